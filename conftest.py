@@ -1,0 +1,64 @@
+"""Fixtures for every package's tests."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.ros_environment import ros_environment, wheels_exist_here
+
+# Tests run side by side, and small matrices gain nothing from threads.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.pop("ROS_STATIC_PEERS", None)
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for fixture, marker in (("graph", "ros"), ("ros", "ros"), ("data", "data")):
+            if fixture in item.fixturenames:
+                item.add_marker(marker)
+
+
+def _missing(reason, *, required):
+    (pytest.fail if required and os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings."""
+    folder = Path(os.environ.get("INTENDON_DATA", ""))
+    if not (folder / "myo-readings").is_dir():
+        _missing("no real recordings: set INTENDON_DATA (see intendon data --help)", required=True)
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def ros():
+    """The environment in which nodes run. Import rclpy and messages only in tests that use this."""
+    try:
+        return ros_environment()
+    except IntendonError as error:
+        _missing(f"NO ROS 2, SO NO NODE WAS TESTED: {error}", required=wheels_exist_here())
+
+
+@pytest.fixture
+def graph(ros, tmp_path):
+    """A ROS domain of the test's own, with a node to listen and call from."""
+    from ros_graph import Graph
+
+    with Graph(ros, tmp_path) as graph:
+        yield graph
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path, monkeypatch):
+    """Keep tests away from the user's wearer profiles."""
+    monkeypatch.setenv("INTENDON_HOME", str(tmp_path / "intendon-home"))

@@ -1,0 +1,1 @@
+"""Calibration methods, wearer profiles and the Recalibrate action server."""

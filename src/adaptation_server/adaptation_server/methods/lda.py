@@ -1,0 +1,77 @@
+"""`lda`: the plain baseline. With an earlier `lda` model, today's examples are pooled with its history."""
+
+import numpy as np
+
+from adaptation_server.calibration import Request
+from adaptation_server.examples import Examples, classes_of, collect_examples
+from adaptation_server.gaussians import ClassStatistics
+from emg_recordings.recording import SIDE_INPUTS
+from emg_runtime.errors import IntendonError
+from intent_inference.decoders.lda import Amplitudes, side_columns
+from intent_inference.model import Model
+
+WINDOW_S = 0.2
+SMOOTHING_S = 0.1
+SHRINKAGE = 0.1
+THRESHOLD = 0.7
+
+
+def calibrate(request: Request) -> Model:
+    signal = request.signal
+    history = request.earlier if request.earlier and request.earlier.decoder == "lda" else None
+    collected = collect_examples(
+        request.recordings, signal, lambda: Amplitudes(signal, WINDOW_S), request.progress
+    )
+    classes = classes_of(collected, signal, history.classes if history else ())
+    examples = collected.settled()
+    if not examples.features.any():
+        raise IntendonError("the EMG is flat on every channel; check that the band is on and record again")
+
+    # The floor keeps a silent channel's logarithm finite, in whatever unit the device counts.
+    floor = history.settings["floor"] if history else 0.01 * float(examples.features.mean())
+    inputs = history.inputs if history else _recorded_inputs(examples)
+    features = np.hstack((np.log(examples.features + floor), examples.side[:, side_columns(inputs)]))
+    whole = np.isfinite(features).all(axis=1)
+    if history and whole.mean() < 0.5:
+        raise IntendonError(
+            f"the earlier model uses {', '.join(inputs)}; record them too, or leave out --from"
+        )
+    statistics = ClassStatistics.of(features[whole], examples.labels[whole], classes)
+    if history:
+        past = ClassStatistics(*(history.tensors[name] for name in ("counts", "means", "scatter")))
+        statistics += past.for_classes(history.classes, classes)
+
+    emg_columns = list(range(signal.channels))
+    subsets = [
+        emg_columns + [signal.channels + bit for bit in range(len(inputs)) if subset >> bit & 1]
+        for subset in range(2 ** len(inputs))
+    ]
+    weights, offsets = zip(*(statistics.discriminant(SHRINKAGE, subset) for subset in subsets), strict=True)
+    unused = (
+        f"lda cannot build on a {request.earlier.method} model, so it used only today's recordings"
+        if request.earlier and not history
+        else None
+    )
+    return Model(
+        signal=signal,
+        classes=classes,
+        thresholds=(THRESHOLD,) * len(classes),
+        decoder="lda",
+        settings={"window_s": WINDOW_S, "smoothing_s": SMOOTHING_S, "floor": floor},
+        tensors={"weights": np.stack(weights), "offsets": np.stack(offsets), **vars(statistics)},
+        inputs=inputs,
+        notes=(unused,) if unused else (),
+    )
+
+
+def _recorded_inputs(examples: Examples) -> tuple[str, ...]:
+    """The side inputs that were fresh for nearly all of every class, and that ever changed."""
+    fresh = np.isfinite(examples.side)
+    share = np.min(
+        [fresh[examples.labels == name].mean(axis=0) for name in np.unique(examples.labels)], axis=0
+    )
+    return tuple(
+        name
+        for column, name in enumerate(SIDE_INPUTS)
+        if share[column] > 0.9 and np.nanstd(examples.side[:, column]) > 0
+    )

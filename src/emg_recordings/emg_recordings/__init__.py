@@ -1,0 +1,1 @@
+"""Recordings, bags, importers and public data sets; the recorder and player nodes."""

@@ -1,0 +1,151 @@
+"""A recording: a stream of EMG blocks that can be read again and again in constant memory."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+
+RELAX, OPEN, CLOSE = "relax", "open", "close"
+UNLABELLED = ""
+
+#: The columns of `Block.side`: m, rad/s and counts/s.
+SIDE_INPUTS = ("motor_position", "finger_angle_rate", "thumb_pressure_rate")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What kind of EMG a stream carries."""
+
+    rate_hz: float
+    channels: int
+    envelope: bool = False
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.channels <= MAX_CHANNELS:
+            raise IntendonError(f"{self.channels} EMG channels is outside the limit of 1 to {MAX_CHANNELS}")
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise IntendonError(
+                f"{self.rate_hz:g} Hz is outside the limit of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; "
+                "check the clock, or pass --rate"
+            )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.channels} channels of {'envelope' if self.envelope else 'raw'} EMG at {self.rate_hz:g} Hz"
+        )
+
+    def matches(self, other: Signal) -> bool:
+        """The same kind of stream, allowing for two devices' clocks to differ by 2 %."""
+        same_shape = (self.channels, self.envelope) == (other.channels, other.envelope)
+        return same_shape and abs(self.rate_hz / other.rate_hz - 1) <= 0.02
+
+    def times_ns(self, start_ns: int, count: int) -> NDArray[np.int64]:
+        """The times of `count` evenly spaced samples, rounded the same way everywhere."""
+        return start_ns + np.rint(np.arange(count) * (1e9 / self.rate_hz)).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Samples in the order they came. A skip in `index` or a jump in `time_ns` is a gap."""
+
+    index: NDArray[np.int64]
+    time_ns: NDArray[np.int64]
+    emg: NDArray[np.float32]  # samples × channels
+    labels: NDArray[np.str_] | None = None  # UNLABELLED where there is no cue
+    strength: NDArray[np.float32] | None = None  # the effort cued, 0 to 1; NaN where none was
+    side: NDArray[np.float32] | None = None  # samples × SIDE_INPUTS; NaN where stale or absent
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __getitem__(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> Block:
+        return Block(
+            **{name: None if column is None else column[rows] for name, column in vars(self).items()}
+        )
+
+    @staticmethod
+    def join(blocks: Sequence[Block]) -> Block:
+        def optional(name: str, blank: object, dtype: type, *width: int) -> NDArray[np.generic] | None:
+            columns = [getattr(block, name) for block in blocks]
+            if all(column is None for column in columns):
+                return None
+            return np.concatenate(
+                [
+                    np.full((len(block), *width), blank, dtype) if column is None else column
+                    for block, column in zip(blocks, columns, strict=True)
+                ]
+            )
+
+        return Block(
+            np.concatenate([block.index for block in blocks]),
+            np.concatenate([block.time_ns for block in blocks]),
+            np.concatenate([block.emg for block in blocks]),
+            optional("labels", UNLABELLED, np.str_),  # type: ignore[arg-type]
+            optional("strength", np.nan, np.float32),  # type: ignore[arg-type]
+            optional("side", np.nan, np.float32, len(SIDE_INPUTS)),  # type: ignore[arg-type]
+        )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One stream. `blocks()` reads it from the start, a few thousand samples at a time."""
+
+    name: str
+    signal: Signal
+    blocks: Callable[[], Iterator[Block]]
+    sample_count: int | None = None  # An estimate, for progress bars.
+
+    @staticmethod
+    def from_block(name: str, signal: Signal, block: Block) -> Recording:
+        return Recording(name, signal, _InMemory(block), len(block))
+
+    @staticmethod
+    def from_arrays(
+        emg: ArrayLike,
+        rate_hz: float,
+        labels: ArrayLike | None = None,
+        *,
+        envelope: bool = False,
+        name: str = "recording",
+    ) -> Recording:
+        """A gapless recording from samples × channels, with a class name for each sample if labelled."""
+        samples = np.asarray(emg, np.float32)
+        names = None if labels is None else np.asarray(labels, np.str_)
+        if samples.ndim != 2 or (names is not None and names.shape != samples.shape[:1]):
+            raise IntendonError("emg must be samples × channels, and labels must hold one name a sample")
+        signal = Signal(rate_hz, samples.shape[1], envelope)
+        block = Block(np.arange(len(samples)), signal.times_ns(0, len(samples)), samples, names)
+        return Recording.from_block(name, signal, block)
+
+    def load(self) -> Block:
+        """The whole recording in memory."""
+        blocks = list(self.blocks())
+        if not blocks:
+            raise IntendonError(f"{self.name} holds no EMG samples")
+        return Block.join(blocks)
+
+    def cut(self, start: int = 0, stop: int | None = None) -> Recording:
+        """Rows `start` to `stop`, in memory, keeping their indices and times."""
+        return Recording.from_block(self.name, self.signal, self.load()[start:stop])
+
+    def without_labels(self) -> Recording:
+        def blocks() -> Iterator[Block]:
+            return (dataclasses.replace(block, labels=None, strength=None) for block in self.blocks())
+
+        return dataclasses.replace(self, blocks=blocks)
+
+
+@dataclass(frozen=True)
+class _InMemory:
+    block: Block
+
+    def __call__(self) -> Iterator[Block]:
+        rows = 8192
+        return (self.block[start : start + rows] for start in range(0, len(self.block), rows))

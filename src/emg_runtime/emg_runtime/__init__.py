@@ -1,0 +1,1 @@
+"""What every Intendon node shares: QoS, checked parameters, diagnostics and shutdown."""

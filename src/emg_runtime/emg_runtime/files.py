@@ -1,0 +1,57 @@
+"""Writing that never replaces a file unasked and never leaves half of one."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from emg_runtime.errors import IntendonError
+
+
+def refuse_existing(path: Path, *, overwrite: bool = False) -> None:
+    if os.path.lexists(path) and not overwrite:
+        raise IntendonError(f"{path} already exists; choose another name, or pass --force to replace it")
+
+
+@contextmanager
+def staged(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path to create, as a file or a folder; it becomes `path` if the block succeeds."""
+    refuse_existing(path, overwrite=overwrite)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".partial-", dir=path.parent))
+    except OSError as error:
+        raise IntendonError(f"cannot write {path}: {error.strerror}; choose another place") from error
+    try:
+        draft = scratch / "new" / path.name
+        draft.parent.mkdir()
+        yield draft
+        refuse_existing(path, overwrite=overwrite)
+        _flush(draft)
+        if path.is_dir():
+            if not draft.is_dir():
+                raise IntendonError(f"{path} is a folder; name a file")
+            path.rename(scratch / "old")
+        draft.replace(path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def write_atomically(path: Path, data: bytes, *, overwrite: bool = False) -> None:
+    with staged(path, overwrite=overwrite) as draft:
+        draft.write_bytes(data)
+
+
+def cache_dir() -> Path:
+    """Where results that can be made again are kept."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "intendon"
+
+
+def _flush(draft: Path) -> None:
+    # Without this, a power cut can keep the rename and lose the content.
+    for file in draft.rglob("*") if draft.is_dir() else [draft]:
+        if file.is_file():
+            with file.open("r+b") as stream:
+                os.fsync(stream.fileno())

@@ -1,0 +1,169 @@
+"""The base of every node: checked parameters, diagnostics, and an orderly start and end."""
+
+import signal
+import sys
+import time
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.duration import Duration
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.settings import settings_from
+
+Settings = TypeVar("Settings")
+
+POLL_S = 0.05
+LISTENER_WAIT_S = 30.0
+UPSTREAM_WAIT_S = 4.0
+_RESERVED = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
+
+
+class RigNode(Node):
+    """A node that starts after those that listen to it and ends after those that feed it.
+
+    So nothing is lost at either end of a run, whatever launches the nodes and in whatever order.
+    """
+
+    #: The nodes whose last messages this one must still handle when it is told to end.
+    upstream: tuple[str, ...] = ()
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, enable_rosout=False)
+        self._given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        #: The names of the nodes started with this one; empty when it runs alone.
+        self.rig_nodes: frozenset[str] = frozenset(self._given.get("rig_nodes", ()))
+        self.ending = False
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(1.0, self.report_health)
+
+    def settings(self, shape: type[Settings]) -> Settings:
+        """This node's parameters as the dataclass `shape`. They are read once, so they are read-only."""
+        values = {key: value for key, value in self._given.items() if key not in _RESERVED}
+        settings = settings_from(shape, values)
+        for key, value in values.items():
+            self.declare_parameter(key, value, ParameterDescriptor(read_only=True))
+        return settings
+
+    def health(self) -> Health:
+        return Health()
+
+    def release(self) -> None:
+        """Called first when the node must end, for whatever reason: make safe, and stop producing."""
+
+    def close(self) -> None:
+        """Called last: close files and ports."""
+
+    def finish(self) -> None:
+        """End this node normally, as a signal would."""
+        self.ending = True
+
+    def now_ns(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
+
+    def report_health(self) -> None:
+        health = self.health()
+        status = DiagnosticStatus(
+            level=bytes([health.level]),
+            name=self.get_fully_qualified_name(),
+            message=health.message,
+            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+        )
+        self._diagnostics.publish(DiagnosticArray(header=header_at(self.now_ns()), status=[status]))
+
+    def when_heard(self, links: Sequence[tuple[Publisher, Collection[str]]], then: Callable[[], Any]) -> None:
+        """Call `then` once each publisher is matched by those of the named nodes that are in the rig."""
+        deadline = time.monotonic() + LISTENER_WAIT_S
+
+        def check() -> None:
+            deaf = {name for publisher, names in links for name in self._not_hearing(publisher, names)}
+            if timer.is_canceled() or self.ending or (deaf and time.monotonic() < deadline):
+                return
+            if deaf:
+                self.get_logger().warning(
+                    f"starting without {', '.join(sorted(deaf))}, which did not connect"
+                )
+            timer.cancel()
+            then()
+
+        timer = self.create_timer(POLL_S, check)
+
+    def _not_hearing(self, publisher: Publisher, names: Collection[str]) -> frozenset[str]:
+        wanted = self.rig_nodes.intersection(names)
+        listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
+        known = {listener.node_name for listener in listeners}
+        matched = publisher.get_subscription_count() >= len(listeners)
+        return wanted - known if matched else wanted
+
+    def upstream_alive(self) -> bool:
+        here = self.get_namespace()
+        present = {name for name, namespace in self.get_node_names_and_namespaces() if namespace == here}
+        return bool(present & self.rig_nodes & set(self.upstream))
+
+
+def run_node(create: Callable[[], RigNode]) -> None:
+    """Run a node until it finishes or a signal ends it. An IntendonError exits with one line."""
+    signalled: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, _frame: signalled.append(number))
+    # rclpy's own handlers would take the context down before the tendon is released.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        _run(create(), signalled)
+    except IntendonError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        rclpy.try_shutdown()
+
+
+def make_executor(**options: Any) -> Any:
+    """The events executor where rclpy has it: it takes half the CPU and a quarter of the p99 latency."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor(**options)
+    return EventsExecutor(**options)
+
+
+def _run(node: RigNode, signalled: list[int]) -> None:
+    executor = make_executor()
+    executor.add_node(node)
+    try:
+        try:
+            _spin_until(executor, node, lambda: bool(signalled) or node.ending)
+        finally:
+            node.ending = True
+            node.release()
+        deadline = time.monotonic() + UPSTREAM_WAIT_S
+        _spin_until(executor, node, lambda: time.monotonic() > deadline or not node.upstream_alive())
+        # One more turn handles what arrived just before the last of them left.
+        _spin_until(executor, node, lambda: True)
+        for publisher in node.publishers:
+            publisher.wait_for_all_acked(Duration(seconds=0.3))
+    finally:
+        node.close()
+        executor.shutdown()
+        node.destroy_node()
+
+
+def _spin_until(executor: Any, node: RigNode, done: Callable[[], bool]) -> None:
+    future = Future()
+
+    def check() -> None:
+        if not future.done() and done():
+            future.set_result(None)
+
+    timer = node.create_timer(POLL_S, check)
+    executor.spin_until_future_complete(future)
+    timer.cancel()

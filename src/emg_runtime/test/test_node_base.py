@@ -1,0 +1,75 @@
+import signal
+import sys
+
+import pytest
+
+from waiting import wait_until
+
+NODE = """
+from dataclasses import dataclass
+from std_msgs.msg import Int32
+from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.qos import LOSSLESS
+
+@dataclass
+class Settings:
+    count: int = 0
+
+class Talker(RigNode):
+    def __init__(self):
+        super().__init__("talker")
+        self.count = self.settings(Settings).count
+        self.out = self.create_publisher(Int32, "numbers", LOSSLESS)
+        self.when_heard([(self.out, ["listener"])], self.talk)
+
+    def talk(self):
+        for number in range(self.count):
+            self.out.publish(Int32(data=number))
+        print("said", flush=True)
+
+    def release(self):
+        self.out.publish(Int32(data=-1))
+
+class Listener(RigNode):
+    upstream = ("talker",)
+
+    def __init__(self):
+        super().__init__("listener")
+        self.heard = []
+        self.create_subscription(Int32, "numbers", lambda message: self.heard.append(message.data), LOSSLESS)
+
+    def close(self):
+        print("heard", self.heard)
+
+run_node({kind})
+"""
+
+
+def start(graph, kind, *parameters):
+    arguments = [part for parameter in parameters for part in ("-p", parameter)]
+    rig = ["-p", "rig_nodes:=[talker,listener]"]
+    return graph.start(sys.executable, "-c", NODE.format(kind=kind), "--ros-args", *rig, *arguments)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_late_listener_told_to_end_first_still_hears_everything(graph, number):
+    from diagnostic_msgs.msg import DiagnosticArray
+
+    reports = graph.listen(DiagnosticArray, "/diagnostics")
+    talker = start(graph, "Talker", "count:=500")
+    wait_until(lambda: any(report.status[0].name == "/talker" for report in reports), "diagnostics")
+    listener = start(graph, "Listener")
+    wait_until(lambda: "said" in talker.output())
+
+    listener.send_signal(number)
+    talker.send_signal(number)
+
+    assert (talker.wait(), listener.wait()) == (0, 0)
+    assert f"heard {[*range(500), -1]}" in listener.output()
+
+
+def test_a_misspelt_parameter_ends_the_node_with_one_line(graph):
+    talker = start(graph, "Talker", "cuont:=5")
+
+    assert talker.wait() != 0
+    assert talker.output() == "error: unknown parameter cuont; did you mean count?\n"

@@ -1,0 +1,5 @@
+import sys
+
+from intendon.cli import main
+
+sys.exit(main())

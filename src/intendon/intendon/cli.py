@@ -1,0 +1,82 @@
+"""The `intendon` command."""
+
+import argparse
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from emg_runtime.errors import IntendonError
+
+#: Name: (module in intendon.commands, summary).
+COMMANDS = {
+    "demo": ("demo", "run the whole stack on a simulated wearer"),
+    "run": ("run", "start the nodes of a rig, live or on a recording"),
+    "doctor": ("doctor", "find and check the devices, and write a rig file"),
+    "recalibrate": ("recalibrate", "adapt the model of a running rig, showing the cues"),
+    "import": ("import_", "turn files into a bag"),
+    "calibrate": ("calibrate", "make a model from recordings"),
+    "predict": ("predict", "write a model's decisions on recordings as CSV"),
+    "evaluate": ("evaluate", "score a model on labelled recordings"),
+    "meta-train": ("meta_train", "build a prior from a lab's recordings"),
+    "bench": ("bench", "run a benchmark"),
+    "data": ("data", "list and fetch public data sets"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see {self.prog} --help\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from intendon import __version__
+
+        print(f"intendon {__version__}")
+        parser.exit()
+
+
+def build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="intendon",
+        description="Infer relax, open and close from EMG, and drive a hand orthosis.",
+        epilog="Start with: intendon demo. Research software, not a medical device.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (module_name, summary) in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if argv and argv[0] == name:
+            module = importlib.import_module(f"intendon.commands.{module_name}")
+            command.description = module.__doc__
+            module.configure(command)
+            command.set_defaults(run_command=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    args = build_parser(argv).parse_args(argv)
+    logging.addLevelName(logging.WARNING, "warning")
+    logging.basicConfig(format="%(levelname)s: %(message)s")
+    # Ending by exception lets half-written output be cleared away.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
+    try:
+        return int(args.run_command(args) or 0)
+    except IntendonError as error:
+        print(f"error: {error}", file=sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 128 + signal.SIGINT
+    return 1

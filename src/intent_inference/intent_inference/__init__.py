@@ -1,0 +1,1 @@
+"""The streaming pipeline, the model file and the intent node."""

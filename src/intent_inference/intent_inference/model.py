@@ -1,0 +1,143 @@
+"""A model and its file: safetensors, with versioned JSON metadata."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+from numpy.typing import NDArray
+
+from emg_recordings.recording import RELAX, SIDE_INPUTS, Signal
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import write_atomically
+from emg_runtime.limits import MAX_CLASSES, MAX_MODEL_BYTES
+
+FORMAT_VERSION = 1
+_METADATA_KEY = "intendon"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    signal: Signal
+    classes: tuple[str, ...]
+    thresholds: tuple[float, ...]  # A class takes over once its probability reaches its threshold.
+    decoder: str  # A key of intent_inference.decoders.DECODERS.
+    settings: Mapping[str, Any]  # The decoder's and the method's, as JSON.
+    tensors: Mapping[str, NDArray[Any]]  # Weights, and the statistics that a later calibration needs.
+    method: str = ""
+    parent: str = ""  # The id of the model that this one was adapted from.
+    inputs: tuple[str, ...] = ()  # The SIDE_INPUTS that it uses beside EMG.
+    notes: tuple[str, ...] = ()  # What calibration found, in a person's words.
+    doubts: tuple[str, ...] = ()  # Why it should not go live unchecked.
+
+    def __post_init__(self) -> None:
+        if not 2 <= len(self.classes) <= MAX_CLASSES:
+            raise IntendonError(f"a model needs 2 to {MAX_CLASSES} classes, got {len(self.classes)}")
+        if len(set(self.classes)) < len(self.classes) or not all(
+            isinstance(c, str) and c for c in self.classes
+        ):
+            raise IntendonError(f"class names must be distinct and not empty, got {list(self.classes)}")
+        if len(self.thresholds) != len(self.classes) or not all(0 < t <= 1 for t in self.thresholds):
+            raise IntendonError(f"each class needs a threshold above 0 and at most 1, got {self.thresholds}")
+        if unknown := set(self.inputs) - set(SIDE_INPUTS):
+            raise IntendonError(f"unknown inputs {sorted(unknown)}; known: {', '.join(SIDE_INPUTS)}")
+        for name, tensor in self.tensors.items():
+            if not np.isfinite(tensor).all():
+                raise IntendonError(f"the model's {name} is not finite; check the EMG and calibrate again")
+
+    @cached_property
+    def id(self) -> str:
+        """A digest of the content: equal ids decide alike, and a damaged file is noticed."""
+        return _digest(self._metadata(), self.tensors)
+
+    def require_signal(self, signal: Signal, source: str = "the stream") -> None:
+        if not self.signal.matches(signal):
+            raise IntendonError(
+                f"the model is for {self.signal}, but {source} has {signal}; calibrate on this kind of signal"
+            )
+
+    def to_bytes(self) -> bytes:
+        tensors = {name: np.array(tensor, order="C") for name, tensor in self.tensors.items()}
+        metadata = json.dumps({**self._metadata(), "id": self.id}, sort_keys=True)
+        data: bytes = safetensors.numpy.save(tensors, {_METADATA_KEY: metadata})
+        _require_size(len(data), "the model")
+        return data
+
+    @staticmethod
+    def from_bytes(data: bytes, source: str = "the data") -> Model:
+        _require_size(len(data), source)
+        metadata = _read_metadata(data, source)
+        damaged = IntendonError(f"{source} is damaged; restore it from a copy, or calibrate again")
+        try:
+            tensors = safetensors.numpy.load(data)
+            if metadata.pop("id") != _digest(metadata, tensors):
+                raise damaged
+            del metadata["format_version"]
+            fields = {
+                key: tuple(value) if isinstance(value, list) else value for key, value in metadata.items()
+            }
+            return Model(**{**fields, "signal": Signal(**metadata["signal"]), "tensors": tensors})
+        except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+            raise damaged from error
+
+    def save(self, path: Path | str, *, overwrite: bool = False) -> None:
+        write_atomically(Path(path), self.to_bytes(), overwrite=overwrite)
+
+    @staticmethod
+    def load(path: Path | str) -> Model:
+        try:
+            _require_size(Path(path).stat().st_size, str(path))
+            return Model.from_bytes(Path(path).read_bytes(), str(path))
+        except OSError as error:
+            raise IntendonError(
+                f"cannot read the model {path}: {error.strerror}; make one with intendon calibrate"
+            ) from error
+
+    def _metadata(self) -> dict[str, Any]:
+        metadata = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+        del metadata["tensors"]
+        metadata.update(signal=dataclasses.asdict(self.signal), settings=dict(self.settings))
+        return {"format_version": FORMAT_VERSION, **metadata}
+
+
+def ordered_classes(names: set[str]) -> tuple[str, ...]:
+    """Class names in the order every method uses: relax, open, close, then the rest by name."""
+    first = [name for name in (RELAX, "open", "close") if name in names]
+    return (*first, *sorted(str(name) for name in names - set(first)))
+
+
+def _digest(metadata: Mapping[str, Any], tensors: Mapping[str, NDArray[Any]]) -> str:
+    digest = hashlib.sha256(json.dumps(metadata, sort_keys=True).encode())
+    for name, tensor in sorted(tensors.items()):
+        digest.update(f"{name} {tensor.dtype} {tensor.shape}".encode() + tensor.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _require_size(size: int, source: str) -> None:
+    if size > MAX_MODEL_BYTES:
+        raise IntendonError(f"{source} has {size / 2**20:.0f} MiB; a model may have {MAX_MODEL_BYTES >> 20}")
+
+
+def _read_metadata(data: bytes, source: str) -> dict[str, Any]:
+    # The safetensors library reads metadata only from a path, and models also arrive as bytes.
+    try:
+        header = json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+        metadata = dict(json.loads(header["__metadata__"][_METADATA_KEY]))
+        version = int(metadata["format_version"])
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise IntendonError(
+            f"{source} is not an Intendon model, or is damaged; make one with intendon calibrate"
+        ) from error
+    if version > FORMAT_VERSION:
+        raise IntendonError(
+            f"{source} has model format {version}, newer than this release's {FORMAT_VERSION}; upgrade Intendon"
+        )
+    return metadata

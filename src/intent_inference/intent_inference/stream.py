@@ -1,0 +1,162 @@
+"""The streaming pipeline. The live node and every offline tool run this, on message time alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.recording import RELAX, Block, Recording
+from intent_inference import contact
+from intent_inference.decoders import create_decoder
+from intent_inference.filters import Floats
+from intent_inference.frames import Framer, Frames, frame_length, frame_period_s
+from intent_inference.model import Model
+
+# After a cold start the filters have seen too little to be believed.
+WARM_UP_S = 0.2
+# A new model first runs over this much of the past, so it takes over warm.
+HISTORY_S = 2.5
+CONTACT_CHECK_S = 0.2
+
+
+class Decisions(NamedTuple):
+    """Consecutive decisions of one model."""
+
+    model: Model
+    at: Block  # The newest sample that each used: its index, time and side inputs.
+    intents: list[str]
+    probabilities: NDArray[np.float64]  # decisions × model.classes
+    strength: NDArray[np.float64] | None
+    off_arm: list[bool]
+
+
+class IntentStream:
+    """Frames, then the model's decoder, then per-class thresholds with hysteresis.
+
+    The likeliest class that reaches its threshold becomes the intent; below every threshold the
+    last intent holds. A gap or a jump back in time starts everything afresh, at relax.
+    """
+
+    def __init__(self, model: Model) -> None:
+        period_s = frame_period_s(model.signal)
+        self._signal = model.signal
+        self._framer = Framer(model.signal)
+        self._warm_up_frames = math.ceil(WARM_UP_S / period_s)
+        self._history_frames = math.ceil(HISTORY_S / period_s)
+        self._contact_frames = math.ceil(contact.WINDOW_S / period_s)
+        self._check_frames = math.ceil(CONTACT_CHECK_S / period_s)
+        self._waiting: list[tuple[int, Model]] = []
+        self.model = model
+        self._restart()
+
+    def swap(self, model: Model, first_sample: int = 0) -> None:
+        """Hand over to `model` at the first decision on or after `first_sample`.
+
+        No decision is lost and none starts a motion: the intent is relax until the new model says
+        relax itself, or agrees with the intent that was in force.
+        """
+        model.require_signal(self._signal)
+        self._waiting.append((first_sample, model))
+
+    def push(self, block: Block) -> list[Decisions]:
+        """Take the next samples. The decisions do not depend on how a stream is cut into blocks."""
+        decided = []
+        for frames in self._framer.push(block):
+            if frames.cold:
+                self._restart()
+            while self._waiting and self._waiting[0][0] <= frames.last.index[-1]:
+                first_sample, model = self._waiting.pop(0)
+                if before := int(np.searchsorted(frames.last.index, first_sample)):
+                    decided.append(self._decide(Frames(frames.emg[:before], frames.last[:before], False)))
+                    frames = Frames(frames.emg[before:], frames.last[before:], False)
+                self._take_over(model)
+            decided.append(self._decide(frames))
+        return decided
+
+    def recent_emg(self) -> Floats:
+        """The last seconds of samples × channels."""
+        return self._past()[0].reshape(-1, self._signal.channels)
+
+    def _restart(self) -> None:
+        self._use(self.model)
+        self._history: list[tuple[Floats, Floats]] = []
+        self._frames_seen = 0
+        self._held = self._intent = RELAX
+        self._allowed: str | None = None
+        self._off_arm = False
+        self._next_check = 0
+
+    def _use(self, model: Model) -> None:
+        self.model = model
+        self._decoder = create_decoder(model)
+        self._thresholds = np.array(model.thresholds)
+
+    def _take_over(self, model: Model) -> None:
+        self._use(model)
+        if self._history:
+            self._held, self._allowed = RELAX, self._intent
+            for candidate in self._candidates(self._decoder.push(*self._past()).probabilities):
+                self._held = candidate or self._held
+
+    def _past(self) -> tuple[Floats, Floats]:
+        if not self._history:
+            return np.empty((0, frame_length(self._signal), self._signal.channels)), np.empty((0, 3))
+        emg, side = (
+            np.concatenate(parts)[-self._history_frames :] for parts in zip(*self._history, strict=True)
+        )
+        self._history = [(emg.copy(), side.copy())]
+        return emg, side
+
+    def _candidates(self, probabilities: Floats) -> list[str | None]:
+        reached = probabilities * (probabilities >= self._thresholds)
+        classes = self.model.classes
+        return [classes[row.index(best)] if (best := max(row)) > 0 else None for row in reached.tolist()]
+
+    def _decide(self, frames: Frames) -> Decisions:
+        side = frames.side()
+        probabilities, strength = self._decoder.push(frames.emg, side)
+        intents, off_arm = [], []
+        for row, candidate in enumerate(self._candidates(probabilities)):
+            self._frames_seen += 1
+            if candidate and self._frames_seen >= self._warm_up_frames:
+                self._held = candidate
+            if self._held in (RELAX, self._allowed):
+                self._allowed = None
+            intent = self._held if self._allowed is None else RELAX
+            # Only an intent that could move the hand needs the check, which keeps it cheap.
+            starting = intent != self._intent and not self._off_arm
+            if (intent != RELAX or self._off_arm) and (starting or self._frames_seen >= self._next_check):
+                self._check_contact(frames.emg[: row + 1])
+            self._intent = RELAX if self._off_arm else intent
+            intents.append(self._intent)
+            off_arm.append(self._off_arm)
+        self._history.append((frames.emg, side))
+        if len(self._history) > 32 or len(frames.emg) > self._history_frames:
+            self._past()
+        return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
+
+    def _check_contact(self, emg: Floats) -> None:
+        if len(emg) < self._contact_frames:
+            emg = np.concatenate((self._past()[0][-self._contact_frames :], emg))
+        window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
+        was_off, self._off_arm = self._off_arm, contact.off_arm(window, self._signal)
+        self._next_check = self._frames_seen + self._check_frames
+        if was_off or self._off_arm:
+            # Putting the band back on is not a gesture: wait for the wearer to relax first.
+            self._allowed = RELAX
+
+
+def decide(
+    model: Model, recording: Recording, swaps: Sequence[tuple[int, Model]] = ()
+) -> Iterator[Decisions]:
+    """Run a recording through the pipeline from a cold start, blind to its labels."""
+    model.require_signal(recording.signal, recording.name)
+    stream = IntentStream(model)
+    for first_sample, later in swaps:
+        stream.swap(later, first_sample)
+    for block in recording.blocks():
+        yield from stream.push(Block(block.index, block.time_ns, block.emg, side=block.side))

@@ -1,0 +1,1 @@
+"""The tendon controller: state machine, limits and motor back ends."""

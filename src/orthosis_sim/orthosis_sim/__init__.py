@@ -1,0 +1,1 @@
+"""A simulated wearer and hand, and byte-level device emulators."""
