@@ -1,0 +1,8 @@
+# Who wears the rig, and their settings. Latched. The limits can only tighten the rig's own.
+
+std_msgs/Header header
+string name
+string model_id      # Their current model; empty until they have one.
+float64 travel_m     # 0 is the rig's limit.
+float64 max_force_n  # 0 is the rig's limit.
+float64 steadiness   # 0 is quick and 1 is steady.
