@@ -165,5 +165,7 @@ def _spin_until(executor: Any, node: RigNode, done: Callable[[], bool]) -> None:
             future.set_result(None)
 
     timer = node.create_timer(POLL_S, check)
-    executor.spin_until_future_complete(future)
+    while not future.done():
+        # With no timeout, the events executor of rclpy 9.1 never runs a timer.
+        executor.spin_until_future_complete(future, timeout_sec=60.0)
     timer.cancel()
