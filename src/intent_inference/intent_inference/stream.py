@@ -150,13 +150,22 @@ class IntentStream:
             self._allowed = RELAX
 
 
-def decide(
+def decide_blocks(
     model: Model, recording: Recording, swaps: Sequence[tuple[int, Model]] = ()
-) -> Iterator[Decisions]:
+) -> Iterator[tuple[Block, list[Decisions]]]:
     """Run a recording through the pipeline from a cold start, blind to its labels."""
     model.require_signal(recording.signal, recording.name)
     stream = IntentStream(model)
     for first_sample, later in swaps:
         stream.swap(later, first_sample)
     for block in recording.blocks():
-        yield from stream.push(Block(block.index, block.time_ns, block.emg, side=block.side))
+        if len(block):
+            yield block, stream.push(Block(block.index, block.time_ns, block.emg, side=block.side))
+
+
+def decide(
+    model: Model, recording: Recording, swaps: Sequence[tuple[int, Model]] = ()
+) -> Iterator[Decisions]:
+    """The decisions alone of `decide_blocks`."""
+    for _block, made in decide_blocks(model, recording, swaps):
+        yield from made

@@ -1,0 +1,18 @@
+"""Benchmarks. Each is a module with `run(options) -> Report`, and one line here.
+
+This module imports nothing heavy, so that `intendon bench --help` can list them.
+"""
+
+#: Name: summary. The module is the name with underscores.
+BENCHES = {
+    "next-session": "a later session of the same person, with one motion, none, or no history",
+    "band-shift": "the band turned by 45°, with and without labels",
+    "gestures": "seven gestures from a new wearer",
+    "stroke": "one recording of a person with stroke",
+    "metaemg": "the MetaEMG paper's tables and ablations",
+    "semi-supervised": "the disagreement and K-means oracles, scored by motor command",
+    "maml": "proportional control: R² after recalibration",
+    "prototypes": "one-shot gestures against five baselines",
+    "awac": "eight rounds of the rhythm game",
+    "speed": "decision time, latency, CPU and replay, each against a baseline in the same run",
+}
