@@ -1,0 +1,208 @@
+"""The controller: a state machine with no clock and no I/O. docs/safety.md has its rules."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any, NamedTuple
+
+from emg_runtime.errors import IntendonError
+from orthosis_controller.freshness import STALE_S, Decision, Freshness
+from orthosis_controller.limits import Limits, require_positive
+from orthosis_controller.motors.interface import Reading, Setpoint
+from orthosis_controller.stall import ARRIVED_M, StallWatch
+
+HOLD_NS = 2 * 10**9
+# A geared motor can keep a tendon taut with no power, so a release pays out first, for at most this long.
+RELEASE_NS = 2 * 10**9
+SLACK_M = 0.0002
+EASING_SHARE = 0.5
+# The motor caps the force at the limit. Only a reading well past it means that the cap has failed.
+OVER_FORCE_SHARE = 1.15
+ACTIONS = ("open", "close", "hold", "keep")
+GESTURES = {"open": "open", "close": "close", "relax": "keep"}
+
+
+class State(str, Enum):
+    DISARMED = "disarmed"
+    HOMING = "homing"
+    ACTIVE = "active"
+    STALE = "stale"
+    EASING = "easing"
+    STOPPED = "stopped"
+    FAULT = "fault"
+
+
+UNARMED = (State.DISARMED, State.STOPPED, State.FAULT)
+
+
+@dataclass(frozen=True)
+class Rules:
+    limits: Limits = field(default_factory=Limits)
+    proportional: bool = False
+    gestures: dict[str, Any] = field(default_factory=dict)
+    stale_s: float = STALE_S
+    stall_s: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_positive(stale_s=self.stale_s, stall_s=self.stall_s)
+        for gesture, action in self.gestures.items():
+            if action not in ACTIONS:
+                raise IntendonError(f"gestures.{gesture} must be one of {', '.join(ACTIONS)}, got {action!r}")
+
+
+class Command(NamedTuple):
+    action: str  # open, close, hold or release
+    reason: str
+    setpoint: Setpoint
+
+
+UNPOWERED = Setpoint(False, 0.0, 0.0, 0.0)
+
+
+class Controller:
+    """Tell it what happens; `command` is then what the motor must do."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._actions = {**GESTURES, **rules.gestures}
+        self._freshness = Freshness(rules.stale_s, rules.proportional)
+        self._stall = StallWatch(rules.stall_s)
+        self._now_ns = self._entered_ns = 0
+        self.limits = rules.limits
+        self.state, self.reason = State.DISARMED, "not armed yet"
+        self.command = Command("release", self.reason, UNPOWERED)
+        self.reading: Reading | None = None
+        self.sample = 0
+
+    @property
+    def armed(self) -> bool:
+        return self.state not in UNARMED
+
+    def arm(self, now_ns: int) -> None:
+        """Power the motor where it stands. It takes a reading to arm, and a later intent to move."""
+        self._advance(now_ns)
+        if not self.armed and self.reading:
+            self._freshness.restart(now_ns)
+            self._enter(State.STALE, self._freshness.reason)
+            self._hold("armed")
+
+    def stop(self, now_ns: int, reason: str = "stop was called") -> None:
+        self._advance(now_ns)
+        if self.state is not State.FAULT:
+            self._release(State.STOPPED, reason)
+
+    def fail(self, now_ns: int, reason: str) -> None:
+        """The motor cannot be trusted, so it is not asked to pay out: its power is cut."""
+        self._advance(now_ns)
+        self.reading = None
+        if self.command.setpoint.powered:
+            self._enter(State.FAULT, reason)
+            self.command = Command("release", reason, UNPOWERED)
+
+    def narrow(self, **limits: float) -> None:
+        """Set the wearer's limits, within the rig's. More room never starts a motion by itself."""
+        self.limits = self._rules.limits.narrowed(**{**vars(self.limits), **limits})
+        if self.command.setpoint.powered and self.command.action == "release":
+            self._pay_out(self.reason, EASING_SHARE if self.armed else 1.0)
+        elif self.armed:
+            self._hold("the limits changed", afresh=True)
+
+    def decide(self, decision: Decision, now_ns: int) -> None:
+        self._advance(now_ns)
+        if not self.armed or self.state is State.HOMING:
+            return
+        # A late tick must not let this intent pass for the continuation of a motion that lapsed.
+        self._check_freshness()
+        if not self._freshness.admit(decision, now_ns):
+            self._check_freshness()
+            return
+        self.sample = decision.sample
+        if self.state is not State.ACTIVE:
+            self._enter(State.ACTIVE, "following intents")
+            self._hold("intents are fresh")
+        action = self._actions.get(decision.label, "hold")
+        effort = self._freshness.effort(decision)
+        if action in ("open", "close") and effort:
+            goal_m = self.limits.travel_m if action == "open" else 0.0
+            self._move(action, f"intent {decision.label}", goal_m, effort)
+        elif action != "keep" or self._rules.proportional:
+            self._hold(f"intent {decision.label}")
+
+    def measure(self, reading: Reading, now_ns: int) -> None:
+        self._advance(now_ns)
+        if not math.isfinite(reading.position_m + reading.velocity_m_s + reading.force_n):
+            self.fail(now_ns, "the motor reports values that are not numbers")
+            return
+        self.reading = reading
+        if not self.command.setpoint.powered:
+            return
+        if not self.armed:
+            if reading.position_m <= SLACK_M or reading.homing or now_ns - self._entered_ns >= RELEASE_NS:
+                self.command = Command("release", self.reason, UNPOWERED)
+        elif danger := self._danger(reading):
+            self._release(State.FAULT, danger)
+        elif reading.homing:
+            self._enter(State.HOMING, "finding where the tendon goes slack")
+        elif self.state is State.HOMING:
+            self._freshness.restart(now_ns)
+            self._enter(State.STALE, self._freshness.reason)
+            self._hold("homed", afresh=True)
+        else:
+            self._check_freshness()
+
+    def _danger(self, reading: Reading) -> str:
+        if abs(reading.force_n) > OVER_FORCE_SHARE * self.limits.max_force_n:
+            return (
+                f"over-force: {abs(reading.force_n):.0f} N against a limit of {self.limits.max_force_n:g} N"
+            )
+        if reading.homing or self.state is State.HOMING:
+            return ""
+        if reading.position_m > self._rules.limits.travel_m + 2 * ARRIVED_M:
+            return f"over-travel: the tendon is drawn in {reading.position_m * 1000:.0f} mm"
+        if self._stall.stalled(self.command.setpoint, reading.position_m, self._now_ns):
+            return "stall: the tendon does not follow the motor's goal"
+        return ""
+
+    def _check_freshness(self) -> None:
+        if self._freshness.is_fresh(self._now_ns):
+            return
+        self.reason = self._freshness.reason
+        if self.state is State.ACTIVE:
+            self._enter(State.STALE, self.reason)
+            self._hold(self.reason)
+        elif self.state is State.STALE and self._now_ns - self._entered_ns >= HOLD_NS:
+            self._enter(State.EASING, self.reason)
+            self._pay_out(self.reason, EASING_SHARE)
+
+    def _advance(self, now_ns: int) -> None:
+        if now_ns < self._now_ns:
+            # The clock was set back. Time already waited still counts, but no intent is fresh.
+            self._entered_ns += now_ns - self._now_ns
+            self._freshness.restart(now_ns)
+        self._now_ns = now_ns
+
+    def _enter(self, state: State, reason: str) -> None:
+        self.state, self.reason, self._entered_ns = state, reason, self._now_ns
+        self._stall.reset()
+
+    def _release(self, state: State, reason: str) -> None:
+        was_armed, was_homing = self.armed, self.state is State.HOMING
+        if state is not self.state:
+            self._enter(state, reason)
+        if was_armed and not was_homing and self.reading and self.reading.position_m > SLACK_M:
+            self._pay_out(reason, 1.0)
+        elif was_armed:
+            self.command = Command("release", reason, UNPOWERED)
+
+    def _pay_out(self, reason: str, effort: float) -> None:
+        self._move("release", reason, 0.0, effort)
+
+    def _hold(self, reason: str, afresh: bool = False) -> None:
+        # Taking the position again on every intent would let a steady pull walk the tendon out.
+        if self.reading and (afresh or self.command.action != "hold"):
+            self._move("hold", reason, min(max(self.reading.position_m, 0.0), self.limits.travel_m), 1.0)
+
+    def _move(self, action: str, reason: str, goal_m: float, effort: float) -> None:
+        setpoint = Setpoint(True, goal_m, effort * self.limits.max_speed_m_s, self.limits.max_force_n)
+        if (action, setpoint) != (self.command.action, self.command.setpoint):
+            self.command = Command(action, reason, setpoint)

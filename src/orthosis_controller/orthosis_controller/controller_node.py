@@ -1,0 +1,149 @@
+"""The controller node: intents in, tendon motion out."""
+
+import time
+from typing import Any
+
+from emg_msgs.msg import Intent, MotorCommand, MotorState
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from std_srvs.srv import Trigger
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.stamps import header_at
+from orthosis_controller.controller import State
+from orthosis_controller.motors import create_motor
+from orthosis_controller.replay import Replay
+from orthosis_controller.ros.intents import decision_of
+from orthosis_controller.settings import ControllerSettings
+from orthosis_controller.tendon import TICK_NS, Log, Tendon
+
+WEARER = "wearer."
+
+
+class ControllerNode(RigNode):
+    def __init__(self) -> None:
+        super().__init__("controller")
+        self._settings = settings = self.settings(ControllerSettings)
+        self._motor = create_motor(settings.motor, settings.device, settings.limits)
+        self._replay: Replay | None = None
+        self._arm_when_ready = False
+        if settings.clock == "message":
+            self._replay = Replay(settings, self._motor, settings.arm_on_start)
+            self._tendon = self._replay.tendon
+            self.upstream = ("intent",)
+        else:
+            self._tendon = Tendon(settings, self._motor)
+            self._arm_when_ready = settings.arm_on_start
+            self.create_timer(TICK_NS / 1e9, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+        self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
+        self._commands = self.create_publisher(MotorCommand, "motor/command", LOSSLESS)
+        self.create_service(Trigger, "stop", self._on_stop)
+        self.create_service(Trigger, "arm", self._on_arm)
+        for name, ceiling in vars(settings.limits).items():
+            allowed = FloatingPointRange(from_value=0.0, to_value=ceiling)
+            self.declare_parameter(
+                WEARER + name, ceiling, ParameterDescriptor(floating_point_range=[allowed])
+            )
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._listening = False
+        self.when_heard(
+            [(self._states, ("recorder", "monitor")), (self._commands, ("recorder",))], self._listen
+        )
+
+    def health(self) -> Health:
+        controller = self._tendon.controller
+        values = {"state": controller.state.value, "motor": self._settings.motor}
+        if self._tendon.motor_fault or controller.state is State.FAULT:
+            return Health(Level.ERROR, self._tendon.motor_fault or controller.reason, values)
+        if controller.reading and controller.reading.warning:
+            return Health(Level.WARN, controller.reading.warning, values)
+        waiting = controller.state in (State.STALE, State.EASING)
+        return Health(Level.WARN if waiting else Level.OK, controller.reason, values)
+
+    def release(self) -> None:
+        if self._replay:
+            return  # Nothing real moves, and the last intents are still to come.
+        self._tendon.stop(self.now_ns(), "the controller is shutting down")
+        self._tick()
+        while self._tendon.controller.command.setpoint.powered:
+            time.sleep(TICK_NS / 1e9)
+            self._tick()
+
+    def close(self) -> None:
+        self._motor.close()
+
+    def _listen(self) -> None:
+        self._listening = True
+        # Live, a lost intent is better skipped than sent again late.
+        self.create_subscription(Intent, "intent", self._on_intent, LOSSLESS if self._replay else RECENT)
+
+    def _now_ns(self) -> int:
+        return (self._replay.now_ns or 0) if self._replay else self.now_ns()
+
+    def _tick(self) -> None:
+        self._tendon.tick(self.now_ns())
+        if self._arm_when_ready and self._listening and self._tendon.controller.reading:
+            self._arm_when_ready = bool(self._arm())
+        self._publish(self._tendon.take_log())
+
+    def _on_intent(self, intent: Intent) -> None:
+        if self._replay:
+            self._publish(self._replay.feed(*decision_of(intent)))
+        else:
+            self._tendon.decide(decision_of(intent), self.now_ns())
+            self._publish(self._tendon.take_log())
+
+    def _arm(self) -> str:
+        if self.ending:
+            return "the controller is shutting down"
+        self._settings.require_fit_for_motor()
+        if self._replay:
+            self._replay.arm_next = True
+            return ""
+        return self._tendon.arm(self.now_ns())
+
+    def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        refusal = self._arm()
+        self._arm_when_ready &= bool(refusal)
+        self._publish(self._tendon.take_log())
+        response.success, response.message = not refusal, refusal or "armed"
+        return response
+
+    def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._tendon.stop(self._now_ns())
+        self._arm_when_ready = False
+        if self._replay:
+            self._replay.arm_next = False
+        self._publish(self._tendon.take_log())
+        fault = self._tendon.motor_fault
+        response.success = not fault
+        response.message = f"stopped, but check the tendon by hand: {fault}" if fault else "stopped"
+        return response
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        limits = {p.name.removeprefix(WEARER): p.value for p in parameters if p.name.startswith(WEARER)}
+        try:
+            if len(limits) < len(parameters) or not all(type(value) is float for value in limits.values()):
+                raise IntendonError(f"only {WEARER}* can change while running, and only to a number")
+            self._tendon.narrow(self._now_ns(), **limits)
+        except IntendonError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _publish(self, log: Log) -> None:
+        for publisher, records in ((self._commands, log.commands), (self._states, log.states)):
+            for record in records:
+                fields = record._asdict()
+                publisher.publish(publisher.msg_type(header=header_at(fields.pop("time_ns")), **fields))
+
+
+def main() -> None:
+    run_node(ControllerNode)
+
+
+if __name__ == "__main__":
+    main()

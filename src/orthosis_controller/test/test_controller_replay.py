@@ -1,0 +1,68 @@
+"""The controller on message time: offline, and as a node."""
+
+import pytest
+
+from orthosis_controller.controller import Rules
+from orthosis_controller.replay import replay
+from waiting import wait_until
+
+START_NS = 1_700_000_000 * 10**9
+
+
+def decisions(*spans, start_s=0.0):
+    """Fifty decisions a second from (label, seconds[, strength]) spans; the label None is a gap."""
+    made, step = [], round(start_s * 50)
+    for label, seconds, *strength in spans:
+        steps = range(step, step := step + round(seconds * 50))
+        if label:
+            made += [(START_NS + n * 20_000_000, 4 * n, label, *(strength or [0.5]), False) for n in steps]
+    return made
+
+
+def test_open_draws_in_close_pays_out_and_relax_keeps_the_last_command():
+    commands, states = replay(decisions(("open", 0.2), ("relax", 2), ("close", 0.2), ("relax", 2)))
+
+    assert [command.action for command in commands] == ["hold", "open", "close"]
+    assert len(states) == 220
+    assert (states[109].position_m, states[-1].position_m) == (0.05, 0.0)
+    assert max(abs(state.velocity_m_s) for state in states) == pytest.approx(0.03, rel=1e-4)
+
+
+def test_an_hour_long_gap_holds_eases_off_and_is_skipped():
+    commands, states = replay(decisions(("open", 1), (None, 3600), ("relax", 1)))
+
+    seconds = {command.action: (command.time_ns - START_NS) / 1e9 for command in commands[:4]}
+    assert seconds == pytest.approx({"open": 0, "hold": 1.18, "release": 3.18})
+    assert len(states) < 500 and states[-1].position_m == 0
+
+
+def test_a_jump_back_in_time_halts_and_then_follows_the_new_intents():
+    again = decisions(("relax", 1), ("close", 1))
+    commands, states = replay(decisions(("open", 0.5), start_s=100) + again)
+
+    assert [command.action for command in commands] == ["hold", "open", "hold", "close"]
+    assert states[25].position_m == states[70].position_m > 0 == states[-1].position_m
+
+
+def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
+    from emg_msgs.msg import Intent, MotorCommand, MotorState
+
+    from emg_runtime.ros.stamps import header_at, time_ns_of
+
+    fed = decisions(("open", 1, 0.3), ("open", 1, 0.7), (None, 3), ("close", 1, 0.1)) * 2
+    expected = replay(fed, Rules(proportional=True))
+    heard = graph.listen(MotorCommand, "motor/command"), graph.listen(MotorState, "motor/state")
+    node = graph.start_node(
+        "orthosis_controller.controller_node", clock="message", arm_on_start=True, proportional=True
+    )
+    intents = graph.publisher(Intent, "intent")
+    wait_until(lambda: all(s.get_publisher_count() for s in graph.node.subscriptions), "the controller")
+    for time_ns, sample, label, strength, _ in fed:
+        intents.publish(Intent(header=header_at(time_ns), sample=sample, label=label, strength=strength))
+
+    wait_until(lambda: [len(part) for part in heard] == [len(part) for part in expected], "every message")
+    for messages, records in zip(heard, expected, strict=True):
+        names = records[0]._fields[1:]
+        assert [(time_ns_of(m.header), *(getattr(m, name) for name in names)) for m in messages] == records
+    node.terminate()
+    assert node.wait(60) == 0
