@@ -1,0 +1,54 @@
+"""A BNO08x in UART-RVC mode: it only talks, 100 times a second."""
+
+import math
+import struct
+from collections.abc import Callable, Sequence
+
+_PERIOD_S = 0.01
+_BANNER = b"%Hillcrest Labs 10003608\r\n%SW Ver 3.2.x\r\n"
+
+
+class RvcImu:
+    """Reports `angles()`, which are yaw, pitch and roll in radians, and the gravity that goes with them."""
+
+    def __init__(self, angles: Callable[[], Sequence[float]]) -> None:
+        self._angles = angles
+        # Faults, which may be set at any time.
+        self.silent = False
+        self.frames_to_drop = 0
+        self.frames_to_corrupt = 0
+        self.on_plug()
+
+    def on_plug(self) -> None:
+        self._sent_s: float | None = None
+        self._counter = 0
+        self._yaw_at_reset = 0.0
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        if self._sent_s is None:
+            self._sent_s, self._yaw_at_reset = now_s, self._angles()[0]
+            return _BANNER
+        output = b""
+        while self._sent_s + _PERIOD_S <= now_s:
+            self._sent_s += _PERIOD_S
+            output += self._frame()
+            self._counter = (self._counter + 1) % 256
+        return b"" if self.silent else output
+
+    def _frame(self) -> bytes:
+        if self.frames_to_drop:
+            self.frames_to_drop -= 1
+            return b""
+        yaw, pitch, roll = self._angles()
+        angles = (math.remainder(angle, math.tau) for angle in (yaw - self._yaw_at_reset, pitch, roll))
+        # As in the data sheet's example frame, roll tips gravity into -x and pitch into +y.
+        gravity = -math.sin(roll) * math.cos(pitch), math.sin(pitch), math.cos(roll) * math.cos(pitch)
+        body = struct.pack(
+            "<B6h3x",
+            self._counter,
+            *(round(100 * math.degrees(angle)) for angle in angles),
+            *(round(1000 * axis) for axis in gravity),
+        )
+        checksum = sum(body) + bool(self.frames_to_corrupt)
+        self.frames_to_corrupt = max(0, self.frames_to_corrupt - 1)
+        return b"\xaa\xaa" + body + bytes([checksum % 256])
