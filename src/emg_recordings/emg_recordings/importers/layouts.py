@@ -1,0 +1,115 @@
+"""The public data sets and recording tools whose file names carry meaning."""
+
+import json
+import logging
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from emg_recordings.labels import tidy
+
+MYO_RATE_HZ = 200.0
+MYHAND_NAMES = {"0": "relax", "1": "open", "2": "close"}
+
+log = logging.getLogger(__name__)
+
+
+def _numbered(first: int, names: str) -> dict[str, str]:
+    return {str(code): name for code, name in enumerate(names.split(), first)}
+
+
+_WRIST = ("flexion", "extension", "radial", "ulnar")
+_TURNS = ("pronation", "supination")
+_KANOGA = [
+    "relax",
+    *_WRIST,
+    *_TURNS,
+    "close",
+    *(f"{motion}+{turn}" for turn in _TURNS for motion in _WRIST),
+    *(f"{motion}+close" for motion in (*_WRIST, *_TURNS)),
+]
+_LIBEMG_WORDS = {
+    "no_motion": "relax",
+    "hand_open": "open",
+    "hand_close": "close",
+    **{f"wrist_{motion}": motion for motion in ("flexion", "extension", *_TURNS)},
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Groups of the pattern: `label` and `percent` say what a file holds, `rep` when it was made."""
+
+    pattern: str
+    names: Mapping[str, str] = field(default_factory=dict)
+    rate_hz: float | None = None
+    channels: int | None = 8
+    only_myo: bool = False  # The name is common, so the rate and names hold only for a Myo's counts.
+
+
+MYO_READINGS = Layout(
+    r"\d\.txt",
+    _numbered(0, "relax flexion open radial ulnar pronation supination close"),
+    MYO_RATE_HZ,
+    only_myo=True,
+)
+LIBEMG = Layout(
+    r"(?=.*?r_(?P<rep>\d+))(?=.*?c_(?P<label>\d+))(?:[rc]_\d+_?){2}(?:emg)?\.csv",
+    _numbered(0, "close open relax extension flexion"),
+    MYO_RATE_HZ,
+    only_myo=True,
+)
+COTE_ALLARD = Layout(
+    r"classe_(?P<label>\d+)\.dat",
+    _numbered(0, "relax radial flexion ulnar extension close open"),
+    MYO_RATE_HZ,
+)
+KANOGA = Layout(r"d\d+m(?P<label>\d+)t(?P<rep>\d+)\.csv", _numbered(1, " ".join(_KANOGA)), MYO_RATE_HZ)
+CONTRACTION_INTENSITY = Layout(
+    r"s\d+_(?:(?P<percent>\d+)p|[a-z]+)_c(?P<label>\d+)_r(?P<rep>\d+)\.csv",
+    _numbered(1, "relax flexion extension pronation supination chuck open"),
+    1000.0,
+)
+MYO_DATA_CAPTURE = Layout(r"emg-\d+\.csv")
+MYO_PYTHON = Layout(r"(?:s\d+_[lr]_\d+-(?P<label>[a-z]+)-(?P<rep>\d+)|.*)-emg\.csv")
+
+_LAYOUTS = (MYO_READINGS, LIBEMG, COTE_ALLARD, KANOGA, CONTRACTION_INTENSITY, MYO_DATA_CAPTURE, MYO_PYTHON)
+
+
+@dataclass(frozen=True)
+class KnownFile:
+    layout: Layout
+    label: str | None
+    strength: float | None
+    repetition: int
+
+
+def recognise(path: Path) -> KnownFile | None:
+    for layout in _LAYOUTS:
+        if match := re.fullmatch(layout.pattern, path.name.lower(), re.ASCII):
+            groups = match.groupdict()
+            label, percent = groups.get("label"), groups.get("percent")
+            if layout is COTE_ALLARD:
+                label = str(int(groups["label"]) % len(layout.names))
+            strength = min(1.0, int(percent) / 100) if percent else None
+            return KnownFile(layout, label, strength, int(groups.get("rep") or 0))
+    return None
+
+
+def libemg_names(folder: Path) -> dict[str, str]:
+    """The class names that LibEMG saved beside its recordings, if any."""
+    for file in (folder / "metadata.json", folder / "collection_details.json"):
+        if not file.is_file():
+            continue
+        try:
+            details = json.loads(file.read_bytes())
+            names = details.get("class_map") or {
+                entry["class_idx"]: entry["class_name"]
+                for entry in details.values()
+                if isinstance(entry, dict)
+            }
+            return {str(code): _LIBEMG_WORDS.get(tidy(name), tidy(name)) for code, name in names.items()}
+        except (ValueError, KeyError, AttributeError, TypeError, RecursionError):
+            log.warning(f"{file} does not list LibEMG's classes, and was ignored")
+    return {}

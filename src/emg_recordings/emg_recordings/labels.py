@@ -1,0 +1,70 @@
+"""From the labels in a file to class names."""
+
+import logging
+import re
+from collections.abc import Mapping
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.limits import MAX_CLASSES
+
+LONGEST_NAME = 64
+
+_SYNONYMS = {"rest": "relax"}
+_BLANKS = {"nan", "na", "n/a", "#n/a", "null"}
+_CODE = re.compile(r"([+-]?\d{1,18})(\.0*)?|[+-]?\d(\.\d+)?e[+-]0?\d", re.ASCII)
+
+log = logging.getLogger(__name__)
+
+
+def parse_labels(text: str) -> dict[str, str]:
+    """Read `0=relax,2=open`. An empty name, as in `3=`, leaves that label's samples unlabelled."""
+    names: dict[str, str] = {}
+    for pair in filter(str.strip, text.split(",")):
+        label, equals, name = pair.partition("=")
+        if not equals or not label.strip() or "=" in name:
+            raise IntendonError(f"cannot read {pair.strip()!r} in --labels; write 0=relax,2=open,7=close")
+        if names.setdefault(tidy(label), tidy(name)) != tidy(name):
+            raise IntendonError(f"--labels gives {label.strip()!r} two names; keep one")
+    return names
+
+
+def tidy(label: str) -> str:
+    """One spelling for each label: `Rest` is `relax`, and `2.0` is `2`."""
+    label = " ".join(label.split()).strip("\"'").strip().lower()
+    if code := _CODE.fullmatch(label):
+        return str(int(code[1])) if code[1] else f"{float(label):.15g}"
+    return "" if label in _BLANKS else _SYNONYMS.get(label, label)
+
+
+class ClassNames:
+    """Names each label of one source: by the user's mapping first, then by the format's own."""
+
+    def __init__(self, source: str, given: Mapping[str, str], own: Mapping[str, str] | None = None) -> None:
+        self._source = source
+        self._given = {tidy(str(label)): tidy(name) for label, name in given.items()}
+        self._own = own or {}
+        self._known: dict[str, str] = {}
+
+    def __call__(self, label: str) -> str:
+        if label not in self._known:
+            self._known[label] = self._name(tidy(label))
+            classes = set(self._known.values()) - {""}
+            if len(classes) > MAX_CLASSES or len(self._known) > 8 * MAX_CLASSES:
+                raise IntendonError(
+                    f"{self._source} has more than the limit of {MAX_CLASSES} classes; "
+                    "check its labels, or merge some with --labels"
+                )
+        return self._known[label]
+
+    def _name(self, label: str) -> str:
+        name = self._given.get(label, self._given.get(own := self._own.get(label, label), own))
+        if len(name) > LONGEST_NAME:
+            raise IntendonError(f"{self._source} has a label of over {LONGEST_NAME} characters; shorten it")
+        if label in self._given or not _CODE.fullmatch(name):
+            return name
+        if self._given or self._own:
+            log.warning(f"{self._source}: label {name} is left unlabelled; name it with --labels")
+            return ""
+        if not any(map(_CODE.fullmatch, self._known.values())):
+            log.warning(f"{self._source}: its labels are numbers; name them, as in --labels 0=relax,2=open")
+        return name

@@ -1,0 +1,34 @@
+"""The options of every command that reads recordings."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from emg_recordings.labels import parse_labels
+
+if TYPE_CHECKING:
+    from emg_recordings.recording import Recording
+
+__all__ = ["add_reading_options", "open_recordings", "parse_labels"]
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading files")
+    group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate of a file with no clock")
+    group.add_argument(
+        "--labels", default="", metavar="MAP", help="class names for a file's labels: 0=relax,2=open,7=close"
+    )
+    group.add_argument(
+        "--signal", choices=("raw", "envelope"), help="the kind of EMG in a file (default: detected)"
+    )
+
+
+def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:
+    from emg_recordings.sources import open_recording
+
+    labels = parse_labels(args.labels)
+    envelope = None if args.signal is None else args.signal == "envelope"
+    return [open_recording(path, rate_hz=args.rate, labels=labels, envelope=envelope) for path in paths]
