@@ -1,0 +1,41 @@
+"""How a goal ends. The names are those of the Recalibrate action's result."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+
+from emg_runtime.errors import IntendonError
+
+
+class Fault(str, Enum):
+    BAD_GOAL = "bad_goal"
+    BUSY = "busy"
+    NO_SIGNAL = "no_signal"
+    MOTOR_NOT_ARMED = "motor_not_armed"
+    TRAINING_FAILED = "training_failed"
+    WORKER_DIED = "worker_died"
+    DEAD_ELECTRODE = "dead_electrode"
+    CUES_NOT_FOLLOWED = "cues_not_followed"
+    NOT_SEPARABLE = "not_separable"
+    WORSE_THAN_CURRENT = "worse_than_current"
+    UNSURE = "unsure"
+    LOAD_FAILED = "load_failed"
+    STORAGE_FAILED = "storage_failed"
+    CANCELLED = "cancelled"
+
+
+class GoalError(IntendonError):
+    def __init__(self, fault: Fault, message: str) -> None:
+        super().__init__(message)
+        self.fault = fault
+
+
+@dataclass
+class Outcome:
+    error: str = ""
+    message: str = ""
+    notes: list[str] = field(default_factory=list)
+    model_id: str = ""
+    recording_id: str = ""
+    accuracy_before: float = math.nan
+    accuracy_after: float = math.nan
