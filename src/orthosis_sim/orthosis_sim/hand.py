@@ -4,7 +4,9 @@ from orthosis_sim.wearer import Forearm, approach
 
 FIST_RAD = 1.5
 # Drawing in this much tendon straightens the finger from a fist.
-FULL_TRAVEL_M = 0.04
+FULL_TRAVEL_M = 0.05
+ANGLE_NOISE_RAD = 0.002
+THUMB_NOISE_COUNTS = 1.5
 
 
 class Hand:

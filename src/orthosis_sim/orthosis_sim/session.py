@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording
 from emg_recordings.side_inputs import RATE_SPAN_S
 from emg_runtime.errors import IntendonError
-from orthosis_sim.hand import FULL_TRAVEL_M, Hand
+from orthosis_sim.hand import ANGLE_NOISE_RAD, FULL_TRAVEL_M, THUMB_NOISE_COUNTS, Hand
 from orthosis_sim.wearer import MYO, STEP_S, STEP_SAMPLES, Forearm, Wearer
 
-_MOTOR_SPEED_M_S = 0.025
+_MOTOR_SPEED_M_S = 0.03
 # A controller follows the muscle, which follows the cue.
 _MOTOR_DELAY_S = 0.6
 
@@ -62,7 +62,7 @@ def simulate(
             if not powered:
                 goal_m = 0.0
             elif step * STEP_S >= _MOTOR_DELAY_S:
-                goal_m = {OPEN: 0.9 * FULL_TRAVEL_M, CLOSE: 0.0}.get(cue.label, goal_m)
+                goal_m = {OPEN: FULL_TRAVEL_M, CLOSE: 0.0}.get(cue.label, goal_m)
             reach_m = _MOTOR_SPEED_M_S * STEP_S
             tendon_m += min(max(goal_m - tendon_m, -reach_m), reach_m)
             hand.step(STEP_S, tendon_m)
@@ -85,7 +85,9 @@ def simulate(
 def _side_inputs(readings: NDArray[np.float64], wearer: Wearer, take: int) -> NDArray[np.float32]:
     tendon_m, finger_rad, thumb_counts = readings.T
     random = np.random.default_rng([wearer.seed, wearer.day, take, 4])
-    sensed = np.column_stack((finger_rad, thumb_counts)) + random.normal(0, (0.002, 1.5), (len(readings), 2))
+    sensed = np.column_stack((finger_rad, thumb_counts)) + random.normal(
+        0, (ANGLE_NOISE_RAD, THUMB_NOISE_COUNTS), (len(readings), 2)
+    )
     lag = round(RATE_SPAN_S / STEP_S)
     rates = (sensed - sensed[np.maximum(np.arange(len(sensed)) - lag, 0)]) / (lag * STEP_S)
     return np.repeat(np.column_stack((tendon_m, rates)), STEP_SAMPLES, axis=0).astype(np.float32)

@@ -86,8 +86,11 @@ class Forearm:
         return 1 - (1 - self.wearer.fatigue) * (1 - self._worn)
 
     def follow(self, label: str, strength: float = math.nan) -> None:
-        """Take up a cue after a reaction time. `a+b` is both gestures; an unknown name is a new gesture."""
-        level = min(max(strength, 0), 1) / USUAL_STRENGTH if math.isfinite(strength) else 1.0
+        """Take up a cue after a reaction time. `a+b` is both gestures; an unknown name is a new gesture.
+
+        A strength of NaN, or the 0 of a message that leaves it unset, is the usual effort.
+        """
+        level = min(strength, 1) / USUAL_STRENGTH if strength > 0 else 1.0
         parts = [part for part in label.split("+") if part not in (RELAX, UNLABELLED)]
         aims = {part: level * self._random.lognormal(0, 0.12) for part in parts}
         reaction_s = self._random.lognormal(math.log(0.23 + 0.1 * self.fatigue), 0.3)

@@ -1,0 +1,47 @@
+# The whole rig with no hardware: a simulated wearer, and the real drivers on emulated ports.
+# See docs/simulation.md for what the simulator can be told to do while it runs.
+/**:
+  ros__parameters:
+    rig_format: 1
+
+/**/simulator:
+  ros__parameters:
+    folder: "{run_dir}"
+
+/**/myo:
+  ros__parameters:
+    port: "{run_dir}/myo"
+
+/**/imu_hand:
+  ros__parameters:
+    port: "{run_dir}/imu_hand"
+
+/**/imu_finger:
+  ros__parameters:
+    port: "{run_dir}/imu_finger"
+
+/**/fsr:
+  ros__parameters:
+    port: "{run_dir}/fsr"
+
+/**/intent:
+  ros__parameters:
+    # Calibrated on the simulated wearer before the nodes start.
+    model: "{run_dir}/demo.model"
+
+/**/controller:
+  ros__parameters:
+    motor: dynamixel
+    # Only for a simulated hand: it arms itself, and it is patient, because a busy computer
+    # stalls the emulated devices too. Never copy these times into a rig that a person wears.
+    arm_on_start: true
+    stale_s: 1.0
+    device:
+      port: "{run_dir}/servo"
+      watchdog_s: 2.5
+      reply_timeout_s: 0.8
+
+/**/adaptation:
+  ros__parameters:
+    # The simulated wearer's profile is thrown away with the run.
+    home: "{run_dir}/home"

@@ -1,0 +1,176 @@
+"""The simulator node: a wearer who follows `cue`, and every device of the rig on a pty."""
+
+import dataclasses
+import math
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emg_msgs.msg import Cue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+
+from emg_recordings.recording import UNLABELLED, Recording
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health
+from emg_runtime.ros.node import POLL_S, RigNode, run_node
+from emg_runtime.ros.qos import LOSSLESS
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.settings import settings_from
+from orthosis_sim.demo import WEARER
+from orthosis_sim.devices import Devices
+from orthosis_sim.emulators.myo import MyoBand
+from orthosis_sim.prompter import HOLD_S, Prompter, arm_raised_by
+from orthosis_sim.pty_line import serving
+from orthosis_sim.wearer import Wearer
+
+# Marks the simulator's own cues, which it hears too.
+_OWN = "simulator"
+
+
+@dataclass(frozen=True)
+class Settings:
+    folder: str  # Where the ports are linked.
+
+
+@dataclass(frozen=True)
+class Plugged:
+    myo: bool = True
+    imu_hand: bool = True
+    imu_finger: bool = True
+    fsr: bool = True
+    servo: bool = True
+
+
+@dataclass(frozen=True)
+class Controls(Wearer):
+    """The parameters that may change while the node runs."""
+
+    impairment: float = WEARER.impairment
+    cues: bool = True
+    recording: str = ""  # Played through the band in place of the wearer's EMG.
+    plugged: Plugged = field(default_factory=Plugged)
+
+    def as_parameters(self) -> dict[str, Any]:
+        values = dataclasses.asdict(self)
+        plugged = {f"plugged.{name}": value for name, value in values.pop("plugged").items()}
+        return {**values, **plugged}
+
+
+class SimulatorNode(RigNode):
+    upstream = ("controller", "myo", "fsr", "imu_hand", "imu_finger")
+
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        fixed = {"folder", "rig_format", "rig_nodes", "use_sim_time", "start_type_description_service"}
+        given = {name: self._given.pop(name) for name in set(self._given) - fixed}
+        controls = settings_from(Controls, given)
+        folder = Path(self.settings(Settings).folder)
+        recording = _playable(controls.recording)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._devices = Devices(folder, controls)
+        except OSError as error:
+            raise IntendonError(
+                f"cannot link the ports in {folder}: {error.strerror}; set folder to an empty one"
+            ) from error
+        self._prompter = Prompter()
+        self._label = UNLABELLED
+        self._cueing = False
+        self._controls = Controls()
+        self._cues = self.create_publisher(Cue, "cue", LOSSLESS)
+        self._apply(controls, recording)
+        for name, value in controls.as_parameters().items():
+            self.declare_parameter(name, value, ParameterDescriptor(dynamic_typing=True))
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_subscription(Cue, "cue", self._on_cue, LOSSLESS)
+        self.when_heard([(self._cues, ["recorder"])], lambda: self.create_timer(POLL_S, self._prompt))
+        self._open = ExitStack()
+        self._server = self._open.enter_context(
+            serving(*self._devices.lines.values(), on_tick=self._devices.tick)
+        )
+
+    def health(self) -> Health:
+        forearm = self._devices.forearm
+        values = {"cue": self._label, "arm_raised": forearm.arm_raised, "fatigue": f"{forearm.fatigue:.2f}"}
+        return Health(message="simulating the wearer and every device", values=values)
+
+    def release(self) -> None:
+        self._stop_cueing()
+
+    def close(self) -> None:
+        self._open.close()
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        changes = {parameter.name: parameter.value for parameter in parameters}
+        try:
+            controls = settings_from(Controls, {**self._controls.as_parameters(), **changes})
+            changed = controls.recording != self._controls.recording
+            self._apply(controls, _playable(controls.recording) if changed else None)
+        except IntendonError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    def _apply(self, controls: Controls, recording: Recording | None) -> None:
+        if controls.recording != self._controls.recording:
+            self._devices.play(recording)
+        self._controls = self._devices.forearm.wearer = controls
+        for name, line in self._devices.lines.items():
+            (line.plug if getattr(controls.plugged, name) else line.unplug)()
+        if not controls.cues:
+            self._stop_cueing()
+
+    def _on_cue(self, cue: Cue) -> None:
+        if cue.header.frame_id == _OWN:
+            return
+        self._prompter.give_way(cue.label, cue.duration_s, time.monotonic())
+        self._cueing = False
+        self._follow(cue.label, cue.strength)
+        if (raised := arm_raised_by(cue.instruction)) is not None:
+            self._devices.forearm.arm_raised = raised
+
+    def _prompt(self) -> None:
+        if self._server.error:
+            self.finish()  # Closing raises it.
+        now_s, played = time.monotonic(), self._devices.played_label
+        if self.ending or not self._controls.cues or self._prompter.giving_way(now_s):
+            return
+        if played is None:
+            if label := self._prompter.next_label(now_s):
+                self._cue(label, HOLD_S)
+        elif played != self._label:
+            self._cue(played)
+
+    def _cue(self, label: str, duration_s: float = 0.0) -> None:
+        header = header_at(self.now_ns(), _OWN)
+        self._cues.publish(Cue(header=header, label=label, strength=math.nan, duration_s=duration_s))
+        self._cueing = label != UNLABELLED
+        self._devices.forearm.arm_raised = False
+        self._follow(label, math.nan)
+
+    def _stop_cueing(self) -> None:
+        if self._cueing:
+            self._cue(UNLABELLED)
+
+    def _follow(self, label: str, strength: float) -> None:
+        self._label = label
+        self._devices.forearm.follow(label, strength)
+
+
+def _playable(path: str) -> Recording | None:
+    """Refuse now what the band could not send, and not later in the thread that serves the ports."""
+    if not path:
+        return None
+    recording = open_recording(Path(path))
+    MyoBand.playing(recording)
+    return Recording.from_block(recording.name, recording.signal, recording.load())
+
+
+def main() -> None:
+    run_node(SimulatorNode)
+
+
+if __name__ == "__main__":
+    main()
