@@ -37,7 +37,7 @@ class ImuReading(NamedTuple):
 
 
 class MyoBand:
-    """Streams raw 200 Hz samples from `emg`; in the rectified mode, `envelope` or else one made from `emg`."""
+    """Streams 200 Hz samples from `emg`; in the rectified mode, `envelope` or else one made from `emg`."""
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ _BANNER = b"%Hillcrest Labs 10003608\r\n%SW Ver 3.2.x\r\n"
 
 
 class RvcImu:
-    """Reports `angles()`, which are yaw, pitch and roll in radians, and the gravity that goes with them."""
+    """Reports the pose `angles()`: radians of yaw about z, then pitch about y, then roll about x."""
 
     def __init__(self, angles: Callable[[], Sequence[float]]) -> None:
         self._angles = angles
@@ -40,9 +40,10 @@ class RvcImu:
             self.frames_to_drop -= 1
             return b""
         yaw, pitch, roll = self._angles()
-        angles = (math.remainder(angle, math.tau) for angle in (yaw - self._yaw_at_reset, pitch, roll))
-        # As in the data sheet's example frame, roll tips gravity into -x and pitch into +y.
-        gravity = -math.sin(roll) * math.cos(pitch), math.sin(pitch), math.cos(roll) * math.cos(pitch)
+        gravity = -math.sin(pitch), math.cos(pitch) * math.sin(roll), math.cos(pitch) * math.cos(roll)
+        # By the data sheet's example frame, the chip's "pitch" turns about x and its "roll" about y.
+        heading = yaw - self._yaw_at_reset - math.atan2(math.sin(pitch) * math.sin(roll), math.cos(roll))
+        angles = math.remainder(heading, math.tau), math.asin(gravity[1]), math.atan2(-gravity[0], gravity[2])
         body = struct.pack(
             "<B6h3x",
             self._counter,

@@ -1,0 +1,115 @@
+"""A force-sensitive resistor on an analog input of a board that runs StandardFirmata."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from emg_driver.flow import Flow
+from emg_driver.readings import FsrSample, Reading
+from emg_driver.sample_clock import Arrival, SampleClock
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health
+
+INTERVAL_MS = 10
+ASK_VERSION, RESET = b"\xf9", b"\xff"
+_ASK_AGAIN_S = 1.0
+# Data bytes never have bit 7 set, so these cannot be found inside a system-exclusive block.
+_MESSAGE = re.compile(rb"[\xe0-\xef\xf9][\x00-\x7f]{2}")
+
+
+@dataclass(frozen=True)
+class FsrSettings:
+    port: str = "/dev/intendon-fsr"
+    channel: int = 0
+    full_scale_counts: int = 1023
+    #: The sensor's readings under two known loads; empty leaves the force unknown.
+    calibration_counts: tuple[int, ...] = ()
+    calibration_n: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.channel <= 15:
+            raise IntendonError(f"channel must be from 0 to 15 (0 is pin A0), got {self.channel}")
+        if not 255 <= self.full_scale_counts <= 16383:
+            raise IntendonError(f"full_scale_counts must be from 255 to 16383, got {self.full_scale_counts}")
+        counts, loads = self.calibration_counts, self.calibration_n
+        if (counts or loads) and not (
+            len(counts) == len(loads) == 2
+            and 0 < counts[0] < counts[1] < self.full_scale_counts
+            and 0 < loads[0] < loads[1]
+        ):
+            raise IntendonError(
+                "calibration_counts and calibration_n must each hold two rising values above zero, "
+                "such as [639, 930] and [1.0, 10.0]"
+            )
+
+    def force_n(self, counts: int) -> float:
+        """A power law in conductance through the two loads. The divider's resistor cancels out."""
+        if not self.calibration_counts:
+            return math.nan
+        if counts <= 0:
+            return 0.0
+        light, heavy, here = (
+            math.log(value / max(1, self.full_scale_counts - value))
+            for value in (*self.calibration_counts, counts)
+        )
+        exponent = (here - light) / (heavy - light) * math.log(self.calibration_n[1] / self.calibration_n[0])
+        return self.calibration_n[0] * math.exp(min(exponent, 20))
+
+
+class FirmataParser:
+    def __init__(self) -> None:
+        self._tail = b""
+
+    def push(self, received: bytes) -> list[tuple[int, int]]:
+        """(command byte, 14-bit value) for each analog report and version report."""
+        data = self._tail + received
+        self._tail = data[-2:]
+        return [(command, low + 128 * high) for command, low, high in _MESSAGE.findall(data)]
+
+
+def start_reports(channel: int) -> bytes:
+    """The reset also puts the analog pins in analog mode, whatever their digital numbers."""
+    return RESET + bytes([0xF0, 0x7A, INTERVAL_MS, 0, 0xF7, 0xC0 + channel, 1])
+
+
+class FsrConversation:
+    baud = 57600
+    farewell = RESET
+
+    def __init__(self, settings: FsrSettings) -> None:
+        self._settings = settings
+        self._clock: SampleClock[int] = SampleClock(1000 / INTERVAL_MS)
+        self._flow = Flow(1000 / INTERVAL_MS)
+        self._bad_values = 0
+        self.start()
+
+    def start(self) -> None:
+        self._parser = FirmataParser()
+        self._asked_s = -math.inf
+        self.answered = False
+
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
+        reply, packets = b"", []
+        for command, value in self._parser.push(received):
+            if command == ASK_VERSION[0]:
+                # Asked for or not: a board that has just reset has forgotten its set-up.
+                reply, self.answered = start_reports(self._settings.channel), True
+            elif command == 0xE0 + self._settings.channel and self.answered:
+                if value <= self._settings.full_scale_counts:
+                    packets.append((Arrival(), value))
+                else:
+                    self._bad_values += 1
+        self._flow.advance(now_ns, len(packets))
+        stamped = self._clock.stamp(packets, now_ns)
+        if reply:
+            self._clock.restart()
+            self._flow.restart()
+        quiet = not self.answered or self._flow.silent_s > _ASK_AGAIN_S
+        if quiet and self._flow.listened_s - self._asked_s > _ASK_AGAIN_S:
+            reply, self._asked_s = reply + ASK_VERSION, self._flow.listened_s
+        return reply, [FsrSample(time_ns, n, self._settings.force_n(n)) for _, time_ns, n in stamped]
+
+    def health(self) -> Health:
+        problem = "" if self.answered else "waiting for the board; if this lasts, load StandardFirmata on it"
+        advice = "check channel and full_scale_counts, and the USB cable"
+        return self._flow.health(self._clock, problem, advice, bad_values=self._bad_values)

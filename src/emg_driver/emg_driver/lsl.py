@@ -1,0 +1,143 @@
+"""Any amplifier that streams through Lab Streaming Layer."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from emg_driver.flow import Flow
+from emg_driver.readings import READ_WAIT_S, EmgPacket, Reading
+from emg_driver.sample_clock import Arrival, SampleClock
+from emg_runtime.errors import IntendonError, import_extra
+from emg_runtime.health import Health
+from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+
+PACKET_S = 0.01
+GAP_S = 0.1
+ANSWER_S = 2.0
+GIVE_UP_S = 5.0
+_BUFFER_S = 10
+
+
+@dataclass(frozen=True)
+class LslSettings:
+    stream: str = ""  # Empty takes the only stream of type EMG.
+    channels: tuple[int, ...] = ()  # Empty takes them all.
+    envelope: bool = False
+
+    def __post_init__(self) -> None:
+        if min(self.channels, default=0) < 0 or len(set(self.channels)) != len(self.channels):
+            raise IntendonError(f"channels must be different numbers from 0 up, got {list(self.channels)}")
+
+
+class LslSource:
+    def __init__(self, settings: LslSettings) -> None:
+        try:
+            self._lsl = import_extra("pylsl", "lsl")
+        except RuntimeError as error:
+            raise IntendonError("pylsl cannot load liblsl; install it, or set PYLSL_LIB to it") from error
+        self._settings = settings
+        self._inlet: Any = None
+        # Name, source, rate and width. Once set it never changes: another stream is another arm.
+        self._identity: tuple[str, str, float, int] | None = None
+        self._problem = "looking for the stream"
+        self._use(MIN_RATE_HZ, ())
+
+    def read(self) -> list[Reading]:
+        try:
+            if self._inlet is None:
+                self._connect()
+            return self._pull()
+        except IntendonError as error:
+            self._problem = str(error)
+        except (RuntimeError, TimeoutError):  # pylsl's LostError and TimeoutError
+            self._problem = "the stream was lost; start the amplifier's LSL program again"
+        self.close()
+        time.sleep(READ_WAIT_S)
+        return []
+
+    def health(self) -> Health:
+        name = self._identity[0] if self._identity else self._settings.stream
+        advice = "check the amplifier and its LSL program"
+        return self._flow.health(self._clock, self._problem, advice, stream=name)
+
+    def close(self) -> None:
+        self._inlet = None  # pylsl disconnects an inlet when it is dropped.
+
+    def _use(self, rate_hz: float, channels: Sequence[int]) -> None:
+        self._rate_hz, self._channels = rate_hz, channels
+        self._clock: SampleClock[list[float]] = SampleClock(rate_hz)
+        self._flow = Flow(rate_hz)
+        self._newest_s = 0.0
+
+    def _connect(self) -> None:
+        stream = self._find()
+        if self._identity is None:
+            self._use(stream.nominal_srate(), self._checked_channels(stream))
+            self._identity = _identity(stream)
+        self._inlet = self._lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
+        self._inlet.time_correction(ANSWER_S)
+        self._inlet.open_stream(ANSWER_S)
+        self._problem = ""
+        self._flow.restart()
+
+    def _find(self) -> Any:
+        name = self._identity[0] if self._identity else self._settings.stream
+        streams = [
+            stream
+            for stream in self._lsl.resolve_streams(1.0)
+            if (stream.name() == name if name else stream.type().upper() == "EMG")
+        ]
+        if not streams:
+            wanted = f"named {name!r}" if name else "of type EMG"
+            raise IntendonError(f"no LSL stream {wanted}; start the amplifier's LSL program, or set stream")
+        streams = [stream for stream in streams if self._identity in (None, _identity(stream))]
+        if not streams:
+            raise IntendonError(f"{name!r} is back with another source, rate or width; start the rig again")
+        if len(streams) > 1:
+            names = ", ".join(sorted(repr(stream.name()) for stream in streams))
+            raise IntendonError(
+                f"several LSL streams match ({names}); set stream to a name that only one has"
+            )
+        return streams[0]
+
+    def _checked_channels(self, stream: Any) -> Sequence[int]:
+        name, _, rate_hz, width = _identity(stream)
+        channels = self._settings.channels or range(width)
+        if stream.channel_format() == self._lsl.cf_string or not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+            raise IntendonError(
+                f"{name!r} is not numbers at a steady {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; set stream"
+            )
+        if not 1 <= len(channels) <= MAX_CHANNELS or max(channels) >= width:
+            raise IntendonError(
+                f"{name!r} has channels 0 to {width - 1}; set channels to at most {MAX_CHANNELS} of them"
+            )
+        return channels
+
+    def _pull(self) -> list[Reading]:
+        # Asking for a packet's worth keeps a fast amplifier from costing a message a sample.
+        size = max(1, round(PACKET_S * self._rate_hz))
+        rows, times_s = self._inlet.pull_chunk(READ_WAIT_S, size)
+        correction_s = self._inlet.time_correction(ANSWER_S)
+        host_s, now_ns = self._lsl.local_clock(), time.time_ns()
+        self._flow.advance(now_ns, len(rows))
+        if self._flow.silent_s > GIVE_UP_S:
+            raise IntendonError("connected, no data; connecting again")
+
+        stamped = [] if rows else self._clock.stamp([], now_ns)
+        steps_s = [after - before for before, after in zip([self._newest_s, *times_s], times_s, strict=False)]
+        gaps = [row for row, step_s in enumerate(steps_s) if abs(step_s - 1 / self._rate_hz) > GAP_S]
+        starts = sorted({0, *gaps}) if rows else []
+        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+            if start in gaps:
+                self._clock.restart()
+            self._newest_s = times_s[stop - 1]
+            taken_ns = now_ns - round(1e9 * (host_s - correction_s - self._newest_s))
+            samples = [row[channel] for row in rows[start:stop] for channel in self._channels]
+            stamped += self._clock.stamp([(Arrival(stop - start), samples)], now_ns, taken_ns)
+        width, envelope = len(self._channels), self._settings.envelope
+        return [EmgPacket(ns, index, self._rate_hz, width, envelope, values) for index, ns, values in stamped]
+
+
+def _identity(stream: Any) -> tuple[str, str, float, int]:
+    return stream.name(), stream.source_id(), stream.nominal_srate(), stream.channel_count()

@@ -1,0 +1,1 @@
+"""The Myo armband, through its dongle or native Bluetooth."""

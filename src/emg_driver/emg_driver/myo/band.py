@@ -1,0 +1,164 @@
+"""What a Myo is told and what it sends, whichever radio carries it."""
+
+import math
+import re
+import struct
+from collections import deque
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from emg_driver.flow import Flow
+from emg_driver.readings import GRAVITY_M_S2, EmgPacket, ImuSample, Reading
+from emg_driver.sample_clock import Arrival, SampleClock
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+
+# Value handles in firmware 1.x. Each one's notifications are switched at the next handle.
+BATTERY, FIRMWARE, COMMAND, IMU, CLASSIFIER, RECTIFIED = 0x11, 0x17, 0x19, 0x1C, 0x23, 0x27
+RAW = (0x2B, 0x2E, 0x31, 0x34)
+
+SERVICE_UUID = "d5060001-a904-deb9-4748-2c7f4a124842"
+MODES = {"rectified": 1, "filtered": 2, "raw": 3}
+NEVER_SLEEP = bytes([0x09, 1, 1])
+CHANNELS = 8
+LOW_BATTERY_PERCENT = 15
+#: With no address given, how long to listen for a second band after hearing the first.
+CENSUS_S = 1.0
+#: A band that keeps its link and sends nothing for this long is set up afresh.
+GIVE_UP_S = 2.0
+
+_IMU_RATE_HZ = 50.0
+_LENGTHS = {BATTERY: 1, IMU: 20, RECTIFIED: 17, **dict.fromkeys(RAW, 16)}
+
+
+@dataclass(frozen=True)
+class MyoSettings:
+    port: str = "/dev/intendon-myo"
+    address: str = ""
+    mode: str = "filtered"
+
+    def __post_init__(self) -> None:
+        if self.mode not in MODES:
+            raise IntendonError(f"mode must be one of {', '.join(MODES)}, got {self.mode!r}")
+        if self.address and not re.fullmatch(r"([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}", self.address):
+            raise IntendonError(
+                f"address must look like DC:46:C7:52:D1:D4, got {self.address!r}; intendon doctor shows it"
+            )
+
+
+class Band:
+    """One band for the life of the driver: its identity, its streams and its health."""
+
+    def __init__(self, settings: MyoSettings) -> None:
+        #: Once set, it never changes: another band in range is on somebody else's arm.
+        self.address = settings.address.upper()
+        #: Why nothing is streaming, if nothing is.
+        self.problem = "connecting"
+        self.set_mode = bytes([0x01, 3, MODES[settings.mode], 1, 0])
+        self.commands: deque[bytes] = deque(maxlen=4)
+        self._envelope = settings.mode == "rectified"
+        self.subscriptions = (BATTERY, IMU, *((RECTIFIED,) if self._envelope else RAW))
+        self._rate_hz = 50.0 if self._envelope else 200.0
+        self.flow = Flow(self._rate_hz)
+        # The rotation over four characteristics cannot show the loss of four packets.
+        self._emg_clock: SampleClock[Sequence[int]] = SampleClock(self._rate_hz, 1 if self._envelope else 8)
+        self._imu_clock: SampleClock[Sequence[int]] = SampleClock(_IMU_RATE_HZ)
+        self._emg: list[tuple[Arrival, Sequence[int]]] = []
+        self._imu: list[tuple[Arrival, Sequence[int]]] = []
+        self._turn: int | None = None
+        self._battery_percent: int | None = None
+        self._firmware = ""
+        self._bad_packets = self._connections = 0
+
+    def choose(self, heard: Collection[str]) -> None:
+        """Settle on the only band heard."""
+        if len(heard) > 1:
+            raise IntendonError(
+                f"several bands are in range ({', '.join(sorted(heard))}); set address to the wearer's"
+            )
+        (self.address,) = heard
+
+    def not_found(self) -> str:
+        wanted = f"band {self.address} is not" if self.address else "no band is"
+        return f"{wanted} in range; move the band to wake it, charge it, and unplug its charging cable"
+
+    def check_firmware(self, value: bytes) -> None:
+        version = struct.unpack("<3H2x", value) if len(value) == 8 else (0,)
+        self._firmware = ".".join(map(str, version))
+        if version[0] < 1:
+            raise IntendonError(f"the band's firmware {self._firmware} is too old; update it to 1.x")
+
+    def start_streaming(self) -> None:
+        self.problem, self._turn = "", None
+        self._connections += 1
+        self.commands.clear()
+        self.flow.restart()
+        self._emg_clock.restart()
+        self._imu_clock.restart()
+
+    def check_silence(self) -> None:
+        if self.flow.silent_s > GIVE_UP_S:
+            raise IntendonError("connected, no data; connecting again")
+
+    def vibrate(self, length: int) -> None:
+        """Safe to call from another thread."""
+        if length not in (1, 2, 3):
+            raise IntendonError(f"a vibration is 1 (short), 2 or 3 (long), got {length}")
+        self.commands.append(bytes([0x03, 1, length]))
+
+    def take(self, handle: int, value: bytes) -> None:
+        if handle == CLASSIFIER and len(value) in (3, 6):
+            return
+        if handle not in self.subscriptions or len(value) != _LENGTHS[handle]:
+            self._bad_packets += 1
+        elif handle == BATTERY:
+            self._battery_percent = value[0]
+        elif self.problem:
+            return
+        elif handle == IMU:
+            self._imu.append((Arrival(), struct.unpack("<10h", value)))
+        elif handle == RECTIFIED:
+            self._emg.append((Arrival(), struct.unpack("<8Hx", value)))
+        else:
+            turn = RAW.index(handle)
+            missed = 0 if self._turn is None else (turn - self._turn - 1) % len(RAW)
+            self._turn = turn
+            self._emg.append((Arrival(2, 2 * missed), struct.unpack("<16b", value)))
+
+    def readings(self, now_ns: int) -> list[Reading]:
+        """Stamp what has been taken since the last call."""
+        emg, imu, self._emg, self._imu = self._emg, self._imu, [], []
+        self.flow.advance(now_ns, sum(arrival.samples for arrival, _ in emg))
+        readings: list[Reading] = [
+            EmgPacket(time_ns, index, self._rate_hz, CHANNELS, self._envelope, samples)
+            for index, time_ns, samples in self._emg_clock.stamp(emg, now_ns)
+        ]
+        return readings + [_in_si(time_ns, raw) for _, time_ns, raw in self._imu_clock.stamp(imu, now_ns)]
+
+    def health(self, **values: object) -> Health:
+        health = self.flow.health(
+            self._emg_clock,
+            self.problem,
+            "bring the receiver nearer the band, away from USB 3 ports and Wi-Fi",
+            address=self.address,
+            firmware=self._firmware,
+            battery_percent="" if self._battery_percent is None else self._battery_percent,
+            connections=self._connections,
+            bad_packets=self._bad_packets,
+            **values,
+        )
+        low = self._battery_percent is not None and self._battery_percent <= LOW_BATTERY_PERCENT
+        if low and health.level is Level.OK:
+            return Health(Level.WARN, "the battery is low; charge the band", health.values)
+        return health
+
+
+def _in_si(time_ns: int, counts: Sequence[int]) -> ImuSample:
+    w, x, y, z = counts[:4]
+    norm = math.hypot(w, x, y, z)
+    return ImuSample(
+        time_ns,
+        (x / norm, y / norm, z / norm, w / norm) if norm else None,
+        [axis * GRAVITY_M_S2 / 2048 for axis in counts[4:7]],
+        [math.radians(axis / 16) for axis in counts[7:]],
+    )

@@ -1,0 +1,92 @@
+"""A BNO08x IMU in UART-RVC mode."""
+
+import math
+import struct
+from typing import NamedTuple
+
+from emg_driver.flow import Flow
+from emg_driver.readings import GRAVITY_M_S2, ImuSample, Reading
+from emg_driver.sample_clock import Arrival, SampleClock
+from emg_runtime.health import Health
+
+RATE_HZ = 100.0
+_SYNC = b"\xaa\xaa"
+_LAYOUT = struct.Struct("<2xB6h4x")
+
+
+class RvcFrame(NamedTuple):
+    counter: int
+    yaw_cdeg: int
+    pitch_cdeg: int
+    roll_cdeg: int
+    x_mg: int
+    y_mg: int
+    z_mg: int
+
+    def sample(self, time_ns: int) -> ImuSample:
+        """In the axes printed on the board.
+
+        The data sheet's example frame shows that the chip's pitch turns about x and its roll about y,
+        the other way round from ROS. Taken so, orientation and acceleration agree on where up is.
+        """
+        (cz, sz), (cx, sx), (cy, sy) = (
+            (math.cos(half), math.sin(half)) for half in (math.radians(angle / 200) for angle in self[1:4])
+        )
+        quaternion = (
+            cz * sx * cy - sz * cx * sy,
+            cz * cx * sy + sz * sx * cy,
+            sz * cx * cy + cz * sx * sy,
+            cz * cx * cy - sz * sx * sy,
+        )
+        return ImuSample(time_ns, quaternion, [axis * GRAVITY_M_S2 / 1000 for axis in self[4:]], None)
+
+
+class RvcParser:
+    def __init__(self) -> None:
+        self._tail = b""
+        self.bad_frames = 0
+
+    def push(self, received: bytes) -> list[RvcFrame]:
+        data, frames, position = self._tail + received, [], 0
+        while 0 <= (start := data.find(_SYNC, position)) <= len(data) - _LAYOUT.size:
+            end = start + _LAYOUT.size
+            frame = RvcFrame(*_LAYOUT.unpack_from(data, start))
+            # One byte of checksum passes one false frame in 256; the angles' ranges stop most of those.
+            if sum(data[start + 2 : end - 1]) % 256 == data[end - 1] and max(map(abs, frame[1:4])) <= 18000:
+                frames.append(frame)
+                position = end
+            else:
+                self.bad_frames += 1
+                position = start + 1  # The counter can itself be AA.
+        self._tail = data[start if start >= 0 else max(position, len(data) - 1) :]
+        return frames
+
+
+class RvcConversation:
+    baud = 115200
+    farewell = b""
+
+    def __init__(self) -> None:
+        self._parser = RvcParser()
+        self._clock: SampleClock[RvcFrame] = SampleClock(RATE_HZ)
+        self._flow = Flow(RATE_HZ)
+        self.start()
+
+    def start(self) -> None:
+        self._counter: int | None = None
+        self._clock.restart()
+        self._flow.restart()
+
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
+        packets = []
+        for frame in self._parser.push(received):
+            missed = 0 if self._counter is None else (frame.counter - self._counter - 1) % 256
+            # A long jump may be the chip resetting. If frames really were lost, the clock will find it.
+            packets.append((Arrival(1, missed if missed < 10 else 0), frame))
+            self._counter = frame.counter
+        self._flow.advance(now_ns, len(packets))
+        return b"", [frame.sample(time_ns) for _, time_ns, frame in self._clock.stamp(packets, now_ns)]
+
+    def health(self) -> Health:
+        advice = "check the wiring, and that pin P0 is high for UART-RVC mode"
+        return self._flow.health(self._clock, "", advice, bad_frames=self._parser.bad_frames)
