@@ -33,6 +33,7 @@ class State(str, Enum):
 
 
 UNARMED = (State.DISARMED, State.STOPPED, State.FAULT)
+HOMING = (State.HOMING, "finding where the tendon goes slack")
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class Controller:
         self._advance(now_ns)
         if not self.armed and self.reading:
             self._freshness.restart(now_ns)
-            self._enter(State.STALE, self._freshness.reason)
+            self._enter(*(HOMING if self.reading.homing else (State.STALE, self._freshness.reason)))
             self._hold("armed")
 
     def stop(self, now_ns: int, reason: str = "stop was called") -> None:
@@ -101,7 +102,9 @@ class Controller:
 
     def narrow(self, **limits: float) -> None:
         """Set the wearer's limits, within the rig's. More room never starts a motion by itself."""
-        self.limits = self._rules.limits.narrowed(**{**vars(self.limits), **limits})
+        before, self.limits = self.limits, self._rules.limits.narrowed(**{**vars(self.limits), **limits})
+        if self.limits == before:
+            return
         if self.command.setpoint.powered and self.command.action == "release":
             self._pay_out(self.reason, EASING_SHARE if self.armed else 1.0)
         elif self.armed:
@@ -142,7 +145,7 @@ class Controller:
         elif danger := self._danger(reading):
             self._release(State.FAULT, danger)
         elif reading.homing:
-            self._enter(State.HOMING, "finding where the tendon goes slack")
+            self._enter(*HOMING)
         elif self.state is State.HOMING:
             self._freshness.restart(now_ns)
             self._enter(State.STALE, self._freshness.reason)

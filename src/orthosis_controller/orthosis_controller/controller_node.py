@@ -1,17 +1,19 @@
 """The controller node: intents in, tendon motion out."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
-from emg_msgs.msg import Intent, MotorCommand, MotorState
+from emg_msgs.msg import Intent, MotorCommand, MotorState, Wearer
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from orthosis_controller.controller import State
 from orthosis_controller.motors import create_motor
@@ -21,6 +23,9 @@ from orthosis_controller.settings import ControllerSettings
 from orthosis_controller.tendon import TICK_NS, Log, Tendon
 
 WEARER = "wearer."
+# After a slow exchange with the motor, what queued up meanwhile is handled without one. So a slow
+# line builds no queue of commands, and `stop` waits behind one exchange at most.
+SLOW_S, CATCH_UP_S = 0.01, 0.003
 
 
 class ControllerNode(RigNode):
@@ -37,7 +42,7 @@ class ControllerNode(RigNode):
         else:
             self._tendon = Tendon(settings, self._motor)
             self._arm_when_ready = settings.arm_on_start
-            self.create_timer(TICK_NS / 1e9, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+            self.create_timer(TICK_NS / 1e9, self._on_timer, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
         self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
         self._commands = self.create_publisher(MotorCommand, "motor/command", LOSSLESS)
@@ -49,7 +54,9 @@ class ControllerNode(RigNode):
                 WEARER + name, ceiling, ParameterDescriptor(floating_point_range=[allowed])
             )
         self.add_on_set_parameters_callback(self._on_parameters)
+        self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
         self._listening = False
+        self._catching_up_until_s = 0.0
         self.when_heard(
             [(self._states, ("recorder", "monitor")), (self._commands, ("recorder",))], self._listen
         )
@@ -84,6 +91,15 @@ class ControllerNode(RigNode):
     def _now_ns(self) -> int:
         return (self._replay.now_ns or 0) if self._replay else self.now_ns()
 
+    def _on_timer(self) -> None:
+        self._unless_behind(self._tick)
+
+    def _unless_behind(self, exchange: Callable[[], None]) -> None:
+        if (start_s := time.monotonic()) >= self._catching_up_until_s:
+            exchange()
+            if (end_s := time.monotonic()) - start_s > SLOW_S:
+                self._catching_up_until_s = end_s + CATCH_UP_S
+
     def _tick(self) -> None:
         self._tendon.tick(self.now_ns())
         if self._arm_when_ready and self._listening and self._tendon.controller.reading:
@@ -94,7 +110,9 @@ class ControllerNode(RigNode):
         if self._replay:
             self._publish(self._replay.feed(*decision_of(intent)))
         else:
-            self._tendon.decide(decision_of(intent), self.now_ns())
+            now_ns = self.now_ns()
+            self._tendon.controller.decide(decision_of(intent), now_ns)
+            self._unless_behind(lambda: self._tendon.send(now_ns))
             self._publish(self._tendon.take_log())
 
     def _arm(self) -> str:
@@ -123,6 +141,13 @@ class ControllerNode(RigNode):
         response.success = not fault
         response.message = f"stopped, but check the tendon by hand: {fault}" if fault else "stopped"
         return response
+
+    def _on_wearer(self, wearer: Wearer) -> None:
+        parameters = []
+        for name in ("travel_m", "max_force_n"):
+            wanted, ceiling = getattr(wearer, name), getattr(self._settings.limits, name)
+            parameters.append(Parameter(WEARER + name, value=wanted if 0 < wanted < ceiling else ceiling))
+        self.set_parameters_atomically(parameters)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         limits = {p.name.removeprefix(WEARER): p.value for p in parameters if p.name.startswith(WEARER)}

@@ -62,7 +62,7 @@ class Tendon:
 
     def tick(self, now_ns: int) -> None:
         self._read(now_ns)
-        self._send(now_ns)
+        self.send(now_ns)
         controller, limits = self.controller, self.controller.limits
         reading = controller.reading or _SILENT
         reason = controller.reason if controller.reading else self.motor_fault or controller.reason
@@ -75,7 +75,7 @@ class Tendon:
 
     def decide(self, decision: Decision, now_ns: int) -> None:
         self.controller.decide(decision, now_ns)
-        self._send(now_ns)
+        self.send(now_ns)
 
     def arm(self, now_ns: int) -> str:
         """Arm, or return why not."""
@@ -88,18 +88,18 @@ class Tendon:
         else:
             self._read(now_ns)
         # If that found a fault, the power is cut before it is given again.
-        self._send(now_ns)
+        self.send(now_ns)
         self.controller.arm(now_ns)
-        self._send(now_ns)
+        self.send(now_ns)
         return "" if self.controller.armed else self.motor_fault or "the motor reports no position"
 
     def stop(self, now_ns: int, reason: str = "stop was called") -> None:
         self.controller.stop(now_ns, reason)
-        self._send(now_ns)
+        self.send(now_ns)
 
     def narrow(self, now_ns: int, **limits: float) -> None:
         self.controller.narrow(**limits)
-        self._send(now_ns)
+        self.send(now_ns)
 
     def _read(self, now_ns: int) -> None:
         try:
@@ -114,7 +114,8 @@ class Tendon:
         self.motor_fault = str(fault)
         self.controller.fail(now_ns, self.motor_fault)
 
-    def _send(self, now_ns: int) -> None:
+    def send(self, now_ns: int) -> None:
+        """Bring the motor up to date with the controller."""
         # A second turn cuts the power after a command that failed.
         while (command := self.controller.command) is not self._sent:
             self._sent = command

@@ -1,0 +1,150 @@
+"""No sequence of intents, faults and delays breaks a limit. What is checked is the servo itself."""
+
+import math
+
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+
+from orthosis_controller.limits import Limits
+from servo_bench import ServoBench
+
+RIG = Limits(travel_m=0.02, max_speed_m_s=0.04, max_force_n=20.0)
+# Goals are whole encoder ticks.
+SLOP_M = 0.0001
+LABELS = st.sampled_from(["open", "open", "open", "close", "relax", "wave", ""])
+STRENGTHS = st.sampled_from([1.0, 1.0, 0.3, 0.0, -1.0, 1e30, math.nan, math.inf])
+FLAWS = st.sampled_from([{"age_s": 0.2}, {"age_s": 60}, {"age_s": -1}, {"off_arm": True}, {"finite": False}])
+
+
+class Rig(RuleBasedStateMachine):
+    @initialize(
+        proportional=st.booleans(), friction_n=st.sampled_from([0.5, 100]), armed=st.sampled_from([1, 1, 0])
+    )
+    def start(self, proportional, friction_n, armed):
+        self.bench = ServoBench(
+            limits=RIG, proportional=proportional, stall_s=0.3, device={"slack_tick": 3000}
+        )
+        self.servo = self.bench.servo
+        self.servo.friction_n = friction_n
+        self.may_pull = self.arming = False
+        self.sound_intent_s = -math.inf
+        self.reached_m = 0.0
+        if armed:
+            self.arm()
+
+    def run(self, ticks, label=None, **intent):
+        for _ in range(ticks):
+            started_s = self.bench.now_s
+            self.bench.run(0.02)
+            if started_s + 0.02 - self.sound_intent_s > 0.2001:
+                self.check_nothing_asks_for_a_pull()
+            if label is not None:
+                if set(intent) == {"strength"}:
+                    self.sound_intent_s = self.bench.now_s
+                self.bench.intend(label, **intent)
+            self.limits_hold()
+
+    def check_nothing_asks_for_a_pull(self):
+        if self.servo.powered and self.bench.controller.reading:
+            assert self.servo.goal_m <= max(self.reached_m, self.servo.position_m) + SLOP_M
+
+    @rule()
+    def arm(self):
+        self.arming = True
+        self.bench.arm()
+        self.may_pull = True
+        self.limits_hold()
+        self.arming = False
+
+    @rule()
+    def stop(self):
+        self.bench.stop()
+        self.may_pull = False
+
+    @rule(label=LABELS, strength=STRENGTHS, ticks=st.integers(1, 30))
+    def intend(self, label, strength, ticks):
+        self.run(ticks, label, strength=strength)
+
+    @rule(ticks=st.integers(5, 30))
+    def open(self, ticks):
+        self.run(ticks, "open", strength=1.0)
+
+    @rule(flaw=FLAWS, ticks=st.integers(1, 15))
+    def send_flawed_intents(self, flaw, ticks):
+        self.run(ticks, "open", strength=1.0, **flaw)
+
+    @rule(ticks=st.sampled_from([3, 12, 115]))
+    def fall_silent(self, ticks):
+        self.run(ticks)
+
+    @rule(seconds=st.sampled_from([0.05, 0.19, 0.5]), clock_step_s=st.sampled_from([0, 0, -30, 30]))
+    def stall_the_host(self, seconds, clock_step_s):
+        self.bench.sleep(seconds)
+        self.bench.clock_offset_s += clock_step_s
+
+    @rule(
+        faults=st.lists(st.sampled_from(["", "drop", "cut", "corrupt", "late"]), max_size=6),
+        noise=st.binary(),
+    )
+    def spoil_the_line(self, faults, noise):
+        self.servo.reply_faults.extend(faults)
+        self.bench.noise = noise
+
+    @rule(
+        what=st.sampled_from(["unplug", "mute", "jam", "restart", "overload", "kill"]),
+        ticks=st.integers(0, 30),
+    )
+    def break_something(self, what, ticks):
+        self.bench.plugged, self.servo.mute, self.servo.jammed = (
+            what != "unplug",
+            what == "mute",
+            what == "jam",
+        )
+        if what == "restart":
+            self.servo.restart()
+        elif what == "overload":
+            self.servo.hardware_fault()
+        elif what == "kill":
+            self.bench.start_controller()
+        self.run(ticks, "open", strength=1.0)
+        self.bench.plugged, self.servo.mute, self.servo.jammed = True, False, False
+
+    @rule(stiffness_n_m=st.sampled_from([0, 300, 5000]))
+    def change_the_hand(self, stiffness_n_m):
+        self.servo.load = lambda position_m: stiffness_n_m * position_m
+
+    @rule(name=st.sampled_from(list(vars(RIG))), share=st.sampled_from([0.3, 1.0]))
+    def change_a_limit(self, name, share):
+        self.bench.tendon.narrow(self.bench.now_ns, **{name: share * getattr(RIG, name)})
+
+    @invariant()
+    def limits_hold(self):
+        servo, controller = self.servo, self.bench.controller
+        assert servo.position_m <= RIG.travel_m + SLOP_M
+        if self.bench.now_s - self.sound_intent_s < 0.45 or self.arming:
+            self.reached_m = servo.position_m if self.arming else max(self.reached_m, servo.position_m)
+        assert self.arming or 1 not in self.bench.written("torque"), "powered without arm"
+        servo.writes.clear()
+        self.may_pull &= controller.armed
+        assert self.may_pull or not controller.armed, "armed itself"
+        if not servo.powered:
+            return
+        # A servo that cannot be reached keeps its last orders, until its watchdog stops it.
+        limits = controller.limits if controller.reading else RIG
+        assert servo.table["watchdog"] != 0
+        assert servo.cap_n <= limits.max_force_n and servo.speed_m_s <= limits.max_speed_m_s
+        assert servo.goal_m <= limits.travel_m + SLOP_M
+        if controller.reading and not self.may_pull:
+            assert servo.goal_m <= SLOP_M
+
+    def teardown(self):
+        if hasattr(self, "bench"):
+            with self.bench:
+                self.stop()
+                self.run(140, "open", strength=1.0)
+                assert not self.servo.powered
+
+
+TestRig = Rig.TestCase
+TestRig.settings = settings(max_examples=60, stateful_step_count=25)

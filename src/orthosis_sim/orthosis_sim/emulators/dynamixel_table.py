@@ -1,0 +1,120 @@
+"""The emulated servo's control table, and its rules for reads and writes."""
+
+import struct
+from typing import NamedTuple
+
+OUT_OF_RANGE, TOO_SHORT, OVER_LIMIT, NO_ACCESS = 4, 5, 6, 7
+EEPROM_END, TABLE_END = 64, 147
+
+
+class Variant(NamedTuple):
+    amperes_per_unit: float
+    torque_nm_a: float
+    free_rpm: float
+    defaults: dict[str, int]
+
+
+VARIANTS = {
+    1020: Variant(0.00269, 4.1 / 2.3, 46, {"current_limit": 1193}),
+    1200: Variant(
+        0.001,
+        0.52 / 1.47,
+        103,
+        {"current_limit": 1750, "temperature_limit": 70, "max_voltage": 70, "min_voltage": 35}
+        | {"velocity_limit": 445, "shutdown": 53, "position_p": 400, "voltage": 50},
+    ),
+}
+
+
+class Item(NamedTuple):
+    address: int
+    layout: str
+    default: int = 0
+    allowed: range | tuple[int, ...] = ()  # Empty for an item that can only be read.
+
+
+ITEMS = {
+    "model": Item(0, "<H"),
+    "firmware": Item(6, "<B"),
+    "id": Item(7, "<B", 1, range(253)),
+    "baud": Item(8, "<B", 1, range(7)),
+    "return_delay": Item(9, "<B", 250, range(255)),
+    "drive_mode": Item(10, "<B", 0, range(16)),
+    "operating_mode": Item(11, "<B", 3, (0, 1, 3, 4, 5, 16)),
+    "homing_offset": Item(20, "<i", 0, range(-1044479, 1044480)),
+    "temperature_limit": Item(31, "<B", 80, range(101)),
+    "max_voltage": Item(32, "<H", 160, range(161)),
+    "min_voltage": Item(34, "<H", 95, range(161)),
+    "pwm_limit": Item(36, "<H", 885, range(886)),
+    "current_limit": Item(38, "<H", 0, range(1751)),
+    "velocity_limit": Item(44, "<I", 200, range(2048)),
+    "max_position": Item(48, "<I", 4095, range(4096)),
+    "min_position": Item(52, "<I", 0, range(4096)),
+    "shutdown": Item(63, "<B", 52, range(64)),
+    "torque": Item(64, "<B", 0, (0, 1)),
+    "status_level": Item(68, "<B", 2, (0, 1, 2)),
+    "hardware_error": Item(70, "<B"),
+    "position_d": Item(80, "<H", 0, range(16384)),
+    "position_i": Item(82, "<H", 0, range(16384)),
+    "position_p": Item(84, "<H", 800, range(16384)),
+    "watchdog": Item(98, "<b", 0, range(128)),
+    "goal_current": Item(102, "<h", 0, range(-32768, 32768)),
+    "profile_acceleration": Item(108, "<I", 0, range(32768)),
+    "profile_velocity": Item(112, "<I", 0, range(32768)),
+    "goal_position": Item(116, "<i", 0, range(-1048575, 1048576)),
+    "tick": Item(120, "<H"),
+    "moving": Item(122, "<B"),
+    "current": Item(126, "<h"),
+    "velocity": Item(128, "<i"),
+    "position": Item(132, "<i"),
+    "voltage": Item(144, "<H", 120),
+    "temperature": Item(146, "<B", 30),
+}
+_NAME_AT = {item.address: name for name, item in ITEMS.items()}
+_GOALS = ("goal_current", "profile_acceleration", "profile_velocity", "goal_position")
+
+
+class Refusal(Exception):
+    """Its argument is the error number for the status packet."""
+
+
+def defaults(model: int) -> dict[str, int]:
+    return {name: item.default for name, item in ITEMS.items()} | VARIANTS[model].defaults | {"model": model}
+
+
+def read(table: dict[str, int], address: int, count: int) -> bytes:
+    if address not in _NAME_AT or address + count > TABLE_END:
+        raise Refusal(NO_ACCESS)
+    memory = bytearray(TABLE_END)
+    for name, item in ITEMS.items():
+        struct.pack_into(item.layout, memory, item.address, table[name])
+    return bytes(memory[address : address + count])
+
+
+def parse_write(table: dict[str, int], address: int, data: bytes) -> dict[str, int]:
+    """The items that a write sets. It is refused whole if any of them is."""
+    values = {}
+    while data:
+        name = _NAME_AT.get(address)
+        if name is None or not ITEMS[name].allowed or (address < EEPROM_END and table["torque"]):
+            raise Refusal(NO_ACCESS)
+        size = struct.calcsize(ITEMS[name].layout)
+        if len(data) < size:
+            raise Refusal(TOO_SHORT)
+        (values[name],) = struct.unpack_from(ITEMS[name].layout, data)
+        _check(table, name, values[name])
+        address, data = address + size, data[size:]
+    return values
+
+
+def _check(table: dict[str, int], name: str, value: int) -> None:
+    if value not in ITEMS[name].allowed or (name in _GOALS and table["watchdog"] < 0):
+        raise Refusal(OUT_OF_RANGE)
+    if name == "current_limit" and value > VARIANTS[table["model"]].defaults[name]:
+        raise Refusal(OUT_OF_RANGE)
+    if name == "goal_current" and abs(value) > table["current_limit"]:
+        raise Refusal(OVER_LIMIT)
+    # The position limits bind in plain position mode only.
+    bounded = name == "goal_position" and table["operating_mode"] == 3
+    if bounded and not table["min_position"] <= value <= table["max_position"]:
+        raise Refusal(OVER_LIMIT)

@@ -1,0 +1,93 @@
+"""The controller, the Dynamixel back end and the emulator exchanging real packets on a virtual clock."""
+
+import errno
+import math
+from contextlib import ExitStack
+from types import SimpleNamespace
+from unittest.mock import patch
+
+from orthosis_controller.controller import Rules
+from orthosis_controller.freshness import Decision
+from orthosis_controller.motors import create_motor, dynamixel, dynamixel_bus
+from orthosis_controller.tendon import Log, Tendon
+from orthosis_sim.emulators.dynamixel import DynamixelEmulator
+
+
+class ServoBench(ExitStack):
+    def __init__(self, servo=None, device=None, **rules):
+        super().__init__()
+        self.servo = servo or DynamixelEmulator()
+        self.now_s, self.clock_offset_s = 1000.0, 0.0
+        self.plugged = True
+        self.noise = self._received = b""
+        self.log = Log([], [])
+        clock = SimpleNamespace(monotonic=lambda: self.now_s)
+        self.enter_context(patch.object(dynamixel, "time", clock))
+        line = SimpleNamespace(Serial=lambda *_, **__: self._port(), select=self._select)
+        self.enter_context(patch.multiple(dynamixel_bus, time=clock, serial=line, select=line))
+        self._rules, self._device = Rules(**rules), device or {}
+        self.start_controller()
+
+    def start_controller(self):
+        """In place of the one before, as if that had been killed."""
+        self.tendon = Tendon(self._rules, create_motor("dynamixel", self._device, self._rules.limits))
+        self.controller = self.tendon.controller
+
+    @property
+    def now_ns(self):
+        return round((self.now_s + self.clock_offset_s) * 1e9)
+
+    def sleep(self, seconds):
+        """Let time pass with the host doing nothing."""
+        self.now_s += seconds
+        self._received += self.servo.exchange(b"", self.now_s)
+
+    def run(self, seconds, label=None, **intent):
+        """Tick at 50 Hz, each tick followed by an intent if there is a label."""
+        for _ in range(round(seconds * 50)):
+            self.sleep(0.02)
+            self.tendon.tick(self.now_ns)
+            if label:
+                self.intend(label, **intent)
+        for whole, part in zip(self.log, self.tendon.take_log(), strict=True):
+            whole.extend(part)
+
+    def intend(self, label, age_s=0.0, strength=math.nan, **flags):
+        self.tendon.decide(
+            Decision(self.now_ns - round(age_s * 1e9), 0, label, strength, **flags), self.now_ns
+        )
+
+    def arm(self):
+        """Arm, and wait for homing."""
+        refusal = self.tendon.arm(self.now_ns)
+        while self.controller.state == "homing":
+            self.run(0.02)
+        return refusal
+
+    def stop(self):
+        self.tendon.stop(self.now_ns)
+
+    def written(self, name):
+        return [write.value for write in self.servo.writes if write.name == name]
+
+    def _port(self):
+        self._require_plugged()
+        return SimpleNamespace(write=self._write, read=self._read, reset_input_buffer=self._read, close=list)
+
+    def _require_plugged(self):
+        if not self.plugged:
+            raise OSError(errno.EIO, "unplugged")
+
+    def _write(self, data):
+        self._require_plugged()
+        self._received += self.noise + self.servo.exchange(data, self.now_s)
+
+    def _read(self, _size=0):
+        data, self._received = self._received, b""
+        return data
+
+    def _select(self, ports, _writers, _errors, timeout_s):
+        deadline_s = self.now_s + timeout_s
+        while not self._received and self.now_s < deadline_s:
+            self.sleep(0.004)
+        return ports if self._received else [], [], []
