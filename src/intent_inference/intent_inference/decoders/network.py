@@ -23,7 +23,10 @@ ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
 
 def network_tensors(parameters: Sequence[ArrayLike], name: str = "network") -> dict[str, NDArray[np.float32]]:
     """Name weight, bias, weight, bias… for a model file. A weight is outputs × inputs, as in torch."""
-    return {_key(name, position): np.array(values, np.float32) for position, values in enumerate(parameters)}
+    return {
+        _key(name, position): np.array(values, np.float32, order="C")
+        for position, values in enumerate(parameters)
+    }
 
 
 def network_parameters(tensors: Mapping[str, NDArray[Any]], name: str = "network") -> list[NDArray[Any]]:

@@ -1,0 +1,64 @@
+"""The settings of `maml`."""
+
+from dataclasses import dataclass, replace
+
+from adaptation_server.methods.meta_learning.descent import Schedule
+from adaptation_server.methods.meta_learning.learner import Adam, InnerLoop, Network, Sgd
+
+BATCH_ROWS = 64
+PATIENCE = 50
+TRAINING_RATE = 1e-3
+SCHEDULES = ("steps", "sgd", "sgd-adam")
+
+
+@dataclass(frozen=True)
+class Preset:
+    window_s: float
+    inner: InnerLoop
+    steps_with_missing: int  # Replaces the inner loop's, if movements are left out of the support set.
+    outer: Schedule
+    tasks_a_step: int
+    support_rows: int
+    query_rows: int
+    hold_out_session: bool  # One source session stops pre-training early.
+    turn_pods: float  # Pre-train with the band turned by up to this much, either way.
+    fine_tuning_rate: float  # Adam's.
+    schedule: str
+    smoothing_s: float
+
+    def with_steps(self, steps: int | None) -> "Preset":
+        return replace(self, outer=replace(self.outer, steps=steps or self.outer.steps))
+
+
+PRESETS = {
+    "default": Preset(
+        window_s=0.2,
+        inner=InnerLoop(Network((64, 64), "relu", regression=True, input_dropout=0.2), Sgd(1.0), steps=5),
+        steps_with_missing=5,
+        outer=Schedule(Adam(0.01), steps=400, decay=0.6, max_gradient_norm=1.0),
+        tasks_a_step=4,
+        support_rows=96,
+        query_rows=192,
+        hold_out_session=False,
+        turn_pods=1.0,
+        fine_tuning_rate=1e-3,
+        schedule="sgd-adam",
+        smoothing_s=0.08,
+    ),
+    "paper": Preset(
+        window_s=0.128,
+        inner=InnerLoop(
+            Network((200, 200), "sigmoid", regression=True, input_dropout=0.2), Sgd(1.0), steps=15
+        ),
+        steps_with_missing=10,
+        outer=Schedule(Adam(0.01), steps=5000),
+        tasks_a_step=2,
+        support_rows=96,
+        query_rows=864,
+        hold_out_session=True,
+        turn_pods=0.0,
+        fine_tuning_rate=1e-4,
+        schedule="sgd-adam",
+        smoothing_s=0.0,
+    ),
+}

@@ -1,0 +1,1 @@
+"""What `metaemg` and `maml` share: a differentiable learner, its training loop, and sessions as tasks."""
