@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptation_server.calibration import Progress
-from emg_recordings.recording import RELAX, UNLABELLED, Recording, Signal
+from emg_recordings.recording import RELAX, SIDE_INPUTS, UNLABELLED, Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CLASSES
 from intent_inference.filters import Floats
@@ -109,3 +109,16 @@ def classes_of(examples: Examples, signal: Signal, known: Sequence[str] = ()) ->
                 f"class '{name}' has {seconds:.2f} s of usable samples; record it for 2 s or more"
             )
     return classes
+
+
+def recorded_inputs(examples: Examples) -> tuple[str, ...]:
+    """The side inputs that were fresh for nearly all of every class, and that ever changed."""
+    fresh = np.isfinite(examples.side)
+    share = np.min(
+        [fresh[examples.labels == name].mean(axis=0) for name in np.unique(examples.labels)], axis=0
+    )
+    return tuple(
+        name
+        for column, name in enumerate(SIDE_INPUTS)
+        if share[column] > 0.9 and np.nanstd(examples.side[:, column]) > 0
+    )

@@ -47,6 +47,7 @@ MEANINGS = {
         "False starts",
         "Changes into a gesture per minute of relax, leaving out the second on either side of a cue.",
     ),
+    "worst_tenth": ("Worst tenth", "The steady accuracy that nine recordings in ten reach."),
 }
 
 
@@ -103,7 +104,7 @@ def timeline(
         changes = np.full(len(block) + 1, -1, np.int16)
         changes[0], changes[gaps + 1] = held, 0
         for decisions in made:
-            changes[_rows_of(decisions.at, block) + 1] = _encode(decisions.intents, codes)
+            changes[block.rows_of(decisions.at) + 1] = _encode(decisions.intents, codes)
         newest = np.maximum.accumulate(np.where(changes >= 0, np.arange(len(changes)), 0))
         decided.append(changes[newest][1:])
         starts += (gaps + rows).tolist()
@@ -117,7 +118,7 @@ def timeline(
 
 
 def score(line: Timeline) -> dict[str, float]:
-    """Every score of MEANINGS. One that the stream cannot give, such as delay with no cue, is NaN."""
+    """The scores of MEANINGS. One that the stream cannot give, such as delay with no cue, is NaN."""
     cued, right = line.cued >= 0, line.cued == line.decided
     parts = list(_stretches(line))
     reaction = round(REACTION_S * line.rate_hz)
@@ -147,23 +148,13 @@ def score(line: Timeline) -> dict[str, float]:
 
 def mean_scores(scores: Iterable[dict[str, float]]) -> dict[str, float]:
     """Each score averaged over the streams that have it."""
-    table = np.array([[each[key] for key in MEANINGS] for each in scores])
-    return {key: _mean(column[~np.isnan(column)]) for key, column in zip(MEANINGS, table.T, strict=True)}
+    rows = list(scores)
+    return {key: _mean(np.array([row[key] for row in rows if not math.isnan(row[key])])) for key in rows[0]}
 
 
 def _encode(names: Iterable[str], codes: dict[str, int]) -> Codes:
     """Number names, adding new ones to `codes`, which holds UNLABELLED as -1."""
     return np.array([codes.setdefault(name, len(codes) - 1) for name in names], np.int16)
-
-
-def _rows_of(picked: Block, block: Block) -> NDArray[np.intp]:
-    if (np.diff(block.index) > 0).all():
-        return np.searchsorted(block.index, picked.index)
-    # The index started again inside this block, as when a driver restarts.
-    rows = {
-        key: row for row, key in enumerate(zip(block.index.tolist(), block.time_ns.tolist(), strict=True))
-    }
-    return np.array([rows[key] for key in zip(picked.index.tolist(), picked.time_ns.tolist(), strict=True)])
 
 
 def _stretches(line: Timeline) -> Iterable[tuple[int, int]]:

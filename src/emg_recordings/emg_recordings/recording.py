@@ -70,6 +70,18 @@ class Block:
             **{name: None if column is None else column[rows] for name, column in vars(self).items()}
         )
 
+    def rows_of(self, picked: Block) -> NDArray[np.intp]:
+        """Where in this block each sample of `picked` is."""
+        if (np.diff(self.index) > 0).all():
+            return np.searchsorted(self.index, picked.index)
+        # The index started again, as when a driver restarts.
+        rows = {
+            key: row for row, key in enumerate(zip(self.index.tolist(), self.time_ns.tolist(), strict=True))
+        }
+        return np.array(
+            [rows[key] for key in zip(picked.index.tolist(), picked.time_ns.tolist(), strict=True)]
+        )
+
     @staticmethod
     def join(blocks: Sequence[Block]) -> Block:
         def optional(name: str, blank: object, dtype: type, *width: int) -> NDArray[np.generic] | None:

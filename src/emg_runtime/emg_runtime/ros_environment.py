@@ -7,13 +7,13 @@ import platform
 import shutil
 import subprocess
 import sys
-import sysconfig
 import tempfile
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import cache_dir
 from emg_runtime.shipped import interfaces_dir
+from emg_runtime.toolchain import require_toolchain
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
 
@@ -99,7 +99,7 @@ def _fingerprint(source: Path) -> str:
 
 
 def _build(source: Path, prefix: Path, env: dict[str, str]) -> None:
-    _require_toolchain()
+    require_toolchain()
     print("Building the ROS messages. This happens once and takes about a minute.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="emg_msgs-") as scratch:
         # rosidl cannot cope with a colon or a space in the source path, so it gets a copy.
@@ -115,21 +115,6 @@ def _build(source: Path, prefix: Path, env: dict[str, str]) -> None:
                 log = prefix / "share" / "emg_msgs" / "build.log"
                 log.write_bytes(done.stdout)
                 raise IntendonError(f"building the ROS messages failed; the cause is at the end of {log}")
-
-
-def _require_toolchain() -> None:
-    compiler = os.environ.get("CXX", "c++").split()[0]
-    found = {
-        "a C++ compiler": shutil.which(compiler),
-        "CMake": shutil.which("cmake"),
-        "make": shutil.which("make"),
-        "Python's headers": Path(sysconfig.get_path("include"), "Python.h").exists(),
-    }
-    if missing := [name for name, present in found.items() if not present]:
-        raise IntendonError(
-            f"building the ROS messages needs {' and '.join(missing)}; on Debian or Ubuntu run "
-            "sudo apt install build-essential cmake python3-dev"
-        )
 
 
 def _extend(env: dict[str, str], variable: str, path: Path) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import RELAX, Block, Recording
+from emg_runtime.errors import IntendonError
 from intent_inference import contact
 from intent_inference.decoders import create_decoder
 from intent_inference.filters import Floats
@@ -59,8 +60,12 @@ class IntentStream:
         No decision is lost and none starts a motion: the intent is relax until the new model says
         relax itself, or agrees with the intent that was in force.
         """
-        model.require_signal(self._signal)
+        if not self.accepts(model):
+            raise IntendonError(f"a model for {model.signal} cannot take over from one for {self._signal}")
         self._waiting.append((first_sample, model))
+
+    def accepts(self, model: Model) -> bool:
+        return model.signal.matches(self._signal) and frame_length(model.signal) == frame_length(self._signal)
 
     def push(self, block: Block) -> list[Decisions]:
         """Take the next samples. The decisions do not depend on how a stream is cut into blocks."""

@@ -3,9 +3,8 @@
 import numpy as np
 
 from adaptation_server.calibration import Request
-from adaptation_server.examples import Examples, classes_of, collect_examples
+from adaptation_server.examples import classes_of, collect_examples, recorded_inputs
 from adaptation_server.gaussians import ClassStatistics
-from emg_recordings.recording import SIDE_INPUTS
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders.lda import Amplitudes, side_columns
 from intent_inference.model import Model
@@ -29,7 +28,7 @@ def calibrate(request: Request) -> Model:
 
     # The floor keeps a silent channel's logarithm finite, in whatever unit the device counts.
     floor = history.settings["floor"] if history else 0.01 * float(examples.features.mean())
-    inputs = history.inputs if history else _recorded_inputs(examples)
+    inputs = history.inputs if history else recorded_inputs(examples)
     features = np.hstack((np.log(examples.features + floor), examples.side[:, side_columns(inputs)]))
     whole = np.isfinite(features).all(axis=1)
     if history and whole.mean() < 0.5:
@@ -61,17 +60,4 @@ def calibrate(request: Request) -> Model:
         tensors={"weights": np.stack(weights), "offsets": np.stack(offsets), **vars(statistics)},
         inputs=inputs,
         notes=(unused,) if unused else (),
-    )
-
-
-def _recorded_inputs(examples: Examples) -> tuple[str, ...]:
-    """The side inputs that were fresh for nearly all of every class, and that ever changed."""
-    fresh = np.isfinite(examples.side)
-    share = np.min(
-        [fresh[examples.labels == name].mean(axis=0) for name in np.unique(examples.labels)], axis=0
-    )
-    return tuple(
-        name
-        for column, name in enumerate(SIDE_INPUTS)
-        if share[column] > 0.9 and np.nanstd(examples.side[:, column]) > 0
     )

@@ -1,0 +1,76 @@
+"""Make a model from recordings, or adapt an earlier one to how the band sits today.
+
+examples:
+  intendon calibrate session1/ -o monday.model
+  intendon calibrate one-motion.csv --from monday.model -o tuesday.model
+  intendon calibrate some-use.csv --from monday.model --no-labels -o tuesday.model
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from adaptation_server.methods import METHODS
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing
+from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.output import progress_bar
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "methods:\n" + "\n".join(
+        f"  {name:14}{method.summary}" for name, method in METHODS.items()
+    )
+    parser.add_argument(
+        "recordings", metavar="REC", nargs="+", type=Path, help="a bag or any importable file"
+    )
+    parser.add_argument("-o", "--output", metavar="MODEL", type=Path, required=True, help="the file to write")
+    parser.add_argument(
+        "--method", metavar="NAME", default="auto", help="one of the methods below (default: auto)"
+    )
+    parser.add_argument(
+        "--preset", metavar="NAME", default="default", help="'paper' for a paper's own settings"
+    )
+    parser.add_argument(
+        "--from", dest="earlier", metavar="MODEL", type=Path, help="a model or prior to adapt"
+    )
+    parser.add_argument("--no-labels", action="store_true", help="adapt without labels; needs --from")
+    parser.add_argument("--steadiness", metavar="X", type=float, help="from 0, quick, to 1, steady")
+    parser.add_argument("--seed", metavar="N", type=int, default=0, help="for methods that draw at random")
+    parser.add_argument("--force", action="store_true", help="replace MODEL if it exists")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from adaptation_server.calibration import calibrate, check_choice
+    from intent_inference.model import Model
+    from intent_inference.steadiness import with_steadiness
+
+    refuse_existing(args.output, overwrite=args.force)
+    check_choice(args.method, args.preset, labelled=not args.no_labels, has_earlier=args.earlier is not None)
+    if args.steadiness is not None and not 0 <= args.steadiness <= 1:
+        raise IntendonError(f"--steadiness must be from 0 to 1, got {args.steadiness:g}")
+    if args.seed < 0:
+        raise IntendonError(f"--seed must be 0 or more, got {args.seed}")
+    earlier = Model.load(args.earlier) if args.earlier else None
+    recordings = open_recordings(args.recordings, args)
+    with progress_bar("calibrating") as progress:
+        model = calibrate(
+            recordings,
+            args.method,
+            earlier=earlier,
+            labelled=not args.no_labels,
+            preset=args.preset,
+            seed=args.seed,
+            progress=progress,
+        )
+    if args.steadiness is not None:
+        model = with_steadiness(model, args.steadiness)
+    model.save(args.output, overwrite=args.force)
+    print(
+        f"Wrote {args.output}: {model.method} model {model.id} of {', '.join(model.classes)}, for {model.signal}."
+    )
+    for note in model.notes:
+        print(note)
+    for doubt in model.doubts:
+        logging.warning("%s", doubt)

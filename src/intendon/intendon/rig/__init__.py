@@ -1,0 +1,1 @@
+"""Rigs: from a ROS parameters file to running nodes."""

@@ -1,0 +1,161 @@
+"""From a rig and a few choices to the processes to start. `intendon run` and `ros2 launch` share this."""
+
+import json
+import math
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from emg_recordings.labels import parse_labels
+from emg_recordings.recording import Recording
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing
+from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
+from intendon.rig.nodes import NODES, SENSORS, OnExit
+from intent_inference.schedule import load_schedule
+
+
+@dataclass(frozen=True)
+class Choices:
+    rig: str | Path
+    replay: Path | None = None
+    speed: float | None = None
+    reading: dict[str, Any] = field(default_factory=dict)  # The player's parameters for reading `replay`.
+    model: Path | None = None
+    record: Path | None = None
+    overwrite: bool = False
+    headless: bool = False
+    port: int | None = None
+    duration_s: float | None = None
+    monitor: bool = True
+    rviz: bool = False
+
+
+@dataclass(frozen=True)
+class PlannedNode:
+    name: str
+    module: str
+    parameters_file: Path
+    on_exit: OnExit
+
+    def python(self) -> list[str]:
+        # Without -P, a stray script in the working folder could shadow a library.
+        return [sys.executable, *(["-P"] if sys.version_info >= (3, 11) else []), "-m", self.module]
+
+    def command(self, namespace: str) -> list[str]:
+        renames = ["-r", f"__node:={self.name}", "-r", f"__ns:=/{namespace.strip('/')}"]
+        return [*self.python(), "--ros-args", *renames, "--params-file", str(self.parameters_file)]
+
+
+def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
+    """Check all that can be checked before a node starts, and write each node's parameters in `run_dir`."""
+    rig = configure(choices, run_dir)
+    _prepare_inputs(rig, run_dir)
+    nodes = []
+    for name, parameters in rig.items():
+        values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}
+        file = run_dir / f"{name}.yaml"
+        # JSON is YAML in which all text is quoted, so a name such as "1e5" or "no" stays text.
+        file.write_text(
+            json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False), encoding="utf-8"
+        )
+        # A replay that lost a node no longer gives the recording's results.
+        decisive = ("player" in rig and name not in ("console", "body")) or "duration_s" in parameters
+        nodes.append(
+            PlannedNode(name, NODES[name].module, file, OnExit.END_RIG if decisive else NODES[name].on_exit)
+        )
+    return nodes
+
+
+def configure(choices: Choices, run_dir: Path) -> Rig:
+    """The rig file with the choices applied."""
+    for flag, value in (("speed", choices.speed), ("duration", choices.duration_s)):
+        if value is not None and not 0 < value < math.inf:
+            raise IntendonError(f"{flag} must be a positive number, got {value:g}")
+    if choices.port is not None and not 0 <= choices.port < 2**16:
+        raise IntendonError(f"port must be from 0 to 65535, got {choices.port}")
+    rig = read_rig(find_rig(choices.rig), run_dir)
+
+    def give(node: str, **values: Any) -> None:
+        given = {key: value for key, value in values.items() if value is not None}
+        rig.setdefault(node, {}).update(
+            {key: str(value.absolute()) if isinstance(value, Path) else value for key, value in given.items()}
+        )
+
+    if choices.replay:
+        give("player", recording=choices.replay, **choices.reading)
+    if "player" in rig:
+        give("player", speed=choices.speed)
+        _arrange_replay(rig)
+    elif choices.speed is not None:
+        raise IntendonError("speed applies to a replay; name a recording with --replay")
+    if choices.model:
+        give("intent", model=choices.model)
+    if choices.record:
+        give("recorder", bag=choices.record, overwrite=choices.overwrite)
+    if choices.headless:
+        rig.pop("console", None)
+    else:
+        give("console", port=choices.port)
+    if choices.monitor or choices.duration_s:
+        give("monitor", duration_s=choices.duration_s)
+    if choices.rviz:
+        give("body")
+    return rig
+
+
+def moves_hardware(rig: Rig) -> bool:
+    return "bridge" in rig or rig.get("controller", {}).get("motor", "simulated") != "simulated"
+
+
+def _arrange_replay(rig: Rig) -> None:
+    if not rig["player"].get("recording"):
+        raise IntendonError("there is nothing to play; name a recording with --replay")
+    for sensor in SENSORS:
+        rig.pop(sensor, None)
+    rig.setdefault("intent", {})
+    if moves_hardware(rig):
+        if rig["player"].get("speed", 1) != 1:
+            raise IntendonError("this rig drives a real motor, which follows a replay only at speed 1")
+        rig["player"]["restamp"] = True
+    else:
+        rig["controller"] = {"clock": "message", "arm_on_start": True, **rig.get("controller", {})}
+        if rig["controller"]["clock"] != "message":
+            rig["player"]["restamp"] = True
+
+
+def _prepare_inputs(rig: Rig, run_dir: Path) -> None:
+    if bag := rig.get("recorder", {}).get("bag"):
+        played = rig.get("player", {}).get("recording")
+        if played and Path(played).resolve().is_relative_to(Path(bag).resolve()):
+            raise IntendonError(f"recording to {bag} would replace what is being played; choose another name")
+        refuse_existing(Path(bag), overwrite=rig["recorder"].get("overwrite", False))
+    intent = rig.get("intent", {})
+    if intent.get("model") == str(run_dir / "demo.model"):
+        _calibrate_demo_wearer(run_dir / "demo.model")
+    if "player" in rig:
+        recording = _open_played(rig["player"])
+        played = Path(rig["player"]["recording"])
+        if not intent.get("model") and not (played.is_dir() or played.suffix in (".mcap", ".db3")):
+            raise IntendonError("a replay needs a model: make one with intendon calibrate, and pass --model")
+        intent["model"] = intent.get("model") or str(played)
+        load_schedule(intent["model"]).first.require_signal(recording.signal, str(played))
+    elif intent.get("model"):
+        load_schedule(intent["model"])
+
+
+def _open_played(player: dict[str, Any]) -> Recording:
+    envelope = {"raw": False, "envelope": True}.get(player.get("signal", ""))
+    labels = parse_labels(player.get("labels", ""))
+    return open_recording(
+        player["recording"], rate_hz=player.get("rate_hz") or None, labels=labels, envelope=envelope
+    )
+
+
+def _calibrate_demo_wearer(path: Path) -> None:
+    from adaptation_server.calibration import calibrate
+    from orthosis_sim.demo import calibration_recording
+
+    calibrate([calibration_recording()]).save(path)

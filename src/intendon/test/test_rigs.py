@@ -1,0 +1,103 @@
+import os
+import re
+import signal
+from pathlib import Path
+
+import pytest
+
+from command_line import refusal
+from emg_runtime.errors import IntendonError
+from emg_runtime.shipped import launch_dir
+from intendon.rig.claim import claim
+from intendon.rig.file import read_rig
+from intendon.rig.plan import Choices, configure
+from waiting import wait_until
+
+CONTROLLER = "/**/controller:\n  ros__parameters:\n"
+
+
+def children(process):
+    """Each node's process id, by node name."""
+    ids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    names = {
+        re.search(r"__node:=(\w+)|$", Path(f"/proc/{pid}/cmdline").read_text())[1]: int(pid) for pid in ids
+    }
+    return {name: pid for name, pid in names.items() if name}
+
+
+def alive(pid):
+    status = Path(f"/proc/{pid}/status")
+    return status.exists() and "zombie" not in status.read_text()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "not a rig file"),
+        ("a: [", "line 1"),
+        ("controler:\n  ros__parameters:\n", "did you mean controller"),
+        ("controller:\n  motor: simulated\n", "must hold ros__parameters"),
+        (CONTROLLER + "    motor:\n", "motor needs a"),
+        (CONTROLLER + "    stale_s: 0.1\n    stale_s: 0.2\n", "line 4: 'stale_s' is given twice"),
+        (CONTROLLER + "    a: &a {b: *a}\n", "no aliases"),
+        ("/**:\n  ros__parameters:\n    rig_format: 2\n" + CONTROLLER, "upgrade"),
+    ],
+)
+def test_a_wrong_rig_file_is_refused_with_the_cause(tmp_path, text, cause):
+    (tmp_path / "rig.yaml").write_text(text)
+
+    with pytest.raises(IntendonError, match=cause):
+        read_rig(tmp_path / "rig.yaml", tmp_path)
+
+
+def test_simulation_and_lab_start_the_same_nodes(tmp_path):
+    demo, lab = (read_rig(launch_dir() / "rigs" / f"{name}.yaml", tmp_path) for name in ("demo", "lab"))
+
+    assert demo.keys() - lab.keys() == {"simulator"} and lab.keys() <= demo.keys()
+    assert demo["controller"]["motor"] == lab["controller"]["motor"] == "dynamixel"
+    assert not lab["controller"].get("arm_on_start")
+
+
+def test_a_replay_on_a_real_motor_drops_the_sensors_and_stays_unarmed(tmp_path):
+    rig = configure(Choices("lab", replay=tmp_path / "bag", headless=True), tmp_path)
+
+    assert "myo" not in rig and rig["player"]["restamp"]
+    assert not rig["controller"].get("arm_on_start") and rig["controller"].get("clock") != "message"
+
+
+def test_two_rigs_never_share_a_domain_and_namespace(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    moved = {}
+    held = [claim({}, ""), claim({}, "left"), claim(moved, "", may_move=True)]
+
+    assert moved == {"ROS_DOMAIN_ID": "1"} and all(lock.is_locked for lock in held)
+    with pytest.raises(IntendonError, match="another rig"):
+        claim({"ROS_DOMAIN_ID": "0"}, "/", may_move=True)
+
+
+def test_a_bad_parameter_ends_the_rig_with_one_line(graph, tmp_path):
+    (tmp_path / "rig.yaml").write_text(CONTROLLER + "    limits: {max_force: 10}\n")
+
+    line = refusal("run", tmp_path / "rig.yaml", "--headless", env=graph.env)
+
+    assert "did you mean limits.max_force_n" in line
+
+
+def test_a_killed_controller_comes_back_unarmed_and_no_node_outlives_the_runner(graph, tmp_path):
+    from emg_msgs.msg import MotorState
+    from std_srvs.srv import Trigger
+
+    (tmp_path / "rig.yaml").write_text(CONTROLLER + "    motor: simulated\n")
+    states = graph.listen(MotorState, "/left/motor/state")
+    rig = graph.start_intendon("run", tmp_path / "rig.yaml", "--headless", "--namespace", "left")
+    wait_until(lambda: states and graph.call(Trigger, "/left/arm").success)
+    wait_until(lambda: states[-1].armed)
+    first = children(rig)["controller"]
+
+    os.kill(first, signal.SIGKILL)
+    wait_until(lambda: not states[-1].armed, "a new controller")
+    nodes = children(rig)
+    rig.kill()
+
+    assert nodes["controller"] != first
+    wait_until(lambda: not any(map(alive, nodes.values())), "the nodes to end")

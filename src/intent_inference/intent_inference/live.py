@@ -1,0 +1,106 @@
+"""A live session around the pipeline: which model is in charge, the one before it, and how things stand."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from emg_recordings.recording import SIDE_INPUTS, Block, Signal
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+from intent_inference import contact
+from intent_inference.model import Model
+from intent_inference.schedule import Schedule
+from intent_inference.stream import Decisions, IntentStream
+from intent_inference.vetting import require_runnable
+
+SILENCE_S = 1.0
+
+#: Told of each model that goes live, the first sample that it decides, and that moment if known.
+Announce = Callable[[Model, int, int | None], None]
+
+
+class LiveInference:
+    def __init__(self, announce: Announce) -> None:
+        self._announce = announce
+        self._stream: IntentStream | None = None
+        self._model: Model | None = None
+        self._previous: Model | None = None
+        self._scheduled: list[tuple[int, Model]] = []
+        self._signal: Signal | None = None
+        self._newest: Block | None = None
+        self._heard_s = -np.inf
+        self._refusal = ""
+        self._decisions = 0
+
+    def follow(self, schedule: Schedule) -> None:
+        """Start with a schedule's first model, and hand over where its later ones did."""
+        for model in (schedule.first, *(later for _, later in schedule.swaps)):
+            require_runnable(model)
+        self.load(schedule.first)
+        self._scheduled = list(schedule.swaps)
+
+    def load(self, model: Model, first_sample: int | None = None) -> None:
+        if self._signal:
+            model.require_signal(self._signal)
+        if self._stream and self._stream.accepts(model):
+            self._stream.swap(model, first_sample or 0)
+        else:
+            self._stream = IntentStream(model)
+        self._previous, self._model = self._model, model
+        newest = self._newest
+        if first_sample is None:
+            first_sample = int(newest.index[-1]) + 1 if newest else 0
+        self._announce(model, first_sample, int(newest.time_ns[-1]) if newest else None)
+
+    def roll_back(self) -> Model:
+        if (previous := self._previous) is None:
+            raise IntendonError("there is no previous model to roll back to")
+        self.load(previous)
+        return previous
+
+    def push(self, signal: Signal, block: Block, now_s: float) -> list[Decisions]:
+        if not len(block):
+            return []
+        if signal != self._signal or self._refusal:
+            self._signal = signal
+            if self._model:
+                self._model.require_signal(signal)
+        self._newest, self._heard_s, self._refusal = block, now_s, ""
+        if self._stream is None:
+            return []
+        while self._scheduled and self._scheduled[0][0] <= block.index[-1]:
+            first_sample, model = self._scheduled.pop(0)
+            self.load(model, first_sample)
+        made = self._stream.push(block)
+        for decisions in made:
+            self._decisions += len(decisions.intents)
+        return made
+
+    def refuse(self, reason: str, now_s: float) -> None:
+        self._refusal, self._heard_s = reason, now_s
+
+    def health(self, now_s: float, side_heard: Sequence[bool]) -> Health:
+        values: dict[str, object] = {
+            "model": self._model.id if self._model else "",
+            "decisions": self._decisions,
+        }
+        if now_s - self._heard_s > SILENCE_S:
+            return Health(Level.WARN, "no EMG is arriving", values)
+        if self._refusal:
+            return Health(Level.ERROR, self._refusal, values)
+        if not (self._stream and self._model and self._newest):
+            return Health(Level.WARN, "no model yet: calibrate", values)
+        signal = self._model.signal
+        if contact.off_arm(self._stream.recent_emg()[-round(signal.rate_hz) :], signal):
+            return Health(Level.WARN, "the band seems to be off the arm", values)
+        side = self._newest.side
+        stale = [
+            name
+            for column, name in enumerate(SIDE_INPUTS)
+            if (name in self._model.inputs or (side_heard and side_heard[column]))
+            and (side is None or np.isnan(side[-1, column]))
+        ]
+        values["stale_inputs"] = ", ".join(stale)
+        if stale:
+            return Health(Level.WARN, f"stale: {', '.join(stale)}; deciding without", values)
+        return Health(Level.OK, "deciding", values)

@@ -1,0 +1,27 @@
+"""Which model decides when: one model file, or the models that a bag recorded."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+
+
+class Schedule(NamedTuple):
+    first: Model
+    swaps: tuple[tuple[int, Model], ...] = ()  # Each later model, after the first sample that it decides.
+
+
+def load_schedule(path: Path | str) -> Schedule:
+    path = Path(path)
+    if not (path.is_dir() or path.suffix in (".mcap", ".db3")):
+        return Schedule(Model.load(path))
+
+    from emg_recordings.bags import recorded_models
+
+    recorded = [
+        (sample, Model.from_bytes(data, f"a model in {path}")) for sample, _, data in recorded_models(path)
+    ]
+    if not recorded:
+        raise IntendonError(f"{path} holds no model; name a model file, made by intendon calibrate")
+    return Schedule(recorded[0][1], tuple(recorded[1:]))

@@ -1,0 +1,75 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+import safetensors.numpy
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adaptation_server.calibration import calibrate
+from emg_runtime.errors import IntendonError
+from emg_runtime.limits import MAX_MODEL_BYTES
+from intent_inference.model import Model
+from intent_inference.vetting import require_runnable
+from synthetic import noise_recording
+
+
+@pytest.fixture(scope="module")
+def model():
+    return calibrate([noise_recording()], "lda")
+
+
+def test_a_saved_model_is_plain_safetensors_and_comes_back_whole(model, tmp_path):
+    model.save(tmp_path / "m")
+    loaded = Model.load(tmp_path / "m")
+
+    with safetensors.safe_open(tmp_path / "m", "numpy") as file:
+        assert json.loads(file.metadata()["intendon"])["format_version"] == 1
+        np.testing.assert_array_equal(file.get_tensor("weights"), model.tensors["weights"])
+    assert (loaded.id, loaded.signal, loaded.classes) == (model.id, model.signal, ("relax", "open", "close"))
+
+
+@given(st.data())
+def test_a_damaged_model_is_refused_or_unchanged(model, draws):
+    damaged = bytearray(model.to_bytes())
+    position = draws.draw(st.integers(0, len(damaged) - 1))
+    if draws.draw(st.booleans()):
+        damaged[position] ^= draws.draw(st.integers(1, 255))
+    else:
+        del damaged[position:]
+
+    try:
+        assert Model.from_bytes(bytes(damaged)).to_bytes() == model.to_bytes()
+    except IntendonError as error:
+        assert "\n" not in str(error)
+
+
+def test_a_newer_format_asks_for_an_upgrade():
+    data = safetensors.numpy.save({"x": np.zeros(1)}, {"intendon": json.dumps({"format_version": 2})})
+
+    with pytest.raises(IntendonError, match=r"format 2.*upgrade"):
+        Model.from_bytes(data)
+
+
+def test_an_oversized_file_is_refused_unread(tmp_path):
+    with (tmp_path / "m").open("wb") as file:
+        file.truncate(100 * MAX_MODEL_BYTES)
+
+    with pytest.raises(IntendonError, match="6400 MiB"):
+        Model.load(tmp_path / "m")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"classes": ("a", "b"), "thresholds": (0.5, 0.5)},
+        {"tensors": {}},
+        {"settings": {}},
+        {"decoder": "new"},
+    ],
+)
+def test_a_model_that_cannot_decide_does_not_pass_vetting(model, change):
+    require_runnable(model)
+    with pytest.raises(IntendonError):
+        require_runnable(dataclasses.replace(model, **change))
