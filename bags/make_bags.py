@@ -6,10 +6,10 @@ Run it after a change that is meant to alter decisions or commands, and review t
 
 from pathlib import Path
 
-from emg_recordings.bags import write_bag
 from test_replay import store_expectations
 
 from adaptation_server.calibration import calibrate
+from emg_recordings.bags import write_bag
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 

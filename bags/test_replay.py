@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import pytest
+
 from emg_recordings.bags import read_messages
 
 BAGS = sorted(

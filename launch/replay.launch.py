@@ -1,4 +1,4 @@
-"""A recording through the intent node and the controller, on the simulated motor. It ends with the recording."""
+"""A recording through the intent node, the controller and the simulated motor. It ends by itself."""
 
 from emg_runtime.shipped import bags_dir
 from intendon.ros.launching import rig_launch

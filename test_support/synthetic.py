@@ -43,6 +43,7 @@ def pushed_in_pieces(model, block, sizes, swaps=()):
         stream.swap(later, first_sample)
     for size in cycle(sizes):
         if start >= len(block):
-            return decisions_of(made)
+            break
         made += stream.push(block[start : start + size])
         start += size
+    return decisions_of(made)

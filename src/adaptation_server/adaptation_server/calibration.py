@@ -58,6 +58,10 @@ def calibrate(
     module = importlib.import_module(f"adaptation_server.methods.{METHODS[method].module}")
     progress(0.0)
     model: Model = module.calibrate(Request(recordings, earlier, labelled, preset, seed, progress))
+    if labelled:
+        from adaptation_server.class_amplitudes import with_class_amplitudes
+
+        model = with_class_amplitudes(model, recordings)
     progress(1.0)
     return dataclasses.replace(model, method=method, parent=earlier.id if earlier else model.parent)
 

@@ -6,11 +6,11 @@ import sys
 
 import numpy as np
 import pytest
-from emg_recordings.bags import read_messages, write_bag
 
 from adaptation_server.calibration import calibrate
 from adaptation_server.methods import METHODS
 from emg_evaluation.scores import score, timeline
+from emg_recordings.bags import read_messages, write_bag
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model

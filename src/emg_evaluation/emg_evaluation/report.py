@@ -1,6 +1,5 @@
 """The evaluation report: one HTML file that needs nothing else."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
@@ -8,7 +7,7 @@ from pathlib import Path
 
 from emg_evaluation.chart import render_chart
 from emg_evaluation.evaluation import Evaluation, summarise
-from emg_evaluation.scores import MEANINGS
+from emg_evaluation.scores import MEANINGS, in_words
 from intent_inference.model import Model
 
 
@@ -19,7 +18,8 @@ def render_report(model: Model, results: Sequence[Evaluation]) -> str:
     if len(results) == 1:
         del summary["worst_tenth"]
     scores = "".join(
-        f'<tr><th>{MEANINGS[key][0]}</th><td class="value">{_value(key, value)}</td><td>{MEANINGS[key][1]}</td></tr>'
+        f'<tr><th>{MEANINGS[key][0]}</th><td class="value">{in_words(key, value)}</td>'
+        f"<td>{MEANINGS[key][1]}</td></tr>"
         for key, value in summary.items()
     )
     return f"""<!doctype html>
@@ -41,12 +41,12 @@ Every decision is causal and blind to the cues. Research software, not a medical
 def _section(model: Model, result: Evaluation, *, alone: bool) -> str:
     if result.traces is None:
         return ""
-    scores = " · ".join(f"{MEANINGS[key][0]} {_value(key, value)}" for key, value in result.scores.items())
+    scores = " · ".join(f"{MEANINGS[key][0]} {in_words(key, value)}" for key, value in result.scores.items())
     return (
         f"<h2>{'Over time' if alone else escape(result.name)}</h2>"
         + ("" if alone else f"<p>{scores}</p>")
         + f'<div class="wide">{render_chart(model, result.timeline, result.traces)}</div>'
-        '<p class="aside">A class becomes the intent when its probability reaches its threshold, the thin line. '
+        '<p class="aside">A class becomes the intent when it reaches its threshold, the thin line. '
         "The tendon is simulated: open draws it in, close pays it out, and relax keeps the last command. "
         "Gaps in the recording are closed up.</p>"
     )
@@ -65,17 +65,10 @@ def _confusion(results: Sequence[Evaluation]) -> str:
             cells = "".join(_share(counts[cue, intent] / total) for intent in classes)
             rows.append(f"<tr><th>{escape(cue)}</th>{cells}</tr>")
     heads = "".join(f"<th>{escape(name)}</th>" for name in classes)
-    return f'<table class="confusion"><thead><tr><th>Cue ↓ Intent →</th>{heads}</tr></thead>{"".join(rows)}</table>'
+    head = f"<thead><tr><th>Cue ↓ Intent →</th>{heads}</tr></thead>"
+    return f'<table class="confusion">{head}{"".join(rows)}</table>'
 
 
 def _share(share: float) -> str:
     ink = "white" if share > 0.7 else "inherit"
     return f'<td style="background: rgba(0, 94, 150, {share:.2f}); color: {ink}">{share * 100:.1f} %</td>'
-
-
-def _value(key: str, value: float) -> str:
-    if math.isnan(value):
-        return "none"
-    return {"delay_s": f"{value:.2f} s", "false_starts_per_min": f"{value:.2f} a minute"}.get(
-        key, f"{value:.3f}"
-    )

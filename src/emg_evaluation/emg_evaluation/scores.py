@@ -152,6 +152,14 @@ def mean_scores(scores: Iterable[dict[str, float]]) -> dict[str, float]:
     return {key: _mean(np.array([row[key] for row in rows if not math.isnan(row[key])])) for key in rows[0]}
 
 
+def in_words(key: str, value: float) -> str:
+    if math.isnan(value):
+        return "none"
+    return {"delay_s": f"{value:.2f} s", "false_starts_per_min": f"{value:.2f} a minute"}.get(
+        key, f"{value:.3f}"
+    )
+
+
 def _encode(names: Iterable[str], codes: dict[str, int]) -> Codes:
     """Number names, adding new ones to `codes`, which holds UNLABELLED as -1."""
     return np.array([codes.setdefault(name, len(codes) - 1) for name in names], np.int16)

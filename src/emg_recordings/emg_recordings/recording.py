@@ -67,7 +67,12 @@ class Block:
 
     def __getitem__(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> Block:
         return Block(
-            **{name: None if column is None else column[rows] for name, column in vars(self).items()}
+            self.index[rows],
+            self.time_ns[rows],
+            self.emg[rows],
+            None if self.labels is None else self.labels[rows],
+            None if self.strength is None else self.strength[rows],
+            None if self.side is None else self.side[rows],
         )
 
     def rows_of(self, picked: Block) -> NDArray[np.intp]:

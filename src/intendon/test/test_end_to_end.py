@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from emg_recordings.bags import read_messages
 
 from adaptation_server.calibration import calibrate
 from command_line import intendon
+from emg_recordings.bags import read_messages
 from emg_recordings.side_inputs import SIDE_TOPICS, stamp_ns
 from emg_recordings.sources import open_recording
 from intent_inference.stream import decide

@@ -7,10 +7,15 @@ from pathlib import Path
 SOURCE = Path(__file__).parents[2]
 PROGRAM = """
 import importlib, sys
+from emg_runtime.errors import IntendonError
 for name in ("rclpy", "emg_msgs", "std_msgs", "sensor_msgs", "builtin_interfaces", *sys.argv[1].split()):
     sys.modules[name] = None
 for name in sys.argv[2:]:
-    importlib.import_module(name)
+    try:
+        importlib.import_module(name)
+    except IntendonError as error:
+        trains = name.startswith(("adaptation_server.methods.", "emg_evaluation.benches."))
+        assert trains and "'train' extra" in str(error), name
 """
 
 
@@ -22,7 +27,7 @@ def modules_that_are_not_nodes():
             yield ".".join(parts).removesuffix(".__init__")
 
 
-def test_only_nodes_need_ros_and_no_module_needs_an_extra_to_be_imported():
+def test_only_nodes_need_ros_and_only_training_needs_an_extra_to_be_imported():
     modules = sorted(modules_that_are_not_nodes())
     extras = "torch matplotlib sklearn lightgbm joblib aiohttp bleak pylsl"
 

@@ -138,6 +138,6 @@ def _read_metadata(data: bytes, source: str) -> dict[str, Any]:
         ) from error
     if version > FORMAT_VERSION:
         raise IntendonError(
-            f"{source} has model format {version}, newer than this release's {FORMAT_VERSION}; upgrade Intendon"
+            f"{source} has model format {version}, and this release reads {FORMAT_VERSION}; upgrade Intendon"
         )
     return metadata

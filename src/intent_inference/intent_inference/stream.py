@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -84,11 +85,11 @@ class IntentStream:
 
     def recent_emg(self) -> Floats:
         """The last seconds of samples × channels."""
-        return self._past()[0].reshape(-1, self._signal.channels)
+        return self._past(self._history_frames)[0].reshape(-1, self._signal.channels)
 
     def _restart(self) -> None:
         self._use(self.model)
-        self._history: list[tuple[Floats, Floats]] = []
+        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=self._history_frames)
         self._frames_seen = 0
         self._held = self._intent = RELAX
         self._allowed: str | None = None
@@ -98,28 +99,34 @@ class IntentStream:
     def _use(self, model: Model) -> None:
         self.model = model
         self._decoder = create_decoder(model)
-        self._thresholds = np.array(model.thresholds)
 
     def _take_over(self, model: Model) -> None:
         self._use(model)
         if self._history:
             self._held, self._allowed = RELAX, self._intent
-            for candidate in self._candidates(self._decoder.push(*self._past()).probabilities):
+            for candidate in self._candidates(self._decoder.push(*self._past(self._history_frames))[0]):
                 self._held = candidate or self._held
 
-    def _past(self) -> tuple[Floats, Floats]:
-        if not self._history:
-            return np.empty((0, frame_length(self._signal), self._signal.channels)), np.empty((0, 3))
-        emg, side = (
-            np.concatenate(parts)[-self._history_frames :] for parts in zip(*self._history, strict=True)
-        )
-        self._history = [(emg.copy(), side.copy())]
-        return emg, side
+    def _past(self, frames: int) -> tuple[Floats, Floats]:
+        emg, side = [np.empty((0, frame_length(self._signal), self._signal.channels))], [np.empty((0, 3))]
+        wanted = frames
+        for earlier_emg, earlier_side in reversed(self._history):
+            if wanted <= 0:
+                break
+            emg.append(earlier_emg)
+            side.append(earlier_side)
+            wanted -= len(earlier_emg)
+        return np.concatenate(emg[::-1])[-frames:], np.concatenate(side[::-1])[-frames:]
 
     def _candidates(self, probabilities: Floats) -> list[str | None]:
-        reached = probabilities * (probabilities >= self._thresholds)
-        classes = self.model.classes
-        return [classes[row.index(best)] if (best := max(row)) > 0 else None for row in reached.tolist()]
+        classes, thresholds, candidates = self.model.classes, self.model.thresholds, []
+        for row in probabilities.tolist():
+            best, candidate = 0.0, None
+            for position, probability in enumerate(row):
+                if probability > best and probability >= thresholds[position]:
+                    best, candidate = probability, classes[position]
+            candidates.append(candidate)
+        return candidates
 
     def _decide(self, frames: Frames) -> Decisions:
         side = frames.side()
@@ -139,14 +146,14 @@ class IntentStream:
             self._intent = RELAX if self._off_arm else intent
             intents.append(self._intent)
             off_arm.append(self._off_arm)
+        if len(intents) >= self._history_frames:
+            self._history.clear()
         self._history.append((frames.emg, side))
-        if len(self._history) > 32 or len(frames.emg) > self._history_frames:
-            self._past()
         return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
 
     def _check_contact(self, emg: Floats) -> None:
         if len(emg) < self._contact_frames:
-            emg = np.concatenate((self._past()[0][-self._contact_frames :], emg))
+            emg = np.concatenate((self._past(self._contact_frames)[0], emg))
         window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
         was_off, self._off_arm = self._off_arm, contact.off_arm(window, self._signal)
         self._next_check = self._frames_seen + self._check_frames

@@ -68,7 +68,8 @@ def run(args: argparse.Namespace) -> None:
         model = with_steadiness(model, args.steadiness)
     model.save(args.output, overwrite=args.force)
     print(
-        f"Wrote {args.output}: {model.method} model {model.id} of {', '.join(model.classes)}, for {model.signal}."
+        f"Wrote {args.output}: {model.method} model {model.id} "
+        f"of {', '.join(model.classes)}, for {model.signal}."
     )
     for note in model.notes:
         print(note)

@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from emg_evaluation.evaluation import evaluate, summarise
-    from emg_evaluation.scores import MEANINGS
+    from emg_evaluation.scores import MEANINGS, in_words
     from intent_inference.schedule import load_schedule
 
     if args.report:
@@ -58,6 +58,8 @@ def run(args: argparse.Namespace) -> None:
         each = [{"name": result.name, **result.scores} for result in results]
         print_json({"model": schedule.first.id, **summary, "recordings": each})
         return
-    print_table([{"Score": MEANINGS[key][0], "Value": value} for key, value in summary.items()])
+    print_table(
+        [{"Score": MEANINGS[key][0], "Value": in_words(key, value)} for key, value in summary.items()]
+    )
     if args.report:
         print(f"\nWrote {args.report}")
