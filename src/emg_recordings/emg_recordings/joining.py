@@ -18,8 +18,9 @@ def require_alike(recording: Recording, first: Recording) -> None:
         )
 
 
-def require_length(name: str, sample_count: int, signal: Signal) -> None:
-    if sample_count > MAX_RECORDING_S * signal.rate_hz:
+def require_length(name: str, sample_count: int, signal: Signal, slack: float = 1.0) -> None:
+    """`slack` allows for a count that is only an estimate."""
+    if sample_count > slack * MAX_RECORDING_S * signal.rate_hz:
         raise IntendonError(
             f"{name} is longer than the limit of {MAX_RECORDING_S / 3600:g} hours a recording; split it"
         )

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CLASSES
@@ -34,6 +34,13 @@ def tidy(label: str) -> str:
     if code := _CODE.fullmatch(label):
         return str(int(code[1])) if code[1] else f"{float(label):.15g}"
     return "" if label in _BLANKS else _SYNONYMS.get(label, label)
+
+
+def cue_names(given: Mapping[str, str]) -> Callable[[str], str]:
+    """Names for a bag's cues, which keep their spelling: it is that of the model that was live."""
+    names = {name: name for name in ("relax", "open", "close")}
+    names.update((tidy(str(label)), tidy(name)) for label, name in given.items())
+    return lambda label: names.get(tidy(label), label)[:LONGEST_NAME]
 
 
 class ClassNames:

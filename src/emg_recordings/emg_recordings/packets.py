@@ -74,6 +74,10 @@ class Packet(NamedTuple):
         }
 
 
+def packet_length(signal: Signal) -> int:
+    return max(1, int(PACKET_S * signal.rate_hz + 1e-9))
+
+
 def packets_of(blocks: Iterable[Block], signal: Signal) -> Iterator[Packet]:
     """Cut a stream into packets of at most 20 ms, which end where decisions fall.
 
@@ -111,7 +115,7 @@ def _stretches(blocks: Iterable[Block], signal: Signal) -> Iterator[tuple[Block,
 def _starts(block: Block, signal: Signal) -> list[int]:
     period_ns = 1e9 / signal.rate_hz
     uneven = np.abs(np.diff(block.time_ns) - period_ns) > period_ns / 2
-    begins = block.index % max(1, int(PACKET_S * signal.rate_hz + 1e-9)) == 0
+    begins = block.index % packet_length(signal) == 0
     begins[1:] |= uneven | (np.diff(block.index) != 1)
     begins[:-1] |= uneven
     if block.labels is not None:

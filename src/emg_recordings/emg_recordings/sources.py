@@ -2,19 +2,20 @@
 
 import dataclasses
 import os
-import re
+from collections import deque
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from emg_recordings.importers import Hints, layouts
+from emg_recordings.folders import METADATA, is_bag, is_storage, session_files
+from emg_recordings.importers import Hints
 from emg_recordings.importers.cote_allard import is_myo_counts, open_counts
+from emg_recordings.importers.edf import is_edf, open_edf
 from emg_recordings.importers.text import open_text
+from emg_recordings.imu import ImuReading, RecordingWithImu, imu_of
 from emg_recordings.joining import Timeline, require_alike, require_length, within_limits
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RATE_HZ, MIN_RATE_HZ
-
-_LOOSE_SUFFIXES = (".csv", ".tsv", ".edf", ".bdf", ".bag")
 
 
 def open_recording(
@@ -41,8 +42,9 @@ def open_recording(
         recording = _open_folder(path, hints) if path.is_dir() else _open_file(path, hints)
     except OSError as error:
         raise IntendonError(f"cannot read {error.filename or path}: {error.strerror}; check it") from error
-    # The count may be an estimate; the blocks are counted exactly as they are read.
-    require_length(str(path), (recording.sample_count or 0) - 100, recording.signal)
+    # The blocks are counted exactly as they are read. A folder's count is judged by its first file.
+    slack = 1.0 if path.is_file() or is_bag(path) else 1.5
+    require_length(str(path), recording.sample_count or 0, recording.signal, slack)
     return dataclasses.replace(
         recording, blocks=lambda: within_limits(str(path), recording.blocks(), recording.signal)
     )
@@ -53,43 +55,54 @@ def _open_file(path: Path, hints: Hints) -> Recording:
         raise IntendonError(f"{path} is a pipe or a device, which cannot be read twice; save it as a file")
     with path.open("rb") as file:
         head = file.read(256)
+    if is_storage(path) or head.startswith((b"\x89MCAP", b"SQLite format")):
+        return _open_bag(path, hints)
+    if path.name == METADATA:
+        return _open_bag(path.parent, hints)
+    if head.startswith(b"#ROSBAG"):
+        from emg_recordings.importers.ros_myo import open_ros_myo
+
+        return open_ros_myo(path, hints)
+    if is_edf(head):
+        return open_edf(path, hints)
     if path.suffix.lower() == ".dat" and is_myo_counts(head):
         return open_counts(path, hints)
     return open_text(path, hints)
 
 
+def _open_bag(path: Path, hints: Hints) -> Recording:
+    from emg_recordings.bags.blocks import open_bag
+
+    return open_bag(path, hints.labels)
+
+
 def _open_folder(folder: Path, hints: Hints) -> Recording:
-    files = _session_files(folder)
+    if is_bag(folder):
+        return _open_bag(folder, hints)
+    files = session_files(folder)
     first = _open_file(files[0], hints)
     name = folder.resolve().name
     if len(files) == 1:
         return dataclasses.replace(first, name=name)
     opened = {files[0]: first}
 
-    def blocks() -> Iterator[Block]:
-        timeline = Timeline()
+    def parts() -> Iterator[Recording]:
         for file in files:
             if file not in opened:
                 opened[file] = _open_file(file, hints)
-                require_alike(opened[file], first)
-            yield from timeline.place(opened[file])
+            require_alike(opened[file], first)
+            yield opened[file]
+
+    def blocks() -> Iterator[Block]:
+        timeline = Timeline()
+        return (block for part in parts() for block in timeline.place(part))
+
+    def imu() -> Iterator[ImuReading]:
+        timeline = Timeline()
+        for part in parts() if isinstance(first, RecordingWithImu) else ():
+            deque(timeline.place(part), maxlen=0)
+            yield from (each._replace(time_ns=each.time_ns + timeline.shift_ns) for each in imu_of(part))
 
     sizes = [file.stat().st_size for file in files]
-    return Recording(name, first.signal, blocks, (first.sample_count or 0) * sum(sizes) // sizes[0])
-
-
-def _session_files(folder: Path) -> list[Path]:
-    """A folder's recordings, repetition by repetition."""
-
-    def natural(path: Path) -> list[str]:
-        return [part.zfill(20) for part in re.split(r"(\d+)", path.name.lower())]
-
-    entries = sorted((entry for entry in folder.iterdir() if not entry.name.startswith(".")), key=natural)
-    files = [entry for entry in entries if entry.is_file()]
-    repetitions = {file: known.repetition for file in files if (known := layouts.recognise(file))}
-    found = sorted(repetitions, key=repetitions.__getitem__)
-    if found := found or [file for file in files if file.suffix.lower() in _LOOSE_SUFFIXES]:
-        return found
-    inner = next((entry for entry in entries if entry.is_dir()), None)
-    advice = f"name the folder of one session, such as {inner}" if inner else "name a bag or a file of EMG"
-    raise IntendonError(f"{folder} holds no recording; {advice}")
+    count = first.sample_count and first.sample_count * sum(sizes) // sizes[0]
+    return RecordingWithImu(name, first.signal, blocks, count, imu)

@@ -30,7 +30,7 @@ class Clock:
 def find_clock(
     source: str, stamps: NDArray[np.floating[Any]] | None, unit_ns: int | None, rate_hz: float | None
 ) -> Clock:
-    """Judge a clock by its first stamps. `unit_ns` is what the file declares, `rate_hz` what the user does."""
+    """Judge a clock by its first stamps. The file may declare `unit_ns`, and the user `rate_hz`."""
     try:
         clock = _measure(stamps, unit_ns)
     except ValueError as fault:

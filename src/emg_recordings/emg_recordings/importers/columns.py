@@ -121,8 +121,8 @@ def _by_content(table: Table, labels_expected: bool) -> Columns:
         label = worded[0]
     elif len(numeric) > 1 and _holds_codes(last := rows[str(numeric[-1])]):
         # A column that never changes could as well be a dead channel.
-        if labels_expected or len(numeric) == 9 or last.min() < last.max():
-            label = numeric.pop()
+        meant = labels_expected or len(numeric) == 9 or last.min() < last.max()
+        label = numeric.pop() if meant else None
     return Columns(tuple(numeric), clock, label=label)
 
 

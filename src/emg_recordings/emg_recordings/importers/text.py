@@ -13,7 +13,9 @@ from emg_recordings.importers import Hints, layouts
 from emg_recordings.importers.clock import LATEST_NS, Clock, Unburster, counted_times_ns, find_clock
 from emg_recordings.importers.columns import Columns, find_columns, header_score
 from emg_recordings.importers.envelope import is_envelope
+from emg_recordings.importers.myo_imu import read_imu_beside
 from emg_recordings.importers.table import Table, is_number
+from emg_recordings.imu import RecordingWithImu
 from emg_recordings.labels import LONGEST_NAME, ClassNames
 from emg_recordings.recording import Block, Recording, Signal
 from emg_runtime.errors import IntendonError
@@ -31,7 +33,8 @@ def open_text(path: Path, hints: Hints) -> Recording:
     table = Table(path, header_score)
     if not table.header and table.width > MAX_CHANNELS + 3:
         raise IntendonError(
-            f"{path} has {table.width} columns, past the limit of {MAX_CHANNELS} channels; save one sample a row"
+            f"{path} has {table.width} columns, past the limit of {MAX_CHANNELS} channels; "
+            "save one sample a row"
         )
     if known and known.label and not table.header:
         columns = Columns(tuple(column for column, cell in enumerate(table.first_rows[0]) if is_number(cell)))
@@ -51,10 +54,11 @@ def open_text(path: Path, hints: Hints) -> Recording:
         envelope = not (layout and layout.rate_hz) and is_envelope(str(path), emg, clock.rate_hz)
     names = ClassNames(str(path), hints.labels, _own_names(path, known, layout, columns, hints))
     reader = _Reader(table, columns, clock, names, known)
-    count = table.count_rows(limit=MAX_RECORDING_S * clock.rate_hz)
-    return Recording(
-        path.stem, Signal(clock.rate_hz, len(columns.emg), envelope), reader, max(count, len(emg))
-    )
+    count = max(len(emg), table.count_rows(limit=MAX_RECORDING_S * clock.rate_hz))
+    signal = Signal(clock.rate_hz, len(columns.emg), envelope)
+    if layout in (layouts.MYO_DATA_CAPTURE, layouts.MYO_PYTHON) and clock.unit_ns:
+        return RecordingWithImu(path.stem, signal, reader, count, lambda: read_imu_beside(path))
+    return Recording(path.stem, signal, reader, count)
 
 
 def _fits(layout: layouts.Layout, emg: NDArray[np.float32]) -> bool:

@@ -1,0 +1,74 @@
+"""The topics of a rig, and the definitions of their messages."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+from emg_runtime.shipped import interfaces_dir
+
+EMG = "emg_msgs/msg/Emg"
+IMU = "sensor_msgs/msg/Imu"
+
+#: What the recorder records. Names are relative to the rig's namespace.
+TOPIC_TYPES = {
+    "emg": EMG,
+    "cue": "emg_msgs/msg/Cue",
+    "intent": "emg_msgs/msg/Intent",
+    "model": "emg_msgs/msg/ModelFile",
+    "imu/forearm": IMU,
+    "imu/hand": IMU,
+    "imu/finger": IMU,
+    "fsr/thumb": "emg_msgs/msg/Fsr",
+    "motor/state": "emg_msgs/msg/MotorState",
+    "motor/command": "emg_msgs/msg/MotorCommand",
+    "joint_states": "sensor_msgs/msg/JointState",
+    "markers": "visualization_msgs/msg/MarkerArray",
+    "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+}
+
+
+@dataclass(frozen=True)
+class Topic:
+    """A topic in a bag."""
+
+    name: str
+    type: str
+    definition: str = ""  # Bags from before ROS 2 Iron may embed none.
+
+
+@functools.cache
+def our_types() -> Typestore:
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for name in {name for name in TOPIC_TYPES.values() if name.startswith("emg_msgs/")}:
+        source = interfaces_dir() / f"{name.removeprefix('emg_msgs/')}.msg"
+        store.register(get_types_from_msg(source.read_text(encoding="utf-8"), name))
+    return store
+
+
+def types_of(topic: Topic) -> Typestore:
+    """The types as they were when the topic was recorded, or as they are today if the bag does not say."""
+    if not topic.definition:
+        return our_types()
+    store = get_typestore(Stores.EMPTY)
+    separator = "=" * 80 + "\n"
+    if topic.definition.startswith(f"{separator}IDL: "):
+        types = {}
+        for part in topic.definition.split(separator)[1:]:
+            types.update(get_types_from_idl(part.partition("\n")[2]))
+    else:
+        types = get_types_from_msg(topic.definition, topic.type)
+    store.register(types)
+    return store
+
+
+def new_message(type_name: str, **fields: Any) -> Any:
+    return our_types().types[type_name](**fields)
+
+
+def new_header(time_ns: int, frame_id: str = "") -> Any:
+    sec, nanosec = divmod(time_ns, 10**9)
+    stamp = new_message("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
+    return new_message("std_msgs/msg/Header", stamp=stamp, frame_id=frame_id)

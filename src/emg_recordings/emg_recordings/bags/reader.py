@@ -1,0 +1,167 @@
+"""The messages in a rosbag2 bag: a folder, or one of its files."""
+
+import functools
+import logging
+import os
+import re
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import zstandard
+
+from emg_recordings.bags.definitions import EMG, TOPIC_TYPES, Topic, types_of
+from emg_recordings.bags.mcap_reader import LARGEST_CHUNK_BYTES, McapFile, decompress
+from emg_recordings.bags.sqlite_reader import MAGIC as SQLITE_MAGIC
+from emg_recordings.bags.sqlite_reader import SqliteFile
+from emg_recordings.folders import METADATA, storage_files
+from emg_runtime.errors import IntendonError
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_MOST_WARNINGS = 10
+
+log = logging.getLogger(__name__)
+
+
+class Bag:
+    """Everything is read from the storage files, so `metadata.yaml` may be missing or wrong."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._warned: set[str] = set()
+        if not path.exists():
+            raise IntendonError(f"{path} does not exist; check the path")
+        files = storage_files(path) if path.is_dir() else [path]
+        if not files:
+            raise IntendonError(f"{path} holds no .mcap or .db3 file; name a bag")
+        if path.is_dir():
+            self._check_metadata(files)
+        self._files = [self._open(file) for file in files]
+        self._topics = {topic.name: topic for file in self._files for topic in file.topics}
+        streams = sorted(name for name, topic in self._topics.items() if topic.type == EMG)
+        streams = [name for name in streams if self._count(name) != 0] or streams
+        if len(streams) > 1 and "/emg" not in streams:
+            raise IntendonError(
+                f"{path} holds EMG on {' and '.join(streams)}; keep one rig's topics with ros2 bag convert"
+            )
+        if len(streams) > 1:
+            self.warn(f"{path} holds EMG on {' and '.join(streams)}; reading /emg")
+        self._emg = "/emg" if "/emg" in streams else next(iter(streams), None)
+
+    def topic(self, name: str) -> Topic | None:
+        """The bag's topic for a name that is absolute, or relative to the namespace of the bag's EMG."""
+        if name.startswith("/"):
+            return self._topics.get(name)
+        if self._emg is None:
+            full = min(
+                (full for full in self._topics if f"/{full}".endswith(f"/{name}")), key=len, default=""
+            )
+        else:
+            full = self._emg if name == "emg" else self._emg[: self._emg.rfind("/") + 1] + name
+        topic = self._topics.get(full)
+        return topic if topic and topic.type == TOPIC_TYPES.get(name, topic.type) else None
+
+    def count(self, name: str) -> int | None:
+        """How many messages a topic has, if the bag says."""
+        return self._count(topic.name) if (topic := self.topic(name)) else 0
+
+    def raw_messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+        asked = {topic.name: name for name in names if (topic := self.topic(name))}
+        for file in self._files if asked else ():
+            for full, time_ns, data in file.messages(asked):
+                yield asked[full], time_ns, data
+
+    def decoder(self, name: str) -> Callable[[bytes], Any]:
+        """Gives a topic's messages from their bytes, or None and a warning for one that is corrupt."""
+        if (topic := self.topic(name)) is None:
+            return lambda _data: None
+        try:
+            store = types_of(topic)
+            store.get_msgdef(topic.type)
+        except Exception as error:  # rosbags compiles a definition, and a damaged one can raise anything.
+            raise IntendonError(
+                f"{self.path} has no usable definition of {topic.type!r}; record the bag again"
+            ) from error
+        deserialize = functools.partial(store.deserialize_cdr, typename=topic.type)
+
+        def decode(data: bytes) -> Any:
+            if data.startswith(_ZSTD_MAGIC):
+                data = decompress(data, "zstd", LARGEST_CHUNK_BYTES)
+            try:
+                return deserialize(data)
+            except Exception:
+                self.warn(f"{self.path}: corrupt messages on {topic.name} were skipped")
+                return None
+
+        return decode
+
+    def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+        decoders = {name: self.decoder(name) for name in names}
+        for name, time_ns, data in self.raw_messages(names):
+            if (message := decoders[name](data)) is not None:
+                yield name, time_ns, message
+
+    def warn(self, text: str) -> None:
+        """Once, however often the bag is read."""
+        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
+            self._warned.add(text)
+            log.warning(text)
+
+    def _count(self, full: str) -> int | None:
+        known = all(file.counts or not file.topics for file in self._files)
+        return sum(file.counts.get(full, 0) for file in self._files) if known else None
+
+    def _check_metadata(self, files: list[Path]) -> None:
+        try:
+            with (self.path / METADATA).open(encoding="utf-8", errors="replace") as file:
+                text = file.read(2**20)
+        except FileNotFoundError:
+            self.warn(
+                f"{self.path} has no {METADATA}, as if its recorder was killed; reading its intact part"
+            )
+            return
+        if "rosbag2_bagfile_information" not in text:
+            self.warn(f"{self.path / METADATA} is damaged; reading the bag without it")
+        listed = set(re.findall(r"_(\d+)\.(?:mcap|db3)", text))
+        if len(listed) > len(files):
+            self.warn(f"{self.path} has {len(files)} of its {len(listed)} files; reading those")
+
+    def _open(self, file: Path) -> McapFile | SqliteFile:
+        with file.open("rb") as stream:
+            head = stream.read(len(SQLITE_MAGIC))
+        if file.suffix == ".zstd" and head.startswith(_ZSTD_MAGIC):
+            return self._open(self._unpack(file))
+        return SqliteFile(file, self.warn) if head == SQLITE_MAGIC else McapFile(file, self.warn)
+
+    def _unpack(self, file: Path) -> Path:
+        folder = Path(tempfile.mkdtemp(prefix="intendon-bag-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        with zstandard.open(file) as packed, (folder / file.stem).open("wb") as plain:
+            try:
+                shutil.copyfileobj(packed, plain)
+            except zstandard.ZstdError:
+                self.warn(f"{file} is damaged; reading its intact part")
+        return folder / file.stem
+
+
+def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+    """Topic as asked for, log time and message, in the order of logging. Numeric arrays are NumPy's."""
+    return Bag(Path(path)).messages(topics)
+
+
+def recorded_models(path: str | os.PathLike[str]) -> list[tuple[int, str, bytes]]:
+    """The first sample, id and file of each model that went live."""
+    models: list[tuple[int, str, bytes]] = []
+    for _, _, message in read_messages(path, ["model"]):
+        try:
+            model = int(message.first_sample), str(message.model_id), bytes(message.data)
+        except AttributeError as error:
+            raise IntendonError(
+                f"{path} has models from another version of Intendon; use that one"
+            ) from error
+        if model not in models[-1:]:
+            models.append(model)
+    return models

@@ -1,0 +1,117 @@
+"""A bag being written: an MCAP file and its `metadata.yaml`, both whole after every flush."""
+
+import json
+from pathlib import Path
+
+from emg_recordings.bags.definitions import Topic, our_types
+from emg_recordings.bags.mcap_writer import McapWriter
+from emg_recordings.folders import METADATA, holds_only_a_bag
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing
+
+# The newest version that ROS 2 Humble also reads. It gives QoS policies as numbers.
+_ROSBAG2_VERSION = 8
+_CHUNK_BYTES = 2**20
+_FOR_EVER = "{sec: 9223372036, nsec: 854775807}"
+
+
+def require_replaceable(path: Path, *, overwrite: bool) -> None:
+    refuse_existing(path, overwrite=overwrite)
+    if path.is_dir() and not holds_only_a_bag(path):
+        raise IntendonError(f"{path} is a folder that holds more than a bag; choose another name")
+
+
+class BagWriter:
+    """A path that ends in .mcap becomes that one file; any other becomes a rosbag2 folder."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._bare = path.suffix == ".mcap"
+        if not self._bare:
+            path.mkdir()
+        self._file = path if self._bare else path / f"{path.name}_0.mcap"
+        self._mcap = McapWriter(self._file)
+        self._channels: dict[str, int] = {}
+        self._described: dict[int, str] = {}
+        self._newest_ns = 0
+        self.flush()
+
+    def __contains__(self, topic: str) -> bool:
+        return topic in self._channels
+
+    def add_topic(self, name: str, type_name: str, *, latched: bool = False) -> None:
+        types = our_types()
+        type_hash = types.hash_rihs01(type_name)
+        # A player that offers reliable delivery suits every subscriber, whatever the publisher offered.
+        qos = (
+            f"- history: 1\n  depth: {1 if latched else 2000}\n  reliability: 1\n"
+            f"  durability: {1 if latched else 2}\n  deadline: {_FOR_EVER}\n  lifespan: {_FOR_EVER}\n"
+            f"  liveliness: 1\n  liveliness_lease_duration: {_FOR_EVER}\n"
+            "  avoid_ros_namespace_conventions: false"
+        )
+        topic = Topic(name, type_name, types.generate_msgdef(type_name, ros_version=2)[0])
+        channel = self._mcap.add_channel(topic, {"offered_qos_profiles": qos, "topic_type_hash": type_hash})
+        self._channels[name] = channel
+        self._described[channel] = (
+            f"  - topic_metadata:\n      name: {name}\n      type: {type_name}\n"
+            f"      serialization_format: cdr\n      offered_qos_profiles: {json.dumps(qos)}\n"
+            f"      type_description_hash: {type_hash}\n"
+        )
+
+    def write(self, topic: str, log_time_ns: int, data: bytes | memoryview) -> None:
+        # Readers sort by log time, which must therefore keep the order of writing.
+        self._newest_ns = max(log_time_ns, self._newest_ns + 1)
+        self._mcap.add_message(self._channels[topic], self._newest_ns, data)
+        if len(self._mcap.pending) > _CHUNK_BYTES:
+            self.end_chunk()
+
+    def end_chunk(self) -> None:
+        self._mcap.flush()
+
+    def flush(self) -> None:
+        self.end_chunk()
+        if not self._bare:
+            draft = self.path / f".{METADATA}"
+            body = "".join(f"  {line}" for line in self._metadata().splitlines(keepends=True))
+            try:
+                draft.write_text(f"rosbag2_bagfile_information:\n{body}", encoding="utf-8")
+                draft.replace(self.path / METADATA)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def sync(self) -> None:
+        """Wait for the disk. This alone may be called from another thread."""
+        self._mcap.sync()
+
+    def finish(self) -> None:
+        self.flush()
+        self._mcap.finish("rosbag2", {"serialized_metadata": self._metadata()})
+
+    def close(self) -> None:
+        self._mcap.close()
+
+    def _metadata(self) -> str:
+        # By hand, since PyYAML would take as long as all else that the recorder does.
+        mcap, name = self._mcap, json.dumps(self._file.name, ensure_ascii=False)
+        extent = [
+            f"starting_time: {{nanoseconds_since_epoch: {mcap.start_ns}}}",
+            f"duration: {{nanoseconds: {mcap.end_ns - mcap.start_ns}}}",
+            f"message_count: {mcap.counts.total()}",
+        ]
+        topics = "".join(
+            f"{text}    message_count: {mcap.counts[channel]}\n" for channel, text in self._described.items()
+        )
+        lines = [
+            f"version: {_ROSBAG2_VERSION}",
+            "storage_identifier: mcap",
+            *extent,
+            f"topics_with_message_count:\n{topics.rstrip() or '  []'}",
+            'compression_format: ""',
+            'compression_mode: ""',
+            f"relative_file_paths:\n  - {name}",
+            f"files:\n  - path: {name}",
+            *(f"    {line}" for line in extent),
+            "custom_data: {}",
+            'ros_distro: ""',
+        ]
+        return "\n".join(lines) + "\n"

@@ -1,0 +1,87 @@
+"""The public data sets that the benchmarks read, and how to fetch them."""
+
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import staged
+
+NO_LICENCE = "none stated"
+
+
+@dataclass(frozen=True)
+class DataSet:
+    repository: str
+    licence: str
+    credit: str
+    holds: str
+
+    @property
+    def url(self) -> str:
+        return f"https://github.com/{self.repository}"
+
+
+DATA_SETS = {
+    "myo-readings": DataSet(
+        "aljazfrancic/myo-readings-dataset",
+        "MIT",
+        "Aljaž Frančič and contributors",
+        "continuous Myo sessions, several for each person",
+    ),
+    "ciil": DataSet(
+        "LibEMG/CIILData",
+        NO_LICENCE,
+        "J NeuroEng Rehabil 21:70 (2024), doi 10.1186/s12984-024-01355-4",
+        "Myo holds before and after a 45° band shift",
+    ),
+    "cote-allard": DataSet(
+        "UlysseCoteAllard/MyoArmbandDataset",
+        "GPL-3.0",
+        "Côté-Allard et al., IEEE TNSRE 27(4), 2019",
+        "Myo holds of 7 gestures, in three rounds",
+    ),
+    "kanoga": DataSet(
+        "Suguru55/Wearable_Sensor_Long-term_sEMG_Dataset",
+        "Apache-2.0",
+        "Kanoga et al., Biomed Signal Process Control, 2020",
+        "22 single and combined motions over many days",
+    ),
+    "contraction-intensity": DataSet(
+        "LibEMG/ContractionIntensity",
+        NO_LICENCE,
+        "Scheme and Englehart, J Prosthet Orthot 25(2), 2013",
+        "7 classes at graded effort, at 1 kHz",
+    ),
+    "chatemg": DataSet(
+        "jingxixu/chatemg",
+        NO_LICENCE,
+        "Xu et al., arXiv 2406.12123",
+        "a Myo envelope from a person with stroke",
+    ),
+}
+
+
+def clone(url: str, folder: Path, *, overwrite: bool = False) -> None:
+    """Clone the newest commit. A clone that fails or is interrupted leaves nothing."""
+    if not shutil.which("git"):
+        raise IntendonError("fetching a data set needs git; install it")
+    with staged(folder, overwrite=overwrite) as draft:
+        shown = sys.stderr.isatty()
+        done = subprocess.run(
+            ["git", "clone", "--depth=1", "--progress" if shown else "--quiet", "--", url, str(draft)],
+            env={**os.environ, "GIT_TERMINAL_PROMPT": "0"},
+            stdin=subprocess.DEVNULL,
+            stderr=None if shown else subprocess.PIPE,
+            text=True,
+            errors="replace",
+        )
+        if done.returncode:
+            fatal = [line for line in (done.stderr or "").splitlines() if line.startswith("fatal: ")]
+            cause = fatal[0].removeprefix("fatal: ") if fatal else "git failed"
+            raise IntendonError(f"cannot clone {url}: {cause}; check the address and your network")
+        # Git's objects are read-only, which `staged` cannot sync, and they double the size.
+        shutil.rmtree(draft / ".git", ignore_errors=True)

@@ -1,0 +1,86 @@
+"""The player's pacing and flow control, without ROS."""
+
+import logging
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from emg_recordings.packets import Packet, packet_length
+from emg_recordings.recording import Signal
+
+# A longer gap, or a jump back, plays as a pause of this long, which still restarts the pipeline.
+_LONGEST_PAUSE_NS = 10**9
+_PATIENCE_S = 20.0
+
+log = logging.getLogger(__name__)
+
+
+def paced(packets: Iterable[Packet], signal: Signal) -> Iterator[tuple[Packet, int, int]]:
+    """Each packet, with the times of its first and last sample since the start of play."""
+    end_ns, shift_ns = 0, None
+    for packet in packets:
+        if shift_ns is None:
+            shift_ns = -packet.time_ns
+        elif not 0 <= packet.time_ns + shift_ns - end_ns <= _LONGEST_PAUSE_NS:
+            shift_ns = end_ns + _LONGEST_PAUSE_NS - packet.time_ns
+        start_ns = packet.time_ns + shift_ns
+        end_ns = start_ns + round((len(packet.emg) - 1) * 1e9 / signal.rate_hz)
+        yield packet, start_ns, end_ns
+
+
+class Decisions:
+    """The decisions that the packets sent must bring: one for each 20 ms of unbroken samples."""
+
+    def __init__(self, signal: Signal) -> None:
+        self._length = packet_length(signal)
+        self._period_ns = 1e9 / signal.rate_hz
+        self._due: deque[int] = deque(maxlen=4096)
+        self._next_sample = self._unbroken = 0
+        self._next_ns = 0.0
+
+    @property
+    def awaited(self) -> int:
+        return len(self._due)
+
+    def sent(self, packet: Packet) -> None:
+        follows = packet.first_sample == self._next_sample
+        if not (follows and -self._period_ns <= packet.time_ns - self._next_ns < 1e8):
+            self._unbroken = 0
+        count = len(packet.emg)
+        self._unbroken = self._unbroken + count if np.isfinite(packet.emg).all() else 0
+        self._next_sample, self._next_ns = (
+            packet.first_sample + count,
+            packet.time_ns + count * self._period_ns,
+        )
+        if self._unbroken >= self._length and self._next_sample % self._length == 0:
+            self._due.append(self._next_sample - 1)
+
+    def heard(self, sample: int) -> None:
+        # Stop where the indices start again: those decisions are still to come.
+        passed = -1
+        while self._due and passed < self._due[0] < sample + self._length:
+            passed = self._due.popleft()
+
+
+class Follower:
+    """A node that the player waits for, but not for ever: it may have died, or have no model."""
+
+    def __init__(self, name: str, *, expected: bool) -> None:
+        self.count = 0
+        self._name = name
+        self._active = expected
+        self._waiting_since_s: float | None = None
+
+    def progressed(self, count: int = 0) -> None:
+        self.count, self._active, self._waiting_since_s = count, True, None
+
+    def holds_back(self, behind: bool, now_s: float) -> bool:
+        if not (behind and self._active):
+            self._waiting_since_s = None
+        elif self._waiting_since_s is None:
+            self._waiting_since_s = now_s
+        elif now_s - self._waiting_since_s > _PATIENCE_S:
+            log.warning(f"the {self._name} node has not kept up for {_PATIENCE_S:g} s; playing on without it")
+            self._active = False
+        return behind and self._active

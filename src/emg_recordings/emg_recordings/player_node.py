@@ -1,0 +1,132 @@
+"""The player node: a recording out on `emg` and `cue`, at any speed, losing nothing."""
+
+import time
+from array import array
+from dataclasses import dataclass
+
+from diagnostic_msgs.msg import DiagnosticArray
+from emg_msgs.msg import Cue, Emg, Intent
+
+from emg_recordings.labels import parse_labels
+from emg_recordings.packets import Packet, packets_of
+from emg_recordings.playback import Decisions, Follower, paced
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health
+from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.stamps import header_at
+
+_TICK_S = 0.005
+_PACKETS_A_TICK = 50
+# How far the player may run ahead, in packets. Both are well inside the depth of LOSSLESS.
+_AHEAD_OF_INTENT = 200
+_AHEAD_OF_RECORDER = 1000
+
+
+@dataclass(frozen=True)
+class PlayerSettings:
+    recording: str
+    speed: float = 1.0
+    rate_hz: float = 0.0  # For a file with no clock.
+    labels: str = ""  # As for --labels.
+    signal: str = ""  # raw or envelope; empty detects it.
+    restamp: bool = False  # Stamp samples from now on, as a device would.
+
+    def __post_init__(self) -> None:
+        if not self.speed > 0:
+            raise IntendonError(f"speed must be above 0, got {self.speed:g}")
+        if self.signal not in ("", "raw", "envelope"):
+            raise IntendonError(f"signal must be raw or envelope, got {self.signal!r}")
+        if not self.recording:
+            raise IntendonError("the player has no recording; name a bag or a file")
+
+
+class PlayerNode(RigNode):
+    def __init__(self) -> None:
+        super().__init__("player")
+        settings = self._settings = self.settings(PlayerSettings)
+        self._recording = open_recording(
+            settings.recording,
+            rate_hz=settings.rate_hz or None,
+            labels=parse_labels(settings.labels),
+            envelope=settings.signal == "envelope" if settings.signal else None,
+        )
+        signal = self._recording.signal
+        self._packets = paced(packets_of(self._recording.blocks(), signal), signal)
+        self._next = next(self._packets, None)
+        self._sent = self._samples_sent = 0
+        self._started_s = 0.0
+        self._started_ns = 0
+        self._decisions = Decisions(signal)
+        self._intent = Follower("intent", expected="intent" in self.rig_nodes)
+        self._recorder = Follower("recorder", expected="recorder" in self.rig_nodes)
+        self._recorder_name = f"{self.get_namespace().rstrip('/')}/recorder"
+        self._message = Emg()  # Reused: building one costs more than sending it.
+        self._emg = self.create_publisher(Emg, "emg", LOSSLESS)
+        self._cues = self.create_publisher(Cue, "cue", LOSSLESS)
+        self.create_subscription(Intent, "intent", self._on_intent, LOSSLESS)
+        if "recorder" in self.rig_nodes:
+            self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RECENT)
+        links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor"))]
+        self.when_heard(links, self._start)
+
+    def health(self) -> Health:
+        return Health(message=f"playing {self._recording.name}", values={"samples": self._samples_sent})
+
+    def _start(self) -> None:
+        self._started_s, self._started_ns = time.monotonic(), self.now_ns()
+        self.create_timer(_TICK_S, self._tick)
+
+    def _on_intent(self, message: Intent) -> None:
+        self._decisions.heard(message.sample)
+        self._intent.progressed()
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            for pair in status.values if status.name == self._recorder_name else ():
+                if pair.key == "emg_packets" and int(pair.value) > self._recorder.count:
+                    self._recorder.progressed(int(pair.value))
+
+    def _tick(self) -> None:
+        now_s = time.monotonic()
+        for _ in range(_PACKETS_A_TICK):
+            if self.ending:
+                return
+            if self._next is None:
+                if not self._held_back(now_s, 0, 0):
+                    self.finish()
+                return
+            packet, start_ns, end_ns = self._next
+            due_s = self._started_s + end_ns / 1e9 / self._settings.speed
+            if now_s < due_s or self._held_back(now_s, _AHEAD_OF_INTENT, _AHEAD_OF_RECORDER):
+                return
+            self._send(packet, self._started_ns + start_ns if self._settings.restamp else packet.time_ns)
+            self._next = next(self._packets, None)
+
+    def _held_back(self, now_s: float, decisions: int, packets: int) -> bool:
+        waits = [
+            self._intent.holds_back(self._decisions.awaited > decisions, now_s),
+            self._recorder.holds_back(self._sent - self._recorder.count > packets, now_s),
+        ]
+        return any(waits)
+
+    def _send(self, packet: Packet, time_ns: int) -> None:
+        if packet.cue:
+            self._cues.publish(Cue(header=header_at(time_ns), label=packet.cue[0], strength=packet.cue[1]))
+        message = self._message
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(time_ns, 10**9)
+        for name, value in packet.fields(self._recording.signal).items():
+            setattr(message, name, array("f", value.tobytes()) if hasattr(value, "ndim") else value)
+        self._decisions.sent(packet)
+        self._emg.publish(message)
+        self._sent += 1
+        self._samples_sent += len(packet.emg)
+
+
+def main() -> None:
+    run_node(PlayerNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""Turn recordings into one standard ROS 2 bag (MCAP), for `ros2 bag play` and Foxglove.
+
+The format of each source is detected: plain CSV, LibEMG, pyomyo, Myo Data Capture, myo-python,
+MyHand CSV, the public data sets, EDF, BDF, ROS 1 bags from ros_myo, and ROS 2 bags, even damaged
+ones. Sources follow one another with a gap between, and labels become cues.
+
+examples:
+  intendon import session.csv -o session
+  intendon import 2.txt 7.txt --rate 200 --labels 0=relax,2=open,7=close -o calibration
+"""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.output import progress_bar
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "sources", nargs="+", type=Path, metavar="SRC", help="a file, a session's folder or a bag"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="BAG",
+        help="a new folder, or a file ending in .mcap",
+    )
+    parser.add_argument("--force", action="store_true", help="replace BAG if it exists")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from emg_recordings.bags import recorded_models, write_bag
+    from emg_recordings.folders import is_bag
+    from emg_recordings.recording import Block, Recording
+    from emg_runtime.errors import IntendonError
+
+    for source in args.sources:
+        if source.resolve() == args.output.resolve() or args.output.resolve() in source.resolve().parents:
+            raise IntendonError(f"{args.output} already exists and holds the source; choose another name")
+    recordings = open_recordings(args.sources, args)
+    # Joined after another source, a bag's samples are renumbered, and its models' first samples are not.
+    models = recorded_models(args.sources[0]) if len(recordings) == 1 and is_bag(args.sources[0]) else []
+    expected = sum(recording.sample_count or 0 for recording in recordings)
+    count = 0
+    with progress_bar("importing") as show:
+
+        def counted(recording: Recording) -> Iterator[Block]:
+            nonlocal count
+            for block in recording.blocks():
+                count += len(block)
+                show(count / expected if expected else 0)
+                yield block
+
+        watched = [dataclasses.replace(each, blocks=partial(counted, each)) for each in recordings]
+        write_bag(args.output, watched, overwrite=args.force, models=models)
+    signal = recordings[0].signal
+    print(f"{args.output}: {count} samples, {count / signal.rate_hz:.1f} s, {signal}")
