@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from emg_driver.flow import Flow
 from emg_driver.readings import FsrSample, Reading
@@ -12,6 +13,7 @@ from emg_runtime.health import Health
 
 INTERVAL_MS = 10
 ASK_VERSION, RESET = b"\xf9", b"\xff"
+_MAJOR_VERSION = 2
 _ASK_AGAIN_S = 1.0
 # Data bytes never have bit 7 set, so these cannot be found inside a system-exclusive block.
 _MESSAGE = re.compile(rb"[\xe0-\xef\xf9][\x00-\x7f]{2}")
@@ -56,15 +58,29 @@ class FsrSettings:
         return self.calibration_n[0] * math.exp(min(exponent, 20))
 
 
+class Message(NamedTuple):
+    command: int
+    value: int
+    in_step: bool  # It came straight after another one.
+
+    @property
+    def is_version(self) -> bool:
+        return self.command == ASK_VERSION[0] and self.value % 128 == _MAJOR_VERSION
+
+
 class FirmataParser:
     def __init__(self) -> None:
         self._tail = b""
 
-    def push(self, received: bytes) -> list[tuple[int, int]]:
-        """(command byte, 14-bit value) for each analog report and version report."""
-        data = self._tail + received
-        self._tail = data[-2:]
-        return [(command, low + 128 * high) for command, low, high in _MESSAGE.findall(data)]
+    def push(self, received: bytes) -> list[Message]:
+        """The analog reports and version reports that these bytes complete."""
+        data, messages = self._tail + received, []
+        for found in _MESSAGE.finditer(data, max(0, len(self._tail) - 2)):
+            (command, low, high), start = found[0], found.start()
+            in_step = _MESSAGE.fullmatch(data, max(0, start - 3), start) is not None
+            messages.append(Message(command, low + 128 * high, in_step))
+        self._tail = data[-5:]
+        return messages
 
 
 def start_reports(channel: int) -> bytes:
@@ -86,17 +102,18 @@ class FsrConversation:
     def start(self) -> None:
         self._parser = FirmataParser()
         self._asked_s = -math.inf
-        self.answered = False
+        self._answered = False
 
     def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
         reply, packets = b"", []
-        for command, value in self._parser.push(received):
-            if command == ASK_VERSION[0]:
+        for message in self._parser.push(received):
+            if message.is_version:
                 # Asked for or not: a board that has just reset has forgotten its set-up.
-                reply, self.answered = start_reports(self._settings.channel), True
-            elif command == 0xE0 + self._settings.channel and self.answered:
-                if value <= self._settings.full_scale_counts:
-                    packets.append((Arrival(), value))
+                reply, self._answered = start_reports(self._settings.channel), True
+            elif message.command == 0xE0 + self._settings.channel and self._answered:
+                # With no checksum, all that tells a report from noise is the company that it keeps.
+                if message.in_step and message.value <= self._settings.full_scale_counts:
+                    packets.append((Arrival(), message.value))
                 else:
                     self._bad_values += 1
         self._flow.advance(now_ns, len(packets))
@@ -104,12 +121,12 @@ class FsrConversation:
         if reply:
             self._clock.restart()
             self._flow.restart()
-        quiet = not self.answered or self._flow.silent_s > _ASK_AGAIN_S
+        quiet = not self._answered or self._flow.silent_s > _ASK_AGAIN_S
         if quiet and self._flow.listened_s - self._asked_s > _ASK_AGAIN_S:
             reply, self._asked_s = reply + ASK_VERSION, self._flow.listened_s
         return reply, [FsrSample(time_ns, n, self._settings.force_n(n)) for _, time_ns, n in stamped]
 
     def health(self) -> Health:
-        problem = "" if self.answered else "waiting for the board; if this lasts, load StandardFirmata on it"
+        problem = "" if self._answered else "waiting for the board; if this lasts, load StandardFirmata on it"
         advice = "check channel and full_scale_counts, and the USB cable"
         return self._flow.health(self._clock, problem, advice, bad_values=self._bad_values)

@@ -1,18 +1,11 @@
 """A BNO08x: the node named imu_hand publishes `imu/hand`, and imu_finger `imu/finger`."""
 
-from dataclasses import dataclass
-
 from emg_driver.readings import ImuSample
 from emg_driver.ros.driver import DriverNode
-from emg_driver.rvc import RvcConversation
+from emg_driver.rvc import ImuSettings, RvcConversation
 from emg_driver.serial_source import SerialSource
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import run_node
-
-
-@dataclass(frozen=True)
-class ImuSettings:
-    port: str = ""  # Empty is /dev/intendon-imu-PLACE.
 
 
 class ImuNode(DriverNode):
@@ -21,7 +14,7 @@ class ImuNode(DriverNode):
         place = self.get_name().removeprefix("imu_")
         if not self.get_name().startswith("imu_") or not place[:1].isalpha():
             raise IntendonError(f"an IMU node cannot be named {self.get_name()}; use imu_hand or imu_finger")
-        port = self.settings(ImuSettings).port or f"/dev/intendon-imu-{place}"
+        port = self.settings(ImuSettings).port_at(place)
         self.offer(ImuSample, f"imu/{place}", place)
         self.drive(SerialSource(port, RvcConversation()))
 

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from emg_driver.flow import Flow
@@ -12,6 +13,14 @@ from emg_runtime.health import Health
 RATE_HZ = 100.0
 _SYNC = b"\xaa\xaa"
 _LAYOUT = struct.Struct("<2xB6h4x")
+
+
+@dataclass(frozen=True)
+class ImuSettings:
+    port: str = ""
+
+    def port_at(self, place: str) -> str:
+        return self.port or f"/dev/intendon-imu-{place}"
 
 
 class RvcFrame(NamedTuple):

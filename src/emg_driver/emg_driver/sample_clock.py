@@ -79,7 +79,6 @@ class SampleClock(Generic[Payload]):
     def _resume(self, arriving: int, seen_ns: int) -> None:
         self._restarting = False
         if self._origin_ns is not None:
-            self._waiting.clear()
             gap = int((seen_ns - self._origin_ns) / self._period_ns) + 1 - self._next_index - arriving
             if gap > 0:
                 self._skip(gap - gap % self._unseen_loss)

@@ -27,18 +27,15 @@ _NO_ANSWER = "the dongle does not answer; check that this port is the Myo's, and
 
 class DongleConversation:
     baud = 115200  # Nominal: the dongle is a USB device.
+    # A link would outlive the port, and keep the band awake until its battery was flat.
+    farewell = bgapi.command(bgapi.END_PROCEDURE) + b"".join(
+        bgapi.command(bgapi.DISCONNECT, bytes([connection])) for connection in _CONNECTIONS
+    )
 
     def __init__(self, band: Band) -> None:
         self._band = band
         self._parser = bgapi.Parser()
         self.start()
-
-    @property
-    def farewell(self) -> bytes:
-        """A link would outlive the port, and keep the band awake until its battery was flat."""
-        return bgapi.command(bgapi.END_PROCEDURE) + b"".join(
-            bgapi.command(bgapi.DISCONNECT, bytes([connection])) for connection in _CONNECTIONS
-        )
 
     def start(self) -> None:
         self._parser.discard()

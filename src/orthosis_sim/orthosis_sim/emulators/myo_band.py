@@ -52,6 +52,8 @@ class MyoBand:
         self.firmware = (1, 5, 1970, 2)
         self.vibrations: list[int] = []
         self.connections = 0
+        self._battery_told = self.battery_percent
+        self._extra: list[tuple[int, bytes]] = []
         # Faults, which may be set at any time.
         self.in_range = True
         self.silent = False  # Keeps the link and sends nothing.
@@ -145,8 +147,7 @@ class MyoBand:
         self.never_sleep = False
         self._connected_s = self._slot_s = now_s
         self._subscribed: dict[int, int] = {}
-        self._extra: list[tuple[int, bytes]] = []
-        self._battery_told = self.battery_percent
+        self._extra.clear()
         self._level = np.zeros(8)
 
     def _emg_packet(self) -> tuple[int, bytes] | None:

@@ -1,0 +1,120 @@
+"""bleak's scanner and client are replaced by doubles with its real signatures, around the emulated band."""
+
+import asyncio
+from contextlib import closing
+from types import SimpleNamespace
+from unittest.mock import create_autospec
+
+import pytest
+
+from device_bench import Counting, indices_of, numbers_in
+from emg_driver.myo import bluetooth
+from emg_driver.myo.band import Band, MyoSettings
+from emg_driver.myo.source import myo_source
+from emg_driver.readings import EmgPacket
+from orthosis_sim.emulators.myo import MyoBand
+from waiting import wait_until
+
+bleak = pytest.importorskip("bleak")
+
+VENDOR = {"0201": 0x17, "0401": 0x19, "0402": 0x1C, "0104": 0x27}
+VENDOR |= {"0105": 0x2B, "0205": 0x2E, "0305": 0x31, "0405": 0x34}
+HANDLES = {f"d506{number}-a904-deb9-4748-2c7f4a124842": handle for number, handle in VENDOR.items()}
+HANDLES["00002a19-0000-1000-8000-00805f9b34fb"] = 0x11
+
+
+class Air:
+    def __init__(self, monkeypatch):
+        self.bands, self.fault, self.client, self.now_s = [], None, None, 0.0
+        self._client_shape = bleak.BleakClient
+        scanner = create_autospec(bleak.BleakScanner)
+        scanner.discover.side_effect = self._discover
+        monkeypatch.setattr(bleak, "BleakScanner", scanner)
+        monkeypatch.setattr(bleak, "BleakClient", self._connect)
+        monkeypatch.setattr(bluetooth, "PAUSE_S", 0.01)
+        monkeypatch.setattr(bluetooth, "READ_WAIT_S", 0.001)
+        monkeypatch.setattr(bluetooth, "time", SimpleNamespace(time_ns=lambda: round(self.now_s * 1e9)))
+
+    def step(self):
+        self.now_s += 0.01
+        if self.client and self.client.is_connected:
+            for handle, value in self._band.notifications(self.now_s):
+                self._callbacks[handle](None, bytearray(value))
+
+    async def _discover(self, **_):
+        await asyncio.sleep(0)
+        if self.fault:
+            raise self.fault
+        return [band for band in self.bands if band.in_range]
+
+    def _connect(self, band):
+        self._band, self._callbacks = band, {}
+        self.client = client = create_autospec(self._client_shape, instance=True)
+        client.is_connected = True
+        client.connect.side_effect = lambda: band.connect(self.now_s)
+        client.disconnect.side_effect = lambda: setattr(client, "is_connected", False)
+        client.read_gatt_char.side_effect = lambda uuid: bytearray(band.read(HANDLES[uuid]))
+        client.write_gatt_char.side_effect = lambda uuid, data, **_: band.write(
+            HANDLES[uuid], data, self.now_s
+        )
+        client.start_notify.side_effect = self._subscribe
+        return client
+
+    def _subscribe(self, uuid, callback):
+        self._callbacks[HANDLES[uuid]] = callback
+        self._band.write(HANDLES[uuid] + 1, b"\1\0", self.now_s)
+
+    def run(self, source, condition):
+        packets = []
+
+        def some_steps():
+            for _ in range(20):
+                self.step()
+                packets.extend(reading for reading in source.read() if isinstance(reading, EmgPacket))
+            return condition(packets)
+
+        wait_until(some_steps)
+        return packets
+
+
+@pytest.fixture
+def air(monkeypatch):
+    return Air(monkeypatch)
+
+
+def test_samples_and_vibration_cross_and_closing_disconnects(air):
+    air.bands = [band := MyoBand(Counting())]
+    with closing(myo_source("bluetooth", driver := Band(MyoSettings()))) as source:
+        packets = air.run(source, lambda packets: len(packets) > 30)
+        driver.vibrate(2)
+        air.run(source, lambda _: band.vibrations == [2])
+
+    assert numbers_in(packets) == indices_of(packets) == list(range(2 * len(packets)))
+    assert band.never_sleep and not air.client.is_connected
+
+
+def test_the_rectified_mode_listens_where_it_sends(air):
+    air.bands = [MyoBand(Counting())]
+    with closing(myo_source("bluetooth", Band(MyoSettings(mode="rectified")))) as source:
+        assert air.run(source, bool)[0].envelope
+
+
+def test_a_lost_link_comes_back_to_the_same_band_only(air):
+    air.bands = [band := MyoBand(Counting())]
+    with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+        air.run(source, bool)
+        air.bands.insert(0, other := MyoBand(Counting(), address="AA:BB:CC:00:11:22"))
+        air.client.is_connected = band.in_range = False
+        air.run(source, lambda _: "not in range" in source.health().message)
+        band.in_range = True
+        air.run(source, bool)
+
+    assert (other.connections, band.connections) == (0, 2)
+
+
+def test_an_adapter_that_is_off_is_reported_until_it_is_on(air):
+    air.bands, air.fault = [MyoBand(Counting())], bleak.exc.BleakError("No powered\nadapter")
+    with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+        air.run(source, lambda _: "(No powered adapter); check" in source.health().message)
+        air.fault = None
+        assert air.run(source, bool)

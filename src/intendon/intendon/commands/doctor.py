@@ -1,0 +1,97 @@
+"""Find the devices, check them and say how to mend each fault. Wear the band and rest the arm.
+
+It pings the servo and never powers it. The exit code is 1 if any check fails.
+
+examples:
+  intendon doctor -o my-lab.yaml                   search the USB ports, and write a rig file
+  intendon doctor my-lab.yaml                      check the devices that a rig names
+  intendon doctor --device /dev/ttyACM0 --json     look at this port alone
+"""
+
+import argparse
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing, write_atomically
+from emg_runtime.health import Level
+from intendon.doctor.finding import Finding
+from intendon.output import print_json, print_table
+from intendon.rig.file import Rig, find_rig, read_rig
+
+_WORDS = {Level.OK: "ok", Level.WARN: "warning", Level.ERROR: "error"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("rig", metavar="RIG", nargs="?", help="check this rig's devices in place of searching")
+    add("--device", metavar="PORT", action="append", help="search only this port, or bluetooth; repeatable")
+    add("--address", metavar="ADDRESS", help="the Myo to use, if several are in range")
+    add("-o", "--output", metavar="FILE", type=Path, help="write a rig file for the devices found")
+    add("--force", action="store_true", help="replace FILE if it exists")
+    add("--json", action="store_true", help="print only JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    if sys.platform == "win32":
+        raise IntendonError("the drivers need Linux; run this on the computer that will run the rig")
+    from intendon.doctor.checks import check_rig
+
+    rig, findings = _choose_rig(args)
+    if args.address and "myo" in rig:
+        rig["myo"]["address"] = args.address
+    if rig and sys.stderr.isatty():
+        print("Listening to the devices; keep the arm at rest.", file=sys.stderr)
+    findings += check_rig(rig)
+    written = args.output if rig else None
+    if written:
+        _write(rig, findings, written, overwrite=args.force)
+
+    failed = sum(finding.level is Level.ERROR for finding in findings)
+    rows = [{**vars(finding), "level": _WORDS[finding.level]} for finding in findings]
+    if args.json:
+        print_json({"ok": not failed, "checks": rows, "rig": written and str(written)})
+    else:
+        print_table([{key: row[key] for key in ("level", "device", "check", "message")} for row in rows])
+        if written:
+            quoted = shlex.quote(str(written))
+            print(f"\nWrote {written}. Set the wearer's limits in it, then: intendon run {quoted}")
+        elif not failed and not args.rig:
+            print("\nTo write a rig file for these devices, add -o my-lab.yaml")
+    if failed:
+        raise IntendonError(f"{failed} of {len(findings)} checks failed; mend each as its message says")
+    return 0
+
+
+def _choose_rig(args: argparse.Namespace) -> tuple[Rig, list[Finding]]:
+    from emg_driver.myo.band import MyoSettings
+    from intendon.doctor.discovery import discover
+    from intendon.doctor.ports import likely_ports
+    from intendon.rig.nodes import SENSORS
+
+    MyoSettings(address=args.address or "")  # Refuses a bad address before any port is touched.
+    if not args.rig:
+        if args.output:
+            refuse_existing(args.output, overwrite=args.force)
+        ports = [port if port == "bluetooth" else str(Path(port).absolute()) for port in args.device or ()]
+        return discover(ports or likely_ports())
+    if args.device or args.output:
+        raise IntendonError(
+            "--device and -o belong to a search for devices; leave them out, or leave out RIG"
+        )
+    with tempfile.TemporaryDirectory() as run_dir:
+        rig = read_rig(find_rig(args.rig), Path(run_dir))
+    if "simulator" in rig or not rig.keys() & {*SENSORS, "controller"}:
+        raise IntendonError(f"{args.rig} has no real device to check; leave it out to search for devices")
+    return rig, []
+
+
+def _write(rig: Rig, findings: list[Finding], path: Path, *, overwrite: bool) -> None:
+    from intendon.doctor.rig_text import rig_text
+
+    for finding in findings:
+        if address := finding.values.get("address"):
+            rig["myo"]["address"] = address
+    write_atomically(path, rig_text(rig).encode(), overwrite=overwrite)

@@ -1,0 +1,142 @@
+"""Running each device of a rig for a few seconds, and judging what comes."""
+
+import math
+import statistics
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from emg_driver.firmata import FsrConversation, FsrSettings
+from emg_driver.lsl import LslSettings, LslSource
+from emg_driver.myo.band import Band, MyoSettings
+from emg_driver.myo.source import BLUETOOTH, myo_source
+from emg_driver.readings import GRAVITY_M_S2, EmgPacket, FsrSample, ImuSample, Reading, Source
+from emg_driver.rvc import ImuSettings, RvcConversation
+from emg_driver.serial_source import SerialSource, open_port
+from emg_recordings.recording import Signal
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+from emg_runtime.settings import settings_from
+from intendon.doctor.electrodes import check_electrodes
+from intendon.doctor.finding import Finding
+from intendon.doctor.ports import check_latency_timer
+from intendon.rig.file import Rig
+from intendon.rig.nodes import SENSORS
+from orthosis_controller.motors.dynamixel import SLOW_REPLY_S, DynamixelMotor, probe
+from orthosis_controller.settings import ControllerSettings
+
+START_S = 10.0
+LISTEN_S = 3.0
+MAX_LOST_SHARE = 0.01
+_PING_BITS = 240
+
+
+def check_rig(rig: Rig) -> list[Finding]:
+    """All devices at once, as they will run. The servo is only pinged."""
+    names = [name for name in rig if name in SENSORS or name == "controller"]
+    with ThreadPoolExecutor(len(SENSORS) + 1) as pool:
+        reports = pool.map(lambda name: list(_check(name, rig[name])), names)
+        return [finding for report in reports for finding in report]
+
+
+def _check(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]:
+    try:
+        yield from _check_motor(parameters) if name == "controller" else _check_sensor(name, parameters)
+    except IntendonError as error:
+        yield Finding(name, "set-up", Level.ERROR, str(error))
+
+
+def _check_port(name: str, port: str) -> Iterator[Finding]:
+    open_port(port, 57600).close()
+    yield Finding(name, "port", Level.OK, port)
+    yield from check_latency_timer(name, port)
+
+
+def _check_motor(parameters: Mapping[str, Any]) -> Iterator[Finding]:
+    controller = settings_from(ControllerSettings, parameters)
+    if controller.motor != "dynamixel":
+        yield Finding("controller", "servo", Level.OK, f"not checked: the motor is {controller.motor}")
+        return
+    device = settings_from(DynamixelMotor.Settings, controller.device, "device.")
+    yield from _check_port("controller", device.port)
+    servo = probe(device.port, device.baud, device.id)
+    level = Level.OK
+    message = f"{servo.model}, firmware {servo.firmware}, answers in {1000 * servo.round_trip_s:.1f} ms"
+    if servo.round_trip_s - _PING_BITS / device.baud > SLOW_REPLY_S:
+        level, message = Level.WARN, f"{message}, which is slow; set its USB adapter's latency_timer to 1"
+    yield Finding("controller", "servo", level, message, servo._asdict())
+
+
+def _check_sensor(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]:
+    port, source = _source(name, parameters)
+    with closing(source):
+        if port not in ("", BLUETOOTH):
+            yield from _check_port(name, port)
+        readings, health = _listen(source)
+    yield _judge_stream(name, health)
+    if packets := [reading for reading in readings if isinstance(reading, EmgPacket)]:
+        signal = Signal(packets[0].rate_hz, packets[0].channels, packets[0].envelope)
+        emg = np.concatenate([packet.samples for packet in packets], dtype=float).reshape(-1, signal.channels)
+        yield from check_electrodes(name, emg, signal)
+    if poses := [reading for reading in readings if isinstance(reading, ImuSample)]:
+        yield _judge_gravity(name, statistics.median(math.hypot(*pose.acceleration_m_s2) for pose in poses))
+    if counts := [reading.counts for reading in readings if isinstance(reading, FsrSample)]:
+        yield _judge_pressure(counts, settings_from(FsrSettings, parameters).full_scale_counts)
+
+
+def _source(name: str, parameters: Mapping[str, Any]) -> tuple[str, Source]:
+    if name == "lsl":
+        return "", LslSource(settings_from(LslSettings, parameters))
+    if name == "myo":
+        myo = settings_from(MyoSettings, parameters)
+        return myo.port, myo_source(myo.port, Band(myo))
+    if name == "fsr":
+        fsr = settings_from(FsrSettings, parameters)
+        return fsr.port, SerialSource(fsr.port, FsrConversation(fsr))
+    port = settings_from(ImuSettings, parameters).port_at(name.removeprefix("imu_"))
+    return port, SerialSource(port, RvcConversation())
+
+
+def _listen(source: Source) -> tuple[list[Reading], Health]:
+    readings: list[Reading] = []
+    deadline_s = time.monotonic() + START_S
+    while not readings and time.monotonic() < deadline_s:
+        readings = source.read()
+    deadline_s = time.monotonic() + LISTEN_S
+    # A stream that stumbles just at the end has as long again to recover.
+    while readings and time.monotonic() < deadline_s + LISTEN_S * (source.health().level is Level.ERROR):
+        readings += source.read()
+    return readings, source.health()
+
+
+def _judge_stream(name: str, health: Health) -> Finding:
+    values: Mapping[str, Any] = health.values
+    level, message = health.level, health.message
+    if level is Level.OK:
+        message = f"{values['rate_hz']:g} Hz, {values['lost_samples']} samples lost"
+        if "address" in values:
+            message += f", band {values['address']}, battery {values['battery_percent']} %"
+        if values["lost_samples"] > MAX_LOST_SHARE * values["samples"]:
+            level, message = Level.WARN, f"{message}; check the cable, or bring the radio nearer the band"
+    return Finding(name, "stream", level, message, values)
+
+
+def _judge_gravity(name: str, size_m_s2: float) -> Finding:
+    level, message = Level.OK, f"{size_m_s2:.1f} m/s^2"
+    if abs(size_m_s2 / GRAVITY_M_S2 - 1) > 0.2:
+        level, message = Level.WARN, f"{message}, not 9.8; hold the sensor still, and if it stays, restart it"
+    return Finding(name, "gravity", level, message, {"acceleration_m_s2": size_m_s2})
+
+
+def _judge_pressure(counts: list[int], full_scale: int) -> Finding:
+    low, high = min(counts), max(counts)
+    level, message = Level.OK, f"{low} to {high} counts"
+    if low >= 0.99 * full_scale:
+        level, message = Level.ERROR, "stuck at full scale; check the 10 kohm resistor from the pin to ground"
+    elif not high:
+        message = "0 counts, which is also what a broken wire reads; to tell, press it during a check"
+    return Finding("fsr", "pressure", level, message, {"min_counts": low, "max_counts": high})
