@@ -14,7 +14,7 @@ from emg_recordings.recording import SIDE_INPUTS, UNLABELLED, Block, Signal
 
 KEEP_S = 300.0
 # Stamps may jitter, but a longer step back is another stream.
-_RESTART_NS = 10**9
+RESTART_NS = 10**9
 
 
 class Cued(NamedTuple):
@@ -33,13 +33,13 @@ class Tape:
         self.signal: Signal | None = None
         #: Counts up when the signal changes or its clock steps back.
         self.stream = 0
-        #: When the oldest and the newest sample were taken. The server has no other clock in common with the rig.
+        #: When the oldest and the newest sample were taken: the only clock shared with the rig.
         self.oldest_ns = self.now_ns = 0
 
     def add_emg(self, signal: Signal, packet: Block) -> None:
         with self._lock:
             same = self.signal and self.signal.matches(signal)
-            if not same or packet.time_ns[0] < self.now_ns - _RESTART_NS:
+            if not same or packet.time_ns[0] < self.now_ns - RESTART_NS:
                 self._packets.clear()
                 self._sides.clear()
                 if self.signal:
@@ -81,7 +81,7 @@ class Tape:
                 self._holds.remove(since_ns)
 
     def cut(self, start_ns: int, stop_ns: int, cues: Sequence[Cued] = ()) -> Block | None:
-        """The samples from `start_ns` to just before `stop_ns`, labelled by `cues`; None if there are none."""
+        """The samples from `start_ns` to just before `stop_ns`, labelled by `cues`, if there are any."""
         with self._lock:
             packets, sides = list(self._packets), list(self._sides)
         first = len(packets)
@@ -93,7 +93,7 @@ class Tape:
         block = block[(block.time_ns >= start_ns) & (block.time_ns < stop_ns)]
         if not len(block):
             return None
-        seen = {sample: side for time_ns, sample, side in sides if time_ns >= start_ns - _RESTART_NS}
+        seen = {sample: side for time_ns, sample, side in sides if time_ns >= start_ns - RESTART_NS}
         if block.side is None and seen:
             block = _with_side(block, seen)
         return _labelled(block, cues) if cues else block

@@ -77,7 +77,7 @@ class Worker(ExitStack):
             raise GoalError(Fault.WORKER_DIED, f"the training process {how}; {hint}, and try again")
 
     def run(self, job: Job, report: Callable[[str, float], None]) -> Verdict:
-        """Do a job. `report` is given the phase and its progress many times a second; to cancel, it raises."""
+        """Do a job. `report` often gets the phase and its progress; to cancel, it raises."""
         assert self._process.stdin
         with suppress(BrokenPipeError):
             print(json.dumps(asdict(job)), file=self._process.stdin, flush=True)

@@ -161,5 +161,5 @@ def _step(entry: Any) -> Step:
 def _require_label(name: str) -> None:
     if not name.isprintable() or name != name.strip() or len(name) > 40:
         raise IntendonError(
-            f"{name[:60]!r} cannot name a gesture; use up to 40 printable characters, with no space at the ends"
+            f"{name[:60]!r} is no gesture name; use up to 40 printable characters, no space at either end"
         )

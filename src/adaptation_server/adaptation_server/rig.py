@@ -1,0 +1,51 @@
+"""What the server needs of a running rig. It has no way to arm the motor or to move it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from adaptation_server.profiles import Index
+from adaptation_server.protocols import Step
+from adaptation_server.tape import Tape
+from intent_inference.model import Model
+
+#: Called many times a second while waiting. To give up, it raises.
+Poll = Callable[[], None]
+
+
+def patiently() -> None:
+    """The poll of those who never give up."""
+
+
+@dataclass(frozen=True)
+class Feedback:
+    phase: str
+    instruction: str = ""
+    progress: float = 0.0
+    countdown_s: float = 0.0
+    cue: str = ""
+    upcoming: Sequence[tuple[int, Step]] = ()  # Each with its start, in ns.
+
+
+class Rig(Protocol):
+    """Methods that wait are called from threads of their own, never from the executor."""
+
+    tape: Tape
+
+    def live_model(self) -> Model | None: ...
+
+    def connect(self, poll: Poll) -> None:
+        """Wait until models can be loaded and the live one, if any, is known."""
+
+    def load(self, model: Model, poll: Poll = patiently) -> None:
+        """Make a model live. If this raises, the old one is live, or is on its way back."""
+
+    def armed(self) -> bool | None:
+        """None if the rig has no controller."""
+
+    def stop(self) -> None:
+        """Release the tendon, until a person arms the motor again."""
+
+    def cue(self, time_ns: int, step: Step) -> None: ...
+
+    def announce(self, wearer: Index) -> None: ...

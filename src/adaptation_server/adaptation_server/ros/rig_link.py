@@ -1,0 +1,158 @@
+"""The rig over ROS: the server's only contact with it, so they need share no disk."""
+
+import logging
+import time
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+from emg_msgs.msg import Cue, Emg, Intent, ModelFile, MotorState, Wearer
+from emg_msgs.srv import LoadModel
+from std_srvs.srv import Trigger
+
+from adaptation_server.cueing import TICK_S
+from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.profiles import Index
+from adaptation_server.protocols import Step
+from adaptation_server.rig import Poll, patiently
+from adaptation_server.tape import Cued, Tape
+from emg_recordings.packets import block_of, signal_of
+from emg_runtime.errors import IntendonError
+from emg_runtime.ros.node import RigNode
+from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.stamps import header_at, time_ns_of
+from intent_inference.model import Model
+from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
+
+ANSWER_WAIT_S = 20.0
+# An intent node that has a model says so within this of being found.
+MODEL_WAIT_S = 1.5
+
+
+def cue_message(time_ns: int, step: Step) -> Any:
+    return Cue(
+        header=header_at(time_ns),
+        label=step.label,
+        strength=step.strength,
+        duration_s=step.duration_s,
+        instruction=step.words if step.duration_s else "",
+    )
+
+
+class RigLink:
+    def __init__(self, node: RigNode, on_others_model: Callable[[], object]) -> None:
+        self._node, self._on_others_model = node, on_others_model
+        self.tape = Tape()
+        self._live: Model | None = None
+        self._echoes: list[str] = []  # The models sent that have yet to come back on `model`.
+        self._found_s: float | None = None
+        self._deciding = False
+        self._armed: bool | None = None
+        self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
+        self._wearer = node.create_publisher(Wearer, "wearer", LATCHED)
+        self._load = node.create_client(LoadModel, "load_model")
+        self._stop = node.create_client(Trigger, "stop")
+        node.create_subscription(Emg, "emg", self._on_emg, LOSSLESS)
+        node.create_subscription(Intent, "intent", self._on_intent, LOSSLESS)
+        node.create_subscription(Cue, "cue", self._on_cue, LOSSLESS)
+        node.create_subscription(ModelFile, "model", self._on_model, LATCHED)
+        node.create_subscription(MotorState, "motor/state", self._on_motor, RECENT)
+        node.create_timer(0.5, self._look_around)
+
+    def live_model(self) -> Model | None:
+        return self._live
+
+    def armed(self) -> bool | None:
+        return self._armed
+
+    def connected(self) -> bool:
+        settled = self._found_s is not None and time.monotonic() - self._found_s > MODEL_WAIT_S
+        return self._load.service_is_ready() and bool(self._live or (settled and not self._deciding))
+
+    def connect(self, poll: Poll) -> None:
+        _wait(self.connected, poll, "no intent node is in reach; start the rig, with the same ROS_DOMAIN_ID")
+
+    def load(self, model: Model, poll: Poll = patiently) -> None:
+        self.connect(poll)
+        old, answer = self._live, self._send(model)
+        try:
+            # A first model has nothing to give way to, so it cannot be called back.
+            _wait(answer.done, poll if old else patiently, "the intent node does not answer; restart the rig")
+        except IntendonError:
+            if old:
+                answer.add_done_callback(lambda done: done.result().success and self._send(old))
+            raise
+        if not answer.result().success:
+            self._echoes = [other for other in self._echoes if other != model.id]
+            raise GoalError(Fault.LOAD_FAILED, answer.result().message)
+        self._live = model
+
+    def stop(self) -> None:
+        if self._stop.service_is_ready():
+            self._stop.call_async(Trigger.Request())
+
+    def cue(self, time_ns: int, step: Step) -> None:
+        self.tape.add_cue(Cued(time_ns, step.label, step.strength))
+        self._cues.publish(cue_message(time_ns, step))
+
+    def announce(self, wearer: Index) -> None:
+        steadiness = steadiness_of(self._live) if self._live else AS_CALIBRATED
+        self._wearer.publish(
+            Wearer(
+                header=header_at(self._node.now_ns()),
+                name=wearer.name,
+                model_id=wearer.model_id,
+                travel_m=float(wearer.travel_m),
+                max_force_n=float(wearer.max_force_n),
+                steadiness=float(steadiness if wearer.steadiness is None else wearer.steadiness),
+            )
+        )
+
+    def _send(self, model: Model) -> Any:
+        self._echoes.append(model.id)
+        return self._load.call_async(LoadModel.Request(data=array("B", model.to_bytes())))
+
+    def _look_around(self) -> None:
+        if self._load.service_is_ready():
+            self._found_s = self._found_s or time.monotonic()
+        elif self._found_s:
+            self._found_s, self._deciding = None, False
+        if not self._node.count_publishers("motor/state"):
+            self._armed = None
+
+    def _on_emg(self, message: Any) -> None:
+        try:
+            if len(packet := block_of(message)):
+                self.tape.add_emg(signal_of(message), packet)
+        except IntendonError as error:
+            self._node.get_logger().warning(str(error), throttle_duration_sec=10.0)
+
+    def _on_intent(self, message: Any) -> None:
+        self._deciding = True
+        self.tape.add_side(time_ns_of(message.header), message.sample, message.side)
+
+    def _on_cue(self, message: Any) -> None:
+        self.tape.add_cue(Cued(time_ns_of(message.header), message.label, message.strength))
+
+    def _on_motor(self, message: Any) -> None:
+        self._armed = message.armed
+
+    def _on_model(self, message: Any) -> None:
+        if message.model_id in self._echoes:
+            del self._echoes[: self._echoes.index(message.model_id) + 1]
+        elif not (self._live and self._live.id == message.model_id):
+            try:
+                self._live = Model.from_bytes(bytes(message.data), "the live model")
+            except IntendonError as error:
+                logging.getLogger(__name__).warning("%s", error)
+                return
+            self._on_others_model()
+
+
+def _wait(done: Callable[[], bool], poll: Poll, failure: str) -> None:
+    for _ in range(round(ANSWER_WAIT_S / TICK_S)):
+        if done():
+            return
+        poll()
+        time.sleep(TICK_S)
+    raise GoalError(Fault.LOAD_FAILED, failure)

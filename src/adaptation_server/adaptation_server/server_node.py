@@ -1,0 +1,229 @@
+"""The adaptation node: the `recalibrate` action, and the services over wearer profiles."""
+
+import threading
+import time
+from array import array
+from collections.abc import Callable
+from concurrent import futures
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray
+from emg_msgs.action import Recalibrate
+from emg_msgs.msg import File
+from emg_msgs.srv import ReadProfile, SetWearer
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+
+from adaptation_server.exports import read_item
+from adaptation_server.goal import RECORD, Goal
+from adaptation_server.outcome import Fault, Outcome
+from adaptation_server.profiles import default_home
+from adaptation_server.recalibration import Recalibration
+from adaptation_server.recovery import Recovery
+from adaptation_server.rig import Feedback
+from adaptation_server.ros.rig_link import RigLink, cue_message
+from adaptation_server.wearers import Wearers
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+from emg_runtime.ros.node import RigNode, run_node
+
+Answer = TypeVar("Answer")
+
+FEEDBACK_PERIOD_S = 0.1
+ENDING_WAIT_S = 3.0
+
+
+@dataclass(frozen=True)
+class AdaptationSettings:
+    wearer: str = ""  # Selected at the start.
+    home: str = ""  # Where profiles live. Empty is INTENDON_HOME.
+    auto_recover: bool = False  # Answer a report of drift by recalibrating without labels.
+
+
+class AdaptationNode(RigNode):
+    def __init__(self) -> None:
+        super().__init__("adaptation")
+        settings = self.settings(AdaptationSettings)
+        self._pending: dict[futures.Future[Any], Any] = {}
+        self._rig = RigLink(self, lambda: _in_thread(self._wearers.follow))
+        home = Path(settings.home).expanduser() if settings.home else default_home()
+        self._wearers = Wearers(home.resolve(), self._rig)
+        self._running: dict[bytes, Recalibration] = {}
+        self._learning: tuple[Recalibration, futures.Future[Outcome]] | None = None
+        self._recovering: Recalibration | None = None
+        self._trouble = ""
+
+        waits = ReentrantCallbackGroup()
+        self._action = ActionServer(
+            self,
+            Recalibrate,
+            "recalibrate",
+            self._execute,
+            callback_group=waits,
+            cancel_callback=self._cancel,
+        )
+        self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
+        self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
+        self.create_timer(0.05, self._wake)
+        if settings.auto_recover:
+            self._recovery = Recovery()
+            self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
+        if settings.wearer:
+            profile = self._wearers.profile(settings.wearer)
+            # Their limits hold from the first moment, before their model can be loaded.
+            self._rig.announce(profile.read())
+            _in_thread(lambda: self._select_at_start(profile.name))
+
+    def health(self) -> Health:
+        live, selected = self._rig.live_model(), self._wearers.selected
+        values = {
+            "wearer": selected.name if selected else "",
+            "model": live.id if live else "",
+            "connected": self._rig.connected(),
+            "newest_sample_ns": self._rig.tape.now_ns,
+        }
+        if self._learning and not self._learning[1].done():
+            return Health(Level.OK, "recalibrating", values)
+        return (
+            Health(Level.WARN, self._trouble, values) if self._trouble else Health(Level.OK, "ready", values)
+        )
+
+    def release(self) -> None:
+        for work in filter(None, (*self._running.values(), self._recovering)):
+            work.cancel()
+        futures.wait([*self._pending, *(self._learning[1:] if self._learning else ())], ENDING_WAIT_S)
+        self._wake()
+
+    async def _execute(self, handle: Any) -> Any:
+        goal, key = _goal_of(handle.request), bytes(handle.goal_id.uuid)
+        work = Recalibration(goal, self._rig, self._wearers, _feedback_sender(handle))
+        if self._learning and self._learning[0] is self._recovering:
+            # A person's goal outranks the server's own.
+            self._learning[0].cancel()
+            await self._result_of(self._learning[1])
+        if self.ending or handle.is_cancel_requested:
+            work.cancel()
+        if goal.source != RECORD and self._learning and not self._learning[1].done():
+            outcome = Outcome(Fault.BUSY.value, "another recalibration is running; wait for it, or cancel it")
+        else:
+            self._running[key] = work
+            outcome = await self._result_of(
+                _in_thread(work.run) if goal.source == RECORD else self._learn(work)
+            )
+            del self._running[key]
+        if outcome.model_id:
+            self._trouble = ""
+        # A cancel that comes after the swap is too late, and the result says so.
+        swapped = outcome.model_id and outcome.recording_id
+        if handle.is_cancel_requested and not swapped:
+            handle.canceled()
+        elif outcome.error:
+            handle.abort()
+        else:
+            handle.succeed()
+        return Recalibrate.Result(**asdict(outcome))
+
+    def _cancel(self, handle: Any) -> Any:
+        if work := self._running.get(bytes(handle.goal_id.uuid)):
+            work.cancel()
+        return CancelResponse.ACCEPT
+
+    def _learn(self, work: Recalibration) -> "futures.Future[Outcome]":
+        self._learning = work, _in_thread(work.run)
+        return self._learning[1]
+
+    async def _on_set_wearer(self, request: Any, response: Any) -> Any:
+        given = (request.name, request.model_id, request.travel_m, request.max_force_n, request.steadiness)
+        try:
+            response.message = await self._result_of(_in_thread(lambda: self._wearers.change(*given)))
+            response.success = True
+        except IntendonError as error:
+            response.message = str(error)
+        return response
+
+    async def _on_read_profile(self, request: Any, response: Any) -> Any:
+        try:
+            reading = _in_thread(lambda: read_item(self._wearers, request.wearer, request.item))
+            name, data = await self._result_of(reading)
+            response.success, response.file = True, File(name=name, data=array("B", data))
+        except IntendonError as error:
+            response.message = str(error)
+        return response
+
+    def _select_at_start(self, name: str) -> None:
+        try:
+            self._wearers.change(name)
+        except IntendonError as error:
+            self._trouble = f"cannot load the model of {name}: {error}"
+            self.get_logger().warning(self._trouble)
+
+    def _on_diagnostics(self, message: Any) -> None:
+        intent_node = f"{self.get_namespace().rstrip('/')}/intent"
+        for status in message.status:
+            if status.name != intent_node or self.ending or (self._learning and not self._learning[1].done()):
+                continue
+            drifting = any(item.key == "drift" and item.value not in ("", "False") for item in status.values)
+            self._trouble = self._trouble if drifting or not self._recovering else ""
+            if goal := self._recovery.goal(drifting, self._rig.tape.now_ns / 1e9):
+                self._recovering = Recalibration(goal, self._rig, self._wearers, lambda _feedback: None)
+                self._learn(self._recovering).add_done_callback(self._on_recovered)
+
+    def _on_recovered(self, done: "futures.Future[Outcome]") -> None:
+        outcome = done.result()
+        failed = outcome.error not in ("", Fault.CANCELLED.value)
+        self._trouble = f"could not recover from drift: {outcome.message}" if failed else ""
+        self.get_logger().info(f"recovering from drift: {'; '.join([outcome.message, *outcome.notes])}")
+
+    async def _result_of(self, work: "futures.Future[Answer]") -> Answer:
+        """Wait for a thread without holding up the executor."""
+        await self._pending.setdefault(work, Future())
+        return work.result()
+
+    def _wake(self) -> None:
+        for work in [work for work in self._pending if work.done()]:
+            self._pending.pop(work).set_result(None)
+
+
+def _in_thread(function: Callable[[], Answer]) -> "futures.Future[Answer]":
+    # A daemon, unlike a pool's thread, cannot keep the node from ending.
+    future: futures.Future[Answer] = futures.Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+def _goal_of(request: Any) -> Goal:
+    given = {field.name: getattr(request, field.name) for field in fields(Goal)}
+    uploads = tuple((file.name, bytes(file.data)) for file in request.uploads)
+    return Goal(**{**given, "bags": tuple(request.bags), "uploads": uploads})
+
+
+def _feedback_sender(handle: Any) -> Callable[[Feedback], None]:
+    shown, shown_s = None, 0.0
+
+    def send(feedback: Feedback) -> None:
+        nonlocal shown, shown_s
+        news = (feedback.phase, feedback.cue, feedback.instruction)
+        if news != shown or time.monotonic() - shown_s >= FEEDBACK_PERIOD_S:
+            shown, shown_s = news, time.monotonic()
+            upcoming = [cue_message(*cue) for cue in feedback.upcoming]
+            handle.publish_feedback(Recalibrate.Feedback(**{**vars(feedback), "upcoming": upcoming}))
+
+    return send
+
+
+def main() -> None:
+    run_node(AdaptationNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,159 @@
+"""Who wears the rig: keeping the live model, the limits and the selected profile in step."""
+
+import logging
+import math
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from adaptation_server.profiles import Index, Profile, read_all
+from adaptation_server.rig import Poll, Rig, patiently
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+from intent_inference.steadiness import steadiness_of, with_steadiness
+
+DEFAULT_WEARER = "default"
+PREVIOUS = "previous"
+# The sources of models that no goal made.
+RIG, STEADINESS = "rig", "steadiness"
+
+
+class Wearers:
+    def __init__(self, home: Path, rig: Rig) -> None:
+        self.home, self._rig = home, rig
+        self.selected: Profile | None = None
+        #: Held while the wearer or the live model changes.
+        self.lock = threading.RLock()
+
+    def profile(self, name: str) -> Profile:
+        return Profile(self.home, name) if name else self.selected or Profile(self.home, DEFAULT_WEARER)
+
+    def is_selected(self, profile: Profile) -> bool:
+        return self.selected is not None and self.selected.name == profile.name
+
+    def select(self, profile: Profile, poll: Poll = patiently) -> None:
+        """Add the wearer if they are new, and give the rig their limits and their model."""
+        with self.lock:
+            index, live = profile.read(), self._rig.live_model()
+            if self.is_selected(profile) and live:
+                return
+            model = Model.load(profile.model_path(index.model_id)) if index.model_id else None
+            if not profile.exists():
+                with profile.editing():
+                    pass
+            changed = self.selected and not self.is_selected(profile)
+            if changed or (live and self._is_anothers(live, index)):
+                self._rig.stop()
+            if model and not (live and live.id == model.id):
+                self._rig.load(model, poll)
+            self.selected = profile
+            self.announce()
+
+    def current_model(self, profile: Profile) -> Model | None:
+        """The live model, unless it was made for somebody else."""
+        live = self._rig.live_model()
+        return None if live and self._is_anothers(live, profile.read()) else live
+
+    def go_live(
+        self, profile: Profile, model: Model, keep: Callable[[], None], poll: Poll = patiently
+    ) -> None:
+        """Load a model and `keep` it in the profile: both, or neither."""
+        with self.lock:
+            live, current = self._rig.live_model(), self.current_model(profile)
+            if current and profile.read().model_id != current.id:
+                # The rig came with this one. Keeping it gives the new one a parent, and a rollback.
+                profile.add_model(current, RIG)
+            self._rig.load(model, poll)
+            try:
+                keep()
+            except IntendonError:
+                if live:
+                    self._rig.load(live)
+                raise
+            self.announce()
+
+    def change(
+        self,
+        name: str,
+        model_id: str = "",
+        travel_m: float = -1,
+        max_force_n: float = -1,
+        steadiness: float = -1,
+    ) -> str:
+        """Serve SetWearer, in which a negative number leaves a setting alone."""
+        if not all(map(math.isfinite, (travel_m, max_force_n, steadiness))) or steadiness > 1:
+            raise IntendonError("limits must be finite numbers, and steadiness from 0 (quick) to 1 (steady)")
+        with self.lock:
+            profile = self.profile(name)
+            if model_id and not profile.exists():
+                raise IntendonError(f"{profile.name} has no model to go back to; calibrate first")
+            # Limits never wait for a model to load.
+            with profile.editing() as index:
+                index.travel_m = index.travel_m if travel_m < 0 else travel_m
+                index.max_force_n = index.max_force_n if max_force_n < 0 else max_force_n
+            self.announce()
+            if model_id and not self.is_selected(profile):
+                # Their current model may be the very one that no longer loads.
+                with suppress(IntendonError):
+                    self.select(profile)
+            if model_id:
+                self._restore(profile, model_id)
+            self.select(profile)
+            if steadiness >= 0:
+                self._steady(profile, steadiness)
+            return f"{profile.name} is selected, with model {profile.read().model_id or 'none'}"
+
+    def follow(self) -> None:
+        """Somebody else changed the live model. If it is one of the wearer's, it is now their current one."""
+        try:
+            with self.lock:
+                live = self._rig.live_model()
+                if self.selected and live and self.selected.read().model(live.id):
+                    self._make_current(self.selected, live)
+                    self.announce()
+        except IntendonError as error:
+            logging.getLogger(__name__).warning("%s", error)
+
+    def announce(self) -> None:
+        if self.selected:
+            self._rig.announce(self.selected.read())
+
+    def _is_anothers(self, model: Model, index: Index) -> bool:
+        entries = (other.model(model.id) for other in read_all(self.home))
+        return not index.model(model.id) and any(entry and entry.source != RIG for entry in entries)
+
+    def _restore(self, profile: Profile, model_id: str) -> None:
+        index, live = profile.read(), self.current_model(profile)
+        if model_id == PREVIOUS:
+            current = index.model(index.model_id)
+            foreign = live and self.is_selected(profile) and not index.model(live.id)
+            model_id = index.model_id if foreign or not current else current.previous
+            if not model_id:
+                raise IntendonError(f"{profile.name} has no earlier model to go back to; calibrate again")
+        if not index.model(model_id):
+            raise IntendonError(
+                f"{profile.name} has no model {model_id[:40]!r}; choose one from their history"
+            )
+        model = Model.load(profile.model_path(model_id))
+        self._rig.load(model)
+        self._make_current(profile, model)
+        self.announce()
+
+    def _make_current(self, profile: Profile, model: Model) -> None:
+        with profile.editing() as index:
+            index.model_id = model.id
+            if index.steadiness is not None:
+                index.steadiness = steadiness_of(model)
+
+    def _steady(self, profile: Profile, steadiness: float) -> None:
+        current = self.current_model(profile)
+        if current and steadiness_of(current) != steadiness:
+            model = replace(with_steadiness(current, steadiness), parent=current.id)
+            entry = profile.read().model(current.id)
+            again = entry is not None and entry.source == STEADINESS
+            self.go_live(profile, model, lambda: profile.add_model(model, STEADINESS, supersede=again))
+        with profile.editing() as index:
+            index.steadiness = steadiness
+        self.announce()

@@ -1,0 +1,92 @@
+"""Adapt the model of a running rig, showing the cues. Ctrl-C cancels.
+
+examples:
+  intendon recalibrate --wearer P01                  one guided motion
+  intendon recalibrate --source recent               the last 40 s of use, without labels
+  intendon recalibrate --protocol complete           a longer protocol, or your own FILE.yaml
+  intendon recalibrate --gesture pinch               add a gesture by showing it once
+  intendon recalibrate session1/ --method metaemg    recordings on this machine
+  intendon recalibrate --roll-back                   return to the model before
+"""
+
+import argparse
+import json
+import os
+import signal
+import sys
+from pathlib import Path
+
+from adaptation_server.methods import METHODS
+from emg_runtime.errors import IntendonError
+from emg_runtime.ros_environment import ros_environment
+from intendon.commands.reading import add_reading_options
+
+_GOAL_OPTIONS = (
+    "recordings",
+    "source",
+    "method",
+    "preset",
+    "protocol",
+    "gesture",
+    "duration",
+    "no_labels",
+    "fresh",
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recordings", metavar="REC", nargs="*", type=Path, help="bags or importable files to learn from")
+    add("--wearer", metavar="NAME", default="", help="added if new (default: the selected wearer)")
+    add("--source", choices=("guided", "recent", "cued", "online", "record"), help="default: guided")
+    add("--method", metavar="NAME", default="", help=f"{', '.join(METHODS)}, or none to only keep and score")
+    add("--preset", metavar="NAME", default="", help="'paper' for a paper's own settings")
+    add("--protocol", metavar="NAME", default="", help="a protocol's name or file (default: one-motion)")
+    add("--gesture", metavar="NAME", default="", help="cue a new gesture once")
+    add("--duration", metavar="S", type=float, help="seconds to look back, between updates, or to record")
+    add("--no-labels", action="store_true", help="ignore the labels of each REC")
+    add("--fresh", action="store_true", help="do not build on the wearer's current model")
+    add("--seed", metavar="N", type=int, default=0, help="for training, and for the game's song")
+    instead = parser.add_mutually_exclusive_group().add_argument
+    instead(
+        "--roll-back", metavar="ID", nargs="?", const="previous", help="go back one model, or to this one"
+    )
+    instead("--history", action="store_true", help="list the wearer's models and recordings")
+    add("--namespace", metavar="NAME", default="", help="the rig's ROS namespace")
+    add("--json", action="store_true", help="print only the result, as JSON")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.roll_back is not None or args.history:
+        if any(getattr(args, option) for option in _GOAL_OPTIONS):
+            raise IntendonError("--roll-back and --history train nothing; leave out the other options")
+    else:
+        _check_goal(args)
+    options = {name: value for name, value in vars(args).items() if name != "run_command"}
+    env = ros_environment()
+    # The client takes this process's place. A Ctrl-C waits until it can answer one.
+    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    client = [sys.executable, "-m", "intendon.ros.recalibrate_client", json.dumps(options, default=str)]
+    os.execve(sys.executable, client, env)
+
+
+def _check_goal(args: argparse.Namespace) -> None:
+    """Refuse at once what the server would, and replace a protocol's file by its text."""
+    from adaptation_server.goal import Goal
+    from adaptation_server.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
+
+    if not 0 <= args.seed < 2**32:
+        raise IntendonError(f"--seed must be from 0 to {2**32 - 1}, got {args.seed}")
+    if args.protocol not in protocol_names() and os.path.isfile(args.protocol):  # noqa: PTH113
+        with Path(args.protocol).open(encoding="utf-8-sig", errors="replace") as file:
+            args.protocol = file.read(MAX_TEXT_LENGTH + 1)
+        parse_protocol(args.protocol)
+    elif args.protocol:
+        find_protocol(args.protocol)
+    same = {
+        name: getattr(args, name)
+        for name in ("method", "preset", "protocol", "gesture", "no_labels", "fresh")
+    }
+    bags = tuple(map(str, args.recordings))
+    Goal(source=args.source or "", duration_s=args.duration or 0.0, bags=bags, **same).completed()

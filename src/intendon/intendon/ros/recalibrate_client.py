@@ -1,0 +1,202 @@
+"""The ROS side of `intendon recalibrate`. Its one argument is the command's options, as JSON."""
+
+import json
+import math
+import shutil
+import signal
+import sys
+import time
+from argparse import Namespace
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from emg_msgs.action import Recalibrate
+from emg_msgs.msg import File
+from emg_msgs.srv import ReadProfile, SetWearer
+from rclpy.action import ActionClient
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.signals import SignalHandlerOptions
+
+from adaptation_server.exports import as_mcap
+from emg_runtime.errors import IntendonError
+from intendon.commands.reading import open_recordings
+from intendon.output import print_json, print_table
+
+SEARCH_S = 15.0
+INTERRUPTED = 128 + signal.SIGINT
+_NO_SERVER = "no adaptation node is in reach; start a rig that has one, with the same ROS_DOMAIN_ID"
+_BAR_WIDTH = 20
+
+
+class CueDisplay:
+    """A line for each cue. On a terminal the line counts down, and a bell marks each new cue."""
+
+    def __init__(self) -> None:
+        self._shown: tuple[str, str] | None = None
+        self._terminal = sys.stdout.isatty()
+
+    def show(self, feedback: Any) -> None:
+        words = feedback.instruction.upper() if feedback.cue else feedback.instruction
+        words = "".join(letter for letter in words if letter.isprintable())
+        if new := (feedback.cue, words) != self._shown:
+            self.finish()
+            self._shown = (feedback.cue, words)
+        if self._terminal:
+            bar = "#" * round(_BAR_WIDTH * feedback.progress)
+            seconds = f"{math.ceil(feedback.countdown_s)} s" if feedback.countdown_s else ""
+            line = f"[{bar:{_BAR_WIDTH}}] {seconds:>6}  {words}"[: shutil.get_terminal_size().columns - 1]
+            bell = "\a" if new and feedback.cue else ""
+            print(f"{bell}\r\033[K\033[{1 if feedback.cue else 0}m{line}\033[0m", end="", flush=True)
+        elif new:
+            print(words, flush=True)
+
+    def finish(self) -> None:
+        if self._terminal and self._shown:
+            print()
+        self._shown = None
+
+
+class Client:
+    def __init__(self, args: Namespace) -> None:
+        self._args = args
+        self._interrupts = 0
+        try:
+            self._node = rclpy.create_node(
+                "recalibrate_client", namespace=args.namespace, enable_rosout=False
+            )
+        except InvalidNamespaceException as error:
+            raise IntendonError(f"{args.namespace!r} is no ROS namespace; use one such as /left") from error
+
+    def recalibrate(self) -> int:
+        args, display = self._args, CueDisplay()
+        same = ("wearer", "method", "preset", "protocol", "gesture", "no_labels", "fresh", "seed")
+        goal = Recalibrate.Goal(
+            source=args.source or "",
+            duration_s=args.duration or 0.0,
+            uploads=[
+                File(name="upload.mcap", data=array("B", as_mcap(recording)))
+                for recording in open_recordings(args.recordings, args)
+            ],
+            **{name: getattr(args, name) for name in same},
+        )
+        action = ActionClient(self._node, Recalibrate, "recalibrate")
+        self._find(action.server_is_ready)
+        # From here an interrupt must reach the server, or the cues would go on with nobody watching.
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_interrupt)
+        show = None if args.json else lambda message: display.show(message.feedback)
+        handle = self._answer(action.send_goal_async(goal, show), action.server_is_ready)
+        ending = handle.get_result_async()
+        try:
+            self._spin_until(lambda: ending.done() or self._interrupts > 0, action.server_is_ready)
+            if not ending.done():
+                handle.cancel_goal_async()
+            result = self._answer(ending, action.server_is_ready).result
+        finally:
+            display.finish()
+        return self._conclude(result)
+
+    def roll_back(self) -> int:
+        request = SetWearer.Request(name=self._args.wearer, model_id=self._args.roll_back or "previous")
+        message = self._call(SetWearer, "set_wearer", request).message
+        print(json.dumps({"message": message}) if self._args.json else f"Rolled back: {message}.")
+        return 0
+
+    def history(self) -> int:
+        answer = self._call(ReadProfile, "read_profile", ReadProfile.Request(wearer=self._args.wearer))
+        overview = json.loads(bytes(answer.file.data))
+        if self._args.json:
+            print_json(overview)
+            return 0
+        print(f"Wearers: {', '.join(overview['wearers']) or 'none yet'}")
+        profile = overview["profile"] or {}
+        columns = {"models": ("method", "source", "parent"), "recordings": ("source", "duration_s", "error")}
+        for kind, names in columns.items():
+            if entries := profile.get(kind):
+                print(f"\nThe {kind} of {profile['name']}:")
+                print_table([_row(entry, names, profile["model_id"]) for entry in entries])
+        return 0
+
+    def _conclude(self, result: Any) -> int:
+        if self._args.json:
+            fields = {name: getattr(result, name) for name in result.get_fields_and_field_types()}
+            print_json(fields)
+        else:
+            for note in result.notes:
+                print(f"Note: {note}")
+        if result.error:
+            print(f"error: {result.error}: {result.message}", file=sys.stderr)
+            return INTERRUPTED if self._interrupts else 1
+        if not self._args.json:
+            print(f"Done: {result.message}.")
+            if result.model_id:
+                print(f"Model {result.model_id}. To undo it: intendon recalibrate --roll-back")
+        return 0
+
+    def _on_interrupt(self, *_: object) -> None:
+        self._interrupts += 1
+        if self._interrupts > 2:
+            raise KeyboardInterrupt
+
+    def _call(self, kind: Any, name: str, request: Any) -> Any:
+        service = self._node.create_client(kind, name)
+        self._find(service.service_is_ready)
+        response = self._answer(service.call_async(request), service.service_is_ready)
+        if not response.success:
+            raise IntendonError(response.message)
+        return response
+
+    def _find(self, ready: Callable[[], bool]) -> None:
+        for _ in range(round(SEARCH_S / 0.05)):
+            if ready():
+                return
+            time.sleep(0.05)
+        raise IntendonError(_NO_SERVER)
+
+    def _answer(self, future: Any, ready: Callable[[], bool]) -> Any:
+        self._spin_until(future.done, ready)
+        return future.result()
+
+    def _spin_until(self, done: Callable[[], bool], ready: Callable[[], bool]) -> None:
+        missed = 0
+        while not done():
+            rclpy.spin_once(self._node, timeout_sec=0.05)
+            # Its last answer may still be on the way when the server is seen to leave.
+            missed = 0 if ready() else missed + 1
+            if missed > 40:
+                raise IntendonError("the adaptation node has gone; restart it, and see --history")
+
+
+def _row(entry: dict[str, Any], names: tuple[str, ...], current_id: str) -> dict[str, Any]:
+    return {
+        "id": entry["id"] + (" (current)" if entry["id"] == current_id else ""),
+        "time": entry["time"],
+        **{name: entry[name] for name in names},
+        "accuracy": entry["score"]["accuracy"] if entry["score"] else math.nan,
+    }
+
+
+def main() -> int:
+    args = Namespace(**json.loads(sys.argv[1]))
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+        client = Client(args)
+        if args.history:
+            return client.history()
+        return client.recalibrate() if args.roll_back is None else client.roll_back()
+    except IntendonError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        rclpy.try_shutdown()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
