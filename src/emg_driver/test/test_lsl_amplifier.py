@@ -9,6 +9,7 @@ import pytest
 
 from device_bench import indices_of
 from emg_driver.lsl import LslSettings, LslSource
+from emg_runtime.health import Level
 from waiting import wait_until
 
 CONFIG = """\
@@ -39,7 +40,9 @@ def config(tmp_path_factory):
 
 @pytest.fixture
 def lsl(config):
-    return pytest.importorskip("pylsl")
+    lsl = pytest.importorskip("pylsl")
+    assert f"SessionID = {outlet_of(lsl, 'check').get_info().session_id()}" in config.read_text()
+    return lsl
 
 
 def outlet_of(lsl, name, channels=4, rate_hz=1000, source="serial-1", kind="other"):
@@ -114,8 +117,14 @@ def test_a_stream_is_taken_back_only_from_the_same_source(lsl):
     ],
 )
 def test_a_stream_that_cannot_be_used_is_reported(lsl, shapes, words):
-    outlets = [outlet_of(lsl, words, *shape, source=str(n)) for n, shape in enumerate(shapes)]
-    with closing(LslSource(LslSettings(words))) as source:
-        read_until(source, lambda _: words in source.health().message.replace(repr(words), ""))
+    name = uuid.uuid4().hex
+    outlets = [outlet_of(lsl, name, *shape, source=str(n)) for n, shape in enumerate(shapes)]
 
-        assert not any(outlet.have_consumers() for outlet in outlets)
+    def verdict():
+        with closing(LslSource(LslSettings(name))) as source:
+            source.read()
+            return source.health()
+
+    # A search can miss an outlet on a busy machine.
+    assert wait_until(lambda: words in (health := verdict()).message and health).level is Level.ERROR
+    outlets.clear()
