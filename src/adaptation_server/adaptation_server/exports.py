@@ -44,8 +44,8 @@ def read_item(wearers: Wearers, wearer: str, item: str) -> tuple[str, bytes]:
 def as_mcap(recording: Recording) -> bytes:
     _sendable(recording, "cut it shorter, or use intendon calibrate")
     with storing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="intendon-") as scratch:
-        write_bag(Path(scratch, "bag"), [recording])
-        return next(Path(scratch, "bag").glob("*.mcap")).read_bytes()
+        write_bag(file := Path(scratch, "bag.mcap"), [recording])
+        return file.read_bytes()
 
 
 def _sendable(recording: Recording, fix: str) -> Recording:

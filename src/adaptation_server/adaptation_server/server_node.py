@@ -83,6 +83,7 @@ class AdaptationNode(RigNode):
             "wearer": selected.name if selected else "",
             "model": live.id if live else "",
             "connected": self._rig.connected(),
+            "armed": self._rig.armed(),
             "newest_sample_ns": self._rig.tape.now_ns,
         }
         if self._learning and not self._learning[1].done():

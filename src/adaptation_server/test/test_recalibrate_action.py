@@ -164,6 +164,8 @@ def test_a_killed_worker_aborts_the_goal_by_name_and_the_next_goal_works(bench, 
 
 
 def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench, model, tmp_path):
+    from emg_msgs.srv import LoadModel
+
     def refused(**fields):
         goal = bench.send(**fields)
         result = goal.result()
@@ -180,11 +182,28 @@ def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench,
     bench.wearer.does = lambda label: label
     assert refused(protocol="no-such", **LDA).startswith("bad_goal: unknown protocol")
 
+    bench.use([("relax", 21)])
+    assert refused(source="recent", method="kmeans", duration_s=20.0).startswith("unsure: ")
+
+    # This model decides as well as ever, but remembers open and close the wrong way round.
+    memory = {"means": model.tensors["means"][[0, 2, 1]], "counts": 100 * model.tensors["counts"]}
+    model = dataclasses.replace(model, tensors={**model.tensors, **memory})
+    assert bench.graph.call(LoadModel, "load_model", data=array("B", model.to_bytes())).success
+    bench.await_ready(model.id)
+    assert refused(method="lda").startswith("worse_than_current: the new model gets")
+
     bench.wearer.distort = lambda emg: emg * (np.arange(8) != 2)
     assert refused(**LDA).startswith("dead_electrode: there is no muscle signal from electrode 3")
     assert "does without it" in bench.recalibrate(**LDA).notes[0]
     errors = [entry["error"] for entry in bench.overview()["profile"]["recordings"]]
-    assert errors == ["cues_not_followed", "not_separable", "dead_electrode", ""]
+    assert errors == [
+        "cues_not_followed",
+        "not_separable",
+        "unsure",
+        "worse_than_current",
+        "dead_electrode",
+        "",
+    ]
 
 
 def test_cues_that_another_node_gave_label_the_recent_stream(bench):

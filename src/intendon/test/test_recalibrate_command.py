@@ -1,0 +1,141 @@
+"""`intendon recalibrate`, as a therapist would run it."""
+
+import json
+import os
+import pty
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from adaptation_server.calibration import calibrate
+from command_line import intendon, refusal
+from emg_recordings.bags import write_bag
+from orthosis_sim.session import motions, simulate
+from orthosis_sim.wearer import Wearer
+from waiting import wait_until
+
+WEARER = Wearer(impairment=0.2)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (["--protocol", "missing.yaml"], "unknown protocol"),
+        (["--source", "recent", "--method", "lda"], "needs labels"),
+        (["--roll-back", "--method", "lda"], "train nothing"),
+        (["--seed", "-1"], "--seed"),
+    ],
+)
+def test_a_goal_that_cannot_work_is_refused_with_no_rig(options, cause):
+    assert cause in refusal("recalibrate", *options)
+
+
+def test_it_shows_the_cues_cancels_on_ctrl_c_and_rolls_back(graph, tmp_path):
+    from live_wearer import Bench
+
+    first = calibrate([simulate(motions(1), WEARER)], "lda")
+    bench = Bench(graph, tmp_path, first, WEARER)
+
+    def run(*options):
+        return intendon("recalibrate", *options, env=graph.env).stdout
+
+    lines = run("--wearer", "Zoë <1>", "--method", "lda").splitlines()
+    cues = [line for line in lines if line.isupper()]
+    assert cues == ["RELAX YOUR HAND", "OPEN YOUR HAND", "RELAX YOUR HAND", "CLOSE YOUR HAND"]
+    assert lines[-2].startswith("Done: the new model is live")
+    own = json.loads(run("--history", "--json"))["profile"]["model_id"]
+    assert f"{own} (current)" in run("--history") and own in lines[-1]
+
+    bench.wearer.hurried = False
+    (tmp_path / "own.yaml").write_text(
+        "protocol_format: 1\nparts: [{steps: [{label: open, duration_s: 600, instruction: Reach out}]}]"
+    )
+    screen, terminal = pty.openpty()
+    graph.callback(os.close, screen)
+    graph.callback(os.close, terminal)
+    os.set_blocking(screen, False)
+    client = graph.start_intendon("recalibrate", "--protocol", tmp_path / "own.yaml", stdout=terminal)
+    shown = bytearray()
+
+    def counting_down():
+        with suppress(BlockingIOError):
+            shown.extend(os.read(screen, 4096))
+        return b" s  REACH OUT" in shown
+
+    wait_until(counting_down, "the cue")
+    client.send_signal(signal.SIGINT)
+    wait_until(lambda: counting_down() and client.poll() is not None, "the client to end")
+    assert client.returncode == 130 and client.output().startswith("error: cancelled")
+    wait_until(lambda: bench.cues[-1].label == "", "the last cue")
+    bench.await_deciding(own)
+
+    assert first.id in run("--roll-back")
+    bench.await_deciding(first.id)
+    assert "no earlier model" in refusal("recalibrate", "--roll-back", env=graph.env)
+
+
+class Machine:
+    """A network namespace, with its own shared memory and its own content at `disk`."""
+
+    def __init__(self, graph, disk, within=None):
+        self._graph, self._disk = graph, disk
+        script = 'mount -t tmpfs disk "$0" && mount -t tmpfs shm /dev/shm && ip link set lo up && echo up'
+        unshare = [*within.enter, "unshare", "-nm"] if within else ["unshare", "-rnm"]
+        self.holder = graph.start(*unshare, "sh", "-c", f"{script} && exec sleep 600", disk)
+        wait_until(lambda: self.holder.output() == "up\n" or self.holder.poll() is not None)
+        if self.holder.poll() is not None:
+            pytest.skip(f"namespaces are not allowed here: {self.holder.output()}")
+        self.enter = ["nsenter", "-t", str(self.holder.pid), "-U", "-n", "-m", "--preserve-credentials"]
+        self.env = {**graph.env, "INTENDON_HOME": str(disk / "home"), "TMPDIR": str(disk)}
+        # Its only network is the link to the other machine.
+        self.env["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SUBNET"
+
+    def run(self, *command, **options):
+        command = [*self.enter, *map(str, command)]
+        return subprocess.run(command, env=self.env, capture_output=True, text=True, **options)
+
+    def start(self, *command):
+        return self._graph.start(*self.enter, *command, env=self.env)
+
+
+def test_the_server_works_from_another_machine_with_no_shared_disk(graph, tmp_path):
+    if not all(map(shutil.which, ("unshare", "nsenter", "ip"))):
+        pytest.skip("making two machines needs unshare, nsenter and ip")
+    (disk := tmp_path / "disk").mkdir()
+    rig = Machine(graph, disk)
+    remote = Machine(graph, disk, within=rig)
+    link = rig.run(*f"ip link add name link0 type veth peer name link1 netns {remote.holder.pid}".split())
+    if link.returncode:
+        pytest.skip(f"veth pairs are not allowed here: {link.stderr}")
+    for number, machine in enumerate((rig, remote)):
+        machine.run("ip", "address", "add", f"10.77.0.{number + 1}/30", "dev", f"link{number}", check=True)
+        machine.run("ip", "link", "set", f"link{number}", "up", check=True)
+        machine.run("ip", "route", "add", "224.0.0.0/4", "dev", f"link{number}", check=True)
+
+    write_bag(tmp_path / "use.mcap", [simulate(motions(50), WEARER, take=1)])
+    write_bag(tmp_path / "cued.mcap", [simulate(motions(2), WEARER)])
+    rig.run("mv", tmp_path / "cued.mcap", disk, check=True)
+    assert remote.run("test", "-e", disk / "cued.mcap").returncode == 1
+    remote.start(sys.executable, "-m", "adaptation_server.server_node")
+    rig.start(sys.executable, "-m", "intent_inference.intent_node")
+    player = [sys.executable, "-m", "emg_recordings.player_node", "--ros-args", "-p", "speed:=2.0"]
+    rig.start(*player, "-p", f"recording:={tmp_path / 'use.mcap'}")
+
+    def recalibrate(*options):
+        done = rig.run(sys.executable, "-m", "intendon", "recalibrate", "--json", *options)
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)
+
+    # The server may take longer to start than the client looks for it.
+    wait_until(lambda: not rig.run(sys.executable, "-m", "intendon", "recalibrate", "--history").returncode)
+    first = recalibrate(disk / "cued.mcap", "--method", "lda")
+    second = recalibrate("--source", "recent", "--method", "kmeans", "--duration", "26")
+
+    assert first["accuracy_after"] > 0.9 and second["model_id"] != first["model_id"]
+    assert first["model_id"] in recalibrate("--roll-back")["message"]
+    assert second["model_id"] in remote.run("find", disk / "home").stdout
+    assert rig.run("test", "-e", disk / "home").returncode == 1
