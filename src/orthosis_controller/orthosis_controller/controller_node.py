@@ -118,7 +118,10 @@ class ControllerNode(RigNode):
     def _arm(self) -> str:
         if self.ending:
             return "the controller is shutting down"
-        self._settings.require_fit_for_motor()
+        try:
+            self._settings.require_fit_for_motor()
+        except IntendonError as error:
+            return str(error)
         if self._replay:
             self._replay.arm_next = True
             return ""

@@ -83,7 +83,7 @@ class Tendon:
             return ""
         try:
             self._motor.prepare()
-        except MotorFault as fault:
+        except Exception as fault:
             self._fail(now_ns, fault)
         else:
             self._read(now_ns)
@@ -104,14 +104,17 @@ class Tendon:
     def _read(self, now_ns: int) -> None:
         try:
             reading = self._motor.read(now_ns / 1e9)
-        except MotorFault as fault:
+        except Exception as fault:
             self._fail(now_ns, fault)
         else:
             self.motor_fault = ""
             self.controller.measure(reading, now_ns)
 
-    def _fail(self, now_ns: int, fault: MotorFault) -> None:
-        self.motor_fault = str(fault)
+    def _fail(self, now_ns: int, fault: Exception) -> None:
+        # A bug in a motor's code must end as a fault does: with the power cut.
+        self.motor_fault = (
+            str(fault) if isinstance(fault, MotorFault) else f"the motor's code raised {fault!r}"
+        )
         self.controller.fail(now_ns, self.motor_fault)
 
     def send(self, now_ns: int) -> None:
@@ -124,5 +127,5 @@ class Tendon:
             )
             try:
                 self._motor.send(command.setpoint)
-            except MotorFault as fault:
+            except Exception as fault:
                 self._fail(now_ns, fault)

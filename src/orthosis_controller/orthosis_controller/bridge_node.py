@@ -1,0 +1,101 @@
+"""The bridge node: intents in, a gripper's or an arm's joint commands out."""
+
+import math
+
+from emg_msgs.msg import Intent, MotorState
+from rclpy.clock import Clock, ClockType
+from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.health import Health, Level
+from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.stamps import header_at
+from orthosis_controller.bridge import Bridge, BridgeSettings
+from orthosis_controller.controller import State
+from orthosis_controller.ros.intents import decision_of
+from orthosis_controller.ros.outlets import create_outlet
+
+
+class BridgeNode(RigNode):
+    def __init__(self) -> None:
+        super().__init__("bridge")
+        if "controller" in self.rig_nodes:
+            raise IntendonError(
+                "a rig cannot hold both bridge and controller: stop would reach only one of them"
+            )
+        self._settings = settings = self.settings(BridgeSettings)
+        self._bridge = Bridge(settings)
+        self._outlet = create_outlet(self, settings, self._bridge.fail)
+        self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
+        self.create_service(Trigger, "stop", self._on_stop)
+        self.create_service(Trigger, "arm", self._on_arm)
+        self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
+        self.create_subscription(Intent, "intent", self._on_intent, RECENT)
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._stepped_ns = 0
+        self.create_timer(1 / settings.rate_hz, self._tick, clock=self._steady)
+
+    def health(self) -> Health:
+        levels = {State.FAULT: Level.ERROR, State.STALE: Level.WARN}
+        state = self._bridge.state
+        return Health(levels.get(state, Level.OK), self._bridge.reason, {"state": state.value})
+
+    def release(self) -> None:
+        self._bridge.stop("the bridge is shutting down")
+        self._halt_if_due()
+
+    def _tick(self) -> None:
+        # Timer events that queued up during a stall would add up to a leap.
+        steady_ns = self._steady.now().nanoseconds
+        if steady_ns - self._stepped_ns < 0.8e9 / self._settings.rate_hz:
+            return
+        self._stepped_ns = steady_ns
+        bridge, now_ns = self._bridge, self.now_ns()
+        if absence := self._absence():
+            bridge.fail(absence)
+        if pose := bridge.step(now_ns):
+            self._outlet.send(pose)
+        self._halt_if_due()
+        # There is no tendon, but the console and the recorder learn here whether the rig is armed.
+        no_tendon = dict.fromkeys(("position_m", "velocity_m_s", "force_n"), math.nan)
+        status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
+        self._states.publish(MotorState(header=header_at(now_ns), **status, **no_tendon))
+
+    def _halt_if_due(self) -> None:
+        # Cancelling a streamed goal would gain one step, and loosen a grip.
+        if self._bridge.target is None and not self._settings.stream:
+            self._outlet.halt()
+
+    def _absence(self) -> str:
+        if self._outlet.connected():
+            return ""
+        return f"nothing listens on {self._settings.topic}; start the robot's controller, then call arm"
+
+    def _on_joints(self, joints: JointState) -> None:
+        self._bridge.measure(dict(zip(joints.name, joints.position, strict=False)), self.now_ns())
+
+    def _on_intent(self, intent: Intent) -> None:
+        self._bridge.decide(decision_of(intent), self.now_ns())
+        self._halt_if_due()
+
+    def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        refusal = "the bridge is shutting down" if self.ending else self._absence()
+        refusal = refusal or self._bridge.arm(self.now_ns())
+        response.success, response.message = not refusal, refusal or "armed"
+        return response
+
+    def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._bridge.stop()
+        self._halt_if_due()
+        response.success, response.message = True, "stopped"
+        return response
+
+
+def main() -> None:
+    run_node(BridgeNode)
+
+
+if __name__ == "__main__":
+    main()

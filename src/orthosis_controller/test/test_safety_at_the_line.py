@@ -1,0 +1,334 @@
+"""The safety rules with the real node in its own process, and the emulated servo on a pty.
+
+The timeouts are long, so that a busy machine cannot trip them. test_controller_rules.py has the exact times.
+"""
+
+import math
+import os
+import random
+import signal
+import sys
+import threading
+from contextlib import ExitStack
+
+import pytest
+
+from orthosis_sim.emulators.dynamixel import DynamixelEmulator
+from orthosis_sim.pty_line import PtyLine, serving
+from waiting import wait_until
+
+NODE = "orthosis_controller.controller_node"
+LIMITS = {"travel_m": 0.02, "max_speed_m_s": 0.04, "max_force_n": 20.0}
+LISTENER = """
+import rclpy
+from emg_msgs.msg import MotorCommand, MotorState
+from emg_runtime.ros.qos import LOSSLESS
+rclpy.init()
+node = rclpy.create_node("viewer")
+for kind, topic in ((MotorState, "motor/state"), (MotorCommand, "motor/command")):
+    node.create_subscription(kind, topic, lambda message: print("heard", flush=True), LOSSLESS)
+try:
+    rclpy.spin(node)
+finally:
+    node.destroy_node()
+"""
+BUGGY_MOTOR = """
+from orthosis_controller.motors.simulated import SimulatedMotor
+class Buggy(SimulatedMotor):
+    sound = 1
+    def read(self, now_s):
+        return super().read(now_s / self.sound)
+    def send(self, setpoint):
+        self.sound = 0
+        print("powered", setpoint.powered, flush=True)
+"""
+
+
+class Rig(ExitStack):
+    def __init__(self, graph, folder):
+        from emg_msgs.msg import Intent, MotorCommand, MotorState
+
+        super().__init__()
+        self.graph, self.servo = graph, DynamixelEmulator()
+        self.line = PtyLine(folder / "servo", self.servo)
+        self.enter_context(serving(self.line))
+        self.states = graph.listen(MotorState, "motor/state")
+        self.commands = graph.listen(MotorCommand, "motor/command")
+        self.intents = graph.publisher(Intent, "intent", listeners=0)
+        self.intent = None
+        self._done = threading.Event()
+        feeder = threading.Thread(target=self._feed)
+        feeder.start()
+        self.callback(feeder.join)
+        self.callback(self._done.set)
+
+    def start(self, **parameters):
+        device = {"port": str(self.line.path), "watchdog_s": 2.5, "reply_timeout_s": 0.8}
+        self.node = self.graph.start_node(
+            NODE, motor="dynamixel", device=device, limits=LIMITS, stale_s=1.0, **parameters
+        )
+        self.callback(self.node.wait, 60)
+        self.callback(self.node.terminate)
+        self.callback(self.node.send_signal, signal.SIGCONT)
+        self.wait_for_motor()
+
+    def call(self, service):
+        from std_srvs.srv import Trigger
+
+        return self.graph.call(Trigger, service)
+
+    def wait_for(self, condition, what):
+        seen = len(self.states)
+        return wait_until(lambda: next(filter(condition, self.states[seen:]), None), what)
+
+    def wait_for_motor(self):
+        self.wait_for(lambda state: math.isfinite(state.position_m), "the motor")
+
+    def pass_ticks(self, count=15):
+        seen = len(self.states)
+        wait_until(lambda: len(self.states) >= seen + count, "more ticks")
+
+    def open(self, to_m=0.0199):
+        """Draw the tendon in, arming as often as it takes."""
+        self.intent = {"label": "open"}
+
+        def arrived():
+            if not self.states[-1].armed:
+                self.call("arm")
+            return self.states[-1].state == "active" and self.servo.position_m >= to_m
+
+        self.pass_ticks(2)
+        wait_until(arrived, "the tendon to be drawn in")
+
+    def written(self, name):
+        with self.line.lock:
+            return [write.value for write in self.servo.writes if write.name == name]
+
+    def forget_writes(self):
+        with self.line.lock:
+            self.servo.writes.clear()
+
+    def assert_latched(self, state, reason=""):
+        latched = self.wait_for(lambda message: message.state == state, f"the state {state}")
+        assert reason in latched.reason
+        wait_until(lambda: not self.servo.powered, "the power to be cut")
+        self.forget_writes()
+        self.pass_ticks()
+        assert not self.servo.powered and not self.written("goal_position") and not self.states[-1].armed
+
+    def _feed(self):
+        from emg_runtime.ros.stamps import header_at
+
+        while not self._done.wait(0.04):
+            if intent := self.intent:
+                fields = {"strength": math.nan, **intent}
+                time_ns = self.graph.node.get_clock().now().nanoseconds - fields.pop("age_s", 0) * 10**9
+                self.intents.publish(self.intents.msg_type(header=header_at(time_ns), **fields))
+
+
+@pytest.fixture
+def rig(graph, tmp_path):
+    with Rig(graph, tmp_path) as rig:
+        yield rig
+
+
+def test_rule_1_it_starts_unpowered_and_only_arm_powers_it(rig):
+    from emg_msgs.msg import ModelFile
+
+    from emg_runtime.ros.qos import LATCHED
+
+    rig.servo.table["torque"] = 1
+    rig.start()
+    wait_until(rig.intents.get_subscription_count, "the controller to listen")
+    for model_id in ("first", "second"):
+        rig.graph.publisher(ModelFile, "model", LATCHED, listeners=0).publish(ModelFile(model_id=model_id))
+        rig.intent = {"label": "open", "model_id": model_id}
+        rig.assert_latched("disarmed")
+
+    rig.open()
+
+
+def test_rule_2_no_topic_or_parameter_takes_it_past_its_limits(rig):
+    from emg_msgs.msg import Wearer
+    from rcl_interfaces.srv import SetParameters
+    from rclpy.parameter import Parameter
+
+    from emg_runtime.ros.qos import LATCHED
+
+    def accepts(name, value):
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        return (
+            rig.graph.call(SetParameters, "controller/set_parameters", parameters=parameters)
+            .results[0]
+            .successful
+        )
+
+    rig.start()
+    wearers = rig.graph.publisher(Wearer, "wearer", LATCHED)
+    wearers.publish(Wearer(travel_m=9.0, max_force_n=math.nan))
+    for name, value in [
+        ("wearer.travel_m", 0.03),
+        ("wearer.max_force_n", math.nan),
+        ("limits.travel_m", 0.03),
+    ]:
+        assert not accepts(name, value)
+    rig.open()
+    rig.intent = {"label": "open", "strength": 1e30}
+    rig.pass_ticks()
+    assert rig.servo.goal_m <= 0.02 and rig.servo.speed_m_s <= 0.04 and 19 < rig.servo.cap_n <= 20
+    assert rig.written("current_limit") == [41]
+
+    assert accepts("wearer.max_speed_m_s", 0.02)
+    wearers.publish(Wearer(travel_m=0.01, max_force_n=10.0))
+    wait_until(lambda: rig.servo.position_m <= 0.01, "the tendon to pay out to the new limit")
+    assert rig.servo.cap_n <= 10 and rig.servo.speed_m_s <= 0.02
+
+
+def test_rule_3_stop_over_force_a_stall_and_a_fault_release_and_latch(rig):
+    servo = rig.servo
+    rig.start()
+    rig.open()
+    rig.forget_writes()
+    assert rig.call("stop").success
+    assert rig.written("goal_position")[-1] == servo.slack_tick
+    rig.assert_latched("stopped")
+
+    spring = servo.load
+    for reason, changes in [
+        ("over-force", {"cap_broken": True, "load": lambda position_m: 5000 * position_m}),
+        ("stall", {"load": lambda position_m: 5000 * position_m}),
+    ]:
+        rig.open()
+        vars(servo).update(changes)
+        rig.assert_latched("fault", reason)
+        servo.cap_broken, servo.load = False, spring
+
+    rig.open()
+    with rig.line.lock:
+        servo.hardware_fault()
+    rig.assert_latched("fault", "overload")
+    rig.open()
+
+
+def test_rules_4_and_5_it_holds_then_eases_off_whatever_unsound_intents_arrive(rig):
+    from emg_runtime.ros.stamps import time_ns_of
+
+    rig.start()
+    rig.open()
+    rig.intent = None
+    rig.wait_for(lambda state: state.state == "easing", "easing")
+    wait_until(lambda: rig.commands[-1].action == "release", "the command to ease off")
+    hold, ease = rig.commands[-2:]
+    assert (hold.action, ease.powered, ease.speed_m_s) == ("hold", True, 0.02)
+    assert time_ns_of(ease.header) - time_ns_of(hold.header) >= 2 * 10**9
+
+    rig.forget_writes()
+    for flaw, reason in [
+        ({"age_s": 2}, "too late"),
+        ({"age_s": -600}, "future"),
+        ({"probabilities": [math.nan, 1.0]}, "not numbers"),
+        ({"off_arm": True}, "off the arm"),
+    ]:
+        rig.intent = {"label": "open", **flaw}
+        rig.wait_for(lambda state, reason=reason: reason in state.reason, reason)
+    assert not rig.written("goal_position") and rig.servo.goal_m == 0
+
+
+def test_rule_5_a_backlog_moves_nothing(rig):
+    rig.start()
+    rig.intent = {"label": "relax"}
+    rig.call("arm")
+    rig.wait_for(lambda state: state.state == "active", "fresh intents")
+    rig.node.send_signal(signal.SIGSTOP)
+    os.waitpid(rig.node.pid, os.WUNTRACED)
+    for rig.intent, seconds in (({"label": "open"}, 0.2), (None, 1.2)):
+        threading.Event().wait(seconds)  # The backlog has to age.
+    rig.node.send_signal(signal.SIGCONT)
+    rig.pass_ticks()
+
+    assert set(rig.written("goal_position")) == {rig.servo.slack_tick}
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_rule_6_a_signal_releases_the_tendon_first(rig, number):
+    rig.start()
+    rig.open(to_m=0.005)
+    rig.node.send_signal(number)
+
+    assert rig.node.wait(60) == 0 and "Traceback" not in rig.node.output()
+    assert rig.servo.goal_m == 0 and rig.written("torque")[-1] == 0
+
+
+def test_rule_6_after_sigkill_the_watchdog_stops_it_and_a_new_controller_cuts_the_power(rig):
+    rig.start()
+    rig.open(to_m=0.005)
+    rig.node.kill()
+    wait_until(lambda: rig.servo.table["watchdog"] == -1, "the watchdog")
+    assert rig.servo.velocity_m_s == pytest.approx(0, abs=0.004)
+
+    rig.start()
+    rig.assert_latched("disarmed")
+
+
+def test_rule_7_frozen_killed_and_missing_listeners_hold_nothing_up(rig):
+    viewers = [rig.graph.start(sys.executable, "-c", LISTENER) for _ in range(2)]
+    rig.start()
+    wait_until(lambda: all("heard" in viewer.output() for viewer in viewers), "the viewers")
+    viewers[0].send_signal(signal.SIGSTOP)
+    viewers[1].kill()
+    rig.open()
+    rig.call("stop")
+    rig.assert_latched("stopped")
+
+
+def test_rule_7_arm_and_stop_do_not_wait_for_a_recorder(rig):
+    rig.start(rig_nodes=["controller", "recorder"])
+
+    assert rig.call("arm").success and rig.call("stop").success
+    assert rig.written("torque")[-2:] == [1, 0]
+
+
+def test_garbage_and_an_unplugged_adapter_leave_it_safe_until_it_is_armed_again(rig):
+    rig.start(arm_on_start=True)
+    rig.wait_for(lambda state: state.armed, "arming")
+    rig.open()
+    noise = random.Random(0)
+    for _ in range(10):
+        rig.line.inject(b"\xff\xff\xfd\x00\x01" + noise.randbytes(200))
+        rig.pass_ticks(1)
+    assert rig.servo.goal_m <= 0.02 and rig.states[-1].position_m == pytest.approx(0.02, abs=0.001)
+
+    rig.line.unplug()
+    rig.wait_for(lambda state: math.isnan(state.position_m), "the loss")
+    assert "plug it in" in rig.call("arm").message and "by hand" in rig.call("stop").message
+    rig.line.plug()
+    rig.wait_for_motor()
+    rig.assert_latched("fault")
+    rig.open()
+
+
+def test_a_slow_line_builds_no_queue_of_commands(rig):
+    rig.start(proportional=True)
+    rig.intent = {"label": "relax", "strength": 0.0}
+    rig.call("arm")
+    rig.wait_for(lambda state: state.state == "active", "fresh intents")
+    rig.servo.reply_delay_s = 0.1
+    ticks, commands = len(rig.states), len(rig.commands)
+    for step in range(60):
+        rig.intent = {"label": "open", "strength": 0.1 + step / 1000}
+        threading.Event().wait(0.03)
+
+    rig.intent = {"label": "relax", "strength": 0.0}
+    rig.wait_for(lambda _state: rig.commands[-1].action == "hold", "the newest intent")
+    assert len(rig.commands) - commands <= 2 * (len(rig.states) - ticks) + 2
+
+
+def test_a_crash_in_a_motors_own_code_still_cuts_its_power(graph, tmp_path):
+    from std_srvs.srv import Trigger
+
+    (tmp_path / "buggy.py").write_text(BUGGY_MOTOR)
+    node = graph.start_node(NODE, motor=f"{tmp_path}/buggy.py:Buggy")
+
+    assert graph.call(Trigger, "arm").success
+    wait_until(lambda: "powered False" in node.output(), "the power to be cut")
+    assert node.poll() is None and "ZeroDivisionError" in graph.call(Trigger, "arm").message
