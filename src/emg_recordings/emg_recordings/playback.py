@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from emg_recordings.recording import Signal
 # A longer gap, or a jump back, plays as a pause of this long, which still restarts the pipeline.
 _LONGEST_PAUSE_NS = 10**9
 _PATIENCE_S = 20.0
+
+#: The recorder reports how many messages it has had, under these names, so the player does not outrun it.
+COUNTED_TOPICS = {"emg": "emg_packets", "cue": "cues", "intent": "intents"}
 
 log = logging.getLogger(__name__)
 
@@ -63,17 +66,42 @@ class Decisions:
             passed = self._due.popleft()
 
 
+class Receipts:
+    """How many packets the recorder is behind, on whichever topic it is furthest behind."""
+
+    def __init__(self) -> None:
+        self._owed: deque[Mapping[str, int]] = deque(maxlen=4096)
+        self._heard: Mapping[str, int] = {}
+
+    @property
+    def awaited(self) -> int:
+        while self._owed and self.cover(self._owed[0]):
+            self._owed.popleft()
+        return len(self._owed)
+
+    def sent(self, counts: Mapping[str, int]) -> None:
+        """Note a packet, with the count of messages so far on each topic."""
+        self._owed.append(dict(counts))
+
+    def heard(self, counts: Mapping[str, int]) -> bool:
+        """Take the recorder's own counts, and say whether they are news."""
+        before, self._heard = self._heard, counts
+        return counts != before
+
+    def cover(self, counts: Mapping[str, int]) -> bool:
+        return all(self._heard.get(topic, 0) >= count for topic, count in counts.items())
+
+
 class Follower:
     """A node that the player waits for, but not for ever: it may have died, or have no model."""
 
     def __init__(self, name: str, *, expected: bool) -> None:
-        self.count = 0
         self._name = name
         self._active = expected
         self._waiting_since_s: float | None = None
 
-    def progressed(self, count: int = 0) -> None:
-        self.count, self._active, self._waiting_since_s = count, True, None
+    def progressed(self) -> None:
+        self._active, self._waiting_since_s = True, None
 
     def holds_back(self, behind: bool, now_s: float) -> bool:
         if not (behind and self._active):

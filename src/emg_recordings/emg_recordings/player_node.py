@@ -9,7 +9,7 @@ from emg_msgs.msg import Cue, Emg, Intent
 
 from emg_recordings.labels import parse_labels
 from emg_recordings.packets import Packet, packets_of
-from emg_recordings.playback import Decisions, Follower, paced
+from emg_recordings.playback import COUNTED_TOPICS, Decisions, Follower, Receipts, paced
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
@@ -21,7 +21,7 @@ _TICK_S = 0.005
 _PACKETS_A_TICK = 50
 # How far the player may run ahead, in packets. Both are well inside the depth of LOSSLESS.
 _AHEAD_OF_INTENT = 200
-_AHEAD_OF_RECORDER = 1000
+_AHEAD_OF_RECORDER = 500
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class PlayerNode(RigNode):
         signal = self._recording.signal
         self._packets = paced(packets_of(self._recording.blocks(), signal), signal)
         self._next = next(self._packets, None)
-        self._sent = self._samples_sent = 0
+        self._samples_sent = 0
+        self._counts = dict.fromkeys(COUNTED_TOPICS, 0)
+        self._receipts = Receipts()
         self._started_s = 0.0
         self._started_ns = 0
         self._decisions = Decisions(signal)
@@ -81,12 +83,16 @@ class PlayerNode(RigNode):
     def _on_intent(self, message: Intent) -> None:
         self._decisions.heard(message.sample)
         self._intent.progressed()
+        # Only an intent node in the rig has waited for the recorder to listen.
+        self._counts["intent"] += "intent" in self.rig_nodes
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
-            for pair in status.values if status.name == self._recorder_name else ():
-                if pair.key == "emg_packets" and int(pair.value) > self._recorder.count:
-                    self._recorder.progressed(int(pair.value))
+            if status.name == self._recorder_name:
+                values = {pair.key: pair.value for pair in status.values}
+                counts = {topic: int(values.get(key, 0)) for topic, key in COUNTED_TOPICS.items()}
+                if self._receipts.heard(counts):
+                    self._recorder.progressed()
 
     def _tick(self) -> None:
         now_s = time.monotonic()
@@ -94,22 +100,22 @@ class PlayerNode(RigNode):
             if self.ending:
                 return
             if self._next is None:
-                if not self._held_back(now_s, 0, 0):
+                if not self._held_back(now_s):
                     self.finish()
                 return
             packet, start_ns, end_ns = self._next
             due_s = self._started_s + end_ns / 1e9 / self._settings.speed
-            if now_s < due_s or self._held_back(now_s, _AHEAD_OF_INTENT, _AHEAD_OF_RECORDER):
+            if now_s < due_s or self._held_back(now_s):
                 return
             self._send(packet, self._started_ns + start_ns if self._settings.restamp else packet.time_ns)
             self._next = next(self._packets, None)
 
-    def _held_back(self, now_s: float, decisions: int, packets: int) -> bool:
-        waits = [
-            self._intent.holds_back(self._decisions.awaited > decisions, now_s),
-            self._recorder.holds_back(self._sent - self._recorder.count > packets, now_s),
-        ]
-        return any(waits)
+    def _held_back(self, now_s: float) -> bool:
+        if self._next is None:
+            behind = self._decisions.awaited > 0, not self._receipts.cover(self._counts)
+        else:
+            behind = self._decisions.awaited > _AHEAD_OF_INTENT, self._receipts.awaited > _AHEAD_OF_RECORDER
+        return self._intent.holds_back(behind[0], now_s) | self._recorder.holds_back(behind[1], now_s)
 
     def _send(self, packet: Packet, time_ns: int) -> None:
         if packet.cue:
@@ -120,7 +126,9 @@ class PlayerNode(RigNode):
             setattr(message, name, array("f", value.tobytes()) if hasattr(value, "ndim") else value)
         self._decisions.sent(packet)
         self._emg.publish(message)
-        self._sent += 1
+        self._counts["emg"] += 1
+        self._counts["cue"] += bool(packet.cue)
+        self._receipts.sent(self._counts)
         self._samples_sent += len(packet.emg)
 
 

@@ -14,13 +14,13 @@ from std_srvs.srv import Trigger
 
 from emg_recordings.bags.definitions import TOPIC_TYPES
 from emg_recordings.bags.live import LiveBag
+from emg_recordings.playback import COUNTED_TOPICS
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 
 _FLUSH_S = 0.4
-# The player reads this node's count of packets, so as not to outrun it.
-_REPORT_EVERY_PACKETS = 250
+_REPORT_EVERY_MESSAGES = 125
 _DEPTH = 5000
 _RELIABLE = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.RELIABLE)
 _LATCHED = QoSProfile(
@@ -46,6 +46,7 @@ class RecorderNode(RigNode):
         #: Why a recording stopped early, if one did.
         self.failure = ""
         self._bag: LiveBag | None = None
+        self._replaying = "player" in self.rig_nodes
         self._names = {topic: self.resolve_topic_name(topic) for topic in TOPIC_TYPES}
         self._heard: Counter[str] = Counter()
         self._offered: set[str] = set()
@@ -60,7 +61,8 @@ class RecorderNode(RigNode):
         self.create_timer(_FLUSH_S, self._tend)
 
     def health(self) -> Health:
-        values = {"bag": self._bag.path if self._bag else "", "emg_packets": self._heard["emg"]}
+        counts = {key: self._heard[topic] for topic, key in COUNTED_TOPICS.items()}
+        values = {"bag": self._bag.path if self._bag else "", **counts}
         if self._bag:
             return Health(message="recording", values=values)
         return Health(Level.ERROR if self.failure else Level.OK, self.failure or "idle", values)
@@ -81,7 +83,7 @@ class RecorderNode(RigNode):
         if topic in _STATE_TOPICS:
             self._state[topic] = data
         self._write(topic, data)
-        if topic == "emg" and self._heard[topic] % _REPORT_EVERY_PACKETS == 0:
+        if self._replaying and topic in COUNTED_TOPICS and self._heard[topic] % _REPORT_EVERY_MESSAGES == 0:
             self.report_health()
 
     @staticmethod

@@ -33,7 +33,7 @@ def open_bag(path: Path, labels: Mapping[str, str]) -> Recording:
 
     def blocks() -> Iterator[Block]:
         try:
-            yield from _annotated(_batches(bag, signal), names, has_cues=bag.count("cue") != 0)
+            yield from _annotated(_batches(bag, signal), _Cues(bag, names))
         except (AttributeError, TypeError) as error:
             raise _other_version(bag) from error
 
@@ -112,20 +112,18 @@ def _with_side_inputs(bag: Bag, signal: Signal) -> Iterator[tuple[str, Any]]:
         yield release()
 
 
-def _annotated(batches: Iterator[_Batch], names: Callable[[str], str], *, has_cues: bool) -> Iterator[Block]:
+def _annotated(batches: Iterator[_Batch], cues: "_Cues") -> Iterator[Block]:
     """Apply each batch's notes to it and to its two neighbours, then let the oldest go."""
     window: list[_Batch] = []
-    cues = _Cues(names)
     for batch in batches:
         window.append(batch)
         if len(window) > 1:
             _apply(window[-2], window, cues)
         if len(window) > 2:
-            oldest = window.pop(0)
-            yield cues.label(oldest) if has_cues else oldest.block
+            yield cues.label(window.pop(0))
     if window:
         _apply(window[-1], window, cues)
-    yield from (cues.label(batch) if has_cues else batch.block for batch in window)
+    yield from map(cues.label, window)
 
 
 def _apply(batch: _Batch, window: list[_Batch], cues: "_Cues") -> None:
@@ -152,8 +150,8 @@ def _apply(batch: _Batch, window: list[_Batch], cues: "_Cues") -> None:
 class _Cues:
     """Cues label samples by stamp. Where time went back and a stamp fits twice, the log's order decides."""
 
-    def __init__(self, names: Callable[[str], str]) -> None:
-        self._names = names
+    def __init__(self, bag: Bag, names: Callable[[str], str]) -> None:
+        self._bag, self._names = bag, names
         self._early: list[tuple[int, Any]] = []
         self._marks: list[tuple[int, int, str, float]] = [(0, -(2**63), UNLABELLED, math.nan)]
 
@@ -163,12 +161,18 @@ class _Cues:
         for logged_row, cue in cues:
             time_ns = stamp_ns(cue)
             row = _row_of(time_ns, logged_row - start, times_ns, edges)
+            if start and row == 0 and time_ns < times_ns[0]:
+                self._bag.warn(
+                    f"{self._bag.path}: a cue logged long after its stamp labels only later samples"
+                )
             if row == len(times_ns):
                 self._early.append((logged_row, cue))
             else:
                 self._marks.append((start + row, time_ns, self._names(cue.label), float(cue.strength)))
 
     def label(self, batch: _Batch) -> Block:
+        if self._bag.count("cue") == 0:
+            return batch.block
         self._marks.sort(key=lambda mark: mark[:2])
         stop = batch.start + len(batch.block)
         rows, _, names, strengths = zip(*(mark for mark in self._marks if mark[0] < stop), strict=True)

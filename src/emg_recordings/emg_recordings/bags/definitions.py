@@ -48,6 +48,7 @@ def our_types() -> Typestore:
     return store
 
 
+@functools.lru_cache(maxsize=32)
 def types_of(topic: Topic) -> Typestore:
     """The types as they were when the topic was recorded, or as they are today if the bag does not say."""
     if not topic.definition:

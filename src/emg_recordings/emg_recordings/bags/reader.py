@@ -131,20 +131,32 @@ class Bag:
 
     def _open(self, file: Path) -> McapFile | SqliteFile:
         with file.open("rb") as stream:
-            head = stream.read(len(SQLITE_MAGIC))
+            head = stream.read(32)
         if file.suffix == ".zstd" and head.startswith(_ZSTD_MAGIC):
             return self._open(self._unpack(file))
-        return SqliteFile(file, self.warn) if head == SQLITE_MAGIC else McapFile(file, self.warn)
+        if not head.startswith(SQLITE_MAGIC):
+            return McapFile(file, self.warn)
+        # SQLite would fill the rest of a cut page with zeros, and hand them out as samples.
+        page_bytes = max(int.from_bytes(head[16:18], "big"), 512)
+        if spare := file.stat().st_size % page_bytes:
+            self.warn(f"{file} is cut short; reading its intact part")
+            file = shutil.copyfile(file, self._scratch(file.name))
+            os.truncate(file, file.stat().st_size - spare)
+        return SqliteFile(file, self.warn)
 
     def _unpack(self, file: Path) -> Path:
-        folder = Path(tempfile.mkdtemp(prefix="intendon-bag-"))
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        with zstandard.open(file) as packed, (folder / file.stem).open("wb") as plain:
+        unpacked = self._scratch(file.stem)
+        with zstandard.open(file) as packed, unpacked.open("wb") as plain:
             try:
                 shutil.copyfileobj(packed, plain)
             except zstandard.ZstdError:
                 self.warn(f"{file} is damaged; reading its intact part")
-        return folder / file.stem
+        return unpacked
+
+    def _scratch(self, name: str) -> Path:
+        folder = Path(tempfile.mkdtemp(prefix="intendon-bag-"))
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return folder / name
 
 
 def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:

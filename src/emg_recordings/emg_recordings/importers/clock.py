@@ -139,4 +139,4 @@ class Unburster:
 
 
 def counted_times_ns(index: NDArray[np.int64], rate_hz: float) -> NDArray[np.int64]:
-    return np.rint(index * (1e9 / rate_hz)).astype(np.int64)
+    return np.asarray(np.rint(index * (1e9 / rate_hz)), np.int64)

@@ -13,8 +13,8 @@ log = logging.getLogger(__name__)
 
 def is_envelope(source: str, emg: NDArray[np.float32], rate_hz: float) -> bool:
     """An envelope stays above zero, and is lopsided or smooth. Raw EMG on an offset is neither."""
-    emg = emg[np.isfinite(emg).all(axis=1)]
-    live = emg[:, emg.min(axis=0) < emg.max(axis=0)].astype(np.float64) if len(emg) else emg
+    live = emg[np.isfinite(emg).all(axis=1)].astype(np.float64)
+    live = live[:, (live != live[:1]).any(axis=0)]
     if not live.size:
         return rate_hz < _SLOWEST_RAW_HZ
     low, middle, high = np.percentile(live, [1, 50, 99], axis=0)

@@ -128,7 +128,8 @@ def _unpack(data: bytes, compression: bytes) -> bytes:
 
 
 def _fields(data: bytes) -> dict[bytes, bytes]:
-    fields, end = {}, 0
+    fields: dict[bytes, bytes] = {}
+    end = 0
     while end + 4 < len(data) and len(fields) < 64:
         start, end = end + 4, end + 4 + int.from_bytes(data[end : end + 4], "little")
         name, equals, fields[name] = data[start:end].partition(b"=")

@@ -1,5 +1,6 @@
 """EMG in a text table: plain CSV, and the formats of other tools and data sets."""
 
+import functools
 import itertools
 import logging
 from collections.abc import Iterator, Mapping
@@ -78,12 +79,17 @@ def _own_names(
         if "ElectrodeShift" not in path.resolve().parts:
             if hints.labels or not layout:
                 return {}
-            if (not known.repetition and known.label == "0") or not (path.parent / "R_0_C_0.csv").exists():
-                log.warning(
-                    f"{path}: with no metadata.json, classes 0 to 4 are taken as "
-                    f"{', '.join(layout.names.values())}; if they are not, pass --labels"
-                )
+            _warn_of_guess(path.parent)
     return layout.names if layout else {}
+
+
+@functools.lru_cache(maxsize=1)
+def _warn_of_guess(folder: Path) -> None:
+    """Once for a folder, not for each of its files."""
+    names = ", ".join(layouts.LIBEMG.names.values())
+    log.warning(
+        f"{folder} has no metadata.json, so classes 0 to 4 are taken as {names}; if not, pass --labels"
+    )
 
 
 def _opening(table: Table, columns: Columns) -> tuple[NDArray[np.longdouble] | None, NDArray[np.float32]]:
@@ -147,7 +153,7 @@ class _Reader:
             for line_number in line_numbers[~usable].tolist():
                 self._table.report(line_number, "has a value that is out of range or not a number")
             if usable.any():
-                yield block if usable.all() else block[usable]
+                yield block if usable.all() else block[np.flatnonzero(usable)]
 
     def _cues(self, rows: NDArray[np.void]) -> tuple[NDArray[np.str_] | None, NDArray[np.float32] | None]:
         if self._columns.label is not None:

@@ -1,0 +1,206 @@
+"""Tables as people really save them give the clean file's result, or a message that names the cause."""
+
+import io
+
+import numpy as np
+import pytest
+
+from emg_files import assert_same, gestures, rows_of, save
+from emg_recordings.labels import parse_labels
+from emg_recordings.plain_csv import write_csv
+from emg_recordings.recording import Recording, Signal
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+
+CLEAN = gestures()
+ROWS = rows_of(CLEAN)
+HEADER, *BODY = ROWS
+
+
+def with_clock(name, stamp):
+    return [[name, *HEADER[1:]], *([stamp(number), *row[1:]] for number, row in enumerate(BODY))]
+
+
+def each_cell(change):
+    return [[change(cell) for cell in row] for row in ROWS]
+
+
+DECIMAL_COMMAS = each_cell(lambda cell: cell.replace(".", ","))
+WAYS_TO_SAVE = {
+    "clean": (ROWS, {}),
+    "byte-order mark": (ROWS, {"encoding": "utf-8-sig"}),
+    "utf-16": (ROWS, {"encoding": "utf-16", "separator": "\t", "end": "\r\n"}),
+    "utf-16 with no mark": (ROWS, {"encoding": "utf-16-be"}),
+    "utf-32": (ROWS, {"encoding": "utf-32"}),
+    "windows-1252": (with_clock("Time (µs)", lambda row: row * 5000), {"encoding": "cp1252"}),
+    "decimal commas": (DECIMAL_COMMAS, {"separator": ";"}),
+    "quoted decimal commas": ([[f'"{cell}"' for cell in row] for row in DECIMAL_COMMAS], {}),
+    "spaces": (ROWS, {"separator": "  "}),
+    "spaces after commas": (ROWS, {"separator": ", "}),
+    "old Mac line ends": (ROWS, {"end": "\r"}),
+    "empty rows": (ROWS, {"end": "\n\n,,,,,,,,,\n"}),
+    "trailing separators": (ROWS, {"end": ",\n"}),
+    "a title": ([["EMG", *[""] * 9], ["Session 3; 2024", "200"], [], *ROWS], {}),
+    "reversed columns": ([row[::-1] for row in ROWS], {}),
+    "extra columns": ([["", *HEADER, "note"], *([n, *row, '"a, b"'] for n, row in enumerate(BODY))], {}),
+    "capitals": (each_cell(str.upper), {}),
+    "rest": (each_cell(lambda cell: cell.replace("relax", "Rest")), {}),
+    "typeset minus": (each_cell(lambda cell: cell.replace("-", "\u2212")), {}),
+    "ms": (with_clock("time_ms", lambda row: row * 5), {}),
+    "unnamed ms": (with_clock("time", lambda row: row * 5), {}),
+    "unnamed ns": (with_clock("timestamp", lambda row: row * 5_000_000), {}),
+    "no header": (BODY, {}),
+}
+
+
+@pytest.mark.parametrize("way", WAYS_TO_SAVE)
+def test_every_way_of_saving_reads_as_the_clean_file(tmp_path, caplog, way):
+    rows, options = WAYS_TO_SAVE[way]
+    recording = open_recording(save(tmp_path / "a.csv", rows, **options))
+
+    assert recording.signal == CLEAN.signal
+    assert_same(recording.load(), CLEAN.load())
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("unit_ns", [10**6, 10**3, 1])
+def test_a_clock_since_1970_keeps_every_digit(tmp_path, unit_ns):
+    times_ns = 1_700_000_000_123_000_000 + CLEAN.load().time_ns
+    path = save(tmp_path / "a.csv", with_clock("timestamp", lambda row: times_ns[row] // unit_ns))
+    assert np.abs(open_recording(path).load().time_ns - times_ns).max() <= 256
+
+
+@pytest.mark.parametrize(
+    ("name", "stamp"),
+    [
+        ("timestamp", lambda row: "1.54187E+15"),
+        ("time_s", lambda row: row // 200),
+        ("time", lambda row: row),
+        ("time", lambda row: f"10:15:{row // 200:02}"),
+        ("remark", lambda row: ""),
+    ],
+)
+def test_an_unusable_clock_is_refused_until_the_rate_is_given(tmp_path, name, stamp):
+    path = save(tmp_path / "a.csv", with_clock(name, stamp))
+    with pytest.raises(IntendonError, match=r"clock.*--rate"):
+        open_recording(path)
+    assert_same(open_recording(path, rate_hz=200).load(), CLEAN.load())
+
+
+def test_a_sound_clock_outranks_the_rate_given(tmp_path, caplog):
+    assert open_recording(save(tmp_path / "a.csv", ROWS), rate_hz=1000).signal.rate_hz == 200
+    assert "--rate 1000 is not used" in caplog.text
+
+
+def test_the_rate_is_found_despite_jitter_losses_gaps_and_jumps_which_all_stay(tmp_path):
+    random = np.random.default_rng(1)
+    steps_us = 5000 + 5000 * (random.random(600) < 0.06)
+    steps_us[[200, 400]] = 60_000_000, -30_000_000
+    times_us = np.cumsum(steps_us) + random.integers(-700, 700, 600)
+    recording = open_recording(
+        save(tmp_path / "a.csv", with_clock("time_s", lambda row: times_us[row] / 1e6))
+    )
+
+    assert recording.signal.rate_hz == 200
+    np.testing.assert_array_equal(recording.load().time_ns, times_us * 1000)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "digits"), [(512, 3), (800, 3), (200, 2), (2048, 6), (1926, 6), (4000, 4)]
+)
+def test_the_rate_is_found_from_a_clock_of_few_digits(tmp_path, rate_hz, digits):
+    path = save(tmp_path / "a.csv", with_clock("time_s", lambda row: f"{row / rate_hz:.{digits}f}"))
+    assert open_recording(path).signal.rate_hz == pytest.approx(rate_hz, rel=0.002)
+
+
+@pytest.mark.parametrize("line", ["garbage", "0.1,1,2", '0.1,"1,2,3', "0.1,1,2,x,4,5,6,7,8,open", "\0\0\0x"])
+def test_a_corrupt_line_is_skipped_with_its_number_once(tmp_path, caplog, line):
+    recording = open_recording(save(tmp_path / "a.csv", [*ROWS[:41], [line], *ROWS[41:]]))
+    recording.load()
+
+    assert_same(recording.load(), CLEAN.load())
+    assert [record.message.partition(": ")[2] for record in caplog.records] == [
+        "line 42 is corrupt, and was skipped"
+    ]
+
+
+def test_a_sample_that_is_not_finite_leaves_a_gap(tmp_path, caplog):
+    rows = [*ROWS[:11], [ROWS[11][0], "nan", *ROWS[11][2:]], *ROWS[12:]]
+    clean = CLEAN.load()
+    assert_same(open_recording(save(tmp_path / "a.csv", rows)).load(), clean[clean.index != 10])
+    assert "line 12 " in caplog.text
+
+
+def test_a_label_cut_short_by_a_kill_makes_no_new_class(tmp_path):
+    path = save(tmp_path / "a.csv", ROWS)
+    path.write_bytes(path.read_bytes()[:-3])
+    assert_same(open_recording(path).load(), CLEAN.load())
+
+
+def test_numbers_for_labels_are_named_by_the_user_and_the_rest_reported(tmp_path, caplog):
+    codes = {"relax": "0", "open": "2.0", "close": "7"}
+    path = save(tmp_path / "slice.txt", [[*row[1:-1], codes[row[-1]]] for row in BODY])
+
+    assert_same(
+        open_recording(path, rate_hz=200, labels=parse_labels("0=rest, 2=Open,7=close")).load(), CLEAN.load()
+    )
+    assert not caplog.text
+    assert set(open_recording(path, rate_hz=200, labels={"0": "relax"}).load().labels) == {"relax", ""}
+    assert "label 7 is left unlabelled" in caplog.text
+    assert set(open_recording(path, rate_hz=200).load().labels) == {"0", "2", "7"}
+    assert "--labels 0=relax" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["relax", "=open", "0=a=b", "0=relax,0=open"])
+def test_a_bad_label_map_is_refused(text):
+    with pytest.raises(IntendonError, match="--labels"):
+        parse_labels(text)
+
+
+@pytest.mark.parametrize("rate_hz", [200, 1000])
+@pytest.mark.parametrize(
+    ("shape", "envelope"),
+    [
+        (lambda emg: emg, False),
+        (lambda emg: emg + 512, False),
+        (lambda emg: emg + np.linspace(2000, 2200, len(emg))[:, None], False),
+        (np.abs, True),
+        (lambda emg: 300 + emg / 9 + 200 * np.sin(np.arange(len(emg)) / 90)[:, None], True),
+    ],
+)
+def test_an_envelope_is_told_from_raw_emg_even_on_an_offset(tmp_path, shape, envelope, rate_hz):
+    block = gestures(rate_hz=rate_hz).load()
+    path = save(tmp_path / "a.csv", rows_of(Recording.from_arrays(shape(block.emg), rate_hz, block.labels)))
+
+    assert open_recording(path).signal == Signal(rate_hz, 8, envelope)
+    assert open_recording(path, envelope=not envelope).signal.envelope != envelope
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "is empty"),
+        (b"time_s,emg0\n", "no rows of numbers"),
+        (b"Dear colleague,\nhere is the file.\n", "no rows of numbers"),
+        (b"timestamp,x,y,z\n0,1,2,3\n5,1,2,3\n", "no EMG columns"),
+        (b"time_s,emg0,EMG0\n0,1,2\n0.005,1,2\n", "two columns named emg0"),
+        (b"time_s,emg0\n0,000,1\n0,005,2\n", "2 names in its header but 3 cells"),
+        (b"time_s;emg0\n0;1,234\n1;2,345\n", "decimals or thousands"),
+        (b"PK\3\4" + bytes(99), "spreadsheet"),
+        (bytes(range(256)), "not a recording"),
+    ],
+)
+def test_a_wrong_file_is_refused_with_the_cause(tmp_path, content, cause):
+    (tmp_path / "a.csv").write_bytes(content)
+    with pytest.raises(IntendonError, match=cause):
+        open_recording(tmp_path / "a.csv").load()
+
+
+def test_written_csv_reads_back_exactly_and_holds_no_formula(tmp_path):
+    emg = np.random.default_rng(0).normal(size=(400, 3)) * 1e-5
+    recording = Recording.from_arrays(emg, 2048, ["=1+1"] * 100 + [""] * 100 + ["a, b"] * 200)
+    write_csv(text := io.StringIO(), recording)
+    (tmp_path / "a.csv").write_text(text.getvalue())
+
+    assert ",=" not in text.getvalue()
+    assert_same(open_recording(tmp_path / "a.csv").load(), recording.load())
