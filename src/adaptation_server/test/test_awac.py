@@ -57,7 +57,9 @@ def test_a_combination_has_the_outputs_of_its_parts():
     assert codes.tolist() == [[1, 0, 0], [0, 1, 0], [0, 1, 1], [0, 0, 1]]
 
 
-def test_one_round_teaches_simultaneous_movements_after_the_band_is_turned():
+def test_one_round_teaches_simultaneous_movements_after_the_band_is_turned(monkeypatch):
+    shorten(monkeypatch, "default", steps=300)
+
     after = calibrate([played()], "awac", earlier=pretrained())
 
     assert steady(pretrained(), WEARER) > 0.9

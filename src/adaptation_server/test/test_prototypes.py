@@ -75,6 +75,17 @@ def test_showing_a_gesture_again_adds_a_shot_and_showing_them_all_starts_afresh(
     np.testing.assert_array_equal(afresh.tensors["means"], calibrate([turned], "prototypes").tensors["means"])
 
 
+def test_recalibrating_open_and_close_replaces_them_and_keeps_an_added_gesture():
+    grown = calibrate([shown("radial")], "prototypes", earlier=first_model())
+    turned = dataclasses.replace(WEARER, band_turn_deg=180)
+
+    model = calibrate([simulate(motions(1), turned)], "prototypes", earlier=grown)
+
+    np.testing.assert_array_equal(model.tensors["counts"], grown.tensors["counts"])
+    np.testing.assert_array_equal(model.tensors["means"][0, 3], grown.tensors["means"][0, 3])
+    assert steady(model, simulate(motions(1), turned, take=1)) > 0.9
+
+
 def test_an_old_gesture_under_a_new_name_is_doubted():
     block = shown("close", take=1).load()
 

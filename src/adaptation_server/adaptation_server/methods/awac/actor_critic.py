@@ -18,7 +18,6 @@ from adaptation_server.methods.meta_learning.learner import (
     as_parameters,
     as_weights,
     one_thread,
-    torch,
 )
 from intent_inference.decoders.network import network_parameters, network_tensors
 
@@ -41,7 +40,8 @@ class Learner:
 
     def descend(self, loss: Callable[[Parameters], Any]) -> None:
         tracked = [part.detach().requires_grad_() for part in self.parameters]
-        gradients = list(torch.autograd.grad(loss(tracked), tracked))
+        loss(tracked).backward()
+        gradients: list[Any] = [part.grad for part in tracked]
         if self.decay:
             gradients = [
                 g.add(part, alpha=self.decay) for g, part in zip(gradients, self.parameters, strict=True)
@@ -95,7 +95,7 @@ class ActorCritic:
         preset = self._preset
         states = self._policy.jittered(self._states[rows], self._random)
         made = self._explored(rows) if preset.redrawn else self._made[rows]
-        goal = torch.from_numpy(self._rewards[self._asked[rows], made])
+        goal = states.new_tensor(self._rewards[self._asked[rows], made])
         if preset.discount:
             following = self._states[np.minimum(rows + 1, len(self._states) - 1)]
             value = self._values(self._targets, following, self._sampled(following)).amin(dim=0)
@@ -120,7 +120,7 @@ class ActorCritic:
 
     def _values(self, critics: Parameters, states: Any, moves: Moves) -> Any:
         """Critics × rows."""
-        inputs = torch.cat((states, self._policy.codes[moves]), dim=1)
+        inputs = states.new_tensor(np.hstack((states, self._policy.codes[moves])))
         return self._critic.outputs(critics, inputs.expand(CRITICS, -1, -1))[..., 0]
 
     def _sampled(self, states: Any) -> Moves:

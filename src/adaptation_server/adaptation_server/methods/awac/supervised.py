@@ -17,7 +17,6 @@ from adaptation_server.methods.meta_learning.learner import (
     Parameters,
     Weights,
     as_parameters,
-    torch,
 )
 from adaptation_server.methods.meta_learning.sessions import Pool
 from emg_runtime.game.movements import macro_f1
@@ -42,17 +41,15 @@ class Policy:
 
     def surprise(self, parameters: Parameters, states: Any, moves: Moves) -> Any:
         """Minus the log-probability of each move."""
-        scores = self.scores(parameters, states)
-        return torch.nn.functional.cross_entropy(scores, torch.from_numpy(moves), reduction="none")
+        return -self.scores(parameters, states).log_softmax(dim=1)[np.arange(len(moves)), moves]
 
     def choices(self, parameters: Parameters, states: Any) -> Moves:
-        with torch.no_grad():
-            return np.asarray(self.scores(parameters, states).numpy().argmax(axis=1))
+        return np.asarray(self.scores(parameters, states).detach().numpy().argmax(axis=1))
 
     def jittered(self, states: Any, random: np.random.Generator) -> Any:
         if not self._noise:
             return states
-        return states + self._noise * torch.from_numpy(random.standard_normal(states.shape, np.float32))
+        return states + self._noise * states.new_tensor(random.standard_normal(states.shape, np.float32))
 
 
 def pretrain(
@@ -82,7 +79,7 @@ def pretrain(
 
     def shortfall(parameters: Parameters) -> Any:
         made = policy.choices(parameters, inputs[judged])
-        return torch.tensor(1 - macro_f1(names[asked[judged]].tolist(), names[made].tolist()))
+        return inputs.new_tensor(1 - macro_f1(names[asked[judged]].tolist(), names[made].tolist()))
 
     epoch = min(math.ceil(len(training.rows) / preset.batch), MAX_EPOCH_STEPS)
     steps = max(MIN_STEPS, preset.epochs * epoch)

@@ -20,6 +20,7 @@ from adaptation_server.methods.prototypes.windows import (
     holds_of,
     require_activity,
 )
+from emg_recordings.recording import RELAX
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders.lda import Amplitudes
 from intent_inference.decoders.prototypes import Encoder
@@ -38,7 +39,7 @@ def prior_path(preset: str) -> Path:
 
 
 def calibrate(request: Request) -> Model:
-    """Today's gestures join an earlier `prototypes` model's own, or replace them if all are shown."""
+    """An earlier `prototypes` model lends its encoder, and keeps the gestures that are not shown today."""
     signal, earlier = request.signal, request.earlier
     base = earlier if earlier and earlier.decoder == "prototypes" else None
     frames = collect_examples(
@@ -58,7 +59,7 @@ def calibrate(request: Request) -> Model:
     )
     views = _statistics(base, windows, classes)
     if adding:
-        past = (ClassStatistics(*parts) for parts in zip(*map(base.tensors.get, _STATISTICS), strict=True))
+        past = _remembered(base, set(windows.labels.tolist()))
         views = [now + old.for_classes(base.classes, classes) for now, old in zip(views, past, strict=True)]
     weights, offsets = zip(*(_discriminant(view, base.settings["shrinkage"]) for view in views), strict=True)
     tensors = {name: np.stack([getattr(view, name) for view in views]) for name in _STATISTICS}
@@ -106,8 +107,7 @@ def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model
         scale,
         lambda done: request.progress(0.1 + 0.3 * done),
     )
-    whole = windows[np.isfinite(windows.features).all(axis=1)]
-    _require_inputs(inputs, windows, whole)
+    whole = _with_inputs(inputs, windows)
     sitting = Sitting(whole.features, whole.labels, holds_of(whole))
     trained = train_encoder(
         blank, sitting.draw, OWN_EPISODES, request.seed, lambda done: request.progress(0.4 + 0.3 * done)
@@ -119,8 +119,7 @@ def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model
 def _statistics(base: Model, windows: Examples, classes: Sequence[str]) -> list[ClassStatistics]:
     """Of the embedded windows; and, for a model with side inputs, of the same without them."""
     encoder, columns = Encoder(base.settings, base.tensors), base.settings["columns"]
-    whole = windows[np.isfinite(windows.features).all(axis=1)]
-    _require_inputs(base.inputs, windows, whole)
+    whole = _with_inputs(base.inputs, windows)
     views = [ClassStatistics.of(encoder(whole.features), whole.labels, classes)]
     if base.inputs:
         blanked = np.where(np.isin(columns, split_columns(columns)[1]), np.nan, windows.features)
@@ -128,12 +127,24 @@ def _statistics(base: Model, windows: Examples, classes: Sequence[str]) -> list[
     return views
 
 
-def _require_inputs(inputs: Sequence[str], windows: Examples, whole: Examples) -> None:
+def _with_inputs(inputs: Sequence[str], windows: Examples) -> Examples:
+    whole = windows[np.flatnonzero(np.isfinite(windows.features).all(axis=1))]
     if missing := sorted(set(windows.labels) - set(whole.labels)):
         raise IntendonError(
             f"the model uses {', '.join(inputs)}, missing during '{missing[0]}'; "
             "record them too, or use the default preset without --from"
         )
+    return whole
+
+
+def _remembered(earlier: Model, shown: set[str]) -> list[ClassStatistics]:
+    """One known gesture shown again is another shot of it. Several are a recalibration, and start afresh."""
+    replaced = shown if len(shown & set(earlier.classes) - {RELAX}) > 1 else set()
+    kept = np.array([name not in replaced for name in earlier.classes])
+    return [
+        ClassStatistics(counts * kept, means, scatter * (counts @ kept) / counts.sum())
+        for counts, means, scatter in zip(*(earlier.tensors[name] for name in _STATISTICS), strict=True)
+    ]
 
 
 def _discriminant(statistics: ClassStatistics, shrinkage: float | None) -> tuple[Floats, Any]:

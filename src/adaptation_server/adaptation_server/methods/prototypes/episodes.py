@@ -15,7 +15,6 @@ from adaptation_server.methods.meta_learning.learner import (
     Parameters,
     Weights,
     as_parameters,
-    torch,
 )
 from adaptation_server.methods.prototypes.presets import PRESETS, Preset
 from adaptation_server.methods.prototypes.windows import anova_f, k_best
@@ -74,7 +73,7 @@ def train_embedding(
         embedded = network.outputs(parameters, as_parameters([np.concatenate(episode, axis=1)])[0])
         prototypes, queries = embedded[:, :shots].mean(dim=1), embedded[:, shots:]
         nearness = 2 * queries @ prototypes.T - prototypes.square().sum(dim=1)
-        return -torch.diagonal(nearness.log_softmax(dim=-1), dim1=0, dim2=2).mean()
+        return -nearness.log_softmax(dim=-1).diagonal(dim1=0, dim2=2).mean()
 
     start = network.initial(draw(np.random.default_rng(seed)).query.shape[-1], preset.embedding, seed)
     return descend(start, loss, Schedule(Adam(preset.learning_rate), episodes, decay=0.7), seed, progress)

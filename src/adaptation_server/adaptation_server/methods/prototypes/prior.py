@@ -41,7 +41,7 @@ def train_prior(sittings: Sequence[Sitting], preset: str, episodes: int = EPISOD
     """Each episode is one sitting with the band turned, and perhaps upside down, at random."""
 
     def draw(random: np.random.Generator) -> Episode:
-        episode = sittings[random.integers(len(sittings))].draw(random, ways=WAYS)
+        episode = sittings[int(random.integers(len(sittings)))].draw(random, ways=WAYS)
         pods, flip = int(random.integers(MYO.channels)), int(random.choice((-1, 1)))
         return Episode(*(_turned(part, pods, flip) for part in episode))
 

@@ -18,7 +18,7 @@ from intent_inference.decoders import policy
 ROUNDS = 8
 # Kanoga's band sat in its neutral place on day 1, and was turned one way or the other on these days.
 TURNED_DAYS = ((2, 5, 6), (3, 7, 8))
-# Of the paper's 2000 steps a round, with which four sessions alone would take 20 minutes.
+# Of the paper's 2000 steps a round, with which a session alone takes five minutes.
 PAPER_STEPS = 500
 SIMULATED_WEARERS, IMPAIRMENT = 3, 0.7
 TITLES = {
@@ -88,6 +88,8 @@ def _sessions(arm: str, options: Options) -> list[tuple[Any, ...]]:
         if not people:
             raise IntendonError("kanoga has nobody with eight days; fetch it with intendon data get kanoga")
         setups = [("kanoga", (person, days)) for person in people for days in TURNED_DAYS]
+        # The paper's networks are slow to train: one session for each person, and each turn of the band.
+        setups = setups[::3] if preset == "paper" else setups
     return [(*setups[0], preset, 100, 2)] if options.quick else [(*setup, *budget) for setup in setups]
 
 
