@@ -4,7 +4,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 python=${PYTHON:-python3}
-extras=${EXTRAS:-console,train,bench,ble,lsl,dev}
+extras=${EXTRAS:-console,train,bench,cluster,ble,lsl,dev}
 fail() { echo "error: $*" >&2; exit 1; }
 holds() { "$python" -c "import platform, sys; sys.exit(not ($1))"; }
 
@@ -66,4 +66,6 @@ if [ "$(cat .venv/intendon-installed 2>/dev/null)" != "$wanted" ]; then
     echo "$wanted" >.venv/intendon-installed
 fi
 
+# Where Python is told not to write bytecode, every command would otherwise compile its modules anew.
+.venv/bin/python -m compileall -q src >/dev/null
 [ "$ros" = none ] || .venv/bin/python -m emg_runtime.ros_environment

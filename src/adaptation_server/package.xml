@@ -6,12 +6,19 @@
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
   <exec_depend>intent_inference</exec_depend>
+  <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
+  <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+  <!-- Also safetensors, from pip: make setup installs it. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

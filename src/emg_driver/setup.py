@@ -12,5 +12,12 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": []},
+    entry_points={
+        "console_scripts": [
+            "fsr_node = emg_driver.fsr_node:main",
+            "imu_node = emg_driver.imu_node:main",
+            "lsl_node = emg_driver.lsl_node:main",
+            "myo_node = emg_driver.myo_node:main",
+        ]
+    },
 )

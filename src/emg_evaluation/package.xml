@@ -10,7 +10,10 @@
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
   <exec_depend>intent_inference</exec_depend>
+  <exec_depend>orthosis_controller</exec_depend>
+  <exec_depend>orthosis_sim</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -12,5 +12,10 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": []},
+    entry_points={
+        "console_scripts": [
+            "player_node = emg_recordings.player_node:main",
+            "recorder_node = emg_recordings.recorder_node:main",
+        ]
+    },
 )

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from setuptools import find_packages, setup
 
 NAME = "intendon"
@@ -10,7 +12,16 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        # share/ links to the workspace's launch/ and bags/: colcon takes no path outside a package.
+        *(
+            (f"share/{NAME}/{file.parent.relative_to('share')}", [str(file)])
+            for folder in ("share/launch", "share/bags")
+            for file in Path(folder).rglob("*.*")
+            if file.is_file() and file.suffix != ".pyc"
+        ),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": []},
+    entry_points={
+        "console_scripts": ["intendon = intendon.cli:main", "monitor_node = intendon.monitor_node:main"]
+    },
 )

@@ -9,10 +9,12 @@
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
+  <exec_depend>message_filters</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <!-- Also safetensors, from pip: make setup installs it. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -6,9 +6,6 @@
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>emg_msgs</exec_depend>
-  <exec_depend>emg_runtime</exec_depend>
-  <exec_depend>rclpy</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

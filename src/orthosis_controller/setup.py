@@ -6,11 +6,17 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["*.urdf", "py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={"console_scripts": []},
+    entry_points={
+        "console_scripts": [
+            "body_node = orthosis_controller.body_node:main",
+            "bridge_node = orthosis_controller.bridge_node:main",
+            "controller_node = orthosis_controller.controller_node:main",
+        ]
+    },
 )

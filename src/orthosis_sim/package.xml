@@ -10,7 +10,7 @@
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>rclpy</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

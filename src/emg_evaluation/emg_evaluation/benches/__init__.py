@@ -17,5 +17,12 @@ BENCHES = {
     "maml": "proportional control: R² after recalibration",
     "prototypes": "one-shot gestures against five baselines",
     "awac": "eight rounds of the rhythm game",
+}
+
+#: The same for those that start nodes, whose modules are in intendon.benches.
+LIVE_BENCHES = {
     "speed": "decision time, latency, CPU and replay, each against a baseline in the same run",
+    "recalibration": "how long fine-tuning takes, and the control path's latency meanwhile",
+    "console": "what a viewer, and a frozen one, cost the control path",
+    "soak": "30 minutes of the simulated rig with random faults and recalibrations",
 }

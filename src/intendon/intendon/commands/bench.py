@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from adaptation_server.methods import METHODS
-from emg_evaluation.benches import BENCHES
+from emg_evaluation.benches import BENCHES, LIVE_BENCHES
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.files import refuse_existing, staged
 from intendon.output import print_json, print_table, progress_bar
@@ -22,8 +22,12 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "benchmarks:\n" + "\n".join(f"  {name:17}{summary}" for name, summary in BENCHES.items())
-    parser.add_argument("name", metavar="NAME", choices=BENCHES, help="one of the benchmarks below")
+    parser.epilog = "benchmarks:\n" + "\n".join(
+        f"  {name:17}{summary}" for name, summary in (BENCHES | LIVE_BENCHES).items()
+    )
+    parser.add_argument(
+        "name", metavar="NAME", choices=BENCHES | LIVE_BENCHES, help="one of the benchmarks below"
+    )
     parser.add_argument(
         "--data",
         metavar="DIR",
@@ -50,7 +54,8 @@ def run(args: argparse.Namespace) -> None:
     if args.plots:
         refuse_existing(args.plots)
         import_extra("matplotlib", "bench")
-    bench = importlib.import_module(f"emg_evaluation.benches.{args.name.replace('-', '_')}")
+    package = "intendon" if args.name in LIVE_BENCHES else "emg_evaluation"
+    bench = importlib.import_module(f"{package}.benches.{args.name.replace('-', '_')}")
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar(args.name))
         if args.dask:

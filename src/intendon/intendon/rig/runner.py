@@ -63,9 +63,7 @@ class _Supervisor:
         self._ending = True
 
     def _start(self, node: PlannedNode) -> None:
-        self._running[node] = subprocess.Popen(
-            node.command(self._namespace), env=self._env, stdin=subprocess.DEVNULL, preexec_fn=_tie_to_parent
-        )
+        self._running[node] = start_node(node.command(self._namespace), self._env)
 
     def _on_exit(self, node: PlannedNode, code: int) -> None:
         how = f"was killed by {signal.Signals(-code).name}" if code < 0 else f"ended with code {code}"
@@ -99,6 +97,10 @@ class _Supervisor:
                 self._failed = True
                 if code != REFUSED:
                     logging.warning("the %s node did not end cleanly (code %d)", node.name, code)
+
+
+def start_node(command: list[str], env: dict[str, str]) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(command, env=env, stdin=subprocess.DEVNULL, preexec_fn=_tie_to_parent)
 
 
 def _tie_to_parent() -> None:

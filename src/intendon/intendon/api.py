@@ -1,0 +1,69 @@
+"""The Python API: read a recording, calibrate, stream, score. It needs no ROS.
+
+These names are kept in every later release. Other modules are internal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from adaptation_server.calibration import calibrate
+from emg_evaluation.evaluation import evaluate
+from emg_recordings.recording import Block, Recording
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+from intent_inference.schedule import Schedule
+from intent_inference.stream import IntentStream
+
+__all__ = [
+    "Decision",
+    "IntendonError",
+    "Model",
+    "Recording",
+    "Stream",
+    "calibrate",
+    "open_recording",
+    "score",
+]
+
+
+class Decision(NamedTuple):
+    sample: int  # The index of the newest sample used.
+    intent: str
+    probabilities: dict[str, float]
+    strength: float | None  # 0 to 1, from a model that estimates it.
+
+
+class Stream:
+    """The live pipeline, for samples from a source of your own. After a gap, make a new one."""
+
+    def __init__(self, model: Model) -> None:
+        self._stream = IntentStream(model)
+        self._signal = model.signal
+        self._count = 0
+
+    def push(self, emg: ArrayLike) -> list[Decision]:
+        """Take the next samples × channels, at the model's rate, and return the decisions that they complete."""
+        samples = np.asarray(emg, np.float32)
+        if samples.ndim != 2 or samples.shape[1] != self._signal.channels:
+            raise IntendonError(f"push takes samples × {self._signal.channels} channels, got {samples.shape}")
+        index = self._count + np.arange(len(samples))
+        self._count += len(samples)
+        block = Block(index, np.rint(index * (1e9 / self._signal.rate_hz)).astype(np.int64), samples)
+        return [
+            Decision(
+                int(made.at.index[row]),
+                intent,
+                dict(zip(made.model.classes, made.probabilities[row].tolist(), strict=True)),
+                None if made.strength is None else float(made.strength[row]),
+            )
+            for made in self._stream.push(block)
+            for row, intent in enumerate(made.intents)
+        ]
+
+
+def score(model: Model, recording: Recording) -> dict[str, float]:
+    """The scores of `intendon evaluate` on a labelled recording. One that it cannot give is NaN."""
+    return evaluate(Schedule(model), recording).scores
