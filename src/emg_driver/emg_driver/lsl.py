@@ -16,6 +16,8 @@ PACKET_S = 0.01
 GAP_S = 0.1
 ANSWER_S = 2.0
 GIVE_UP_S = 5.0
+MAX_EARLY_S = 0.2
+_OLDEST_S = 1e8
 _BUFFER_S = 10
 
 
@@ -123,6 +125,8 @@ class LslSource:
         self._flow.advance(now_ns, len(rows))
         if self._flow.silent_s > GIVE_UP_S:
             raise IntendonError("connected, no data; connecting again")
+        if not all(-MAX_EARLY_S < host_s - correction_s - time_s < _OLDEST_S for time_s in times_s):
+            raise IntendonError("the stream's times are not on LSL's clock; stamp it with local_clock()")
 
         stamped = [] if rows else self._clock.stamp([], now_ns)
         steps_s = [after - before for before, after in zip([self._newest_s, *times_s], times_s, strict=False)]

@@ -41,7 +41,7 @@ class SampleClock(Generic[Payload]):
         self._next_index = 0
         self._origin_ns: int | None = None
         self._waiting: deque[tuple[int, int, Payload]] = deque()
-        self._restarting = False
+        self.restart()
         self.lost_samples = 0
         #: How long after its stamp the newest sample arrived.
         self.lag_s = 0.0
@@ -50,6 +50,7 @@ class SampleClock(Generic[Payload]):
     def restart(self) -> None:
         """The stream has stopped, and what comes next is fresh."""
         self._restarting = True
+        self._quiet_ns: int | None = None
 
     def stamp(
         self, packets: Sequence[tuple[Arrival, Payload]], now_ns: int, taken_ns: int | None = None
@@ -61,12 +62,18 @@ class SampleClock(Generic[Payload]):
         if packets:
             seen_ns = now_ns if taken_ns is None else min(now_ns, taken_ns)
             if self._restarting:
-                self._resume(sum(arrival.samples for arrival, _ in packets), seen_ns)
+                arriving = sum(arrival.samples for arrival, _ in packets)
+                if self._quiet_ns is not None:
+                    # The host may have stalled just as the stream began, and the port overrun.
+                    seen_ns = min(seen_ns, self._quiet_ns + _MAX_AHEAD_NS + self._span_ns(arriving))
+                self._resume(arriving, seen_ns)
             for arrival, payload in packets:
                 self._skip(arrival.missed)
                 self._waiting.append((self._next_index, arrival.samples, payload))
                 self._next_index += arrival.samples
             self._observe(seen_ns - self._span_ns(self._next_index - 1), now_ns)
+        else:
+            self._quiet_ns = now_ns
         return self._release(now_ns)
 
     def _span_ns(self, samples: int) -> int:
@@ -93,7 +100,7 @@ class SampleClock(Generic[Payload]):
         if self._origin_ns is None or self._origin_ns - origin_ns > _MAX_AHEAD_NS:
             self._origin_ns = origin_ns - _MARGIN_NS
             self._forget(origin_ns, now_ns)
-        self.lag_s = (origin_ns - self._origin_ns) / 1e9
+        self.lag_s = (now_ns - self._origin_ns - self._span_ns(self._next_index - 1)) / 1e9
         self._earliest[-1] = min(self._earliest[-1], origin_ns) if self._arrivals else origin_ns
         self._arrivals += 1
         if now_ns - self._window_ns < _WINDOW_NS or self._arrivals < _MIN_ARRIVALS:

@@ -87,10 +87,23 @@ def test_old_samples_keep_their_age_and_a_pause_is_skipped(lsl):
         for number in numbers:
             outlet.push_sample([number], then_s + number / 1000)
         packets = read_until(source, lambda packets: len(indices_of(packets)) == len(numbers))
+        assert source.health().values["lag_ms"] > 27_000
 
     assert [value for packet in packets for value in packet.samples] == numbers
     assert np.array(indices_of(packets)) == pytest.approx(numbers, abs=500)
     assert (packets[-1].time_ns - then_ns) / 1e9 == pytest.approx(2.2, abs=1)
+
+
+@pytest.mark.parametrize("ahead_s", [3600, float("nan")])
+def test_samples_dated_in_the_future_or_not_at_all_are_refused(lsl, ahead_s):
+    outlet = outlet_of(lsl, name := uuid.uuid4().hex, channels=1)
+    with closing(LslSource(LslSettings(name))) as source:
+
+        def refused(_):
+            outlet.push_sample([1], lsl.local_clock() + ahead_s)
+            return "not on LSL's clock" in source.health().message
+
+        assert read_until(source, refused) == []
 
 
 def test_a_stream_is_taken_back_only_from_the_same_source(lsl):

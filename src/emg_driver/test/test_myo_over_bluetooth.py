@@ -50,8 +50,8 @@ class Air:
     def _connect(self, band):
         self._band, self._callbacks = band, {}
         self.client = client = create_autospec(self._client_shape, instance=True)
-        client.is_connected = True
-        client.connect.side_effect = lambda: band.connect(self.now_s)
+        client.is_connected = False
+        client.connect.side_effect = self._link_up
         client.disconnect.side_effect = lambda: setattr(client, "is_connected", False)
         client.read_gatt_char.side_effect = lambda uuid: bytearray(band.read(HANDLES[uuid]))
         client.write_gatt_char.side_effect = lambda uuid, data, **_: band.write(
@@ -59,6 +59,10 @@ class Air:
         )
         client.start_notify.side_effect = self._subscribe
         return client
+
+    def _link_up(self):
+        self._band.connect(self.now_s)
+        self.client.is_connected = True
 
     def _subscribe(self, uuid, callback):
         self._callbacks[HANDLES[uuid]] = callback
@@ -91,6 +95,17 @@ def test_samples_and_vibration_cross_and_closing_disconnects(air):
 
     assert numbers_in(packets) == indices_of(packets) == list(range(2 * len(packets)))
     assert band.never_sleep and not air.client.is_connected
+
+
+def test_closing_at_any_moment_of_the_set_up_ends_it_and_disconnects(air, monkeypatch):
+    monkeypatch.setattr(bluetooth.BluetoothSource, "_wait", lambda _: asyncio.sleep(0))
+    air.bands = [band := MyoBand(Counting())]
+    for turns in range(6):
+        with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+            for _ in range(turns):
+                source.read()
+        assert not (air.client and air.client.is_connected)
+    assert band.emg_mode
 
 
 def test_the_rectified_mode_listens_where_it_sends(air):

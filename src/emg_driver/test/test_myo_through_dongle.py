@@ -250,6 +250,17 @@ def test_a_backlog_clears_at_once_and_keeps_its_old_stamps(rig, band, where):
     assert bench.ages_s[-1] < 0.02 and band.connections == 1
 
 
+def test_a_stall_just_as_the_stream_begins_makes_no_old_sample_look_fresh(rig, band):
+    bench = rig(band, streaming=False)
+    bench.run_until(lambda: band.emg_mode)
+    bench.run(30, step_s=0.05, reading=False)
+    backlog = [reading for reading in bench.run(0.005) if isinstance(reading, EmgPacket)]
+
+    assert (bench.now_ns - backlog[-1].time_ns) / 1e9 > 29.8 - len(backlog) / 100 > 1
+    bench.run(1)
+    assert bench.ages_s[-1] < 0.03
+
+
 def test_a_stall_that_overruns_the_port_makes_no_sample_look_newer_than_it_is(rig, band):
     bench = rig(band)
     bench.run(20, step_s=0.05, reading=False)

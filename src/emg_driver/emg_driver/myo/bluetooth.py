@@ -39,6 +39,7 @@ class BluetoothSource:
         self._band = band
         self._loop = asyncio.new_event_loop()
         self._arrived = asyncio.Event()
+        self._closing = False
         self._task = self._loop.create_task(self._run())
 
     def read(self) -> list[Reading]:
@@ -49,6 +50,8 @@ class BluetoothSource:
         return self._band.health()
 
     def close(self) -> None:
+        # Before Python 3.12, wait_for can swallow a cancellation.
+        self._closing = True
         self._task.cancel()
         with suppress(asyncio.CancelledError):
             self._loop.run_until_complete(self._task)
@@ -61,7 +64,7 @@ class BluetoothSource:
         self._arrived.clear()
 
     async def _run(self) -> None:
-        while True:
+        while not self._closing:
             try:
                 await self._stream(self._bleak.BleakClient(await self._find()))
             except IntendonError as error:
@@ -85,7 +88,7 @@ class BluetoothSource:
         band = self._band
         try:
             await asyncio.wait_for(self._set_up(client), SET_UP_S)
-            while client.is_connected:
+            while client.is_connected and not self._closing:
                 band.check_silence()
                 if band.commands:
                     await asyncio.wait_for(self._command(client, band.commands.popleft()), SET_UP_S)

@@ -26,6 +26,7 @@ class DriverNode(RigNode):
         self._outputs: dict[type, tuple[Any, Any]] = {}
         self._links: list[tuple[Any, Collection[str]]] = []
         self._health = Health(Level.WARN, "starting")
+        self._source: Source | None = None
         self._reader: threading.Thread | None = None
         self._failure: BaseException | None = None
 
@@ -40,6 +41,7 @@ class DriverNode(RigNode):
 
     def drive(self, source: Source) -> None:
         """Start reading once the listeners are there."""
+        self._source = source
 
         def start() -> None:
             self._reader = threading.Thread(target=self._read, args=(source,), name="reader", daemon=True)
@@ -55,6 +57,10 @@ class DriverNode(RigNode):
             self._reader.join()
         if self._failure:
             raise self._failure
+
+    def close(self) -> None:
+        if self._source:
+            self._source.close()
 
     def _read(self, source: Source) -> None:
         started_s = checked_s = time.monotonic()
@@ -74,8 +80,6 @@ class DriverNode(RigNode):
         except BaseException as error:
             self._failure = error
             self.finish()
-        finally:
-            source.close()
 
     def _log(self, before: Health) -> None:
         if self._health.level is not Level.OK:
