@@ -1,0 +1,1 @@
+"""What the accuracy benchmarks share: their protocols, one trial of any of them, and their report."""
