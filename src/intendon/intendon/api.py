@@ -45,7 +45,7 @@ class Stream:
         self._count = 0
 
     def push(self, emg: ArrayLike) -> list[Decision]:
-        """Take the next samples × channels, at the model's rate, and return the decisions that they complete."""
+        """Take the next samples × channels, at the model's rate; return the decisions they complete."""
         samples = np.asarray(emg, np.float32)
         if samples.ndim != 2 or samples.shape[1] != self._signal.channels:
             raise IntendonError(f"push takes samples × {self._signal.channels} channels, got {samples.shape}")

@@ -8,6 +8,7 @@ from emg_recordings.recording import SIDE_INPUTS, Block, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from intent_inference import contact
+from intent_inference.drift import DriftMonitor
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.stream import Decisions, IntentStream
@@ -31,6 +32,9 @@ class LiveInference:
         self._heard_s = -np.inf
         self._refusal = ""
         self._decisions = 0
+        self._monitor: DriftMonitor | None = None
+        self._watched_decisions = 0
+        self._drift = ""
 
     def follow(self, schedule: Schedule) -> None:
         """Start with a schedule's first model, and hand over where its later ones did."""
@@ -47,6 +51,7 @@ class LiveInference:
         else:
             self._stream = IntentStream(model)
         self._previous, self._model = self._model, model
+        self._monitor, self._drift = None, ""
         newest = self._newest
         if first_sample is None:
             first_sample = int(newest.index[-1]) + 1 if newest else 0
@@ -80,6 +85,7 @@ class LiveInference:
         self._refusal, self._heard_s = reason, now_s
 
     def health(self, now_s: float, side_heard: Sequence[bool]) -> Health:
+        """Call about once a second: it also feeds the drift monitor."""
         values: dict[str, object] = {
             "model": self._model.id if self._model else "",
             "decisions": self._decisions,
@@ -91,8 +97,13 @@ class LiveInference:
         if not (self._stream and self._model and self._newest):
             return Health(Level.WARN, "no model yet: calibrate", values)
         signal = self._model.signal
-        if contact.off_arm(self._stream.recent_emg()[-round(signal.rate_hz) :], signal):
+        last_second = self._stream.recent_emg()[-round(signal.rate_hz) :]
+        if contact.off_arm(last_second, signal):
             return Health(Level.WARN, "the band seems to be off the arm", values)
+        if self._decisions > self._watched_decisions:
+            self._monitor = self._monitor or DriftMonitor(self._model)
+            self._drift, self._watched_decisions = self._monitor.push(last_second) or "", self._decisions
+        values["drift"] = self._drift
         side = self._newest.side
         stale = [
             name
@@ -101,6 +112,8 @@ class LiveInference:
             and (side is None or np.isnan(side[-1, column]))
         ]
         values["stale_inputs"] = ", ".join(stale)
+        if self._drift:
+            return Health(Level.WARN, self._drift, values)
         if stale:
             return Health(Level.WARN, f"stale: {', '.join(stale)}; deciding without", values)
         return Health(Level.OK, "deciding", values)

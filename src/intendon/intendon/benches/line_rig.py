@@ -142,13 +142,14 @@ class LineRig(ExitStack):
     def _start(self) -> None:
         self.callback(claim(self.env, self.namespace).release)
         self.folder = folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="intendon-")))
+        myo_line = PtyLine(folder / "myo", self._dongle)
         if self._idle:
             for command in _HANDSHAKE:
                 for received in (bytes.fromhex(command), b""):
                     self._dongle.exchange(received, time.monotonic())
                     time.sleep(0.01)  # One connection interval.
         self._servo_line = PtyLine(folder / "servo", self._servo)
-        self.enter_context(serving(PtyLine(folder / "myo", self._dongle), self._servo_line))
+        self.enter_context(serving(myo_line, self._servo_line))
         self.callback(self._end_nodes)
         for role in ("listener", *(CONTROL_PATH if self._idle else ())):
             stand_in = [sys.executable, "-m", _STAND_INS, role, str(folder), "--ros-args"]

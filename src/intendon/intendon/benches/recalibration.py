@@ -44,9 +44,7 @@ def run(options: Options) -> Report:
             Table("Ratios", [{"figure": name, "value": value} for name, value in headline.items()]),
             Table("Latency", rows),
         ],
-        [
-            "goal_s is a whole goal from a bag: starting the client and the worker, training, checking and the swap."
-        ],
+        ["goal_s is a whole goal from a bag: two processes starting, training, the check and the swap."],
         headline,
     )
 

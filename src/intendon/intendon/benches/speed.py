@@ -46,7 +46,7 @@ def run(options: Options) -> Report:
         ],
         [
             "LibEMG is timed on features and classifier alone, without its majority vote.",
-            "Latency runs from the last byte on the emulated Myo's line to the command on the emulated servo's.",
+            "Latency runs from the last byte on the Myo's line to the command on the servo's, both emulated.",
         ],
         headline,
     )
