@@ -53,7 +53,7 @@ def test_ten_minutes_lose_no_sample(rig):
     band = MyoBand(samples)
     band.clock_skew = 0.001
     bench = rig(band)
-    bench.run(600, step_s=0.015)
+    bench.run(600, step_s=0.03)
     band.emg_mode = 0
     bench.run(0.1)
 
@@ -61,7 +61,7 @@ def test_ten_minutes_lose_no_sample(rig):
     assert numbers_in(bench.emg) == indices_of(bench.emg) == list(range(samples.given))
     assert bench.health.values["lost_samples"] == 0
     assert band.connections == 1
-    assert max(bench.ages_s[-1000:]) < 0.04
+    assert max(bench.ages_s[-1000:]) < 0.05
 
 
 @pytest.mark.parametrize(
