@@ -93,7 +93,8 @@ def test_a_recording_plays_through_the_band_with_its_labels_as_cues(graph, tmp_p
     from emg_msgs.msg import Cue, Emg
 
     rows = [
-        f"{row / 200},{row % 100},-1,2,-3,4,-5,6,-7,{'open' if row < 200 else 'relax'}" for row in range(400)
+        f"{row / 200},{row % 100 - 50},-1,2,-3,4,-5,6,-7,{'open' if row < 200 else 'relax'}"
+        for row in range(400)
     ]
     file = tmp_path / "played.csv"
     header = ",".join(["time_s", *(f"emg{channel}" for channel in range(8)), "label"])
