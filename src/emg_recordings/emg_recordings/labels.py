@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 
 from emg_runtime.errors import IntendonError
@@ -30,7 +31,7 @@ def parse_labels(text: str) -> dict[str, str]:
 
 def tidy(label: str) -> str:
     """One spelling for each label: `Rest` is `relax`, and `2.0` is `2`."""
-    label = " ".join(label.split()).strip("\"'").strip().lower()
+    label = " ".join(unicodedata.normalize("NFKC", label).split()).strip("\"' ").rstrip(".").lower()
     if code := _CODE.fullmatch(label):
         return str(int(code[1])) if code[1] else f"{float(label):.15g}"
     return "" if label in _BLANKS else _SYNONYMS.get(label, label)

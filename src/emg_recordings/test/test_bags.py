@@ -150,7 +150,7 @@ def test_side_inputs_come_from_the_sensors_unless_a_decision_recorded_its_own(tm
     entries = [*stream(25), state(2, 1.0), state(10, 2.0), intent(11, [7, 8, 9]), intent(15, [])]
     side = open_recording(write_ros2(tmp_path / "bag", entries)).load().side
 
-    expected = np.repeat([math.nan, 1, 2, 7, 2, math.nan], [2, 8, 1, 1, 49, 39])
+    expected = np.repeat([math.nan, 1, 7, 2, math.nan], [2, 6, 4, 49, 39])
     np.testing.assert_array_equal(side[:, 0], expected)
     assert side[11].tolist() == [7, 8, 9]
 

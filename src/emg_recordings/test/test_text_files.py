@@ -131,6 +131,12 @@ def test_a_sample_that_is_not_finite_leaves_a_gap(tmp_path, caplog):
     assert "line 12 " in caplog.text
 
 
+def test_a_label_in_a_guessed_code_page_is_shown_in_a_warning(tmp_path, caplog):
+    rows = each_cell(lambda cell: cell.replace("close", "fermé"))
+    assert "fermé" in open_recording(save(tmp_path / "a.csv", rows, encoding="cp1252")).load().labels
+    assert "read as 'fermé'" in caplog.text
+
+
 def test_a_label_cut_short_by_a_kill_makes_no_new_class(tmp_path):
     path = save(tmp_path / "a.csv", ROWS)
     path.write_bytes(path.read_bytes()[:-3])
@@ -186,6 +192,8 @@ def test_an_envelope_is_told_from_raw_emg_even_on_an_offset(tmp_path, shape, env
         (b"time_s,emg0,EMG0\n0,1,2\n0.005,1,2\n", "two columns named emg0"),
         (b"time_s,emg0\n0,000,1\n0,005,2\n", "2 names in its header but 3 cells"),
         (b"time_s;emg0\n0;1,234\n1;2,345\n", "decimals or thousands"),
+        (b"time_s;emg0\n0;1.234,5\n1;2.345,5\n", "thousands separators"),
+        (b"time_s,emg0\n" + b"0,1\n0.005,(2)\n0.01,(3)\n" * 200, "most lines up to"),
         (b"PK\3\4" + bytes(99), "spreadsheet"),
         (bytes(range(256)), "not a recording"),
     ],

@@ -14,7 +14,7 @@ MAGIC = b"SQLite format 3\0"
 class SqliteFile:
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self._path, self._warn = path, warn
-        #: Messages on each topic. Counting them would mean reading them all.
+        #: Messages on each topic. It stays empty if the file is damaged.
         self.counts: dict[str, int] = {}
         try:
             with self._connect() as database:
@@ -22,6 +22,11 @@ class SqliteFile:
                 with contextlib.suppress(sqlite3.OperationalError):  # The table came with ROS 2 Iron.
                     query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
                     definitions = dict(database.execute(query))
+                counts = None
+                with contextlib.suppress(sqlite3.Error):
+                    counts = dict(
+                        database.execute("SELECT topic_id, count(*) FROM messages GROUP BY topic_id")
+                    )
                 rows = database.execute("SELECT id, name, type FROM topics").fetchall()
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise IntendonError(f"{path} is not a bag that can be read ({error}); name another") from error
@@ -30,6 +35,8 @@ class SqliteFile:
             for number, name, kind in rows
         }
         self.topics = list(self._topics.values())
+        if counts is not None:
+            self.counts = {topic.name: counts.get(number, 0) for number, topic in self._topics.items()}
 
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         wanted = {number: topic.name for number, topic in self._topics.items() if topic.name in names}

@@ -4,6 +4,7 @@ import codecs
 import csv
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -26,7 +27,8 @@ _MARKS = (
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE | re.ASCII)
 _QUOTED_NUMBER = re.compile(r'" *[+-]?\d[\d.]*,[\d.,]+(?:[eE][+-]?\d+)? *"')
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_LOOKALIKES = {"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+_GROUPED_OTHERWISE = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3}){2,}|(\.\d{3})+,\d+|( \d{3})+([.,]\d+)?)")
+_LOOKALIKES = {"\u2212": "-", "\ufeff": "", "\u200b": "", "\x1a": ""}
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,7 @@ class Table:
         self.path = path
         self._encoding = _encoding_of(path)
         self._reported: set[int] = set()
+        self._doubted = False
         self._comma_means: str | None = None
         head = next(self._chunks(), [])
         numbered = [(number, line) for number, line in enumerate(head, 1) if not _is_empty(line)]
@@ -93,10 +96,10 @@ class Table:
                     continue
                 bad += 1
                 self.report(numbers[0], "is corrupt")
-                if bad > 2000 + good:
+                if bad > 100 + good:
                     raise IntendonError(
                         f"{self.path}: most lines up to {numbers[0]} are not rows of {self.width} cells "
-                        "with numbers for EMG; mend or remove them"
+                        "with plain numbers for EMG; mend or remove them"
                     )
             if parts:
                 yield np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
@@ -107,6 +110,15 @@ class Table:
             self._reported.add(line_number)
             more = "; later ones are not listed" if len(self._reported) > _LISTED_LINES else ""
             log.warning(f"{self.path}: line {line_number} {fault}, and was skipped{more}")
+
+    def check_text(self, cell: str) -> None:
+        """Numbers read alike in every code page, but other letters may not."""
+        guessed = self._encoding == "cp1252" and not cell.isascii()
+        if (guessed or "\ufffd" in cell) and not self._doubted:
+            self._doubted = True
+            log.warning(
+                f"{self.path} is not UTF-8, and a label was read as {cell!r}; if wrongly, save it as UTF-8"
+            )
 
     def count_rows(self, limit: float) -> int:
         """An estimate, unless it comes near `limit`: then the lines are counted."""
@@ -154,6 +166,7 @@ class Table:
                 yield self._plain(text + rest).removesuffix("\n").split("\n")
 
     def _plain(self, text: str) -> str:
+        text = unicodedata.normalize("NFKC", text)
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
         if (comma := self._comma_means) is None:
@@ -175,17 +188,18 @@ class Table:
         if self._separator == "," and not any('"' in line for line in head):
             return None
         spread = head[self._skipped :: 1 + len(head) // _SNIFFED_LINES]
-        rows = [*self.first_rows, *map(self._cells, spread)]
-        numbers = [cell for row in rows for cell in row if is_number(cell)]
-        with_comma = [cell for cell in numbers if "," in cell]
-        with_point = [cell for cell in numbers if "." in cell]
-        if with_comma and not all(map(_GROUPED.fullmatch, with_comma)):
-            if grouped := [cell for cell in with_point if "," in cell or cell.count(".") > 1]:
-                raise IntendonError(
-                    f"{self.path} has thousands separators, as in {grouped[0]}; save it without them"
-                )
+        cells = {cell for row in (*self.first_rows, *map(self._cells, spread)) for cell in row}
+        # A spreadsheet that mistakes decimal points for thousands writes these too, so they are not trusted.
+        if len(grouped := sorted(filter(_GROUPED_OTHERWISE.fullmatch, cells))) > 1:
+            raise IntendonError(
+                f"{self.path} has thousands separators, as in {grouped[0]}; save it without them"
+            )
+        with_comma = sorted(cell for cell in cells if "," in cell and is_number(cell))
+        if not all(map(_GROUPED.fullmatch, with_comma)):
             return "."
-        if with_point:
+        if any(cell.count(",") > 1 for cell in with_comma) or any(
+            "." in cell and is_number(cell) for cell in cells
+        ):
             return "" if with_comma or self._separator == "," else None
         if with_comma:
             raise IntendonError(

@@ -168,6 +168,8 @@ class _Reader:
     def _labels(self, cells: NDArray[np.str_]) -> NDArray[np.str_]:
         starts = np.flatnonzero(np.r_[True, cells[1:] != cells[:-1]])
         labels = cells[starts].tolist()
+        for label in set(labels):
+            self._table.check_text(label)
         # A logger that is killed cuts its last label short, or leaves old bytes after it.
         if len(starts) > 1 and starts[-1] == len(cells) - 1 and self._ends_unfinished(labels[-1]):
             short, long = sorted(labels[-2:], key=len)
