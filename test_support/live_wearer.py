@@ -119,12 +119,12 @@ class Clinic:
         self.graph = graph
         self.intents = graph.listen(Intent, "intent")
         self.cues = graph.listen(Cue, "cue")
-        self._diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+        self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
         self._action = ActionClient(graph.node, Recalibrate, "recalibrate")
 
     def health(self, node="/adaptation"):
         """The node's newest diagnostic values, with its message."""
-        for report in reversed(self._diagnostics):
+        for report in reversed(self.diagnostics):
             if (status := report.status[0]).name == node:
                 return {"message": status.message, **{item.key: item.value for item in status.values}}
         return {}

@@ -1,5 +1,6 @@
 """How a goal ends. The names are those of the Recalibrate action's result."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 from enum import Enum
@@ -39,3 +40,11 @@ class Outcome:
     recording_id: str = ""
     accuracy_before: float = math.nan
     accuracy_after: float = math.nan
+
+
+def explained(error: BaseException) -> str:
+    """One line for the caller, whatever went wrong: the server must outlive every request."""
+    if isinstance(error, IntendonError):
+        return str(error)
+    logging.getLogger(__name__).error("a request failed", exc_info=error)
+    return f"unexpected {type(error).__name__}; see the adaptation node's log"

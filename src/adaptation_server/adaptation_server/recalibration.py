@@ -1,12 +1,11 @@
 """One goal from start to end: get recordings, have a worker train and check, and make the model live."""
 
-import logging
 import math
 from dataclasses import replace
 
 from adaptation_server.cueing import Report, await_signal, await_use
 from adaptation_server.goal import ONLINE, RECORD, Goal
-from adaptation_server.outcome import Fault, GoalError, Outcome
+from adaptation_server.outcome import Fault, GoalError, Outcome, explained
 from adaptation_server.profiles import RecordingEntry, storing
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.takes import Takes, cut_recording
@@ -35,15 +34,10 @@ class Recalibration:
     def run(self) -> Outcome:
         try:
             self._run()
-        except GoalError as error:
-            self._outcome.error, self._outcome.message = error.fault.value, str(error)
-        except IntendonError as error:
-            self._outcome.error, self._outcome.message = Fault.BAD_GOAL.value, str(error)
         except Exception as error:
-            # A goal must end with a name for what went wrong, and the server must outlive it.
-            logging.getLogger(__name__).exception("a recalibration failed")
-            self._outcome.error = Fault.TRAINING_FAILED.value
-            self._outcome.message = f"unexpected {type(error).__name__}; see the server's log"
+            unnamed = Fault.BAD_GOAL if isinstance(error, IntendonError) else Fault.TRAINING_FAILED
+            fault = error.fault if isinstance(error, GoalError) else unnamed
+            self._outcome.error, self._outcome.message = fault.value, explained(error)
         return self._outcome
 
     def _run(self) -> None:
@@ -52,7 +46,7 @@ class Recalibration:
         takes = Takes(goal, self._rig, self._profile, self._report)
         if goal.method != NO_METHOD:
             self._rig.connect(lambda: self._report(Feedback("waiting", "Waiting for the rig")))
-        self._wearers.select(self._profile, lambda: self._report(Feedback("waiting", "Loading their model")))
+        self._wearers.select(self._profile)
         self._live, self._begun = self._rig.live_model(), True
         current = self._wearers.current_model(self._profile)
         if not (current or goal.labelled):

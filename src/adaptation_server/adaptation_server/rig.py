@@ -34,8 +34,11 @@ class Rig(Protocol):
 
     def live_model(self) -> Model | None: ...
 
+    def connected(self) -> bool:
+        """Whether models can be loaded and the live one, if any, is known."""
+
     def connect(self, poll: Poll) -> None:
-        """Wait until models can be loaded and the live one, if any, is known."""
+        """Wait until it is connected."""
 
     def load(self, model: Model, poll: Poll = patiently) -> None:
         """Make a model live. If this raises, the old one is live, or is on its way back."""

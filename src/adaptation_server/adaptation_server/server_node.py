@@ -19,14 +19,13 @@ from rclpy.task import Future
 
 from adaptation_server.exports import read_item
 from adaptation_server.goal import RECORD, Goal
-from adaptation_server.outcome import Fault, Outcome
+from adaptation_server.outcome import Fault, Outcome, explained
 from adaptation_server.profiles import default_home
 from adaptation_server.recalibration import Recalibration
 from adaptation_server.recovery import Recovery
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
 from adaptation_server.wearers import Wearers
-from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 
@@ -48,13 +47,15 @@ class AdaptationNode(RigNode):
         super().__init__("adaptation")
         settings = self.settings(AdaptationSettings)
         self._pending: dict[futures.Future[Any], Any] = {}
-        self._rig = RigLink(self, lambda: _in_thread(self._wearers.follow))
+        self._rig = RigLink(
+            self, lambda: self._tend(self._wearers.resume), lambda: self._tend(self._wearers.follow)
+        )
         home = Path(settings.home).expanduser() if settings.home else default_home()
         self._wearers = Wearers(home.resolve(), self._rig)
         self._running: dict[bytes, Recalibration] = {}
         self._learning: tuple[Recalibration, futures.Future[Outcome]] | None = None
         self._recovering: Recalibration | None = None
-        self._trouble = ""
+        self._trouble = ""  # Why the last recovery failed.
 
         waits = ReentrantCallbackGroup()
         self._action = ActionServer(
@@ -72,10 +73,7 @@ class AdaptationNode(RigNode):
             self._recovery = Recovery()
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         if settings.wearer:
-            profile = self._wearers.profile(settings.wearer)
-            # Their limits hold from the first moment, before their model can be loaded.
-            self._rig.announce(profile.read())
-            _in_thread(lambda: self._select_at_start(profile.name))
+            self._wearers.select(self._wearers.profile(settings.wearer))
 
     def health(self) -> Health:
         live, selected = self._rig.live_model(), self._wearers.selected
@@ -86,11 +84,9 @@ class AdaptationNode(RigNode):
             "armed": self._rig.armed(),
             "newest_sample_ns": self._rig.tape.now_ns,
         }
-        if self._learning and not self._learning[1].done():
-            return Health(Level.OK, "recalibrating", values)
-        return (
-            Health(Level.WARN, self._trouble, values) if self._trouble else Health(Level.OK, "ready", values)
-        )
+        if trouble := self._wearers.trouble or self._trouble:
+            return Health(Level.WARN, trouble, values)
+        return Health(Level.OK, "recalibrating" if self._busy() else "ready", values)
 
     def release(self) -> None:
         for work in filter(None, (*self._running.values(), self._recovering)):
@@ -101,13 +97,13 @@ class AdaptationNode(RigNode):
     async def _execute(self, handle: Any) -> Any:
         goal, key = _goal_of(handle.request), bytes(handle.goal_id.uuid)
         work = Recalibration(goal, self._rig, self._wearers, _feedback_sender(handle))
-        if self._learning and self._learning[0] is self._recovering:
+        if goal.source != RECORD and self._learning and self._learning[0] is self._recovering:
             # A person's goal outranks the server's own.
             self._learning[0].cancel()
             await self._result_of(self._learning[1])
         if self.ending or handle.is_cancel_requested:
             work.cancel()
-        if goal.source != RECORD and self._learning and not self._learning[1].done():
+        if goal.source != RECORD and self._busy():
             outcome = Outcome(Fault.BUSY.value, "another recalibration is running; wait for it, or cancel it")
         else:
             self._running[key] = work
@@ -132,6 +128,9 @@ class AdaptationNode(RigNode):
             work.cancel()
         return CancelResponse.ACCEPT
 
+    def _busy(self) -> bool:
+        return self._learning is not None and not self._learning[1].done()
+
     def _learn(self, work: Recalibration) -> "futures.Future[Outcome]":
         self._learning = work, _in_thread(work.run)
         return self._learning[1]
@@ -141,8 +140,8 @@ class AdaptationNode(RigNode):
         try:
             response.message = await self._result_of(_in_thread(lambda: self._wearers.change(*given)))
             response.success = True
-        except IntendonError as error:
-            response.message = str(error)
+        except Exception as error:
+            response.message = explained(error)
         return response
 
     async def _on_read_profile(self, request: Any, response: Any) -> Any:
@@ -150,24 +149,24 @@ class AdaptationNode(RigNode):
             reading = _in_thread(lambda: read_item(self._wearers, request.wearer, request.item))
             name, data = await self._result_of(reading)
             response.success, response.file = True, File(name=name, data=array("B", data))
-        except IntendonError as error:
-            response.message = str(error)
+        except Exception as error:
+            response.message = explained(error)
         return response
 
-    def _select_at_start(self, name: str) -> None:
-        try:
-            self._wearers.change(name)
-        except IntendonError as error:
-            self._trouble = f"cannot load the model of {name}: {error}"
-            self.get_logger().warning(self._trouble)
+    def _tend(self, chore: Callable[[], None]) -> None:
+        def warn(done: "futures.Future[None]") -> None:
+            if error := done.exception():
+                self.get_logger().warning(explained(error))
+
+        _in_thread(chore).add_done_callback(warn)
 
     def _on_diagnostics(self, message: Any) -> None:
         intent_node = f"{self.get_namespace().rstrip('/')}/intent"
         for status in message.status:
-            if status.name != intent_node or self.ending or (self._learning and not self._learning[1].done()):
+            if status.name != intent_node or self.ending or self._busy():
                 continue
             drifting = any(item.key == "drift" and item.value not in ("", "False") for item in status.values)
-            self._trouble = self._trouble if drifting or not self._recovering else ""
+            self._trouble = self._trouble if drifting else ""
             if goal := self._recovery.goal(drifting, self._rig.tape.now_ns / 1e9):
                 self._recovering = Recalibration(goal, self._rig, self._wearers, lambda _feedback: None)
                 self._learn(self._recovering).add_done_callback(self._on_recovered)

@@ -1,10 +1,8 @@
 """Who wears the rig: keeping the live model, the limits and the selected profile in step."""
 
-import logging
 import math
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,6 +22,8 @@ class Wearers:
     def __init__(self, home: Path, rig: Rig) -> None:
         self.home, self._rig = home, rig
         self.selected: Profile | None = None
+        #: Why the live model is not the selected wearer's, if it is not.
+        self.trouble = ""
         #: Held while the wearer or the live model changes.
         self.lock = threading.RLock()
 
@@ -33,23 +33,37 @@ class Wearers:
     def is_selected(self, profile: Profile) -> bool:
         return self.selected is not None and self.selected.name == profile.name
 
-    def select(self, profile: Profile, poll: Poll = patiently) -> None:
+    def select(self, profile: Profile) -> None:
         """Add the wearer if they are new, and give the rig their limits and their model."""
         with self.lock:
-            index, live = profile.read(), self._rig.live_model()
-            if self.is_selected(profile) and live:
+            if self.is_selected(profile) and self._rig.live_model():
                 return
-            model = Model.load(profile.model_path(index.model_id)) if index.model_id else None
-            if not profile.exists():
-                with profile.editing():
-                    pass
-            changed = self.selected and not self.is_selected(profile)
-            if changed or (live and self._is_anothers(live, index)):
+            with profile.editing():
+                pass
+            if self.selected and not self.is_selected(profile):
                 self._rig.stop()
-            if model and not (live and live.id == model.id):
-                self._rig.load(model, poll)
             self.selected = profile
-            self.announce()
+            self.resume()
+
+    def resume(self) -> None:
+        """Give the rig the selected wearer's model. Without one they stay selected, free to calibrate."""
+        with self.lock:
+            if not (profile := self.selected):
+                return
+            live, self.trouble = self._rig.live_model(), ""
+            self._announce()
+            index = profile.read()
+            if live and self._is_anothers(live, index):
+                self._rig.stop()
+                self.trouble = f"the live model is somebody else's; calibrate {profile.name} before arming"
+            if index.model_id and self._rig.connected() and not (live and live.id == index.model_id):
+                try:
+                    self._rig.load(Model.load(profile.model_path(index.model_id)))
+                    self.trouble = ""
+                    self._announce()
+                except IntendonError as error:
+                    self._rig.stop()
+                    self.trouble = f"the model of {profile.name} is not live: {error}"
 
     def current_model(self, profile: Profile) -> Model | None:
         """The live model, unless it was made for somebody else."""
@@ -72,7 +86,8 @@ class Wearers:
                 if live:
                     self._rig.load(live)
                 raise
-            self.announce()
+            self.trouble = ""
+            self._announce()
 
     def change(
         self,
@@ -93,30 +108,23 @@ class Wearers:
             with profile.editing() as index:
                 index.travel_m = index.travel_m if travel_m < 0 else travel_m
                 index.max_force_n = index.max_force_n if max_force_n < 0 else max_force_n
-            self.announce()
-            if model_id and not self.is_selected(profile):
-                # Their current model may be the very one that no longer loads.
-                with suppress(IntendonError):
-                    self.select(profile)
+            self._announce()
+            self.select(profile)
             if model_id:
                 self._restore(profile, model_id)
-            self.select(profile)
             if steadiness >= 0:
                 self._steady(profile, steadiness)
-            return f"{profile.name} is selected, with model {profile.read().model_id or 'none'}"
+            model = f", with model {model_id}" if (model_id := profile.read().model_id) else ""
+            return self.trouble or f"{profile.name} is selected{model}"
 
     def follow(self) -> None:
         """Somebody else changed the live model. If it is one of the wearer's, it is now their current one."""
-        try:
-            with self.lock:
-                live = self._rig.live_model()
-                if self.selected and live and self.selected.read().model(live.id):
-                    self._make_current(self.selected, live)
-                    self.announce()
-        except IntendonError as error:
-            logging.getLogger(__name__).warning("%s", error)
+        with self.lock:
+            live = self._rig.live_model()
+            if self.selected and live and self.selected.read().model(live.id):
+                self._make_current(self.selected, live)
 
-    def announce(self) -> None:
+    def _announce(self) -> None:
         if self.selected:
             self._rig.announce(self.selected.read())
 
@@ -128,8 +136,8 @@ class Wearers:
         index, live = profile.read(), self.current_model(profile)
         if model_id == PREVIOUS:
             current = index.model(index.model_id)
-            foreign = live and self.is_selected(profile) and not index.model(live.id)
-            model_id = index.model_id if foreign or not current else current.previous
+            foreign = live and not index.model(live.id)
+            model_id = index.model_id if (foreign and not self.trouble) or not current else current.previous
             if not model_id:
                 raise IntendonError(f"{profile.name} has no earlier model to go back to; calibrate again")
         if not index.model(model_id):
@@ -139,13 +147,14 @@ class Wearers:
         model = Model.load(profile.model_path(model_id))
         self._rig.load(model)
         self._make_current(profile, model)
-        self.announce()
 
     def _make_current(self, profile: Profile, model: Model) -> None:
         with profile.editing() as index:
             index.model_id = model.id
             if index.steadiness is not None:
                 index.steadiness = steadiness_of(model)
+        self.trouble = ""
+        self._announce()
 
     def _steady(self, profile: Profile, steadiness: float) -> None:
         current = self.current_model(profile)
@@ -156,4 +165,4 @@ class Wearers:
             self.go_live(profile, model, lambda: profile.add_model(model, STEADINESS, supersede=again))
         with profile.editing() as index:
             index.steadiness = steadiness
-        self.announce()
+        self._announce()

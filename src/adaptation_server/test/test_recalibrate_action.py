@@ -16,6 +16,7 @@ from adaptation_server.outcome import Fault
 from adaptation_server.profiles import Profile, default_home
 from emg_recordings.bags import write_bag
 from emg_recordings.sources import open_recording
+from emg_runtime.game.song import compose
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 from waiting import wait_until
@@ -243,3 +244,19 @@ def test_a_recording_of_use_runs_beside_a_goal_and_is_exported(bench, tmp_path):
     bench.recalibrate(uploads=[File(name="../../use.mcap", data=array("B", mcap))], **LDA)
     junk = bench.send(uploads=[File(name="use.mcap", data=array("B", b"junk"))], **LDA).result()
     assert junk.error == "bad_goal"
+
+
+def test_a_gesture_is_added_by_showing_it_and_a_round_of_the_game_is_learned_from(bench):
+    game = bench.recalibrate(protocol="game", method="awac", seed=3)
+    bench.await_deciding(game.model_id)
+    song = compose(("relax", "open", "close"), 3).cues()
+    assert [(cue.label, cue.duration_s) for cue in bench.cues[:-1]] == [(n.label, n.duration_s) for n in song]
+
+    bench.recalibrate(gesture="flexion")
+    heard = len(bench.cues)
+    bench.await_deciding(bench.recalibrate(gesture="pronation").model_id)
+
+    assert [cue.label for cue in bench.cues[heard:]] == ["", "relax", "pronation", ""]
+    assert list(bench.intents[-1].classes) == ["relax", "open", "close", "flexion", "pronation"]
+    bench.wearer.use([("relax", 2), ("flexion", 3)])
+    wait_until(lambda: any(intent.label == "flexion" for intent in bench.intents[-200:]), "the gesture")

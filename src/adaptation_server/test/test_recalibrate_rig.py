@@ -3,9 +3,11 @@
 import csv
 import dataclasses
 
+import numpy as np
 import pytest
 
 from adaptation_server.calibration import calibrate
+from adaptation_server.profiles import Profile, default_home
 from adaptation_server.recovery import LISTEN_S, Recovery
 from command_line import intendon
 from emg_recordings.bags import read_messages
@@ -78,7 +80,7 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     from std_srvs.srv import Trigger
 
     from intent_inference.model import Model
-    from live_wearer import SERVER
+    from live_wearer import INTENT, SERVER
 
     motor = Motor(graph)
     bench, first = bench_with(graph, tmp_path, "lda")
@@ -117,6 +119,16 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     graph.start_node(SERVER, wearer="P01")
     bench.await_deciding(steady)
     motor.until(travel_m=0.02, armed=False)
+
+    # The server may also outlive the rig.
+    bench.intent.terminate()
+    wait_until(lambda: bench.health()["connected"] == "False", "the server to miss the intent node")
+    graph.start_node(INTENT)
+    bench.await_ready(steady)
+
+    Profile(default_home(), "P02").model_path(earlier).write_bytes(b"spoiled")
+    assert "damaged" in bench.set_wearer(name="P02").message
+    bench.await_deciding(bench.recalibrate(method="lda").model_id)
 
 
 def test_a_bag_of_an_online_goal_replays_to_the_same_decisions(graph, tmp_path):
@@ -160,6 +172,25 @@ def test_a_bag_of_an_online_goal_replays_to_the_same_decisions(graph, tmp_path):
     assert clinic.set_wearer(model_id="previous").success
     wearer.resting = True
     clinic.await_deciding(first.id)
+
+
+def test_where_the_rig_allows_it_drift_is_answered_without_labels(graph, tmp_path):
+    bench, first = bench_with(graph, tmp_path, "auto", auto_recover=True)
+
+    bench.wearer.distort = lambda emg: emg * (np.arange(8) != 2)
+    wait_until(lambda: bench.health("/intent").get("drift"), "the intent node to notice")
+
+    def recovered():
+        reports = len(bench.diagnostics)
+        bench.use(motions(1))
+        wait_until(lambda: len(bench.diagnostics) > reports + 2)
+        return bench.health()["model"] != first.id
+
+    wait_until(recovered, "a new model", 200)
+    newest = wait_until(lambda: bench.overview()["profile"]["models"][1:])[0]
+    assert (newest["source"], newest["method"], newest["parent"]) == ("recent", "auto", first.id)
+    bench.await_deciding(newest["id"])
+    assert bench.recalibrate(method="none").accuracy_before > 0.85
 
 
 def test_recovery_listens_only_to_what_follows_the_drift_and_tries_ever_less_often():

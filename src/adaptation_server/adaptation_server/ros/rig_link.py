@@ -24,6 +24,8 @@ from emg_runtime.ros.stamps import header_at, time_ns_of
 from intent_inference.model import Model
 from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
 
+Event = Callable[[], object]
+
 ANSWER_WAIT_S = 20.0
 # An intent node that has a model says so within this of being found.
 MODEL_WAIT_S = 1.5
@@ -40,13 +42,14 @@ def cue_message(time_ns: int, step: Step) -> Any:
 
 
 class RigLink:
-    def __init__(self, node: RigNode, on_others_model: Callable[[], object]) -> None:
-        self._node, self._on_others_model = node, on_others_model
+    def __init__(self, node: RigNode, on_connected: Event, on_others_model: Event) -> None:
+        self._node, self._on_connected, self._on_others_model = node, on_connected, on_others_model
         self.tape = Tape()
         self._live: Model | None = None
         self._echoes: list[str] = []  # The models sent that have yet to come back on `model`.
         self._found_s: float | None = None
-        self._deciding = False
+        self._last_live: Model | None = None  # From before the intent node was lost.
+        self._deciding = self._was_connected = self._owes_stop = False
         self._armed: bool | None = None
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
         self._wearer = node.create_publisher(Wearer, "wearer", LATCHED)
@@ -85,10 +88,11 @@ class RigLink:
         if not answer.result().success:
             self._echoes = [other for other in self._echoes if other != model.id]
             raise GoalError(Fault.LOAD_FAILED, answer.result().message)
-        self._live = model
+        self._live, self._owes_stop = model, self._owes_stop and self._armed is not None
 
     def stop(self) -> None:
-        if self._stop.service_is_ready():
+        self._owes_stop = not self._stop.service_is_ready()
+        if not self._owes_stop:
             self._stop.call_async(Trigger.Request())
 
     def cue(self, time_ns: int, step: Step) -> None:
@@ -116,7 +120,14 @@ class RigLink:
         if self._load.service_is_ready():
             self._found_s = self._found_s or time.monotonic()
         elif self._found_s:
-            self._found_s, self._deciding = None, False
+            # It may come back as a new process, with another model or none.
+            self._found_s, self._deciding, self._echoes = None, False, []
+            self._last_live, self._live = self._live or self._last_live, None
+        self._was_connected, was_connected = self.connected(), self._was_connected
+        if self._was_connected and not was_connected:
+            self._on_connected()
+        if self._owes_stop:
+            self.stop()
         if not self._node.count_publishers("motor/state"):
             self._armed = None
 
@@ -128,7 +139,9 @@ class RigLink:
             self._node.get_logger().warning(str(error), throttle_duration_sec=10.0)
 
     def _on_intent(self, message: Any) -> None:
-        self._deciding = True
+        self._deciding = self._found_s is not None
+        if self._deciding and not self._live and self._last_live and self._last_live.id == message.model_id:
+            self._live = self._last_live
         self.tape.add_side(time_ns_of(message.header), message.sample, message.side)
 
     def _on_cue(self, message: Any) -> None:
