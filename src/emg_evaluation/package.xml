@@ -12,6 +12,7 @@
   <exec_depend>intent_inference</exec_depend>
   <exec_depend>orthosis_controller</exec_depend>
   <exec_depend>orthosis_sim</exec_depend>
+  <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -214,5 +215,5 @@ def _macro_f1(confusion: NDArray[np.intp]) -> float:
     return _mean(2 * np.diag(confusion)[cued] / (confusion.sum(axis=0) + confusion.sum(axis=1))[cued])
 
 
-def _mean(values: NDArray[np.generic]) -> float:
-    return float(np.mean(values, dtype=float)) if len(values) else math.nan  # type: ignore[arg-type]
+def _mean(values: NDArray[Any]) -> float:
+    return float(values.mean()) if len(values) else math.nan

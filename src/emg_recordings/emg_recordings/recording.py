@@ -48,7 +48,7 @@ class Signal:
 
     def times_ns(self, start_ns: int, count: int) -> NDArray[np.int64]:
         """The times of `count` evenly spaced samples, rounded the same way everywhere."""
-        return start_ns + np.rint(np.arange(count) * (1e9 / self.rate_hz)).astype(np.int64)
+        return np.asarray(start_ns + np.rint(np.arange(count) * (1e9 / self.rate_hz)).astype(np.int64))
 
 
 @dataclass(frozen=True)

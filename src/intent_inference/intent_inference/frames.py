@@ -61,7 +61,7 @@ class Framer:
     def push(self, block: Block) -> list[Frames]:
         # This runs on every live packet, where a NumPy call costs more than the arithmetic in it.
         if not np.vdot(block.emg, block.emg) < _LARGEST_SAMPLE**2:
-            block = block[(np.abs(block.emg) < _LARGEST_SAMPLE).all(axis=1)]
+            block = block[np.flatnonzero((np.abs(block.emg) < _LARGEST_SAMPLE).all(axis=1))]
         if len(block.index) > 16:
             steps_ns = np.diff(block.time_ns)
             broken = (np.diff(block.index) != 1) | (steps_ns < 0) | (steps_ns > self._max_step_ns)

@@ -29,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from emg_evaluation.evaluation import evaluate, summarise
+    from emg_evaluation.evaluation import Evaluation, evaluate, summarise
     from emg_evaluation.scores import MEANINGS, in_words
     from intent_inference.schedule import load_schedule
 
@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> None:
         refuse_existing(args.report, overwrite=args.force)
     schedule = load_schedule(args.model)
     recordings = open_recordings(args.recordings, args)
-    results = []
+    results: list[Evaluation] = []
     with progress_bar("evaluating") as progress:
         for recording in recordings:
 
