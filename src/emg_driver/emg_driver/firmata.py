@@ -13,6 +13,7 @@ from emg_runtime.health import Health
 
 INTERVAL_MS = 10
 ASK_VERSION, RESET = b"\xf9", b"\xff"
+_SET_INTERVAL = bytes([0xF0, 0x7A, INTERVAL_MS, 0, 0xF7])
 _MAJOR_VERSION = 2
 _ASK_AGAIN_S = 1.0
 # Data bytes never have bit 7 set, so these cannot be found inside a system-exclusive block.
@@ -85,7 +86,7 @@ class FirmataParser:
 
 def start_reports(channel: int) -> bytes:
     """The reset also puts the analog pins in analog mode, whatever their digital numbers."""
-    return RESET + bytes([0xF0, 0x7A, INTERVAL_MS, 0, 0xF7, 0xC0 + channel, 1])
+    return RESET + _SET_INTERVAL + bytes([0xC0 + channel, 1])
 
 
 class FsrConversation:
@@ -122,8 +123,10 @@ class FsrConversation:
             self._clock.restart()
             self._flow.restart()
         quiet = not self._answered or self._flow.silent_s > _ASK_AGAIN_S
-        if quiet and self._flow.listened_s - self._asked_s > _ASK_AGAIN_S:
-            reply, self._asked_s = reply + ASK_VERSION, self._flow.listened_s
+        if self._flow.listened_s - self._asked_s > _ASK_AGAIN_S and (quiet or self._flow.off_rate):
+            # Nothing acknowledges the set-up, so noise may have spoilt any part of it.
+            reply += ASK_VERSION if quiet else _SET_INTERVAL
+            self._asked_s = self._flow.listened_s
         return reply, [FsrSample(time_ns, n, self._settings.force_n(n)) for _, time_ns, n in stamped]
 
     def health(self) -> Health:

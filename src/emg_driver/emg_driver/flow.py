@@ -53,6 +53,10 @@ class Flow:
             return None
         return (self._marks[-1][1] - self._marks[0][1]) / span_s
 
+    @property
+    def off_rate(self) -> bool:
+        return abs((self.rate_hz or self._nominal_hz) / self._nominal_hz - 1) > RATE_TOLERANCE
+
     def health(self, clock: SampleClock[Any], problem: str, advice: str, **values: object) -> Health:
         """`problem`, if any, is why there is no stream; `advice` is what to do about a poor one."""
         rate_hz = None if problem or self.silent_s > SILENT_S else self.rate_hz
@@ -67,7 +71,7 @@ class Flow:
             return Health(Level.ERROR, problem, values)
         if self.silent_s > SILENT_S:
             return Health(Level.ERROR, f"connected, no data; {advice}", values)
-        if rate_hz and abs(rate_hz / self._nominal_hz - 1) > RATE_TOLERANCE:
+        if rate_hz and self.off_rate:
             kind = "low" if rate_hz < self._nominal_hz else "high"
             return Health(Level.WARN, f"{kind} rate, expected {self._nominal_hz:g} Hz; {advice}", values)
         if clock.lag_s > LATE_S:

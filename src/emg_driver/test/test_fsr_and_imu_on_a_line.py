@@ -80,6 +80,14 @@ def test_a_board_that_resets_unasked_is_set_up_again(fsr):
     assert [reading.counts for reading in fsr.run(1)] == [639] * 100
 
 
+@pytest.mark.parametrize("interval_ms", [2, 19])
+def test_a_board_that_misheard_its_interval_is_told_again(fsr, interval_ms):
+    fsr.line.emulator.exchange(bytes([0xF0, 0x7A, interval_ms, 0, 0xF7]), fsr.now_s)
+    fsr.run(4)
+
+    assert len(fsr.run(1)) == 100 and fsr.health.message == "streaming"
+
+
 def test_a_burst_of_garbage_gives_no_false_pressure(fsr):
     chance = random.Random(1)
     for _ in range(100):
