@@ -1,7 +1,7 @@
 """The readers under too much input, and under damaged input."""
 
-import tracemalloc
-from collections import deque
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -39,18 +39,27 @@ def test_too_many_classes_are_refused(tmp_path):
         open_recording(save(tmp_path / "a.csv", rows_of(recording))).load()
 
 
-def test_memory_is_flat_from_file_to_bag_to_blocks(tmp_path):
-    def peak(seconds):
-        (tmp_path / "a.csv").write_text(f"{'1,' * 63}2\n{'-1,' * 63}-2\n" * (seconds * 100))
-        tracemalloc.start()
-        try:
-            write_bag(tmp_path / "bag", [open_recording(tmp_path / "a.csv", rate_hz=200)], overwrite=True)
-            deque(open_recording(tmp_path / "bag").blocks(), maxlen=0)
-            return tracemalloc.get_traced_memory()[1]
-        finally:
-            tracemalloc.stop()
+ROUND_TRIP = """
+import re
+from emg_recordings.bags import write_bag
+from emg_recordings.sources import open_recording
+write_bag("bag", [open_recording("a.csv", rate_hz=200)], overwrite=True)
+assert sum(map(len, open_recording("bag").blocks())) % 12000 == 0
+print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
 
-    assert peak(200) < 1.2 * peak(90)
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_memory_is_flat_from_file_to_bag_to_blocks(tmp_path):
+    def peak_kb(minutes):
+        (tmp_path / "a.csv").write_text(f"{'1,' * 63}2\n{'-1,' * 63}-2\n" * (minutes * 6000))
+        done = subprocess.run(
+            [sys.executable, "-c", ROUND_TRIP], cwd=tmp_path, capture_output=True, check=True
+        )
+        return int(done.stdout)
+
+    # Holding the extra 8 minutes would take 24 MB.
+    assert peak_kb(10) - peak_kb(2) < 12_000
 
 
 @pytest.fixture(scope="module")

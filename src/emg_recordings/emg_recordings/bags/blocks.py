@@ -143,23 +143,29 @@ def _side_inputs(batch: _Batch, recorded: _Sides, sensors: Sensors) -> NDArray[n
     block = batch.block
     side = np.full((len(block), len(SIDE_INPUTS)), np.nan, np.float32)
     known = np.zeros(len(block), bool)
-    keys = zip(block.index.tolist(), block.time_ns.tolist(), strict=True) if recorded else ()
-    end = 0
-    for row, key in enumerate(keys):
-        if key in recorded:
-            # Only a decision's newest sample counts, so those that lead up to it share its values.
-            start, end = max(end, row - key[0] % batch.frame_length), row + 1
-            side[start:end], known[start:end] = recorded[key], True
-    if end and len(block) - end < batch.frame_length:  # Too few are left for another decision.
-        side[end:], known[end:] = side[end - 1], True
+    if decided := _decided_rows(block, recorded):
+        # Only a decision's newest sample counts, so the samples around it may share its values.
+        rows, decisions = np.arange(len(block)), np.array(list(decided))
+        nearest = np.searchsorted(decisions, rows).clip(max=len(decisions) - 1)
+        ahead = decisions[nearest] - rows
+        # Rows after the last decision, too few to make another, need no reading either.
+        known = (ahead < batch.frame_length) & (
+            (ahead >= 0) | (len(block) - decisions[-1] <= batch.frame_length)
+        )
+        side[known] = np.array(list(decided.values()))[nearest[known]]
     settled = np.logical_and.reduceat(known, batch.edges[:-1]).tolist()
     found = bool(known.any())
     for number, packet in enumerate(batch.packets):
-        rows = slice(batch.edges[number], batch.edges[number + 1])
+        part = slice(batch.edges[number], batch.edges[number + 1])
         if len(packet.side):
-            side[rows], found = packet.side.reshape(-1, len(SIDE_INPUTS)), True
+            side[part], found = packet.side.reshape(-1, len(SIDE_INPUTS)), True
         elif sensors.present and not settled[number]:
-            joined = sensors.at(block.time_ns[rows], batch.logged_ns[number])
+            joined = sensors.at(block.time_ns[part], batch.logged_ns[number])
             if joined is not None:
-                side[rows], found = np.where(known[rows, None], side[rows], joined), True
+                side[part], found = np.where(known[part, None], side[part], joined), True
     return side if found else None
+
+
+def _decided_rows(block: Block, recorded: _Sides) -> dict[int, NDArray[np.float32]]:
+    keys = zip(block.index.tolist(), block.time_ns.tolist(), strict=True) if recorded else ()
+    return {row: recorded[key] for row, key in enumerate(keys) if key in recorded}

@@ -9,7 +9,7 @@ from emg_recordings.side_inputs import SIDE_TOPICS, SideJoiner
 # A reading counts if it was logged at most this long after the EMG.
 _DELAY_NS = 5 * 10**8
 # Readings from further back are stale, and are not decoded.
-_MEMORY_NS = 2 * 10**9
+_MEMORY_NS = 15 * 10**8
 
 
 class Sensors:
