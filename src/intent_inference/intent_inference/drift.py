@@ -12,11 +12,11 @@ from intent_inference.frames import frame_length, frame_period_s
 from intent_inference.model import Model
 
 #: It judges the last so many held efforts, each about a second long, once it has the fewest.
-EFFORTS_KEPT, FEWEST_EFFORTS = 16, 8
+EFFORTS_KEPT, FEWEST_EFFORTS = 16, 6
 #: Slipped: the efforts lie this much nearer to the gestures of a band that sits otherwise.
 SLIP_RATIO, SLIP_DEGREES = 0.7, 20.0
 #: Faded: the typical effort lies this far from every gesture, in mean squared deviations.
-FADE_DISTANCE = 3.0
+FADE_DISTANCE = 2.5
 FLAT_PUSHES = 3
 
 _SHORTEST_S = 0.5
@@ -44,7 +44,7 @@ class _Judge:
         self._gestures = np.array([each.apply(means[1:], signal) for each in self._placements]) @ self._whiten
         self._to_level = level_features(signal) * live / self._live_channels.sum()
         levels = means @ self._to_level
-        self._effort_level = levels[0] + max(0.3, 0.6 * (levels[1:].min() - levels[0]))
+        self._effort_level = levels[0] + max(0.3, 0.45 * (levels[1:].min() - levels[0]))
         self._efforts: deque[Floats] = deque(maxlen=EFFORTS_KEPT)
         self._flat_pushes = np.zeros(signal.channels, int)
         self._was_held = False
@@ -67,7 +67,7 @@ class _Judge:
         frames = emg[len(emg) % length :].reshape(-1, length, self._signal.channels)
         patterns = Patterns(self._signal, self._floor)(frames)[round(0.1 / frame_period_s(self._signal)) :]
         levels = patterns @ self._to_level
-        held = bool(levels.min() > self._effort_level and levels.std() < 0.4)
+        held = bool(levels.mean() > self._effort_level and levels.std() < 0.45)
         # Fidgeting is brief and uneven, so only an effort in its second steady second counts.
         if held and self._was_held:
             gaps = self._gestures - patterns.mean(axis=0) @ self._whiten

@@ -17,10 +17,10 @@ from intent_inference.decoders.auto_ring import Placement, level_features
 from intent_inference.filters import Floats, softmax
 
 # Neighbouring moments are alike, so a second counts as this many independent looks, up to a limit.
-_LOOKS_PER_S = 1.25
-_MOST_LOOKS = 40
+_LOOKS_PER_S = 2.0
+_MOST_LOOKS = 60
 _MOST_AXES = 40
-_ROUNDS = 6
+_ROUNDS = 10
 _TEMPER = 0.3
 _LEAST_SCALE = 0.2
 
@@ -30,7 +30,7 @@ class Match:
     placement: Placement
     shared_shift: Floats
     misfit: float  # The mean square of the shifts, against 1 for a typical new session.
-    #: For each pair of classes, how much of their old difference today's means show: about 1 if both are real.
+    #: For each pair of classes, how much of their old difference today shows: about 1 if both are real.
     contrasts: Floats
 
 

@@ -62,11 +62,15 @@ def plain_gate() -> tuple[Floats, Floats, Floats]:
 @cache
 def shipped_prior(without: str | None = None) -> Population:
     """The prior for the Myo. With a person of its training set, one made without that person."""
+    return read_prior(PRIOR_FILE, without)
+
+
+def read_prior(path: Path, without: str | None) -> Population:
     try:
-        with safetensors.safe_open(PRIOR_FILE, "numpy") as file:
+        with safetensors.safe_open(path, "numpy") as file:
             folds: Mapping[str, str] = json.loads(file.metadata()["intendon_prior"])["left_out_of"]
             fold = folds.get(without or "", "all")
             names = Population.__dataclass_fields__
             return Population(**{name: file.get_tensor(f"{fold}.{name}").astype(float) for name in names})
     except (OSError, safetensors.SafetensorError) as error:
-        raise IntendonError(f"cannot read {PRIOR_FILE}; reinstall Intendon") from error
+        raise IntendonError(f"cannot read {path}; reinstall Intendon") from error

@@ -1,4 +1,4 @@
-"""Runs in LibEMG's own environment. Each line in names a job's .npz file; each line out is its JSON answer."""
+"""Runs in LibEMG's own environment. A line in names a job's .npz file; a line out is its JSON answer."""
 
 import contextlib
 import json
