@@ -14,7 +14,7 @@ from pathlib import Path
 
 from adaptation_server.methods import METHODS
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import refuse_existing
+from emg_runtime.files import refuse_existing, staged
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import progress_bar
 
@@ -55,11 +55,12 @@ def run(args: argparse.Namespace) -> None:
     recordings = open_recordings(args.recordings, args)
     sessions = {str(path): recording for path, recording in zip(args.recordings, recordings, strict=True)}
     method = importlib.import_module(f"adaptation_server.methods.{METHODS[args.method].module}")
-    with progress_bar("meta-training") as progress:
+    # Staging first finds a place that cannot be written before the training, not after it.
+    with staged(args.output, overwrite=args.force) as draft, progress_bar("meta-training") as progress:
         prior = method.meta_train(
             sessions, preset=args.preset, seed=args.seed, steps=args.steps, progress=progress, **for_maml
         )
-    prior.save(args.output, overwrite=args.force)
+        draft.write_bytes(prior.to_bytes())
     print(f"Wrote {args.output}: {prior.method} prior of {', '.join(prior.classes)}, for {prior.signal}.")
     print(*prior.notes, sep="\n")
     print(f"Next: intendon calibrate REC --method {args.method} --from {args.output} -o MODEL")

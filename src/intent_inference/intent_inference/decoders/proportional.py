@@ -18,12 +18,14 @@ class ProportionalDecoder:
 
     def __init__(self, model: Model) -> None:
         self._hudgins = Hudgins(model.signal, model.settings["window_s"])
+        self._exponent = model.settings["exponent"]
         self._mean, self._deviation = model.tensors["mean"], model.tensors["deviation"]
         self._network = DenseNetwork(model.tensors, model.settings["activation"])
         self._smooth = ExponentialAverage(model.settings["smoothing_s"], frame_period_s(model.signal))
         self._onset = model.settings["onset"]
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
-        strengths = self._smooth(sigmoid(self._network((self._hudgins(emg) - self._mean) / self._deviation)))
+        inputs = (self._hudgins(emg) ** self._exponent - self._mean) / self._deviation
+        strengths = self._smooth(sigmoid(self._network(inputs)))
         scores = np.hstack((np.ones((len(emg), 1)), strengths / self._onset))
         return Evidence(softmax(_SHARPNESS * scores), strengths.max(axis=1))

@@ -39,7 +39,7 @@ def calibrate(request: Request) -> Model:
         "the calibration",
         request.recordings,
         request.signal,
-        lambda: features_by_channel(request.signal, preset.window_s),
+        lambda: features_by_channel(request.signal, preset),
         portion(request.progress, 0, 0.2),
         earlier=earlier,
     )
@@ -84,7 +84,7 @@ def meta_train(
     if schedule not in (None, *SCHEDULES):
         raise IntendonError(f"unknown schedule '{schedule}'; choose from {', '.join(SCHEDULES)}")
     signal, read = read_sessions(
-        sessions, lambda signal: features_by_channel(signal, chosen.window_s), portion(progress, 0, 0.1)
+        sessions, lambda signal: features_by_channel(signal, chosen), portion(progress, 0, 0.1)
     )
     last = read[-1]
     _require_rest(last)
@@ -123,6 +123,7 @@ def _model(
         settings={
             **settings,
             "window_s": preset.window_s,
+            "exponent": preset.exponent,
             "activation": preset.inner.network.activation,
             "smoothing_s": preset.smoothing_s,
             # A movement begins halfway from rest to the gentlest effort that was cued.

@@ -7,13 +7,13 @@ from adaptation_server.methods.meta_learning.learner import Adam, InnerLoop, Net
 
 BATCH_ROWS = 64
 PATIENCE = 50
-TRAINING_RATE = 1e-3
 SCHEDULES = ("steps", "sgd", "sgd-adam")
 
 
 @dataclass(frozen=True)
 class Preset:
     window_s: float
+    exponent: float  # Of every feature. Under 1, gentle efforts stand further from rest.
     inner: InnerLoop
     steps_with_missing: int  # Replaces the inner loop's, if movements are left out of the support set.
     outer: Schedule
@@ -22,7 +22,9 @@ class Preset:
     query_rows: int
     hold_out_session: bool  # One source session stops pre-training early.
     turn_pods: float  # Pre-train with the band turned by up to this much, either way.
-    fine_tuning_rate: float  # Adam's.
+    training_rate: float  # Adam's, from a random start.
+    fine_tuning_rate: float
+    max_adam_steps: int  # It bounds the time that a calibration takes.
     schedule: str
     smoothing_s: float
 
@@ -33,6 +35,7 @@ class Preset:
 PRESETS = {
     "default": Preset(
         window_s=0.2,
+        exponent=0.5,
         inner=InnerLoop(Network((64, 64), "relu", regression=True, input_dropout=0.2), Sgd(1.0), steps=5),
         steps_with_missing=5,
         outer=Schedule(Adam(0.01), steps=400, decay=0.6, max_gradient_norm=1.0),
@@ -41,12 +44,15 @@ PRESETS = {
         query_rows=192,
         hold_out_session=False,
         turn_pods=1.0,
-        fine_tuning_rate=1e-3,
+        training_rate=5e-3,
+        fine_tuning_rate=3e-4,
+        max_adam_steps=600,
         schedule="sgd-adam",
         smoothing_s=0.08,
     ),
     "paper": Preset(
         window_s=0.128,
+        exponent=1.0,
         inner=InnerLoop(
             Network((200, 200), "sigmoid", regression=True, input_dropout=0.2), Sgd(1.0), steps=15
         ),
@@ -57,7 +63,9 @@ PRESETS = {
         query_rows=864,
         hold_out_session=True,
         turn_pods=0.0,
+        training_rate=1e-3,
         fine_tuning_rate=1e-4,
+        max_adam_steps=2000,
         schedule="sgd-adam",
         smoothing_s=0.0,
     ),

@@ -8,23 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptation_server.calibration import Progress
-from adaptation_server.methods.maml.presets import BATCH_ROWS, PATIENCE, TRAINING_RATE, Preset
+from adaptation_server.methods.maml.presets import BATCH_ROWS, PATIENCE, Preset
 from adaptation_server.methods.meta_learning.descent import EarlyStopping, Schedule, descend, portion
 from adaptation_server.methods.meta_learning.learner import Adam, Batch, InnerLoop, Parameters, Weights
 from adaptation_server.methods.meta_learning.sessions import Rows, Session, Task, turned
 from emg_recordings.recording import Signal
 from intent_inference.filters import Floats
-from intent_inference.hudgins import HUDGINS_FEATURES, Hudgins
+from intent_inference.hudgins import Hudgins
 
 # These bound the time that fine-tuning takes, however long the recording is.
 _ROWS = 1024
 _MAX_SGD_STEPS = 200
-_MAX_ADAM_STEPS = 2000
 
 
-def features_by_channel(signal: Signal, window_s: float) -> Callable[[Floats], Floats]:
-    hudgins = Hudgins(signal, window_s)
-    return lambda emg: hudgins(emg).reshape(len(emg), len(HUDGINS_FEATURES), signal.channels)
+def features_by_channel(signal: Signal, preset: Preset) -> Callable[[Floats], Floats]:
+    hudgins = Hudgins(signal, preset.window_s)
+    return lambda emg: hudgins(emg).reshape(len(emg), -1, signal.channels) ** preset.exponent
 
 
 class Sample(NamedTuple):
@@ -128,9 +127,9 @@ class Trainer:
         self,
         start: Weights,
         today: Calibration,
-        rate: float = TRAINING_RATE,
+        rate: float | None = None,
         progress: Progress = lambda _done: None,
-        max_steps: int = _MAX_ADAM_STEPS,
+        max_steps: int | None = None,
     ) -> Weights:
         """Adam on small batches, with early stopping."""
         _, training, validation = today
@@ -141,7 +140,8 @@ class Trainer:
             return network.loss(parameters, Batch(training.inputs[chosen], training.targets[chosen]), random)
 
         stopping = EarlyStopping(lambda now: network.loss(now, validation), -(-rows // BATCH_ROWS), PATIENCE)
-        return descend(start, loss, Schedule(Adam(rate), max_steps), self.seed, progress, stopping=stopping)
+        schedule = Schedule(Adam(rate or self.preset.training_rate), max_steps or self.preset.max_adam_steps)
+        return descend(start, loss, schedule, self.seed, progress, stopping=stopping)
 
     def pre_train(self, sessions: Sequence[Session], max_steps: int) -> Weights:
         """The conventional baseline: the sessions as one data set, turned as for meta-learning."""

@@ -8,6 +8,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,9 @@ from intent_inference.decoders.network import network_parameters, network_tensor
 CHECKPOINT_VERSION = 1
 CHECKPOINT_EVERY_S = 10.0
 
+log = logging.getLogger(__name__)
+
+#: Gives a scalar; or yields the terms of one, so that only one graph is in memory at a time.
 Loss = Callable[[Parameters, np.random.Generator], Any]
 
 
@@ -89,7 +93,8 @@ def descend(
             _save(state, checkpoint)
         raise
     if checkpoint:
-        checkpoint.unlink(missing_ok=True)
+        with suppress(OSError):
+            checkpoint.unlink()
     return as_weights(state.best if stopping else state.parameters)
 
 
@@ -109,7 +114,10 @@ def portion(progress: Progress, start: float, stop: float) -> Progress:
 
 def _step(state: _State, loss: Loss, schedule: Schedule, seed: int) -> _State:
     parameters = _tracked(state.parameters)
-    gradients = torch.autograd.grad(loss(parameters, np.random.default_rng([seed, state.done])), parameters)
+    terms = loss(parameters, np.random.default_rng([seed, state.done]))
+    for term in [terms] if torch.is_tensor(terms) else terms:
+        term.backward()
+    gradients = [part.grad for part in parameters]
     norm = math.hypot(*(float(gradient.norm()) for gradient in gradients))
     if not math.isfinite(norm):
         raise IntendonError("training diverged; check the recordings for artefacts, or try another --seed")
@@ -138,7 +146,10 @@ def _save(state: _State, path: Path) -> None:
     tensors: dict[str, NDArray[Any]] = {"counters": np.array([state.done, state.best_step, state.best_loss])}
     for name in ("parameters", "best", "moments"):
         tensors |= network_tensors(as_weights(getattr(state, name)), name)
-    write_atomically(path, safetensors.numpy.save(tensors), overwrite=True)
+    try:
+        write_atomically(path, safetensors.numpy.save(tensors), overwrite=True)
+    except (IntendonError, OSError):
+        log.warning("cannot write to %s, so this run could not be resumed; set XDG_CACHE_HOME", path.parent)
 
 
 def _resume(path: Path | None) -> _State | None:
@@ -148,8 +159,9 @@ def _resume(path: Path | None) -> _State | None:
         tensors = safetensors.numpy.load(path.read_bytes())
         done, best_step, best_loss = tensors["counters"]
     except (safetensors.SafetensorError, KeyError, ValueError):
-        logging.getLogger(__name__).warning("the checkpoint %s is damaged, so training starts again", path)
+        log.warning("the checkpoint %s is damaged, so training starts again", path)
         return None
+    log.warning("carrying on from step %d of an interrupted run", done)
     parameters, best, moments = (
         as_parameters(network_parameters(tensors, name)) for name in ("parameters", "best", "moments")
     )

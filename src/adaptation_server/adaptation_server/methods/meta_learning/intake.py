@@ -84,7 +84,11 @@ def own_earlier(request: Request, decoder: str) -> tuple[Model | None, str, list
     if earlier is None:
         return None, request.preset, []
     if earlier.decoder != decoder:
-        return None, request.preset, [f"The earlier model is from {earlier.method}, so it was not built on."]
+        return (
+            None,
+            request.preset,
+            [f"It cannot build on a model from {earlier.method}, so left that aside."],
+        )
     preset = earlier.settings["preset"]
     overruled = request.preset not in ("default", preset)
     return earlier, preset, [f"It keeps the earlier model's preset, {preset}."] if overruled else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,7 @@ class Session:
     @staticmethod
     def of(name: str, examples: Examples, names: Sequence[str], *, settled_only: bool = True) -> Session:
         rows = np.arange(len(examples.labels))
-        numbered = Examples(**{**vars(examples), "features": rows})
+        numbered = replace(examples, features=rows.astype(float))
         settled = np.isin(rows, numbered.settled().features)
         relaxed = np.isin(examples.labels, (RELAX, UNLABELLED))
         return Session(

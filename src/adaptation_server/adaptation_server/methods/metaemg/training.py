@@ -1,6 +1,6 @@
 """Pre-training and fine-tuning of the `metaemg` network, by meta-learning and in the conventional way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,8 @@ from intent_inference.filters import Floats
 
 # The Myo's range in counts: the paper clips its envelope here, and its raw samples have 8 bits.
 _ENVELOPE_RANGE, _RAW_RANGE = 1000.0, 128.0
-_FINE_TUNING_ROWS = 768
+# Each task in a stack keeps dozens of copies of the network for its second-order gradient.
+_WEIGHTS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Trainer:
     def batch(self, session: Session, rows: Rows, scale: Floats) -> Batch:
         return self._batch(session, rows, self.windows(session, rows), scale)
 
-    def support(self, session: Session, pool: Pool, rows: int = _FINE_TUNING_ROWS) -> tuple[Batch, Floats]:
-        chosen = pool.spread(max(1, rows // len(session.names)))
+    def support(self, session: Session, pool: Pool) -> tuple[Batch, Floats]:
+        chosen = pool.spread(self.preset.fine_tuning_rows // len(session.names))
         scale = self.scale(session.features[chosen])
         return self.batch(session, chosen, scale), scale
 
@@ -67,34 +68,37 @@ class Trainer:
         progress: Progress = lambda _done: None,
         checkpoint: Path | None = None,
     ) -> Weights:
-        tasks = self._tasks(sessions)
-
-        def loss(parameters: Parameters, random: np.random.Generator) -> Any:
-            return self.preset.inner.meta_loss(parameters, *self._draw(tasks, random))
-
-        start = self.initial(sessions[0])
-        return descend(start, loss, self.preset.outer, self.seed, progress, checkpoint=checkpoint)
+        return self._learn(sessions, self.preset.inner.meta_loss, progress, checkpoint)
 
     def pre_train(self, sessions: Sequence[Session]) -> Weights:
         """The conventional baseline: the same rows and steps, with support and query lumped together."""
-        tasks = self._tasks(sessions)
 
-        def loss(parameters: Parameters, random: np.random.Generator) -> Any:
-            batches = self._draw(tasks, random)
-            return sum(self.preset.inner.network.loss(parameters, b) / len(b.inputs) for b in batches) / 2
+        def lumped(parameters: Parameters, support: Batch, query: Batch) -> Any:
+            loss = self.preset.inner.network.loss
+            return (loss(parameters, support) + loss(parameters, query)) / (2 * len(query.inputs))
 
-        return descend(self.initial(sessions[0]), loss, self.preset.outer, self.seed)
+        return self._learn(sessions, lumped)
 
-    def _tasks(self, sessions: Sequence[Session]) -> list[Task]:
-        if self.preset.tasks_a_step is None:
-            return [session.task() for session in sessions]
-        return [task for session in sessions for task in session.tasks()]
+    def _learn(
+        self,
+        sessions: Sequence[Session],
+        objective: Callable[[Parameters, Batch, Batch], Any],
+        progress: Progress = lambda _done: None,
+        checkpoint: Path | None = None,
+    ) -> Weights:
+        count, start = self.preset.tasks_a_step, self.initial(sessions[0])
+        tasks = [task for session in sessions for task in (session.tasks() if count else [session.task()])]
+        at_once = max(1, _WEIGHTS_AT_ONCE // sum(part.size for part in start))
+
+        def loss(parameters: Parameters, random: np.random.Generator) -> Iterator[Any]:
+            chosen = [tasks[each] for each in random.integers(len(tasks), size=count)] if count else tasks
+            for first in range(0, len(chosen), at_once):
+                some = chosen[first : first + at_once]
+                yield objective(parameters, *self._draw(some, random)) * len(some) / len(chosen)
+
+        return descend(start, loss, self.preset.outer, self.seed, progress, checkpoint=checkpoint)
 
     def _draw(self, tasks: Sequence[Task], random: np.random.Generator) -> tuple[Batch, Batch]:
-        if self.preset.tasks_a_step is not None:
-            tasks = [
-                tasks[position] for position in random.integers(len(tasks), size=self.preset.tasks_a_step)
-            ]
         count, batches = self.preset.support_rows, []
         for task in tasks:
             rows = task.draw(count, self.preset.query_rows, random)
