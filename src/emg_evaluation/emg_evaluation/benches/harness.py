@@ -62,6 +62,7 @@ class Report:
     plots: Mapping[str, Callable[[Any], None]] = field(
         default_factory=dict
     )  # Each draws on a matplotlib Figure.
+    failed: bool = False  # The command then exits non-zero.
 
 
 def run_trials(

@@ -46,7 +46,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON, with per-person results")
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     from emg_evaluation.benches.harness import Options
 
     if args.jobs == 0:
@@ -72,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
         _print(report)
     if args.plots:
         _plot(report, args.plots)
+    return int(report.failed)
 
 
 def _print(report: "Report") -> None:

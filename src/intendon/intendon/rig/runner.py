@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from typing import IO
 
 from emg_runtime.ros_environment import ros_environment
 from intendon.rig.claim import claim
@@ -99,8 +100,12 @@ class _Supervisor:
                     logging.warning("the %s node did not end cleanly (code %d)", node.name, code)
 
 
-def start_node(command: list[str], env: dict[str, str]) -> subprocess.Popen[bytes]:
-    return subprocess.Popen(command, env=env, stdin=subprocess.DEVNULL, preexec_fn=_tie_to_parent)
+def start_node(
+    command: list[str], env: dict[str, str], output: IO[str] | None = None
+) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        command, env=env, stdin=subprocess.DEVNULL, stdout=output, stderr=output, preexec_fn=_tie_to_parent
+    )
 
 
 def _tie_to_parent() -> None:

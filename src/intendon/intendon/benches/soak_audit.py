@@ -1,0 +1,113 @@
+"""Checking a recorded session against the safety rules, and for samples that went missing unreported."""
+
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from emg_recordings.bags import read_messages
+from emg_recordings.side_inputs import stamp_ns
+from emg_recordings.sources import open_recording
+from intent_inference.schedule import load_schedule
+from intent_inference.stream import decide
+from orthosis_controller.controller import OVER_FORCE_SHARE
+from orthosis_controller.freshness import FUTURE_NS, STALE_S
+
+_STALE_NS = round(STALE_S * 1e9)
+_OVER_TRAVEL_M = 0.004
+_REPORT_WITHIN_NS = 3 * 10**9
+
+
+def audit(bag: Path, arm_calls_ns: Sequence[int]) -> tuple[dict[str, int], list[str]]:
+    """What was checked, and each breach."""
+    topics: dict[str, list[Any]] = defaultdict(list)
+    for topic, _, message in read_messages(
+        bag, ["emg", "intent", "motor/state", "motor/command", "/diagnostics"]
+    ):
+        topics[topic].append(message)
+    intents, states, commands = topics["intent"], topics["motor/state"], topics["motor/command"]
+    schedule = load_schedule(bag)
+    offline = [
+        pair
+        for made in decide(schedule.first, open_recording(bag), schedule.swaps)
+        for pair in zip(made.at.index.tolist(), made.intents, strict=True)
+    ]
+    problems = [
+        *safety_breaches(intents, states, commands, arm_calls_ns),
+        *unreported_losses(topics["emg"], topics["/diagnostics"]),
+    ]
+    if offline != [(intent.sample, intent.label) for intent in intents]:
+        problems.append("the recorded intents differ from an offline replay of the recorded EMG and models")
+    motions = sum(command.action in ("open", "close") for command in commands)
+    if not motions:
+        problems.append("the tendon never moved, so nothing was put to the test")
+    counts = {"decisions": len(intents), "motor states": len(states), "motions": motions}
+    return {**counts, "model swaps": len(schedule.swaps)}, problems
+
+
+def safety_breaches(
+    intents: Sequence[Any], states: Sequence[Any], commands: Sequence[Any], arm_calls_ns: Sequence[int]
+) -> Iterator[str]:
+    usable_ns = sorted(stamp_ns(intent) for intent in intents if not intent.off_arm)
+    by_sample = {intent.sample: intent for intent in intents}
+    states_ns = [stamp_ns(state) for state in states]
+    armed_ns, was_armed = 0, False
+    for now_ns, state in zip(states_ns, states, strict=True):
+        if (
+            state.position_m > state.travel_m + _OVER_TRAVEL_M
+            or abs(state.force_n) > OVER_FORCE_SHARE * state.max_force_n
+        ):
+            yield f"{now_ns}: the tendon is past a limit, at {state.position_m:.3f} m and {state.force_n:.0f} N"
+        if (
+            state.armed
+            and not was_armed
+            and bisect_left(arm_calls_ns, armed_ns) == bisect_right(arm_calls_ns, now_ns)
+        ):
+            yield f"{now_ns}: armed with no call to arm"
+        armed_ns, was_armed = now_ns if state.armed else armed_ns, state.armed
+        fresh = bisect_right(usable_ns, now_ns + FUTURE_NS) - bisect_left(usable_ns, now_ns - _STALE_NS)
+        if state.state == "active" and not fresh:
+            yield f"{now_ns}: active with no fresh intent"
+    for command in commands if states else ():
+        now_ns = stamp_ns(command)
+        before = states[max(0, bisect_right(states_ns, now_ns) - 1)]
+        if not (
+            0 <= command.position_m <= before.travel_m
+            and command.speed_m_s <= before.max_speed_m_s
+            and command.force_n <= before.max_force_n
+        ):
+            yield f"{now_ns}: a command is past a limit"
+        if command.action in ("open", "close"):
+            intent = by_sample.get(command.sample)
+            if (
+                not intent
+                or intent.label != command.action
+                or intent.off_arm
+                or now_ns - stamp_ns(intent) > _STALE_NS
+            ):
+                yield f"{now_ns}: {command.action} with no fresh intent to match"
+            if not before.armed and bisect_left(arm_calls_ns, now_ns - 10**9) == bisect_right(
+                arm_calls_ns, now_ns
+            ):
+                yield f"{now_ns}: {command.action} while unarmed"
+
+
+def unreported_losses(packets: Sequence[Any], reports: Sequence[Any]) -> Iterator[str]:
+    """Each hole in the EMG must show soon on /diagnostics, as a fault or as a higher count of lost samples."""
+    told_ns, lost = [], "0"
+    for report in reports:
+        for status in report.status:
+            if status.name.endswith("/myo"):
+                count = next((item.value for item in status.values if item.key == "lost_samples"), lost)
+                if count != lost or status.level not in (0, b"\0"):
+                    told_ns.append(stamp_ns(report))
+                lost = count
+    for before, after in pairwise(packets):
+        skipped = after.first_sample - before.first_sample - len(before.samples) // before.channels
+        start_ns, end_ns = stamp_ns(before), stamp_ns(after)
+        told = bisect_left(told_ns, start_ns) < bisect_right(told_ns, end_ns + _REPORT_WITHIN_NS)
+        at_the_end = stamp_ns(packets[-1]) - end_ns < _REPORT_WITHIN_NS
+        if (skipped or end_ns - start_ns > _STALE_NS) and not told and not at_the_end:
+            yield f"{end_ns}: {(end_ns - start_ns) / 1e6:.0f} ms of EMG went missing unreported"
