@@ -58,6 +58,7 @@ class PlayerNode(RigNode):
         self._samples_sent = 0
         self._counts = dict.fromkeys(COUNTED_TOPICS, 0)
         self._receipts = Receipts()
+        self._failure: IntendonError | None = None
         self._started_s = 0.0
         self._started_ns = 0
         self._decisions = Decisions(signal)
@@ -75,6 +76,10 @@ class PlayerNode(RigNode):
 
     def health(self) -> Health:
         return Health(message=f"playing {self._recording.name}", values={"samples": self._samples_sent})
+
+    def close(self) -> None:
+        if self._failure:
+            raise self._failure
 
     def _start(self) -> None:
         self._started_s, self._started_ns = time.monotonic(), self.now_ns()
@@ -108,7 +113,11 @@ class PlayerNode(RigNode):
             if now_s < due_s or self._held_back(now_s):
                 return
             self._send(packet, self._started_ns + start_ns if self._settings.restamp else packet.time_ns)
-            self._next = next(self._packets, None)
+            try:
+                self._next = next(self._packets, None)
+            except IntendonError as error:
+                # Raised from a callback it would print a traceback, and drop what is still on its way.
+                self._next, self._failure = None, error
 
     def _held_back(self, now_s: float) -> bool:
         if self._next is None:

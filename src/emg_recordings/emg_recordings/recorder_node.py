@@ -1,7 +1,6 @@
 """The recorder node: every topic of a rig into a bag, as raw bytes."""
 
 import importlib
-import sys
 import time
 from collections import Counter
 from dataclasses import dataclass
@@ -43,8 +42,7 @@ class RecorderNode(RigNode):
         super().__init__("recorder")
         self._settings = self.settings(RecorderSettings)
         self.upstream = tuple(self.rig_nodes - {self.get_name()})
-        #: Why a recording stopped early, if one did.
-        self.failure = ""
+        self._failure = ""  # Why a recording stopped early, if one did.
         self._bag: LiveBag | None = None
         self._replaying = "player" in self.rig_nodes
         self._names = {topic: self.resolve_topic_name(topic) for topic in TOPIC_TYPES}
@@ -65,10 +63,12 @@ class RecorderNode(RigNode):
         values = {"bag": self._bag.path if self._bag else "", **counts}
         if self._bag:
             return Health(message="recording", values=values)
-        return Health(Level.ERROR if self.failure else Level.OK, self.failure or "idle", values)
+        return Health(Level.ERROR if self._failure else Level.OK, self._failure or "idle", values)
 
     def close(self) -> None:
         self._stop()
+        if self._failure:
+            raise IntendonError(self._failure)
 
     def _subscribe(self, topic: str, qos: QoSProfile) -> None:
         package, _, name = TOPIC_TYPES[topic].split("/")
@@ -119,8 +119,8 @@ class RecorderNode(RigNode):
 
     def _fail(self, error: IntendonError) -> None:
         # The node lives on, so that whatever runs the rig has no cause to stop the hand.
-        self._bag, self.failure = None, str(error)
-        self.get_logger().error(self.failure)
+        self._bag, self._failure = None, str(error)
+        self.get_logger().error(self._failure)
         self.report_health()
 
     def _stop(self) -> None:
@@ -145,22 +145,22 @@ class RecorderNode(RigNode):
             number += 1
             path = first.with_name(f"{first.name}_{number}")
         try:
-            self._bag, self.failure = LiveBag(path), ""
+            self._bag, self._failure = LiveBag(path), ""
         except IntendonError as error:
             response.message = str(error)
             return response
         for topic, data in self._state.items():
             self._write(topic, data)
         self.report_health()
-        response.success, response.message = not self.failure, self.failure or str(path)
+        response.success, response.message = not self._failure, self._failure or str(path)
         return response
 
     def _on_stop(self, _request: Any, response: Any) -> Any:
         bag = self._bag
         self._stop()
         self.report_health()
-        response.success = bag is not None and not self.failure
-        response.message = self.failure or (str(bag.path) if bag else "nothing is being recorded")
+        response.success = bag is not None and not self._failure
+        response.message = self._failure or (str(bag.path) if bag else "nothing is being recorded")
         return response
 
 
@@ -179,16 +179,7 @@ def _quiet_events() -> Any:
 
 
 def main() -> None:
-    nodes: list[RecorderNode] = []
-
-    def create() -> RecorderNode:
-        nodes.append(RecorderNode())
-        return nodes[0]
-
-    run_node(create)
-    if nodes[0].failure:
-        print(f"error: {nodes[0].failure}", file=sys.stderr)
-        sys.exit(2)
+    run_node(RecorderNode)
 
 
 if __name__ == "__main__":

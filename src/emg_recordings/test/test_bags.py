@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import sqlite3
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,6 +23,18 @@ from emg_runtime.errors import IntendonError
 from foreign_bags import PERIOD_NS, START_NS, cue, message, packet, stream, write_ros2
 
 EVERYTHING = ("index", "time_ns", "emg", "labels", "strength", "side")
+
+
+def test_a_bag_from_the_first_release_still_opens():
+    # Never write this file again: it stands for the bags that labs have kept.
+    bag = Path(__file__).parent / "first_release_bag"
+    block = open_recording(bag).load()
+
+    assert block.emg.ravel().tolist() == list(range(40))
+    assert block.time_ns.tolist() == [row * PERIOD_NS for row in range(20)]
+    assert block.labels.tolist() == ["relax"] * 10 + ["open"] * 10
+    assert (set(block.strength), set(block.side.ravel())) == ({0.5}, {1.0})
+    assert recorded_models(bag) == [(0, "first", b"model")]
 
 
 def test_independent_readers_open_our_bag(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from emg_files import assert_same, gestures
+from emg_files import assert_same, gestures, rows_of, save
 from emg_recordings.bags import read_messages, recorded_models, write_bag
 from emg_recordings.packets import block_of
 from emg_recordings.recording import Block, Recording
@@ -104,6 +104,16 @@ def test_restamped_samples_are_stamped_from_now(graph, tmp_path):
     copy, source = open_recording(tmp_path / "copy").load(), gestures(seconds=1).load()
     assert before_ns < copy.time_ns[0] < copy.time_ns[-1] < after_ns
     assert_same(dataclasses.replace(copy, time_ns=copy.time_ns - copy.time_ns[0]), source)
+
+
+def test_a_recording_that_goes_wrong_midway_ends_the_player_with_one_line(graph, tmp_path):
+    save(tmp_path / "set/a.csv", rows_of(gestures(seconds=0.2)))
+    save(tmp_path / "set/b.csv", rows_of(gestures(seconds=0.2, channels=4)))
+    player = graph.start_node(PLAYER, recording=tmp_path / "set")
+
+    assert player.wait(120) == 2
+    assert player.output().splitlines()[-1].startswith("error: b has 4 channels")
+    assert "_tick" not in player.output()
 
 
 def test_a_killed_recorder_leaves_a_bag_that_any_reader_opens(graph, tmp_path, caplog):
