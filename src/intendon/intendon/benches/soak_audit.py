@@ -59,7 +59,7 @@ def safety_breaches(
             state.position_m > state.travel_m + _OVER_TRAVEL_M
             or abs(state.force_n) > OVER_FORCE_SHARE * state.max_force_n
         ):
-            yield f"{now_ns}: the tendon is past a limit, at {state.position_m:.3f} m and {state.force_n:.0f} N"
+            yield f"{now_ns}: past a limit, at {state.position_m:.3f} m and {state.force_n:.0f} N"
         if (
             state.armed
             and not was_armed
@@ -95,7 +95,7 @@ def safety_breaches(
 
 
 def unreported_losses(packets: Sequence[Any], reports: Sequence[Any]) -> Iterator[str]:
-    """Each hole in the EMG must show soon on /diagnostics, as a fault or as a higher count of lost samples."""
+    """Each hole in the EMG must soon show on /diagnostics, as a fault or in the count of lost samples."""
     told_ns, lost = [], "0"
     for report in reports:
         for status in report.status:
