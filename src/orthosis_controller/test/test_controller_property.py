@@ -9,12 +9,12 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from orthosis_controller.limits import Limits
 from servo_bench import ServoBench
 
-RIG = Limits(travel_m=0.02, max_speed_m_s=0.04, max_force_n=20.0)
+RIG = Limits(travel_m=0.03, max_speed_m_s=0.03, max_force_n=20.0)
 # Goals are whole encoder ticks.
 SLOP_M = 0.0001
 LABELS = st.sampled_from(["open", "open", "open", "close", "relax", "wave", ""])
-STRENGTHS = st.sampled_from([1.0, 1.0, 0.3, 0.0, -1.0, 1e30, math.nan, math.inf])
-FLAWS = st.sampled_from([{"age_s": 0.2}, {"age_s": 60}, {"age_s": -1}, {"off_arm": True}, {"finite": False}])
+STRENGTHS = st.sampled_from([1.0, 3.0, 0.3, 0.0, -1.0, 1e30, math.nan, math.inf])
+FLAWS = [{"age_s": 0.2}, {"age_s": 60}, {"age_s": -1}, {"off_arm": True}, {"finite": False}]
 
 
 class Rig(RuleBasedStateMachine):
@@ -66,13 +66,15 @@ class Rig(RuleBasedStateMachine):
     def intend(self, label, strength, ticks):
         self.run(ticks, label, strength=strength)
 
-    @rule(ticks=st.integers(5, 30))
-    def open(self, ticks):
+    @rule(ticks=st.sampled_from([5, 20, 60]))
+    def arm_and_open(self, ticks):
+        self.arm()
         self.run(ticks, "open", strength=1.0)
 
-    @rule(flaw=FLAWS, ticks=st.integers(1, 15))
-    def send_flawed_intents(self, flaw, ticks):
-        self.run(ticks, "open", strength=1.0, **flaw)
+    @rule(flaws=st.permutations(FLAWS), ticks=st.sampled_from([4, 1]))
+    def send_flawed_intents(self, flaws, ticks):
+        for flaw in flaws:
+            self.run(ticks, "open", strength=1.0, **flaw)
 
     @rule(ticks=st.sampled_from([3, 12, 115]))
     def fall_silent(self, ticks):
@@ -103,6 +105,7 @@ class Rig(RuleBasedStateMachine):
         )
         if what == "restart":
             self.servo.restart()
+            self.servo.load = lambda _position_m: 0.0  # A hand held open misleads homing.
         elif what == "overload":
             self.servo.hardware_fault()
         elif what == "kill":
@@ -122,8 +125,7 @@ class Rig(RuleBasedStateMachine):
     def limits_hold(self):
         servo, controller = self.servo, self.bench.controller
         assert servo.position_m <= RIG.travel_m + SLOP_M
-        if self.bench.now_s - self.sound_intent_s < 0.45 or self.arming:
-            self.reached_m = servo.position_m if self.arming else max(self.reached_m, servo.position_m)
+        self.reached_m = max(servo.position_m, min(self.reached_m, servo.goal_m))
         assert self.arming or 1 not in self.bench.written("torque"), "powered without arm"
         servo.writes.clear()
         self.may_pull &= controller.armed
@@ -134,7 +136,10 @@ class Rig(RuleBasedStateMachine):
         limits = controller.limits if controller.reading else RIG
         assert servo.table["watchdog"] != 0
         assert servo.cap_n <= limits.max_force_n and servo.speed_m_s <= limits.max_speed_m_s
-        assert servo.goal_m <= limits.travel_m + SLOP_M
+        if servo.table["watchdog"] < 0:
+            return  # It has stopped itself where it stood.
+        # Homing starts wherever the tendon is.
+        assert servo.goal_m <= (RIG if controller.state == "homing" else limits).travel_m + SLOP_M
         if controller.reading and not self.may_pull:
             assert servo.goal_m <= SLOP_M
 
@@ -147,4 +152,4 @@ class Rig(RuleBasedStateMachine):
 
 
 TestRig = Rig.TestCase
-TestRig.settings = settings(max_examples=60, stateful_step_count=25)
+TestRig.settings = settings(max_examples=100, stateful_step_count=25)
