@@ -1,30 +1,57 @@
-"""The console node: a web page for therapists."""
+"""The console node: a web page from which to watch, calibrate and stop the rig."""
 
-import asyncio
-import threading
+import os
+import subprocess
+import sys
+from contextlib import suppress
 
 from emg_runtime.errors import import_extra
+from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 from lab_console.access import ConsoleSettings, listen
+from lab_console.ros.desk import Desk
+from lab_console.ros.rig_link import RigLink
 
 
 class ConsoleNode(RigNode):
     def __init__(self) -> None:
         super().__init__("console")
         settings = self.settings(ConsoleSettings)
-        web = import_extra("aiohttp.web", "console")
         listener = listen(settings.host, settings.port, or_any_port="port" not in self._given)
+        import_extra("aiohttp", "console")
+        from lab_console.ros.web_server import WebServer
 
-        async def page(_request: object) -> object:
-            return web.Response(text="<h1>Intendon</h1>", content_type="text/html")
+        self._link = RigLink(self)
+        self._server = WebServer(Desk(self._link), settings, listener)
+        self._port = listener.getsockname()[1]
+        address = settings.address(self._port)
+        with suppress(OSError):  # A closed pipe is no reason to end a rig.
+            os.write(sys.stdout.fileno(), f"The console is at {address}\n".encode())
+        if "simulator" in self.rig_nodes and sys.stdout.isatty() and _has_display():
+            _open_browser(address)
 
-        def serve() -> None:
-            app = web.Application()
-            app.router.add_get("/", page)
-            web.run_app(app, sock=listener, handle_signals=False, print=None, loop=asyncio.new_event_loop())
+    def health(self) -> Health:
+        values = {"port": self._port, "watched": self._link.watched}
+        if not self._server.alive:
+            return Health(Level.ERROR, "the web server has stopped; restart the rig", values)
+        return Health(message="serving", values=values)
 
-        threading.Thread(target=serve, daemon=True).start()
-        print(f"The console is at {settings.address(listener.getsockname()[1])}", flush=True)
+    def release(self) -> None:
+        self._server.cancel_activities()
+
+    def close(self) -> None:
+        self._server.close()
+
+
+def _has_display() -> bool:
+    return sys.platform == "darwin" or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))
+
+
+def _open_browser(address: str) -> None:
+    # In a session of its own, the browser neither holds up this node nor ends with it.
+    quiet = subprocess.DEVNULL
+    command = [sys.executable, "-I", "-m", "webbrowser", "-t", address]
+    subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, start_new_session=True)
 
 
 def main() -> None:

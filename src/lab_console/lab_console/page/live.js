@@ -1,0 +1,67 @@
+// The live view: muscles, intent and hand.
+import { drawDevices } from "./devices.js";
+import { $, capital, clamp, element, percent, rebuild, setText } from "./dom.js";
+import { createHand } from "./hand.js";
+import { drawSimulation } from "./simulation.js";
+import { drawTraces } from "./traces.js";
+
+const setHand = createHand($("#hand"), { orthosis: true });
+setHand(0);
+
+function drawMeters(target, meters) {
+  rebuild(target, meters.map(({ name }) => name), (names) =>
+    names.map((name) => {
+      const parts = ["fill", "threshold"].map((className) => element("div", { className }));
+      const track = element("div", { className: "track" }, ...parts);
+      return element("div", { className: "meter" }, element("span", {}, name), element("span"), track);
+    }),
+  );
+  meters.forEach(({ text, share, threshold, chosen = false }, row) => {
+    const [, value, track] = target.children[row].children;
+    const [fill, mark] = track.children;
+    target.children[row].classList.toggle("chosen", chosen);
+    setText(value, text);
+    fill.style.width = percent(clamp(share));
+    mark.hidden = threshold === undefined;
+    mark.style.left = percent(clamp(threshold));
+  });
+}
+
+function drawIntent(intent, cue) {
+  setText($("#intent"), capital(intent.label));
+  const effort = intent.strength === null ? "" : `Effort ${percent(intent.strength)}`;
+  setText($("#asked"), [cue && `The wearer is asked to: ${cue}`, effort].filter(Boolean).join(" · "));
+  const meters = intent.classes.map((name, at) => ({
+    name: capital(name),
+    text: percent(clamp(intent.probabilities[at])),
+    share: intent.probabilities[at],
+    threshold: intent.thresholds[at],
+    chosen: name === intent.label,
+  }));
+  drawMeters($("#probabilities"), meters);
+}
+
+function drawMotor(motor, ceilings) {
+  const gauge = (name, value, limit, scale, unit) => ({
+    name,
+    text: `${Math.round(Math.max(0, value) * scale)} of ${Math.round(limit * scale)} ${unit}`,
+    share: value / limit,
+  });
+  setHand(clamp(motor.position_m / (ceilings?.travel_m ?? motor.travel_m)));
+  drawMeters($("#gauges"), [
+    gauge("Tendon drawn in", motor.position_m, motor.travel_m, 1000, "mm"),
+    gauge("Tendon force", motor.force_n, motor.max_force_n, 1, "N"),
+  ]);
+}
+
+export function drawLive(frame, overview) {
+  const measured = Number.isFinite(frame?.motor?.position_m);
+  $("#muscles-card").classList.toggle("stale", !frame?.emg_fresh);
+  $("#intent-card").classList.toggle("stale", !frame?.intent);
+  $("#hand-card").classList.toggle("stale", !measured);
+  drawTraces();
+  drawDevices(frame?.devices ?? []);
+  if (frame?.intent) drawIntent(frame.intent, frame.cue);
+  if (measured) drawMotor(frame.motor, overview.ceilings);
+  if (frame) drawSimulation(frame, overview.simulator);
+}

@@ -1,0 +1,129 @@
+"""The rig over ROS, for use from the web server's thread. The executor's thread only queues what arrives."""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from emg_msgs.action import Recalibrate
+from emg_msgs.msg import Cue, Emg, Intent, MotorState, Wearer
+from emg_msgs.srv import ReadProfile, SetWearer
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
+from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.ros.node import RigNode
+from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.stamps import header_at
+
+ANSWER_WAIT_S = 60.0
+_POLL_S = 0.02
+# A node's last answer may still be on the way when it is seen to leave.
+_GONE_POLLS = 100
+
+_STREAMS = {
+    "emg": (Emg, "emg"),
+    "intent": (Intent, "intent"),
+    "motor": (MotorState, "motor/state"),
+    "cue": (Cue, "cue"),
+    "diagnostics": (DiagnosticArray, "/diagnostics"),
+}
+_SERVICES = {
+    "arm": (Trigger, "controller"),
+    "stop": (Trigger, "controller"),
+    "set_wearer": (SetWearer, "adaptation node"),
+    "read_profile": (ReadProfile, "adaptation node"),
+    "controller/describe_parameters": (DescribeParameters, "controller"),
+    "simulator/get_parameters": (GetParameters, "simulator"),
+    "simulator/set_parameters": (SetParameters, "simulator"),
+}
+
+
+class RigLink:
+    def __init__(self, node: RigNode) -> None:
+        self.node = node
+        #: The streams are subscribed to only while this is set.
+        self.watched = False
+        self._inbox: deque[tuple[str, Any, float]] = deque(maxlen=4000)
+        self._subscriptions: list[Any] = []
+        self._clients = {name: node.create_client(kind, name) for name, (kind, _) in _SERVICES.items()}
+        self._action = ActionClient(node, Recalibrate, "recalibrate")
+        self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
+        node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
+        node.create_timer(0.2, self._tend_subscriptions)
+
+    def arrivals(self) -> Iterator[tuple[str, Any, float]]:
+        """Each message since the last call, with its stream's name and when it came."""
+        for _ in range(len(self._inbox)):
+            yield self._inbox.popleft()
+
+    def offers(self, service: str) -> bool:
+        return bool(self._clients[service].service_is_ready())
+
+    def cue(self, time_ns: int, label: str, duration_s: float) -> None:
+        self._cues.publish(
+            Cue(header=header_at(time_ns), label=label, strength=math.nan, duration_s=duration_s)
+        )
+
+    async def call(self, service: str, **fields: Any) -> Any:
+        client, (kind, server) = self._clients[service], _SERVICES[service]
+        if not client.service_is_ready():
+            raise IntendonError(f"no {server} is in reach; check that the rig has one, and that it runs")
+        future = client.call_async(kind.Request(**fields))
+        try:
+            answer = await _answer(future, client.service_is_ready, server, ANSWER_WAIT_S)
+        finally:
+            client.remove_pending_request(future)
+        if not getattr(answer, "success", True):
+            raise IntendonError(answer.message)
+        return answer
+
+    async def pursue(self, show: Callable[[Any], None], cancel: asyncio.Event, **fields: Any) -> Any:
+        """Send a Recalibrate goal and return its result. `show` gets the feedback, on this thread."""
+        ready, server, loop = self._action.server_is_ready, "adaptation node", asyncio.get_running_loop()
+        if not ready():
+            raise IntendonError(f"no {server} is in reach; check that the rig has one, and that it runs")
+
+        def pass_on(message: Any) -> None:
+            if not self.node.ending:
+                loop.call_soon_threadsafe(show, message.feedback)
+
+        sent = self._action.send_goal_async(Recalibrate.Goal(**fields), pass_on)
+        handle = await _answer(sent, ready, server, ANSWER_WAIT_S)
+
+        async def cancel_when_asked() -> None:
+            await cancel.wait()
+            handle.cancel_goal_async()
+
+        canceller = asyncio.create_task(cancel_when_asked())
+        try:
+            return (await _answer(handle.get_result_async(), ready, server, math.inf)).result
+        finally:
+            canceller.cancel()
+
+    def _queue(self, name: str, message: Any) -> None:
+        self._inbox.append((name, message, time.monotonic()))
+
+    def _tend_subscriptions(self) -> None:
+        if self.watched and not self._subscriptions:
+            self._subscriptions = [
+                self.node.create_subscription(kind, topic, partial(self._queue, name), RECENT)
+                for name, (kind, topic) in _STREAMS.items()
+            ]
+        while self._subscriptions and not self.watched:
+            self.node.destroy_subscription(self._subscriptions.pop())
+
+
+async def _answer(future: Any, ready: Callable[[], bool], server: str, wait_s: float) -> Any:
+    polls = missed = 0
+    while not future.done():
+        await asyncio.sleep(_POLL_S)
+        polls, missed = polls + 1, 0 if ready() else missed + 1
+        if missed > _GONE_POLLS or polls * _POLL_S > wait_s:
+            raise IntendonError(f"the {server} does not answer; check that it runs, and try again")
+    return future.result()

@@ -1,0 +1,81 @@
+"""The EMG as a page draws it: the extremes of each short column, and each electrode's state."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+COLUMNS_HZ = 100.0
+SHOWN_S = 5.0
+_HUM_WIDTH_HZ = 1.5
+_MAX_HUM_SHARE = 0.5
+_MAX_CLIPPED_SHARE = 0.15
+
+Floats = NDArray[np.float64]
+
+
+class Traces:
+    def __init__(self) -> None:
+        self._kind = (1.0, 0, False)  # The rate, the channels, and whether it is an envelope.
+        self._packets: list[Floats] = []
+        self._last_second: Floats = np.empty((0, 0))
+        self._columns: Floats = np.empty((0, 0, 2))
+        self._count = 0  # Columns ever made.
+        self._judged: tuple[int, list[str]] = (0, [])
+
+    def add(self, samples: Any, rate_hz: float, channels: int, envelope: bool) -> None:
+        if not (channels and 1 <= rate_hz < math.inf) or len(samples) % channels:
+            return
+        if (rate_hz, channels, envelope) != self._kind:
+            self._kind, self._packets, self._judged = (rate_hz, channels, envelope), [], (self._count, [])
+            self._last_second, self._columns = np.empty((0, channels)), np.empty((0, channels, 2))
+        self._packets.append(np.asarray(samples, float).reshape(-1, channels))
+
+    def gather(self) -> None:
+        """Turn the packets so far into columns, all at once, which is cheaper than one by one."""
+        rate_hz, channels, envelope = self._kind
+        if not self._packets:
+            return
+        samples = np.nan_to_num(np.concatenate(self._packets), posinf=0, neginf=0)
+        whole = len(samples) - len(samples) % self._width
+        self._packets = [samples[whole:]] if whole < len(samples) else []
+        groups = samples[:whole].reshape(-1, self._width, channels)
+        columns = np.stack([groups.min(axis=1), groups.max(axis=1)], axis=-1)
+        self._columns = np.concatenate([self._columns, columns])[-self._shown :]
+        self._last_second = np.concatenate([self._last_second, samples[:whole]])[-round(rate_hz) :]
+        self._count += len(columns)
+        if (self._count - self._judged[0]) * self._width >= rate_hz / 2:
+            self._judged = self._count, judge_electrodes(self._last_second, rate_hz, envelope=envelope)
+
+    def since(self, count: int) -> dict[str, Any]:
+        """What a viewer who has seen `count` columns lacks, and never more than fits on the screen."""
+        fresh = self._columns[max(0, len(self._columns) - (self._count - count)) :]
+        return {
+            "count": self._count,
+            "shown": self._shown,
+            "channels": self._kind[1],
+            "columns": [[float(f"{value:.4g}") for value in column.flat] for column in fresh],
+            "electrodes": self._judged[1],
+        }
+
+    @property
+    def _width(self) -> int:
+        return max(1, round(self._kind[0] / COLUMNS_HZ))
+
+    @property
+    def _shown(self) -> int:
+        return round(SHOWN_S * self._kind[0] / self._width)
+
+
+def judge_electrodes(emg: Floats, rate_hz: float, *, envelope: bool) -> list[str]:
+    """`good`, `flat`, `hum` or `clipping` for each channel of samples × channels."""
+    low, high = emg.min(axis=0), emg.max(axis=0)
+    power = np.abs(np.fft.rfft(emg - emg.mean(axis=0), axis=0)) ** 2
+    hertz = np.fft.rfftfreq(len(emg), 1 / rate_hz)
+    mains = np.minimum(abs(hertz - 50), abs(hertz - 60)) <= _HUM_WIDTH_HZ
+    hum = power[mains].sum(axis=0) > _MAX_HUM_SHARE * power.sum(axis=0)
+    # Quiet whole counts, and a slow envelope, sit on their extremes innocently.
+    clipping = (((emg == low) | (emg == high)).mean(axis=0) > _MAX_CLIPPED_SHARE) & (high - low >= 100)
+    faults = [low == high, hum & (not envelope), clipping & (not envelope)]
+    return [str(word) for word in np.select(faults, ["flat", "hum", "clipping"], "good")]
