@@ -59,10 +59,13 @@ if [ "$(cat .venv/intendon-installed 2>/dev/null)" != "$wanted" ]; then
         lock=/dev/null
     fi
     echo "Installing into .venv (ROS 2: $ros). This takes a few minutes, once."
-    .venv/bin/python -m pip install --constraint "$lock" --editable ".[$extras]" >.venv/install.log 2>&1 || {
+    .venv/bin/python -m pip install --no-compile --constraint "$lock" --editable ".[$extras]" \
+        >.venv/install.log 2>&1 || {
         tail -n 15 .venv/install.log >&2
         fail "pip failed; its whole output is in .venv/install.log"
     }
+    # Pip would use one core, and compile the libraries' own tests too. Some of their files are not valid Python.
+    .venv/bin/python -m compileall -qq -j 0 -x '/(tests?|testing/_internal)/' .venv/lib/python3* >/dev/null 2>&1 || true
     echo "$wanted" >.venv/intendon-installed
 fi
 

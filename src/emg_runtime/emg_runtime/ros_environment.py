@@ -16,6 +16,7 @@ from emg_runtime.shipped import interfaces_dir
 from emg_runtime.toolchain import require_toolchain
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
+DDS_PROFILE = Path(__file__).with_name("fastdds.xml")
 
 
 def ros_environment() -> dict[str, str]:
@@ -25,6 +26,10 @@ def ros_environment() -> dict[str, str]:
     env.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     if env["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST" and env.get("ROS_DISTRO") == "humble":
         env.setdefault("ROS_LOCALHOST_ONLY", "1")
+    # Fast DDS 3, which the wheels have, renamed the variable.
+    newer, older = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
+    if newer not in env and older not in env:
+        env[older if env.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else newer] = str(DDS_PROFILE)
     if on_wheels():
         _extend(env, "AMENT_PREFIX_PATH", Path(sys.prefix))
         _extend(env, "CMAKE_PREFIX_PATH", Path(sys.prefix))

@@ -1,0 +1,16 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS settings for every node. They do not widen the discovery range. -->
+<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="intendon" is_default_profile="true">
+    <rtps>
+      <!-- Take messages over UDP: a subscriber that freezes holding a shared-memory lock blocks the publisher. -->
+      <defaultUnicastLocatorList><locator><udpv4/></locator></defaultUnicastLocatorList>
+      <!-- A new node is often found only at the next announcement, which by default is 3 s away. -->
+      <builtin>
+        <discovery_config>
+          <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+    </rtps>
+  </participant>
+</profiles>
