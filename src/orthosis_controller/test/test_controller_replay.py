@@ -45,6 +45,7 @@ def test_a_jump_back_in_time_halts_and_then_follows_the_new_intents():
 
 
 def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
+    import rclpy
     from emg_msgs.msg import Intent, MotorCommand, MotorState
 
     from emg_runtime.ros.stamps import header_at, time_ns_of
@@ -52,11 +53,19 @@ def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
     fed = decisions(("open", 1, 0.3), ("open", 1, 0.7), (None, 3), ("close", 1, 0.1)) * 2
     expected = replay(fed, Rules(proportional=True))
     heard = graph.listen(MotorCommand, "motor/command"), graph.listen(MotorState, "motor/state")
+    # The controller takes no intent until its recorder, and so this process, can hear it.
+    recorder = rclpy.create_node("recorder", context=graph.context, enable_rosout=False)
+    graph.callback(recorder.destroy_node)
+    recorder.create_subscription(MotorState, "motor/state", print, 1)
+    recorder.create_subscription(MotorCommand, "motor/command", print, 1)
     node = graph.start_node(
-        "orthosis_controller.controller_node", clock="message", arm_on_start=True, proportional=True
+        "orthosis_controller.controller_node",
+        clock="message",
+        arm_on_start=True,
+        proportional=True,
+        rig_nodes=["recorder"],
     )
     intents = graph.publisher(Intent, "intent")
-    wait_until(lambda: all(s.get_publisher_count() for s in graph.node.subscriptions), "the controller")
     for time_ns, sample, label, strength, _ in fed:
         intents.publish(Intent(header=header_at(time_ns), sample=sample, label=label, strength=strength))
 

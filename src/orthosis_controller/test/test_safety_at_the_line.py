@@ -120,9 +120,10 @@ class Rig(ExitStack):
         from emg_runtime.ros.stamps import header_at
 
         while not self._done.wait(0.04):
+            now_ns = self.graph.node.get_clock().now().nanoseconds
             if intent := self.intent:
                 fields = {"strength": math.nan, **intent}
-                time_ns = self.graph.node.get_clock().now().nanoseconds - fields.pop("age_s", 0) * 10**9
+                time_ns = now_ns - fields.pop("age_s", 0) * 10**9
                 self.intents.publish(self.intents.msg_type(header=header_at(time_ns), **fields))
 
 
