@@ -95,11 +95,25 @@ def test_the_demo_records_every_sensor_and_the_tendon_follows_the_cues(graph, tm
     assert [topic for topic in topics if not messages(bag, topic)] == []
     drawn = drawn_at_cue_ends(bag)
     assert max(drawn["open"]) > 0.8 and min(drawn["close"]) < 0.2
+    # Full sensor rates do not starve the control timer. Its tail and CPU are for `bench speed`.
+    assert np.median(np.diff([stamp_ns(state) for state in messages(bag, "motor/state")])) < 40e6
     reporting = {status.name for report in messages(bag, "/diagnostics") for status in report.status}
     assert reporting >= {"/myo", "/fsr", "/imu_hand", "/imu_finger", "/intent", "/controller", "/recorder"}
     live = [(intent.sample, intent.label) for intent in messages(bag, "intent")]
     assert live == predicted(bag, bag, tmp_path / "offline")
     assert "Traceback" not in demo.output()
+
+
+def qos_of_connections(node):
+    """For each publisher and subscriber that share a topic, whether their QoS lets them connect."""
+    from rclpy.qos import QoSCompatibility, qos_check_compatible
+
+    return [
+        qos_check_compatible(publisher.qos_profile, subscriber.qos_profile)[0] != QoSCompatibility.ERROR
+        for topic, _ in node.get_topic_names_and_types()
+        for publisher in node.get_publishers_info_by_topic(topic)
+        for subscriber in node.get_subscriptions_info_by_topic(topic)
+    ]
 
 
 def test_a_fused_model_decides_alike_live_offline_and_replayed(graph, tmp_path):
@@ -114,6 +128,7 @@ def test_a_fused_model_decides_alike_live_offline_and_replayed(graph, tmp_path):
         "run", "demo", "--model", tmp_path / "model", "--headless", "--record", live_bag
     )
     wait_until(lambda: sum(np.isfinite(intent.side).all() for intent in heard) > 250, "all side inputs")
+    connections = qos_of_connections(graph.node)
     rig.terminate()
     assert rig.wait() == 0
     assert (
@@ -128,4 +143,5 @@ def test_a_fused_model_decides_alike_live_offline_and_replayed(graph, tmp_path):
         for bag in (live_bag, replay_bag)
     )
     assert len(model.inputs) == 3
+    assert len(connections) > 20 and all(connections)
     assert decisions_of(decide(model, open_recording(live_bag))) == live == replayed
