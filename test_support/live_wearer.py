@@ -2,6 +2,7 @@
 
 import json
 import threading
+import uuid
 from array import array
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from emg_msgs.action import Recalibrate
 from emg_msgs.msg import Cue, Emg, Intent
 from emg_msgs.srv import ReadProfile, SetWearer
 from rclpy.action import ActionClient
+from unique_identifier_msgs.msg import UUID
 
 from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at, time_ns_of
@@ -49,13 +51,18 @@ class LiveWearer:
     def now_ns(self):
         return 10**18 + self.samples * _PERIOD_NS
 
-    def use(self, cues):
+    def use(self, cues, then="relax"):
         """Go through (label, seconds) pairs unasked."""
         with self._lock:
             for label, seconds, *_ in cues:
                 self.forearm.follow(label)
                 self._live_until(self.now_ns + round(seconds * 1e9) - 2 * _PERIOD_NS)
-            self.forearm.follow("relax")
+            self.forearm.follow(then)
+
+    def restart(self):
+        """Begin the stream again, from its first time and index."""
+        with self._lock:
+            self.samples = 0
 
     def _on_cue(self, cue):
         with self._lock:
@@ -80,14 +87,15 @@ class LiveWearer:
 
 
 class RunningGoal:
-    def __init__(self, action, fields, on_feedback):
+    def __init__(self, action, fields, on_feedback, listeners):
         self.feedback = []
 
         def heard(message):
             self.feedback.append(message.feedback)
             on_feedback(message.feedback)
 
-        sent = action.send_goal_async(Recalibrate.Goal(**fields), heard)
+        listeners[key := uuid.uuid4().bytes] = heard
+        sent = action.send_goal_async(Recalibrate.Goal(**fields), goal_uuid=UUID(uuid=list(key)))
         wait_until(sent.done, "the goal to be accepted")
         self._handle = sent.result()
         self._ending = self._handle.get_result_async()
@@ -97,7 +105,7 @@ class RunningGoal:
             return any(item.phase == phase and words in item.instruction for item in self.feedback)
 
         wait_until(lambda: reached() or self._ending.done(), f"the phase {phase}", 240)
-        assert reached(), self.result()
+        wait_until(reached, f"the phase {phase} in a goal that ended: {self._ending.result()}", 20)
 
     def cancel(self):
         self._handle.cancel_goal_async()
@@ -121,6 +129,15 @@ class Clinic:
         self.cues = graph.listen(Cue, "cue")
         self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
         self._action = ActionClient(graph.node, Recalibrate, "recalibrate")
+        # The action client drops feedback that the result overtakes.
+        self._listeners = {}
+        graph.node.create_subscription(
+            Recalibrate.Impl.FeedbackMessage, "recalibrate/_action/feedback", self._on_feedback, LOSSLESS
+        )
+
+    def _on_feedback(self, message):
+        if listener := self._listeners.get(bytes(message.goal_id.uuid)):
+            listener(message)
 
     def health(self, node="/adaptation"):
         """The node's newest diagnostic values, with its message."""
@@ -139,7 +156,7 @@ class Clinic:
 
     def send(self, on_feedback=lambda _feedback: None, **fields):
         wait_until(self._action.server_is_ready, "the action server")
-        return RunningGoal(self._action, fields, on_feedback)
+        return RunningGoal(self._action, fields, on_feedback, self._listeners)
 
     def recalibrate(self, **fields):
         """Send a goal that must succeed."""

@@ -19,6 +19,7 @@ TICK_S = 0.02
 SILENCE_S = 10.0
 MOTOR_WAIT_S = 120.0
 LOOK_AHEAD_S = 6.0
+_WORTH_SAYING_S = 0.4
 # A cue later than this is given its full time, and those after it move back.
 _SLIP_NS = 200_000_000
 
@@ -41,11 +42,12 @@ def stream_times(tape: Tape, since_ns: int = 0) -> Iterator[int]:
 def await_signal(tape: Tape, report: Report) -> None:
     """Wait for a sample newer than any so far."""
     heard_ns = tape.now_ns
-    for _ in range(round(SILENCE_S / TICK_S)):
+    for tick in range(round(SILENCE_S / TICK_S)):
         time.sleep(TICK_S)
         if tape.now_ns != heard_ns:
             return
-        report(Feedback("waiting", "Waiting for the band"))
+        if tick * TICK_S > _WORTH_SAYING_S:
+            report(Feedback("waiting", "Waiting for the band"))
     raise GoalError(Fault.NO_SIGNAL, "no EMG is arriving; check that the rig runs and the band is on")
 
 

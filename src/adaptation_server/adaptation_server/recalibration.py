@@ -7,6 +7,7 @@ from adaptation_server.cueing import Report, await_signal, await_use
 from adaptation_server.goal import ONLINE, RECORD, Goal
 from adaptation_server.outcome import Fault, GoalError, Outcome, explained
 from adaptation_server.profiles import RecordingEntry, storing
+from adaptation_server.protocols import find_protocol
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.takes import Takes, cut_recording
 from adaptation_server.wearers import Wearers
@@ -18,6 +19,7 @@ from intent_inference.model import Model
 _WORDS = {"training": "Learning; you can relax", "checking": "Checking the new model"}
 # An online goal outlasts an update that fails one of these: the next seconds may be better.
 _PASSING = (Fault.UNSURE, Fault.WORSE_THAN_CURRENT, Fault.DEAD_ELECTRODE)
+_CARRY_OVER_NS = 30 * 10**9
 
 
 class Recalibration:
@@ -42,11 +44,12 @@ class Recalibration:
 
     def _run(self) -> None:
         goal = self._goal = self._goal.completed()
-        self._profile = self._wearers.profile(goal.wearer)
-        takes = Takes(goal, self._rig, self._profile, self._report)
+        if goal.protocol:
+            find_protocol(goal.protocol)  # Refused before the goal has changed anything.
         if goal.method != NO_METHOD:
             self._rig.connect(lambda: self._report(Feedback("waiting", "Waiting for the rig")))
-        self._wearers.select(self._profile)
+        self._profile = self._wearers.select(goal.wearer)
+        takes = Takes(goal, self._rig, self._profile, self._report)
         self._live, self._begun = self._rig.live_model(), True
         current = self._wearers.current_model(self._profile)
         if not (current or goal.labelled):
@@ -115,22 +118,21 @@ class Recalibration:
         words = "Use the hand as usual"
         try:
             await_signal(tape, self._report)
-            start_ns = tape.now_ns
+            start_ns = stop_ns = tape.now_ns
             while True:
-                # Each sample teaches once, however long the last update took.
-                stop_ns = await_use(tape, start_ns, self._goal.duration_s, words, self._report)
+                stop_ns = await_use(tape, stop_ns, self._goal.duration_s, words, self._report)
                 with storing(worker.scratch):
                     write_bag(bag, [cut_recording(tape, start_ns, stop_ns)], overwrite=True)
-                start_ns = stop_ns
                 verdict = self._train(worker, [str(bag)], self._live)
                 if verdict.fault and Fault(verdict.fault) not in _PASSING:
                     raise GoalError(Fault(verdict.fault), verdict.message)
                 if verdict.fault:
-                    held_back += 1
+                    # With more use behind it, the next update may have seen every gesture.
+                    held_back, start_ns = held_back + 1, max(start_ns, stop_ns - _CARRY_OVER_NS)
                     words, self._outcome.notes = f"Not updated: {verdict.message}", [verdict.message]
                 else:
                     self._go_live(worker, verdict, [], supersede=updates > 0)
-                    updates += 1
+                    updates, start_ns = updates + 1, stop_ns
                     words = f"Use the hand as usual (updates so far: {updates})"
         except GoalError:
             if not self._cancelled:

@@ -15,6 +15,7 @@ from emg_msgs.msg import File
 from emg_msgs.srv import ReadProfile, SetWearer
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from adaptation_server.exports import read_item
@@ -65,6 +66,7 @@ class AdaptationNode(RigNode):
             self._execute,
             callback_group=waits,
             cancel_callback=self._cancel,
+            feedback_pub_qos_profile=QoSProfile(depth=100),
         )
         self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
@@ -73,7 +75,7 @@ class AdaptationNode(RigNode):
             self._recovery = Recovery()
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         if settings.wearer:
-            self._wearers.select(self._wearers.profile(settings.wearer))
+            self._wearers.select(settings.wearer)
 
     def health(self) -> Health:
         live, selected = self._rig.live_model(), self._wearers.selected

@@ -28,22 +28,30 @@ class Wearers:
         self.lock = threading.RLock()
 
     def profile(self, name: str) -> Profile:
-        return Profile(self.home, name) if name else self.selected or Profile(self.home, DEFAULT_WEARER)
+        """With no name: the selected wearer, else the one whose model is live, else the default one."""
+        if not name and self.selected:
+            return self.selected
+        live = self._rig.live_model()
+        return Profile(self.home, name or (live and self._owner_of(live)) or DEFAULT_WEARER)
 
     def is_selected(self, profile: Profile) -> bool:
         return self.selected is not None and self.selected.name == profile.name
 
-    def select(self, profile: Profile) -> None:
+    def select(self, name: str) -> Profile:
         """Add the wearer if they are new, and give the rig their limits and their model."""
         with self.lock:
-            if self.is_selected(profile) and self._rig.live_model():
-                return
-            with profile.editing():
-                pass
+            profile, live = self.profile(name), self._rig.live_model()
+            if self.is_selected(profile) and live:
+                return profile
+            with profile.editing() as index:
+                if not (name or self.selected):
+                    # Nobody was named, so yesterday's model may be anyone's: carry on from the live one.
+                    index.model_id = live.id if live and index.model(live.id) else ""
             if self.selected and not self.is_selected(profile):
                 self._rig.stop()
             self.selected = profile
             self.resume()
+            return profile
 
     def resume(self) -> None:
         """Give the rig the selected wearer's model. Without one they stay selected, free to calibrate."""
@@ -100,6 +108,8 @@ class Wearers:
         """Serve SetWearer, in which a negative number leaves a setting alone."""
         if not all(map(math.isfinite, (travel_m, max_force_n, steadiness))) or steadiness > 1:
             raise IntendonError("limits must be finite numbers, and steadiness from 0 (quick) to 1 (steady)")
+        if model_id or steadiness >= 0 or not (name or self.selected):
+            self._rig.connect(patiently)
         with self.lock:
             profile = self.profile(name)
             if model_id and not profile.exists():
@@ -109,7 +119,7 @@ class Wearers:
                 index.travel_m = index.travel_m if travel_m < 0 else travel_m
                 index.max_force_n = index.max_force_n if max_force_n < 0 else max_force_n
             self._announce()
-            self.select(profile)
+            self.select(name)
             if model_id:
                 self._restore(profile, model_id)
             if steadiness >= 0:
@@ -129,8 +139,11 @@ class Wearers:
             self._rig.announce(self.selected.read())
 
     def _is_anothers(self, model: Model, index: Index) -> bool:
-        entries = (other.model(model.id) for other in read_all(self.home))
-        return not index.model(model.id) and any(entry and entry.source != RIG for entry in entries)
+        return not index.model(model.id) and bool(self._owner_of(model))
+
+    def _owner_of(self, model: Model) -> str:
+        entries = ((index.name, index.model(model.id)) for index in read_all(self.home))
+        return next((name for name, entry in entries if entry and entry.source != RIG), "")
 
     def _restore(self, profile: Profile, model_id: str) -> None:
         index, live = profile.read(), self.current_model(profile)

@@ -15,6 +15,7 @@ from adaptation_server.calibration import calibrate
 from adaptation_server.outcome import Fault
 from adaptation_server.profiles import Profile, default_home
 from emg_recordings.bags import write_bag
+from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.game.song import compose
 from orthosis_sim.session import motions, simulate
@@ -22,7 +23,8 @@ from orthosis_sim.wearer import Wearer
 from waiting import wait_until
 
 WEARER = Wearer(impairment=0.2)
-TURNED = dataclasses.replace(WEARER, band_turn_deg=135)
+# A wearer who does these for their cues needs a model that contradicts the old one.
+CONTRARY = {"open": "close", "close": "open"}
 LDA = {"method": "lda", "fresh": True}
 
 
@@ -38,10 +40,18 @@ def bench(graph, tmp_path, model):
     return Bench(graph, tmp_path, model, WEARER)
 
 
-def worker_of(bench):
+def held_in_training(bench):
+    """A goal whose worker is frozen, and that worker's process id."""
     from live_wearer import workers_of
 
-    return wait_until(lambda: workers_of(bench.server), "a worker")[0]
+    bench.wearer.resting = False
+    goal = bench.send(**LDA)
+    worker = wait_until(lambda: workers_of(bench.server), "a worker")[0]
+    wait_until(lambda: os.getpriority(os.PRIO_PROCESS, worker) >= 10, "the worker to be nice")
+    os.kill(worker, signal.SIGSTOP)
+    bench.wearer.resting = True
+    goal.reach("training")
+    return goal, worker
 
 
 def assert_unchanged(bench, model):
@@ -50,12 +60,6 @@ def assert_unchanged(bench, model):
     bench.await_deciding(model.id)
     assert not workers_of(bench.server)
     assert bench.overview()["profile"]["model_id"] in ("", model.id)
-
-
-def test_the_action_names_every_fault(graph):
-    from emg_msgs.action import Recalibrate
-
-    assert all(getattr(Recalibrate.Result, fault.name) == fault.value for fault in Fault)
 
 
 def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph, tmp_path):
@@ -70,6 +74,7 @@ def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph
     assert goal.status == "succeeded" and result.accuracy_after > 0.9 and math.isnan(result.accuracy_before)
     bench.await_deciding(result.model_id)
     assert [cue.label for cue in bench.cues] == ["", "relax", "open", "relax", "close", ""]
+    goal.reach("loading")
     phases = [phase for phase, _ in itertools.groupby(item.phase for item in goal.feedback)]
     assert phases == ["waiting", "recording", "training", "checking", "loading"]
     opening = next(item for item in goal.feedback if item.cue == "open")
@@ -85,22 +90,24 @@ def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph
 
 
 def test_the_swap_loses_no_decision_and_starts_no_motion_and_one_call_undoes_it(bench, model):
-    bench.wearer.forearm.wearer = TURNED
+    bench.wearer.does = lambda label: CONTRARY.get(label, label)
     kept = bench.recalibrate(method="none")
     assert not kept.model_id and kept.accuracy_before < 0.7
 
-    # The wearer keeps a fist, which the two models read differently, all through the swap.
-    bench.wearer.forearm.follow("close")
+    # The wearer holds one gesture, which the two models read differently, all through the swap.
+    bench.wearer.use([("open", 3)], then="open")
+    wait_until(lambda: bench.intents[-1].sample > bench.wearer.samples - 100, "the decisions to catch up")
     result = bench.recalibrate(bags=[kept.recording_id], **LDA)
     bench.await_deciding(result.model_id)
-    bench.wearer.use([("close", 2), ("relax", 2), ("close", 2)])
+    bench.wearer.use([("open", 2), ("relax", 3), ("open", 2)])
     wait_until(lambda: any(i.model_id == result.model_id and i.label == "close" for i in bench.intents))
 
     intents = list(bench.intents)
     assert set(np.diff([intent.sample for intent in intents])) == {4}
     swap = next(row for row, intent in enumerate(intents) if intent.model_id == result.model_id)
-    assert intents[swap - 1].label != "close"
+    assert intents[swap - 1].label == "open"
     assert {intent.label for intent in intents[swap : swap + 100]} == {"relax"}
+    assert "the other way round" in result.notes[0]
 
     assert bench.set_wearer(model_id="previous").success
     bench.await_deciding(model.id)
@@ -110,62 +117,78 @@ def test_the_swap_loses_no_decision_and_starts_no_motion_and_one_call_undoes_it(
 
 
 def test_cancel_works_in_every_phase_and_the_old_model_stays(bench, model, tmp_path):
+    from emg_msgs.msg import ModelFile
+
+    from emg_runtime.ros.qos import LATCHED
+
+    models = bench.graph.listen(ModelFile, "model", LATCHED)
+    wait_until(lambda: models, "the first model")
+
     def cancel(goal):
         assert goal.cancel().error == "cancelled" and goal.status == "canceled"
 
     bench.wearer.hurried = False
     brief = "protocol_format: 1\nparts: [{prepare_s: %g, steps: [{label: open, duration_s: 600}]}]"
-    for phase, pause_s in (("waiting", 500), ("recording", 0.2)):
+    for phase, words, pause_s in (("waiting", "Get ready", 500), ("recording", "Open", 0.2)):
         goal = bench.send(protocol=brief % pause_s, **LDA)
-        goal.reach(phase)
+        goal.reach(phase, words)
+        wait_until(lambda: bench.cues and bench.cues[-1].duration_s, "the cue")
         assert bench.send(**LDA).result().error == "busy"
         cancel(goal)
         wait_until(lambda: (bench.cues[-1].label, bench.cues[-1].duration_s) == ("", 0), "the last cue")
         assert_unchanged(bench, model)
 
-    # A frozen process holds a goal in its phase.
-    goal = bench.send(protocol=brief.replace("600", "2") % 0.2, **LDA)
-    os.kill(worker_of(bench), signal.SIGSTOP)
-    goal.reach("training")
-    cancel(goal)
+    bench.wearer.hurried = True
+    cancel(held_in_training(bench)[0])
     assert_unchanged(bench, model)
 
-    recording = simulate(motions(2), WEARER, take=1)
-    write_bag(tmp_path / "bag", [recording])
-    for phase in ("checking", "loading"):
+    def freeze(feedback):
+        if feedback.phase == "checking":
+            bench.intent.send_signal(signal.SIGSTOP)
 
-        def freeze(feedback):
-            # Late in training, so that the server has no time to miss the intent node.
-            if feedback.phase == "training":
-                bench.intent.send_signal(signal.SIGSTOP)
-
+    def caught_in(phase):
         goal = bench.send(freeze, bags=[str(tmp_path / "bag")], **LDA)
         goal.reach(phase)
-        cancel(goal)
+        ending = goal.cancel()
         bench.intent.send_signal(signal.SIGCONT)
-        bench.use([("relax", 1)])
+        # These phases are brief, so the goal may have ended before the intent node froze.
+        assert ending.error or bench.set_wearer(model_id="previous").success
+        return ending.error == "cancelled" and goal.status == "canceled"
+
+    write_bag(tmp_path / "bag", [simulate(motions(6), WEARER, take=1)])
+    for phase in ("checking", "loading"):
+        assert any(caught_in(phase) for _ in range(5))
         assert_unchanged(bench, model)
+    # The model that was on its way went live, and was called back.
+    wait_until(lambda: models[1:] and models[-1].model_id == model.id, "the old model")
 
 
-def test_a_killed_worker_aborts_the_goal_by_name_and_the_next_goal_works(bench, model):
-    bench.wearer.hurried = False
-    goal = bench.send(protocol="protocol_format: 1\nparts: [{steps: [{label: open, duration_s: 2}]}]", **LDA)
-    worker = worker_of(bench)
-    wait_until(lambda: os.getpriority(os.PRIO_PROCESS, worker) >= 10, "the worker to be nice")
-    os.kill(worker, signal.SIGSTOP)
-    goal.reach("training")
+def test_a_killed_worker_or_a_restarted_band_aborts_by_name_and_the_next_goal_works(bench, model):
+    goal, worker = held_in_training(bench)
     assert b"OMP_NUM_THREADS=1\0" in Path(f"/proc/{worker}/environ").read_bytes()
 
     os.kill(worker, signal.SIGKILL)
 
     assert goal.result().error == "worker_died" and goal.status == "aborted"
     assert_unchanged(bench, model)
+
+    bench.wearer.hurried = False
+    goal = bench.send(
+        protocol="protocol_format: 1\nparts: [{steps: [{label: open, duration_s: 600}]}]", **LDA
+    )
+    goal.reach("recording")
+    bench.wearer.restart()
+    assert goal.result().error == "no_signal"
+
     bench.wearer.hurried = True
     bench.await_deciding(bench.recalibrate(**LDA).model_id)
 
 
 def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench, model, tmp_path):
+    from emg_msgs.action import Recalibrate
     from emg_msgs.srv import LoadModel
+
+    assert all(getattr(Recalibrate.Result, fault.name) == fault.value for fault in Fault)
 
     def refused(**fields):
         goal = bench.send(**fields)
@@ -174,17 +197,23 @@ def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench,
         assert_unchanged(bench, model)
         return f"{result.error}: {result.message}"
 
-    bench.wearer.does = lambda label: "relax" if label == "open" else label
-    assert refused(**LDA).startswith("cues_not_followed: the muscles were no more active during 'open'")
+    def bag_of(name, *done):
+        """A recording in which the wearer did these when cued to open and to close."""
+        block = simulate([(label, 4) for label in ("relax", done[0], "relax", done[1])], WEARER).load()
+        cued = np.repeat(["relax", "open", "relax", "close"], 800)
+        write_bag(tmp_path / name, [Recording.from_arrays(block.emg, 200, cued)])
+        return [str(tmp_path / name)]
 
-    bench.wearer.does = lambda label: "close" if label == "open" else label
-    assert refused(**LDA).startswith("not_separable: 'open' and 'close' look alike")
-
-    bench.wearer.does = lambda label: label
+    assert refused(bags=bag_of("idle", "relax", "close"), **LDA).startswith(
+        "cues_not_followed: the muscles were no more active during 'open'"
+    )
+    assert refused(bags=bag_of("fists", "close", "close"), **LDA).startswith(
+        "not_separable: 'open' and 'close' look alike"
+    )
+    assert refused(bags=bag_of("rest", "relax", "relax"), method="kmeans", no_labels=True).startswith(
+        "unsure"
+    )
     assert refused(protocol="no-such", **LDA).startswith("bad_goal: unknown protocol")
-
-    bench.use([("relax", 21)])
-    assert refused(source="recent", method="kmeans", duration_s=20.0).startswith("unsure: ")
 
     # This model decides as well as ever, but remembers open and close the wrong way round.
     memory = {"means": model.tensors["means"][[0, 2, 1]], "counts": 100 * model.tensors["counts"]}
@@ -213,13 +242,12 @@ def test_cues_that_another_node_gave_label_the_recent_stream(bench):
     from emg_runtime.ros.stamps import header_at
 
     assert "no cue" in bench.send(source="cued", **LDA).result().message
-    bench.wearer.forearm.wearer = TURNED
     cues = bench.graph.publisher(Cue, "cue", listeners=3)
     bench.wearer.hurried = False
     for label, seconds, *_ in [*motions(1), ("", 1)]:
         cues.publish(Cue(header=header_at(bench.wearer.now_ns), label=label, strength=math.nan))
         wait_until(lambda label=label: bench.cues and bench.cues[-1].label == label)
-        bench.wearer.use([(label, seconds)])
+        bench.wearer.use([(CONTRARY.get(label, label), seconds)])
     bench.use([("relax", 1)])
 
     result = bench.recalibrate(source="cued", **LDA)

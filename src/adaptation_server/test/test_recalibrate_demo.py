@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from emg_recordings.sources import open_recording
 from waiting import wait_until
 
 pytestmark = pytest.mark.xdist_group("recalibrate_demo")
@@ -56,7 +57,7 @@ class Demo:
         return result, np.mean([np.mean(each or [0]) for each in hits.values()] or [np.nan])
 
     def works(self):
-        return any(self.send(method="none", protocol=PROBE)[1] > 0.8 for _ in range(ATTEMPTS))
+        return any(self.send(method="none", protocol=PROBE)[1] > 0.85 for _ in range(ATTEMPTS))
 
     def recalibrate(self, **fields):
         """The result of the first attempt that succeeds, and the live accuracy during the very first."""
@@ -79,15 +80,15 @@ def demo(ros, tmp_path_factory):
 def test_after_the_band_turns_metaemg_recovers_from_one_motion_and_kmeans_from_none(demo):
     assert demo.works()
 
-    demo.turn_band(135)
+    demo.turn_band(180)
     _, fallen = demo.recalibrate(method="metaemg", protocol=MOTION)
-    assert fallen < 0.7
+    assert fallen < 0.75
     assert demo.works()
 
-    demo.turn_band(0)
+    demo.turn_band(270)
     # The cues only make the wearer use the hand, and let the test score it. kmeans is given none.
     use = protocol(*[(label, 2) for label in ("relax", "open", "relax", "close")] * 2)
-    assert demo.send(method="none", protocol=use)[1] < 0.7
+    assert demo.send(method="none", protocol=use)[1] < 0.75
     demo.recalibrate(method="kmeans", source="recent", duration_s=16.0)
     assert demo.works()
 
@@ -95,6 +96,16 @@ def test_after_the_band_turns_metaemg_recovers_from_one_motion_and_kmeans_from_n
 @pytest.fixture(scope="module")
 def motion_id(demo):
     return demo.recalibrate(method="auto", protocol=MOTION)[0].recording_id
+
+
+def test_a_guided_recording_keeps_the_side_inputs_that_the_decisions_saw(demo, motion_id, tmp_path):
+    (tmp_path / "motion.mcap").write_bytes(demo.clinic.read(f"{motion_id}.mcap"))
+    kept = open_recording(tmp_path / "motion.mcap").load()
+
+    live = {intent.sample: list(intent.side) for intent in list(demo.clinic.intents)}
+    rows = [row for row in np.flatnonzero(np.isfinite(kept.side).all(axis=1)) if kept.index[row] in live]
+    assert len(rows) > 50
+    assert kept.side[rows].tolist() == [live[sample] for sample in kept.index[rows]]
 
 
 @pytest.mark.parametrize("method", ["auto", "maml", "awac", "prototypes"])

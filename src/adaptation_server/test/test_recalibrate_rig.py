@@ -131,6 +131,21 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     bench.await_deciding(bench.recalibrate(method="lda").model_id)
 
 
+def test_a_goal_that_names_nobody_adapts_the_live_model_and_not_an_earlier_days(graph, tmp_path):
+    Profile(default_home(), "default").add_model(calibrate([simulate(motions(1))], "lda"), "guided")
+    bench, first = bench_with(graph, tmp_path, "auto")
+
+    goal = bench.send(source="online", duration_s=20.0)
+    goal.reach("recording")
+    bench.use(motions(2))
+    goal.reach("recording", "updates so far: 1")
+    assert bench.set_wearer(model_id="previous").success
+
+    assert "changed meanwhile" in goal.result().message
+    bench.await_deciding(first.id)
+    assert "no earlier model" in bench.set_wearer(model_id="previous").message
+
+
 def test_a_bag_of_an_online_goal_replays_to_the_same_decisions(graph, tmp_path):
     from live_wearer import INTENT, SERVER, Clinic, LiveWearer
 
