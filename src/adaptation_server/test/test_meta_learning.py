@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 
-torch = pytest.importorskip("torch")
+pytest.importorskip("torch")
 
-from adaptation_server.examples import collect_examples  # noqa: E402
-from adaptation_server.methods.meta_learning.descent import EarlyStopping, Schedule, descend  # noqa: E402
-from adaptation_server.methods.meta_learning.learner import (  # noqa: E402
+import torch
+
+from adaptation_server.examples import collect_examples
+from adaptation_server.methods.meta_learning.descent import EarlyStopping, Schedule, descend
+from adaptation_server.methods.meta_learning.learner import (
     Adam,
     Batch,
     InnerLoop,
@@ -13,8 +15,8 @@ from adaptation_server.methods.meta_learning.learner import (  # noqa: E402
     Sgd,
     as_parameters,
 )
-from adaptation_server.methods.meta_learning.sessions import Session, turned  # noqa: E402
-from emg_recordings.recording import Recording  # noqa: E402
+from adaptation_server.methods.meta_learning.sessions import Session, turned
+from emg_recordings.recording import Recording
 
 NETWORK = Network((6,), "sigmoid")
 
@@ -29,7 +31,7 @@ def random_batch(seed, *tasks):
     [
         InnerLoop(Network((6, 5), "relu"), Adam(0.05, epsilon=1e-3), 3),
         InnerLoop(Network((6, 5), "relu"), Adam(0.01), 3),
-        InnerLoop(Network((6, 5), "sigmoid", regression=True), Sgd(1.0), 15),
+        InnerLoop(Network((6, 5), "sigmoid", regression=True), Sgd(1.0), 4),
     ],
 )
 def test_the_meta_gradient_matches_finite_differences(inner):

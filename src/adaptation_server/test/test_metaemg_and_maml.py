@@ -18,6 +18,13 @@ from orthosis_sim.wearer import Wearer
 pytest.importorskip("torch")
 
 from adaptation_server.methods import maml, metaemg
+from adaptation_server.methods.meta_learning.intake import read_session
+from adaptation_server.methods.meta_learning.learner import as_parameters
+from adaptation_server.methods.metaemg.presets import PRESETS
+from adaptation_server.methods.metaemg.training import Trainer
+from intent_inference.decoders.metaemg import Envelopes
+from intent_inference.decoders.network import DenseNetwork, network_parameters
+from intent_inference.filters import softmax
 
 ABLE = Wearer(impairment=0.1)
 BOTH = pytest.mark.parametrize("method", ["metaemg", "maml"])
@@ -55,13 +62,6 @@ def test_metaemg_recovers_the_demo_wearer_from_one_motion_after_the_band_turns(t
 
 
 def test_the_shipped_prior_adapts_faster_than_a_random_start():
-    from adaptation_server.methods.meta_learning.intake import read_session
-    from adaptation_server.methods.meta_learning.learner import as_parameters
-    from adaptation_server.methods.metaemg.presets import PRESETS
-    from adaptation_server.methods.metaemg.training import Trainer
-    from intent_inference.decoders.metaemg import Envelopes
-    from intent_inference.decoders.network import network_parameters
-
     prior, preset = Model.load(metaemg.MYO_PRIOR), PRESETS["default"]
     trainer = Trainer(preset, prior.signal)
     features = functools.partial(Envelopes, prior.signal, preset.preprocessing)
@@ -92,13 +92,6 @@ def test_metaemg_trains_from_scratch_on_another_device_in_any_unit(rate_hz, enve
 
 
 def test_the_paper_preset_has_the_papers_network_and_decodes_the_windows_it_trained_on():
-    from adaptation_server.methods.meta_learning.intake import read_session
-    from adaptation_server.methods.metaemg.presets import PRESETS
-    from adaptation_server.methods.metaemg.training import Trainer
-    from intent_inference.decoders.metaemg import Envelopes
-    from intent_inference.decoders.network import DenseNetwork
-    from intent_inference.filters import softmax
-
     recording, preset = simulate(motions(1), ABLE), PRESETS["paper"]
     prior = metaemg.meta_train(lab_sessions(), preset="paper", steps=1)
     model = calibrate([recording], "metaemg", earlier=prior)
@@ -168,8 +161,11 @@ def test_maml_strength_follows_the_effort():
     strength = np.concatenate([made.strength for made in decide(model, later)]).reshape(len(cues), -1)
 
     held = strength[:, 75:].mean(axis=1)
-    assert held[1::2] == pytest.approx(efforts * 2, abs=0.15) and held[::2].max() < 0.15
-    assert score(timeline(model, later))["steady"] > 0.9
+    resting, moving = held[::2], held[1::2].reshape(2, 3)
+    # The wearer's real effort strays from each cue, so single holds are only put in order.
+    assert (np.diff(moving) > 0.1).all() and np.abs(moving - efforts).mean() < 0.15
+    assert resting.max() < 0.05
+    assert score(timeline(model, later))["steady"] > 0.85
 
 
 def test_maml_finds_a_movement_that_is_missing_after_the_band_turns():

@@ -22,7 +22,7 @@ from intent_inference import hudgins
 ROTATIONS = ("pronation", "supination")
 FOLDS = 4
 SOURCE_TURNS, TARGET_TURNS = (-2, 0, 2), (-1, 1)
-PAPER_OUTER_STEPS = 250
+PAPER_OUTER_STEPS, PAPER_QUERY_ROWS, PAPER_ADAM_STEPS = 150, 288, 600
 CONVENTIONAL_STEPS = 4000
 
 #: Each way of recalibrating: the one that it is tested against, and its R² in the paper's Table 2.
@@ -69,13 +69,19 @@ def run(options: Options) -> Report:
         "two trials to calibrate and two to test.",
         "contraction-intensity: three efforts, in one real session. Sources are repetitions 1 and 2 with the "
         "channels turned by 0 and ±2; targets are repetitions 3 and 4, turned by ±1.",
-        f"The paper preset is cut to {PAPER_OUTER_STEPS} outer steps.",
+        f"The paper preset is cut to {PAPER_OUTER_STEPS} outer steps on {PAPER_QUERY_ROWS} query windows, "
+        f"and to {PAPER_ADAM_STEPS} steps of Adam on a target.",
     ]
     return Report(tables, notes, plots={"maml-r2": functools.partial(_plot, results)})
 
 
 def _trial(data_set: str, person: Path, fold: int, preset_name: str, quick: bool) -> Scores:
-    preset = PRESETS[preset_name].with_steps(30 if quick else PAPER_OUTER_STEPS * (preset_name == "paper"))
+    preset = PRESETS[preset_name]
+    if preset_name == "paper":
+        cut = dataclasses.replace(preset, query_rows=PAPER_QUERY_ROWS, max_adam_steps=PAPER_ADAM_STEPS)
+        preset = cut.with_steps(PAPER_OUTER_STEPS)
+    if quick:
+        preset = dataclasses.replace(preset.with_steps(30), max_adam_steps=150)
     split = _days if data_set == "kanoga" else _turns
     sources, targets = split(person, fold, preset)
     trainer, for_missing = Trainer(preset, seed=fold), Trainer(preset, ROTATIONS, fold)

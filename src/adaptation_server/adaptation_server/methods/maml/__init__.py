@@ -44,7 +44,9 @@ def calibrate(request: Request) -> Model:
         earlier=earlier,
     )
     _require_rest(session)
-    settings = earlier.settings if earlier else {"missing": [], "schedule": preset.schedule}
+    settings: dict[str, Any] = {"missing": [], "schedule": preset.schedule, "preset": preset_name}
+    if earlier:
+        settings = {name: earlier.settings[name] for name in settings}
     prior = network_parameters(earlier.tensors, "prior") if earlier else []
     memory = Memory.read(earlier.tensors).after(session) if earlier else Memory.of([session])
     trainer = Trainer(preset, tuple(settings["missing"]), request.seed)
@@ -64,7 +66,6 @@ def calibrate(request: Request) -> Model:
 
     if session.missing:
         notes.append(f"Not cued today, so inferred from earlier sessions: {', '.join(session.missing)}.")
-    settings = {"missing": settings["missing"], "schedule": settings["schedule"], "preset": preset_name}
     model = _model(request.signal, session, settings, weights, prior, today.normaliser, memory)
     return dataclasses.replace(model, notes=tuple(notes))
 

@@ -7,7 +7,7 @@ import hashlib
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,7 +26,6 @@ from adaptation_server.methods.meta_learning.learner import (
     as_parameters,
     as_weights,
     one_thread,
-    torch,
 )
 from adaptation_server.methods.meta_learning.sessions import Session
 from emg_runtime.errors import IntendonError
@@ -115,7 +114,7 @@ def portion(progress: Progress, start: float, stop: float) -> Progress:
 def _step(state: _State, loss: Loss, schedule: Schedule, seed: int) -> _State:
     parameters = _tracked(state.parameters)
     terms = loss(parameters, np.random.default_rng([seed, state.done]))
-    for term in [terms] if torch.is_tensor(terms) else terms:
+    for term in terms if isinstance(terms, Iterator) else [terms]:
         term.backward()
     gradients = [part.grad for part in parameters]
     norm = math.hypot(*(float(gradient.norm()) for gradient in gradients))

@@ -27,7 +27,7 @@ class Pool:
 
     def draw(self, count: int, random: np.random.Generator) -> Rows:
         turn = (np.arange(count) + random.integers(len(self._counts))) % len(self._counts)
-        return self._sorted[self._starts[turn] + random.integers(self._counts[turn])]
+        return np.asarray(self._sorted[self._starts[turn] + random.integers(self._counts[turn])])
 
     def spread(self, each: int) -> Rows:
         """Evenly spaced rows of each class."""

@@ -40,7 +40,7 @@ class Trainer:
     def windows(self, session: Session, rows: Rows) -> Floats:
         """Rows × envelope samples × channels, as the decoder would hold them at each row."""
         past = rows[:, None] - np.arange(self.preset.preprocessing.history_frames(self.signal))[::-1]
-        gathered = session.features[np.maximum(past, session.stream_start[rows, None])]
+        gathered: Floats = session.features[np.maximum(past, session.stream_start[rows, None])]
         return gathered.reshape(len(rows), -1, self.signal.channels)
 
     def batch(self, session: Session, rows: Rows, scale: Floats) -> Batch:
