@@ -31,9 +31,9 @@ LINEAR_CLUES = 6
 CLUES = LINEAR_CLUES + 3
 
 # Patterns overlap and are far from Gaussian, so a frame's evidence is tempered and capped.
-_TEMPER_PER_S = 0.75
+_TEMPER_PER_S = 4.75  # Over the root of the number of features.
 _MOST_EVIDENCE_PER_S = 25.0
-_DIRECT_SWITCH = 1e-7
+_DIRECT_SWITCH = 1e-8
 # From one end of the knob to the other, the log odds of starting a gesture change by this much.
 _KNOB_SPAN = 6.0
 
@@ -99,7 +99,8 @@ class ForwardFilter:
         self._clues = Clues(model.tensors)
         self._rests = model.classes[0] == RELAX
         self._gate = Gate(model.tensors, period_s, steadiness_of(model))
-        self._temper, self._cap = _TEMPER_PER_S * period_s, _MOST_EVIDENCE_PER_S * period_s
+        self._temper = _TEMPER_PER_S * period_s / math.sqrt(model.tensors["live"].sum())
+        self._cap = _MOST_EVIDENCE_PER_S * period_s
         self._active = 0.0 if self._rests else 1.0
         gestures = len(model.classes) - self._rests
         self._shares = [1 / gestures] * gestures  # Of `_active`.
@@ -107,12 +108,14 @@ class ForwardFilter:
     def step(self, pattern: Floats) -> list[float]:
         clues, distances = self._clues(pattern)
         # With no rest to pass through, gestures must be free to follow each other.
-        held, started = 1.0, 0.01
+        held, entering = 1.0, 0.001
         if self._rests:
             start, end = self._gate(clues)
-            held, started = self._active * (1 - end), (1 - self._active) * start
-            self._active = min(held + started, 1 - 1e-9)
-        entering = (started + _DIRECT_SWITCH) / len(distances)
+            held, resting = self._active * (1 - end), 1 - self._active
+            self._active = min(held + resting * start, 1 - 1e-9)
+            # Letting go of a fist flicks the extensors. Another gesture gets in only from a true rest.
+            entering = resting**4 * start
+        entering = (entering + _DIRECT_SWITCH) / len(distances)
         nearest, temper, cap = min(distances), self._temper, self._cap
         weights = [
             (share * held + entering) * math.exp(-min((distance - nearest) * temper, cap))

@@ -38,7 +38,9 @@ class Placement:
 
     def cost(self, signal: Signal) -> float:
         """Twice the log odds against it beforehand: most people put a band back much as it was."""
-        return 8.0 if self.flipped else 2.0 * (self.pods != 0) + 4.0 * (self.degrees(signal) > 70)
+        moved = 8.0 if self.flipped else 1.0 * (self.pods != 0) + 4.0 * (self.degrees(signal) > 70)
+        # Between pods the finest ripple round the ring is lost, noise and all, which flatters the fit.
+        return moved + 1.5 * (self.pods % 1 != 0)
 
     def describe(self, signal: Signal) -> str:
         if self.flipped:

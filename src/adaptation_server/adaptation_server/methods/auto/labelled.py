@@ -11,7 +11,7 @@ from intent_inference.decoders.auto import ForwardFilter
 from intent_inference.filters import Floats
 from intent_inference.model import Model
 
-RELAX_THRESHOLD = 0.5
+RELAX_THRESHOLD = 0.6
 LOWEST_THRESHOLD, HIGHEST_THRESHOLD = 0.65, 0.8
 _MOST_RESTING_FRAMES = 3000
 

@@ -40,7 +40,9 @@ class Population:
         spread, levels = wearer.spreads.mean(axis=0), level_features(signal)
         own = 0.3 * spread + np.diag(0.2 * np.diag(spread) + 1e-3 + 0.05 * levels)
         own += 0.5 * np.outer(levels, levels)
-        return Population(wearer.spreads, own, 0.3 * own + np.diag(0.1 * levels), *plain_gate())
+        return Population(
+            wearer.spreads, own, 0.3 * own + np.diag(0.1 * levels), *plain_gate(signal.envelope)
+        )
 
     def moment_noise(self) -> Floats:
         """The covariance of a fifth of a second's mean pattern about its class's."""
@@ -51,12 +53,13 @@ class Population:
         return {name: getattr(self, name) for name in GATE_TENSORS}
 
 
-def plain_gate() -> tuple[Floats, Floats, Floats]:
+def plain_gate(envelope: bool = False) -> tuple[Floats, Floats, Floats]:
     """A gate that was not learned: it opens as the pattern nears a gesture and shuts as it nears rest."""
     hidden = np.zeros((1, 1 + len(MEMORY_S), CLUES))
-    # Where the pattern is now, and a little of where it is heading: muscles are slow to let go.
-    hidden[0, [0, 1 + MEMORY_S.index(1.0)], 0] = 1.3, -0.3
-    return hidden.reshape(1, -1), np.array([[12.0], [-12.0]]), np.array([-6.0, -3.0])
+    # An envelope comes already smoothed, and so late: look where it is heading, and let go sooner.
+    lead, end_bias = (0.5, -3.0) if envelope else (0.0, -5.0)
+    hidden[0, [0, 1 + MEMORY_S.index(1.0)], 0] = 1 + lead, -lead
+    return hidden.reshape(1, -1), np.array([[12.0], [-12.0]]), np.array([-6.0, end_bias])
 
 
 @cache

@@ -7,8 +7,8 @@ from adaptation_server.methods.auto.wearer import Wearer
 from intent_inference.decoders.auto import LINEAR_CLUES
 from intent_inference.filters import Floats
 
-POPULATION_SHARE = 0.25
-SHRINKAGE = 0.2
+POPULATION_SHARE = 0.35
+SHRINKAGE = 0.1
 #: The variance of log power from one try at a gesture to the next, which one try cannot show.
 EFFORT_VARIANCE = 0.3
 
@@ -18,7 +18,7 @@ def readout(
 ) -> dict[str, Floats]:
     """The tensors of `Clues`. Dead features get no weight, exactly as if they had never been there."""
     size, levels = int(live.sum()), levels[live]
-    shrinkage = max(SHRINKAGE, size / (size + 20 * wearer.seconds.sum()))
+    shrinkage = max(SHRINKAGE, size / (size + 30 * wearer.seconds.sum()))
     blended = (1 - POPULATION_SHARE) * wearer.spreads + POPULATION_SHARE * typical_spreads
     at_rest, in_gesture = (
         (1 - shrinkage) * spread + np.diag(shrinkage * np.diag(spread) + 1e-4)

@@ -63,7 +63,10 @@ class Session:
 
     def joined(self, history: Wearer, today: Wearer, match: Match) -> Wearer:
         """The history, turned as the band now sits, with today."""
-        if match.misfit <= WORST_MISFIT:
+        if not (history.seconds * today.seconds)[int(history.rests) :].any():
+            self.notes.append("no earlier gesture was made today, so the band is taken to sit as it did")
+            match = dataclasses.replace(match, placement=Placement())
+        elif match.misfit <= WORST_MISFIT:
             self.notes.insert(0, match.placement.describe(self.signal))
         else:
             self.notes.append("today's gestures are unlike the earlier ones, which now count for little")

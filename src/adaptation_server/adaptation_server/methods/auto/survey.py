@@ -22,7 +22,7 @@ def moments(examples: Examples, signal: Signal) -> NDArray[np.intp]:
     """The rows of `examples`, in runs of MOMENT_S that span no gap."""
     length = max(1, round(MOMENT_S / frame_period_s(signal)))
     rows = np.arange(len(examples.stream) // length * length).reshape(-1, length)
-    return rows[examples.stream[rows[:, 0]] == examples.stream[rows[:, -1]]]
+    return np.asarray(rows[examples.stream[rows[:, 0]] == examples.stream[rows[:, -1]]])
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,14 @@ class Survey:
                 f"{recordings[0].name} is too short to calibrate on; record a few seconds a class"
             )
         power, swing = np.split(examples.features[rows].mean(axis=1), 2, axis=1)
-        flat = (swing <= 1e-12 * swing.max()).mean(axis=0) > (0.99 if signal.envelope else 0.5)
+        still = swing <= 1e-12 * swing.max()
+        heard = ~still.all(axis=1)
+        flat = still[heard].sum(axis=0) >= (0.99 if signal.envelope else 0.5) * heard.sum()
         if flat.all():
             raise IntendonError(
                 "the EMG is flat on every channel; check that the band is on and record again"
             )
-        levels = np.log(power + 1e-9 * power[:, ~flat].mean())
+        levels = np.log(power + 1e-6 * power[:, ~flat].mean())
         reach = np.ptp(np.percentile(levels, (5, 95), axis=0), axis=0)
         # An electrode off the skin hisses or hums at one level, while all the others follow the muscles.
         deaf = (reach < 0.25 * np.median(reach)) & (np.median(reach) > 2) & (reach < 1)

@@ -15,7 +15,7 @@ from intent_inference.filters import Floats
 from intent_inference.model import Model
 
 #: However long the history, today's recording keeps the rest of the say.
-HISTORY_SHARE_OF_MEANS = 0.45
+HISTORY_SHARE_OF_MEANS = 0.35
 HISTORY_SHARE_OF_SPREADS = 0.75
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import adaptation_server
 import intent_inference
 from adaptation_server.calibration import Request, calibrate
 from adaptation_server.methods import auto
-from adaptation_server.methods.auto.prior import plain_gate, shipped_prior
+from adaptation_server.methods.auto.prior import Population, plain_gate, shipped_prior
 from emg_evaluation import scores
 from emg_evaluation.benches import libemg_peer
 from emg_evaluation.benches.accuracy.protocols import (
@@ -31,7 +31,7 @@ from intent_inference.model import Model
 PEER = "LibEMG"
 
 #: Contenders that are `auto` with one ingredient taken out.
-ABLATIONS = {
+ABLATIONS: dict[str, Callable[[Population], auto.Recipe]] = {
     "no learned gate": lambda prior: auto.Recipe(
         dataclasses.replace(prior, **dict(zip(("hidden", "output", "bias"), plain_gate(), strict=True)))
     ),

@@ -40,7 +40,8 @@ def peer_timelines(
     """Train on recordings, each with its weight; then a timeline for each vote length and each test."""
     classes, answer = _ask(training, tests, 0)
     window, step = _window_and_step(tests[0].signal)
-    names, lines = np.array([*classes, RELAX]), []
+    names = np.array([*classes, RELAX])
+    lines: list[list[Timeline]] = []
     for vote in votes:
         lines.append([])
         for test, decisions in zip(tests, answer["decisions"], strict=True):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import safetensors.numpy
+from numpy.typing import NDArray
 from tqdm import tqdm
 
 from adaptation_server.methods.auto.prior import Population
@@ -37,7 +38,7 @@ def learn(people: People, steps: int) -> Population:
 def make_prior(folder: Path, steps: int) -> bytes:
     people = read_people(folder)
     left_out_of = {person: f"fold{place % FOLDS}" for place, person in enumerate(people)}
-    tensors = {}
+    tensors: dict[str, NDArray[np.float32]] = {}
     for fold in tqdm(["all", *sorted(set(left_out_of.values()))], disable=None):
         population = learn({name: each for name, each in people.items() if left_out_of[name] != fold}, steps)
         tensors |= {

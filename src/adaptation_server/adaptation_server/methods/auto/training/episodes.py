@@ -16,8 +16,6 @@ from intent_inference.filters import Floats
 
 CALIBRATIONS_A_SESSION = 5
 BLENDS_A_CALIBRATION = 0.5
-#: The training set's people are strong, so this share of episodes loses some of its contrast with rest.
-FAINT_SHARE, MOST_CONTRAST_LOST = 0.4, 0.7
 #: In frames: a gesture should be seen this soon after the muscles start,
 START_GRACE = 3
 #: and its end this soon after they stop, or after the cue to stop.
@@ -46,13 +44,8 @@ def episodes(people: People, spreads: Floats, random: np.random.Generator) -> li
                     wearer = wearer.shifted(np.outer([0, *random.normal(0.1, 0.4, 2)], levels))
                 parts = [(take.patterns, *_targets(take)) for take in session]
                 parts += [_blend(session, random) for _ in range(random.poisson(BLENDS_A_CALIBRATION))]
-                lost = random.uniform(0, MOST_CONTRAST_LOST) if random.random() < FAINT_SHARE else 0.0
-                rest = wearer.means[0]
-                tensors = readout(wearer.shifted(lost * (rest - wearer.means)), spreads, levels, live)
-                made += [
-                    Episode(clues_of(_fainter(patterns, rest, lost), tensors), active, weights)
-                    for patterns, active, weights in parts
-                ]
+                tensors = readout(wearer, spreads, levels, live)
+                made += [Episode(clues_of(part[0], tensors), *part[1:]) for part in parts]
     return made
 
 
@@ -64,13 +57,6 @@ def clues_of(patterns: Floats, tensors: Tensors) -> NDArray[np.float32]:
     nearest, from_rest = blocks[rows, blocks[:, :, 0].argmin(axis=1)], (whitened**2).sum(axis=1)
     distances = np.log(np.abs([from_rest + nearest[:, 0], from_rest]).T / size + 0.1) - (0, 1)
     return np.column_stack((nearest[:, 1:], distances, np.ones(len(rows)))).astype(np.float32)
-
-
-def _fainter(patterns: Floats, rest: Floats, lost: float) -> Floats:
-    """Slow departures from rest shrink by `lost`; the noise from frame to frame stays."""
-    from scipy.ndimage import uniform_filter1d
-
-    return patterns - lost * (uniform_filter1d(patterns, 15, axis=0) - rest) if lost else patterns
 
 
 def _joined(history: Wearer, today: Wearer) -> Wearer:

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from adaptation_server.methods.auto.prior import plain_gate
 from adaptation_server.methods.auto.training.episodes import Episode
 from emg_runtime.errors import import_extra
 from intent_inference.decoders.auto import CLUES, GATE_PERIOD_S, MEMORY_S
 from intent_inference.filters import Floats
 
-GATES, HIDDEN = 1, 32
+GATES, HIDDEN = 2, 32
+#: A learned gate waits for a step in the signal. A share of the plain one sees to a hold that came without.
+PLAIN_SHARE = 0.2
+#: Added to the log odds of starting and of ending, as chosen on people left out of training.
+EAGERNESS = (0.7, -0.5)
 CLIPS, CLIP_FRAMES = 40, 384
 LEARNING_RATE, WEIGHT_DECAY = 0.01, 0.05
 #: A false start or a dropped gesture costs as much as this many wrong frames.
@@ -24,8 +29,11 @@ def train_gate(
     episodes: Sequence[Episode], steps: int, random: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """The hidden weights, output weights and bias of one gate that averages several."""
-    hidden, output, bias = zip(*(_train_one(episodes, steps, random) for _ in range(GATES)), strict=True)
-    return np.vstack(hidden), np.hstack(output) / GATES, np.mean(bias, axis=0)
+    gates = [*(_train_one(episodes, steps, random) for _ in range(GATES)), list(plain_gate())]
+    shares = np.array([(1 - PLAIN_SHARE) / GATES] * GATES + [PLAIN_SHARE])
+    hidden, output, bias = zip(*gates, strict=True)
+    weighted = [share * part for share, part in zip(shares, output, strict=True)]
+    return np.vstack(hidden), np.hstack(weighted), shares @ np.array(bias) + EAGERNESS
 
 
 def remember(clues: NDArray[np.float32]) -> NDArray[np.float32]:
