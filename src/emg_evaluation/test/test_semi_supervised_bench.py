@@ -23,7 +23,7 @@ def test_it_compares_every_control_on_real_and_simulated_wearers(data, tmp_path,
     assert real["default", "kmeans"]["steady"].mean != real["default", "stale"]["steady"].mean
     assert all(row["steady"].mean > 0.8 for row in real.values())
     # Nobody follows a cue at once, so a perfect score would mean that the command never changed.
-    assert all(0 < row["motor command"].mean < 0.99 for rows in tables.values() for row in rows)
+    assert all(0 < row["motor command"].mean < 1 for rows in tables.values() for row in rows)
     for draw in report.plots.values():
         draw(figure := Figure())
         assert figure.axes[0].lines

@@ -108,7 +108,7 @@ def _with_rest(choices: NDArray[np.intp], members: Floats, relax: int, period_s:
     letting_go = (since_s > LETTING_GO_S[0]) & (since_s < LETTING_GO_S[1]) & (until_s > LETTING_GO_S[0])
     choices = np.where(letting_go, relax, choices)
     rest = np.flatnonzero(choices == relax)
-    spare = len(rest) - np.count_nonzero((choices >= 0) & (choices != relax))
+    spare = len(rest) - int(np.count_nonzero((choices >= 0) & (choices != relax)))
     choices[rest[np.linspace(0, len(rest) - 1, max(spare, 0)).astype(int)]] = -1
     return choices
 
