@@ -43,7 +43,7 @@ def progress_chart(profile: Mapping[str, Any]) -> str:
         parts.append(f'<text x="470" y="{_y(0.72)}" text-anchor="middle">No session with cues yet</text>')
     return (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 250" role="img" fill="{_INK}" '
-        f'font-family="system-ui, sans-serif" font-size="16"><title>Recognised, by day</title>'
+        f'font-family="Helvetica, Arial, sans-serif" font-size="16"><title>Recognised, by day</title>'
         f"{''.join(parts)}</svg>"
     )
 

@@ -14,7 +14,7 @@ from lab_console.progress import progress_chart, scores_by_day
 Profile = Mapping[str, Any]
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #16262e; max-width: 52rem; margin: 2rem auto; }
+body { font: 16px/1.5 Helvetica, Arial, sans-serif; color: #16262e; max-width: 52rem; margin: 2rem auto }
 h1 { overflow-wrap: anywhere } h2 { margin-top: 2rem; break-after: avoid } svg { width: 100% }
 table { border-collapse: collapse; width: 100% } footer { margin-top: 2rem; color: #4d6069 }
 th, td { text-align: left; padding: .35rem .6rem; border-bottom: 1px solid #d5dde0 }

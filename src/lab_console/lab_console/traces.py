@@ -1,10 +1,11 @@
 """The EMG as a page draws it: the extremes of each short column, and each electrode's state."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 COLUMNS_HZ = 100.0
 SHOWN_S = 5.0
@@ -25,7 +26,10 @@ class Traces:
         self._judged: tuple[int, list[str]] = (0, [])
 
     def add(self, samples: Any, rate_hz: float, channels: int, envelope: bool) -> None:
-        if not (channels and 1 <= rate_hz < math.inf) or len(samples) % channels:
+        if (
+            not (0 < channels <= MAX_CHANNELS and MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ)
+            or len(samples) % channels
+        ):
             return
         if (rate_hz, channels, envelope) != self._kind:
             self._kind, self._packets, self._judged = (rate_hz, channels, envelope), [], (self._count, [])

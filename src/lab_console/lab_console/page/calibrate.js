@@ -48,7 +48,7 @@ function drawLimits({ motor, wearer }, ceilings) {
 
 function drawChoices(select, entries) {
   rebuild(select, entries, () =>
-    entries.map(({ name, summary }) => new Option(`${name}: ${summary}`, name, false, name === DEFAULTS[select.name])),
+    entries.map(({ name, summary }) => new Option(`${name} – ${summary}`, name, false, name === DEFAULTS[select.name])),
   );
 }
 

@@ -9,7 +9,7 @@ const FINGERS = [
   { x: 274, y: 96, size: 1.04, fanDeg: -5 },
   { x: 272, y: 103, size: 1, fanDeg: 7 },
 ];
-const ARM = "M-20 76L150 88Q180 90 205 84L262 78Q288 84 286 112Q280 142 245 150Q205 158 176 144Q165 140 150 141L-20 156Z";
+const ARM = "M-20 76L150 88Q180 90 205 84L262 78Q288 84 286 112Q280 138 245 146Q205 154 176 144Q165 140 150 141L-20 156Z";
 
 function joints({ x, y, size, fanDeg }, opening) {
   let angle = 0;

@@ -17,9 +17,8 @@ const MOTOR_WORDS = {
 
 let connectedAt = null;
 
-// On the way down, so that a finger that slides off still stops the hand.
-$("#stop").onpointerdown = stop;
-$("#stop").onclick = (event) => event.detail === 0 && stop();
+// On the way down too, so that a finger that slides off still stops the hand.
+$("#stop").onpointerdown = $("#stop").onclick = stop;
 addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && stop(), { capture: true });
 $("#arm").onclick = () => $("#arm").ariaDisabled === "false" && command("arm", { stops: rig.frame.stops });
 
@@ -42,7 +41,7 @@ function concern(frame) {
   if (!intent) return ["error", "No gesture is being recognised.", frame.adapts];
   if (motor && !motor.armed) return ["wait", "The motor is off. Press Arm when the wearer is ready."];
   if (motor && motor.state !== "active") return ["warn", sentence(motor.reason)];
-  if (frame.simulated) return ["ok", "A simulated wearer is moving a simulated hand. No hardware is connected."];
+  if (frame.simulated) return ["ok", "A simulated wearer is moving a simulated hand."];
   return ["ok", frame.replay ? "A recording is being replayed." : "Everything is working."];
 }
 

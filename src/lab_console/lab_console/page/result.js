@@ -10,8 +10,9 @@ const dismiss = () => command("dismiss");
 const seconds = (value) => (value === null ? "–" : `${value.toFixed(1)} s`);
 let shownId;
 
-async function keep() {
-  if (await command("dismiss", {}, "The new model is kept")) location.hash = "live";
+function keep() {
+  location.hash = "live";
+  command("dismiss", {}, "The new model is kept");
 }
 
 async function rollBack() {
@@ -33,9 +34,9 @@ function ofNewModel({ accuracy_before: before, accuracy_after: after }) {
 }
 
 function outcomeOf({ kind, result, play }) {
-  if (result.error === "cancelled") return { title: "Cancelled", text: "Nothing has changed.", actions: [["Back", dismiss]] };
+  if (result.error === "cancelled") return { title: "Cancelled", text: "The model is as it was.", actions: [["Back", dismiss]] };
   if (result.error) {
-    return { title: "That did not work", text: `${sentence(result.message)} The model is as it was.`, actions: [["Back", dismiss]] };
+    return { title: "That did not work", text: sentence(result.message), actions: [["Back", dismiss]] };
   }
   if (kind === "round") {
     const caught = play.notes_hit ? [["Notes caught", String(play.notes_hit)]] : [];
@@ -62,7 +63,8 @@ function outcomeOf({ kind, result, play }) {
   return ofNewModel(result);
 }
 
-export function drawResult(activity) {
+export function drawResult(activity, intent) {
+  setText($("#result-live"), activity.result.model_id ? `Recognised right now: ${intent?.label ?? "nothing"}` : "");
   if (activity.id === shownId) return;
   shownId = activity.id;
   const { title, text, figures = [], actions } = outcomeOf(activity);

@@ -59,7 +59,7 @@ function drawCue({ label, words, detail, leftS }) {
 export function drawStage(activity, frame) {
   $("#running").hidden = Boolean(activity.result);
   $("#result").hidden = !activity.result;
-  if (activity.result) return drawResult(activity);
+  if (activity.result) return drawResult(activity, frame?.intent);
   const lost = { label: "", words: "Relax. The connection is lost", detail: "", leftS: 0, progress: 0 };
   const prompt = frame ? promptOf(activity) : lost;
   const cue = `${activity.id} ${prompt.label}`;

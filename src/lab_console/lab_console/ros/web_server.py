@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import logging
 import math
 import socket
 import threading
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings
@@ -80,7 +82,9 @@ class WebServer:
         app.router.add_post("/api/{command}", self._command)
         app.router.add_get("/files/{item}", self._download)
         app.router.add_get("/{file:[^/]*}", self._page)
-        runner = web.AppRunner(app, access_log=None)
+        log = logging.getLogger(__name__)
+        log.addFilter(_is_our_fault)
+        runner = web.AppRunner(app, access_log=None, logger=log)
         await runner.setup()
         await web.SockSite(runner, self._listener).start()
 
@@ -170,6 +174,11 @@ class WebServer:
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(_HEADERS)
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A garbled or abandoned request deserves no traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 
 
 def _finite(value: Any) -> Any:

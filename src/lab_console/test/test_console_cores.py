@@ -1,0 +1,147 @@
+import csv
+import json
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emg_runtime.errors import IntendonError
+from lab_console.access import ConsoleSettings, listen
+from lab_console.live_view import LiveView
+from lab_console.page_requests import ChangeWearer, parse
+from lab_console.play import Round
+from lab_console.progress import progress_chart
+from lab_console.report import file_name, report_html, sessions_csv
+from lab_console.traces import Traces, judge_electrodes
+
+CLASSES = ["relax", "open", "close"]
+
+
+def profile(name="W-1", days=((1, 0.5), (1, 0.7), (3, 0.9))):
+    recordings = [
+        {
+            "id": f"r{position}",
+            "time": f"2026-03-{day:02}T12:00:00+00:00",
+            "source": "guided",
+            "duration_s": 17.0,
+            "model_id": "m",
+            "error": "",
+            "score": {"accuracy": accuracy, "classes": ["relax", name], "confusion": [[3, 1], [0, 0]]},
+        }
+        for position, (day, accuracy) in enumerate(days)
+    ]
+    settings = {"model_id": "", "travel_m": 0.03, "max_force_n": 0.0, "steadiness": None}
+    return {"name": name, "recordings": recordings, "models": [], **settings}
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "", "::", "192.0.2.7", "lab.example"])
+def test_any_host_but_loopback_needs_a_long_token(host):
+    for token in ("", "short"):
+        with pytest.raises(IntendonError, match="token"):
+            ConsoleSettings(host, token=token)
+
+
+def test_on_every_address_the_console_answers_to_the_one_that_was_reached():
+    settings = ConsoleSettings("0.0.0.0", token="x" * 16)
+
+    assert not settings.is_foreign({"Host": "192.0.2.7:80", "Origin": "http://192.0.2.7:80"}, "192.0.2.7")
+    assert settings.is_foreign({"Host": "elsewhere.example:80"}, "192.0.2.7")
+    assert settings.is_foreign({}, "192.0.2.7")
+
+
+def test_a_busy_port_that_nobody_chose_gives_way_to_a_free_one():
+    with listen("127.0.0.1", 0, or_any_port=False) as first:
+        port = first.getsockname()[1]
+        with listen("127.0.0.1", port, or_any_port=True) as second:
+            assert second.getsockname()[1] != port
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(["name", "travel_m", "steadiness", "other"]),
+        st.text() | st.floats() | st.integers() | st.none() | st.lists(st.integers()) | st.just(10**400),
+    )
+)
+def test_a_request_is_either_refused_or_fit_for_a_message(values):
+    try:
+        request = parse(ChangeWearer, json.dumps(values).encode())
+    except IntendonError as error:
+        assert "\n" not in str(error)
+    else:
+        assert (
+            b"\0" not in request.name.encode() and np.isfinite([request.travel_m, request.steadiness]).all()
+        )
+
+
+def test_each_electrode_fault_is_named():
+    noise = np.random.default_rng(0).normal(size=200)
+    hum = 30 * np.sin(2 * np.pi * 50 * np.arange(200) / 200 + 0.4) + noise
+    emg = np.column_stack([20 * noise, noise.round(), np.zeros(200), hum, np.clip(400 * noise, -128, 127)])
+
+    assert judge_electrodes(emg, 200, envelope=False) == ["good", "good", "flat", "hum", "clipping"]
+
+
+def test_a_viewer_gets_the_columns_that_it_lacks_and_never_a_backlog():
+    traces = Traces()
+    traces.add(np.arange(12_001), 200.0, 1, False)
+    traces.add([1.0, 2.0, 3.0], 200.0, 2, False)
+    traces.add([1.0], float("nan"), 1, False)
+    traces.gather()
+    assert len(traces.since(0)["columns"]) == 500
+
+    traces.add([float("nan")], 200.0, 1, False)
+    traces.gather()
+
+    assert traces.since(6000)["columns"] == [[0, 12_000]]
+    assert traces.since(6001)["columns"] == []
+
+
+def test_stale_data_is_left_out_and_another_rigs_devices_are_too():
+    view = LiveView("/left", ["myo", "console"])
+    lists = {"classes": CLASSES, "probabilities": [0, 1, 0], "thresholds": [0.5] * 3}
+    view.on_intent(SimpleNamespace(label="open", strength=1, off_arm=False, model_id="m", **lists), 10.0)
+    reports = [
+        SimpleNamespace(name=name, level=b"\0", message="", values=[]) for name in ("/left/myo", "/fsr")
+    ]
+    view.on_diagnostics(SimpleNamespace(status=reports), 10.0)
+
+    assert view.state(10.4)["intent"]["label"] == "open" and view.state(10.6)["intent"] is None
+    levels = [[(each["name"], each["level"]) for each in view.state(now_s)["devices"]] for now_s in (11, 15)]
+    assert levels == [[("myo", "ok")], [("myo", "silent")]]
+
+
+def test_a_player_who_follows_the_rounds_protocol_catches_every_note():
+    played = Round(CLASSES, 3, tempo=0.6, short=True)
+    steps = json.loads(played.protocol())["parts"][0]["steps"]
+    played.align(2 / played.state()["duration_s"], steps[0]["duration_s"] - 2, 100 + steps[0]["duration_s"])
+
+    start_s = 100.0
+    for step in steps:
+        for time_s in np.arange(start_s, start_s + step["duration_s"], 0.02):
+            played.push(time_s, step["label"])
+        start_s += step["duration_s"]
+
+    assert played.state()["notes_hit"] == 8 and all(note["hit"] for note in played.state()["notes"])
+
+
+def test_progress_is_each_days_mean():
+    assert re.findall(r'bold">(\d+)%', progress_chart(profile())) == ["60", "90"]
+    assert "<td>2</td><td>60%</td>" in report_html(profile(), simulated=False)
+    assert "No session" in progress_chart(profile(days=()))
+
+
+@given(st.text("=+-@;,\"'<>&/\\. aé", min_size=1))
+def test_a_name_is_never_markup_a_path_or_a_formula(name):
+    wearer, plain = profile(name), profile()
+
+    for mark in "<>":
+        assert report_html(wearer, simulated=True).count(mark) == report_html(plain, simulated=True).count(
+            mark
+        )
+    assert re.fullmatch(r"[a-z0-9-]+-report\.html", file_name(name, "report.html"))
+    for delimiter in ",;":
+        rows = csv.reader(sessions_csv(wearer, simulated=True).splitlines(), delimiter=delimiter)
+        assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for row in rows for cell in row)
