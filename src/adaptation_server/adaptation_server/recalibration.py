@@ -74,7 +74,7 @@ class Recalibration:
     def _report(self, feedback: Feedback) -> None:
         """Show how things stand, and end the goal if it should not go on."""
         if self._cancelled:
-            raise GoalError(Fault.CANCELLED, "cancelled; the model is as it was")
+            raise GoalError(Fault.CANCELLED, "the goal was called off, and the model is as it was")
         if self._begun and not self._wearers.is_selected(self._profile):
             raise GoalError(Fault.CANCELLED, "another wearer was selected meanwhile")
         if self._begun and self._goal.method != NO_METHOD and self._rig.live_model() is not self._live:

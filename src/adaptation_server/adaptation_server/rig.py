@@ -31,6 +31,8 @@ class Rig(Protocol):
     """Methods that wait are called from threads of their own, never from the executor."""
 
     tape: Tape
+    #: Counts up each time the intent node is lost: the next one knows nothing of the wearer.
+    restarts: int
 
     def live_model(self) -> Model | None: ...
 

@@ -24,6 +24,7 @@ class Wearers:
         self.selected: Profile | None = None
         #: Why the live model is not the selected wearer's, if it is not.
         self.trouble = ""
+        self._resumed_at: int | None = None  # The rig's count of restarts when it last got the model.
         #: Held while the wearer or the live model changes.
         self.lock = threading.RLock()
 
@@ -41,7 +42,7 @@ class Wearers:
         """Add the wearer if they are new, and give the rig their limits and their model."""
         with self.lock:
             profile, live = self.profile(name), self._rig.live_model()
-            if self.is_selected(profile) and live:
+            if self.is_selected(profile) and self._resumed_at == self._rig.restarts:
                 return profile
             with profile.editing() as index:
                 if not (name or self.selected):
@@ -59,12 +60,13 @@ class Wearers:
             if not (profile := self.selected):
                 return
             live, self.trouble = self._rig.live_model(), ""
+            self._resumed_at = self._rig.restarts if self._rig.connected() else None
             self._announce()
             index = profile.read()
             if live and self._is_anothers(live, index):
                 self._rig.stop()
                 self.trouble = f"the live model is somebody else's; calibrate {profile.name} before arming"
-            if index.model_id and self._rig.connected() and not (live and live.id == index.model_id):
+            if index.model_id and self._resumed_at is not None and not (live and live.id == index.model_id):
                 try:
                     self._rig.load(Model.load(profile.model_path(index.model_id)))
                     self.trouble = ""

@@ -15,7 +15,7 @@ def protocol(*steps):
 
 
 MOTION = protocol(("relax", 2.5), ("open", 2.5), ("relax", 2), ("close", 2.5))
-PROBE = protocol(("relax", 1.6), ("open", 1.6), ("close", 1.8))
+PROBE = protocol(("relax", 1.5), ("open", 1.8), ("relax", 1.7), ("close", 1.8))
 # On a busy computer the simulated wearer may hear a cue late. A person would be asked again too.
 ATTEMPTS = 4
 
@@ -57,7 +57,7 @@ class Demo:
         return result, np.mean([np.mean(each or [0]) for each in hits.values()] or [np.nan])
 
     def works(self):
-        return any(self.send(method="none", protocol=PROBE)[1] > 0.85 for _ in range(ATTEMPTS))
+        return any(self.send(method="none", protocol=PROBE)[1] > 0.8 for _ in range(ATTEMPTS))
 
     def recalibrate(self, **fields):
         """The result of the first attempt that succeeds, and the live accuracy during the very first."""

@@ -120,10 +120,10 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     bench.await_deciding(steady)
     motor.until(travel_m=0.02, armed=False)
 
-    # The server may also outlive the rig.
+    # The server may also outlive the rig, which comes back with the model that it began with.
     bench.intent.terminate()
     wait_until(lambda: bench.health()["connected"] == "False", "the server to miss the intent node")
-    graph.start_node(INTENT)
+    graph.start_node(INTENT, model=tmp_path / "first.model")
     bench.await_ready(steady)
 
     Profile(default_home(), "P02").model_path(earlier).write_bytes(b"spoiled")

@@ -45,6 +45,7 @@ class RigLink:
     def __init__(self, node: RigNode, on_connected: Event, on_others_model: Event) -> None:
         self._node, self._on_connected, self._on_others_model = node, on_connected, on_others_model
         self.tape = Tape()
+        self.restarts = 0
         self._live: Model | None = None
         self._echoes: list[str] = []  # The models sent that have yet to come back on `model`.
         self._found_s: float | None = None
@@ -122,6 +123,7 @@ class RigLink:
         elif self._found_s:
             # It may come back as a new process, with another model or none.
             self._found_s, self._deciding, self._echoes = None, False, []
+            self.restarts += 1
             self._last_live, self._live = self._live or self._last_live, None
         self._was_connected, was_connected = self.connected(), self._was_connected
         if self._was_connected and not was_connected:
@@ -154,12 +156,14 @@ class RigLink:
         if message.model_id in self._echoes:
             del self._echoes[: self._echoes.index(message.model_id) + 1]
         elif not (self._live and self._live.id == message.model_id):
+            # The model that an intent node starts with is nobody's choice for this wearer.
+            tell = self._on_others_model if self._live else self._on_connected
             try:
                 self._live = Model.from_bytes(bytes(message.data), "the live model")
             except IntendonError as error:
                 logging.getLogger(__name__).warning("%s", error)
                 return
-            self._on_others_model()
+            tell()
 
 
 def _wait(done: Callable[[], bool], poll: Poll, failure: str) -> None:
