@@ -47,10 +47,9 @@ def run(options: Options) -> Report:
     intensity = sorted(path for path in options.data_set("contraction-intensity").glob("S*") if path.is_dir())
     cases = [("kanoga", person, fold) for person in kanoga for fold in range(FOLDS)]
     cases += [("contraction-intensity", person, 0) for person in intensity]
-    if options.quick:
-        cases = cases[:1]
-    presets = ["default"] if options.quick else list(PRESETS)
-    arguments = [(*case, preset, options.quick) for preset in presets for case in cases]
+    arguments = [(*case, "default", options.quick) for case in cases[: 1 if options.quick else None]]
+    if not options.quick:
+        arguments += [(data_set, person, 0, "paper", False) for data_set, person, fold in cases if fold == 0]
     code = [Path(maml.__file__).parent, Path(meta_learning.__file__).parent, Path(hudgins.__file__)]
     results: dict[str, Scores] = {}
     for each, scores in zip(arguments, run_trials(_trial, arguments, options, depends_on=code), strict=True):
@@ -70,7 +69,7 @@ def run(options: Options) -> Report:
         "contraction-intensity: three efforts, in one real session. Sources are repetitions 1 and 2 with the "
         "channels turned by 0 and ±2; targets are repetitions 3 and 4, turned by ±1.",
         f"The paper preset is cut to {PAPER_OUTER_STEPS} outer steps on {PAPER_QUERY_ROWS} query windows, "
-        f"and to {PAPER_ADAM_STEPS} steps of Adam on a target.",
+        f"{PAPER_ADAM_STEPS} steps of Adam on a target, and two target days a person.",
     ]
     return Report(tables, notes, plots={"maml-r2": functools.partial(_plot, results)})
 

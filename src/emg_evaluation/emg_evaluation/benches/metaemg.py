@@ -22,9 +22,9 @@ from intent_inference.model import Model
 
 MYO = Signal(200.0, 8)
 FOLDS = 4
-SUPPORT_SHARES = (0.25, 0.5, 0.75, 1.0)
-PEOPLE_COUNTS = (1, 2, 4, None)  # None is everyone outside the fold.
-PAPER_FOLDS, PAPER_TASKS_A_STEP, PAPER_ROWS = 2, 4, 96
+SUPPORT_SHARES = (0.25, 0.5, 0.75)
+PEOPLE_COUNTS, ABLATION_FOLDS = (1, 2, 4), 2
+PAPER_TASKS_A_STEP, PAPER_ROWS = 4, 96
 CODE = [Path(metaemg.__file__).parent, Path(meta_learning.__file__).parent, Path(decoder.__file__)]
 
 NONE, CONVENTIONAL, META = "no pre-training", "conventional", "MetaEMG"
@@ -43,33 +43,43 @@ Arm = tuple[str, int, float]  # The start, the steps of fine-tuning, and the sha
 
 def run(options: Options) -> Report:
     people = _people(options.data_set("myo-readings"))[: 4 if options.quick else None]
-    steps = 20 if options.quick else None
-    default = PRESETS["default"].inner.steps
-    shorter = [
-        (start, default, share) for start in (NONE, CONVENTIONAL, META) for share in SUPPORT_SHARES[:-1]
-    ]
-    cases: list[tuple[str, tuple[Any, ...]]] = []
-    for name in ["default"] if options.quick else PRESETS:
-        small = name == "paper"
-        later = [folder for sessions in people for folder in sessions[1 : 2 if small else None]]
-        arms = _arms(PRESETS[name]) + ([] if small else shorter)
-        cases.append((f"Session {name}", ([sessions[0] for sessions in people], later, name, steps, 0, arms)))
-        folds = PAPER_FOLDS if small or options.quick else FOLDS
-        for fold in range(folds):
-            known, new = _split(people, fold, folds)
-            tested = [folder for sessions in new for folder in (sessions[1:2] if small else sessions)]
-            cases.append((f"Subject {name}", (_flat(known), tested, name, steps, fold, _arms(PRESETS[name]))))
-    pair = [(start, default, 1.0) for start in (CONVENTIONAL, META)]
-    for fold in range(1 if options.quick else FOLDS):
-        known, new = _split(people, fold, FOLDS)
+    folds = [_split(people, fold, FOLDS) for fold in range(1 if options.quick else FOLDS)]
+    firsts, later = [each[0] for each in people], _flat([each[1:] for each in people])
+    arms, few = _arms(PRESETS["default"]), PRESETS["default"].inner.steps
+    shorter = [(start, few, share) for start in (NONE, CONVENTIONAL, META) for share in SUPPORT_SHARES]
+    # A title, then the sessions to pre-train on, those to test on, the preset, the seed and the arms.
+    cases = [("Session default", firsts, later, "default", 0, arms + shorter)]
+    for seed, (known, new) in enumerate(folds):
+        cases.append(("Subject default", _flat(known), _flat(new), "default", seed, arms))
+    pair = [(start, few, 1.0) for start in (CONVENTIONAL, META)]
+    for seed, (known, new) in enumerate(folds[:ABLATION_FOLDS]):
         for count in PEOPLE_COUNTS[: 2 if options.quick else None]:
-            sources = _flat((known[4 * fold :] + known[: 4 * fold])[:count])
-            cases.append(("People", (sources, _flat(new), "default", steps, fold, pair)))
+            cases.append(
+                (
+                    "People",
+                    _flat(known[seed * max(PEOPLE_COUNTS) :][:count]),
+                    _flat(new),
+                    "default",
+                    seed,
+                    pair,
+                )
+            )
+    if not options.quick:
+        known, new = _split(people, 0, 2)
+        seconds, arms = _flat([each[1:2] for each in new]), _arms(PRESETS["paper"])
+        cases.append(("Session paper", firsts, seconds, "paper", 0, arms))
+        cases.append(("Subject paper", _flat(known), seconds, "paper", 0, arms))
 
     results: dict[str, list[Row]] = {}
-    done = run_trials(_trial, [arguments for _, arguments in cases], options, depends_on=CODE)
-    for (title, _), rows in zip(cases, done, strict=True):
-        results.setdefault(title, []).extend(rows)
+    done = run_trials(_trial, [(*case[1:], options.quick) for case in cases], options, depends_on=CODE)
+    for case, rows in zip(cases, done, strict=True):
+        results.setdefault(case[0], []).extend(rows)
+    ablated = {row["person"] for row in results["People"]}
+    results["People"] += [
+        row
+        for row in results["Subject default"]
+        if row["person"] in ablated and (row["start"], row["steps"], row["share"]) in pair
+    ]
     return _report(results)
 
 
@@ -129,11 +139,11 @@ def _trial(
     sources: Sequence[Path],
     targets: Sequence[Path],
     name: str,
-    steps: int | None,
     seed: int,
     arms: Sequence[Arm],
+    quick: bool,
 ) -> list[Row]:
-    preset = PRESETS[name].with_steps(steps)
+    preset = PRESETS[name].with_steps(20 if quick else None)
     if name == "paper":
         preset = dataclasses.replace(
             preset,
@@ -202,7 +212,7 @@ def _report(results: dict[str, list[Row]]) -> Report:
         "accuracy over all of them, as in the paper; settled without the 0.8 s after each cue.",
         "p: settled accuracy against MetaEMG at the same steps, or at its most steps; Wilcoxon over people.",
         f"The paper preset is cut to {PAPER_TASKS_A_STEP} tasks an outer step, {PAPER_ROWS} support windows, "
-        f"{PAPER_FOLDS} folds and one test session a person.",
+        "and the second session of half the people.",
     ]
     return Report(tables, notes, plots=plots)
 
