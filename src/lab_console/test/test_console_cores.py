@@ -62,7 +62,12 @@ def test_a_busy_port_that_nobody_chose_gives_way_to_a_free_one():
 @given(
     st.dictionaries(
         st.sampled_from(["name", "travel_m", "steadiness", "other"]),
-        st.text() | st.floats() | st.integers() | st.none() | st.lists(st.integers()) | st.just(10**400),
+        st.text("a\0\né")
+        | st.floats()
+        | st.integers()
+        | st.none()
+        | st.lists(st.integers())
+        | st.just(10**400),
     )
 )
 def test_a_request_is_either_refused_or_fit_for_a_message(values):

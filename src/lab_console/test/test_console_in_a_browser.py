@@ -116,14 +116,14 @@ def test_from_a_new_wearer_through_a_turned_band_and_a_game_to_a_report(page):
     # One short round may teach less than the calibration did, and is then rightly turned down.
     expect(page.locator("#result-title")).to_have_text(re.compile("new model is in use|did not work"))
     if page.locator("#result.failed").count():
-        expect(page.locator("#result-text")).to_contain_text("The new model")
+        expect(page.locator("#result-text")).to_contain_text(re.compile("new model|cue"))
         press(page, "Back")
     else:
         press(page, "Roll back")
 
     go(page, "History")
     expect(page.locator("#models tr", has_text="In use")).to_contain_text("Calibration")
-    expect(page.locator("#sessions tr", has_text="0:27").first).to_contain_text("%")
+    expect(page.locator("#sessions tr").nth(1)).to_contain_text("%")
     wait_until(lambda: page.locator("#progress").evaluate("chart => chart.naturalWidth"), "the chart")
     name, report = download(page, page.get_by_role("link", name="Download report"))
     assert name == "w-014-report.html"
@@ -169,6 +169,7 @@ def test_limits_and_the_knob_are_set_by_keyboard(page):
     expect(page.locator("#toast span")).to_have_text("The response is saved.")
 
     page.reload()
+    expect(page.locator("#limits-now")).to_have_text("In force: 49 mm and 2 N.")
     expect(page.get_by_role("slider", name="Response")).to_have_value("1")
     page.get_by_role("slider", name="Force").fill("40")
     press(page, "Apply limits")

@@ -5,6 +5,7 @@ import { command, rig, stop } from "./rig.js";
 
 // Just after a page connects, the console is still subscribing to the rig.
 const SETTLING_MS = 3000;
+const POOR_AGREEMENT = 0.6;
 const MOTOR_WORDS = {
   disarmed: "Not armed",
   homing: "Armed: homing",
@@ -28,7 +29,7 @@ function concern(frame) {
   const { motor, intent, devices } = frame;
   const whole = frame.emg_fresh && intent && (motor || !frame.has_motor);
   if (!whole && performance.now() - connectedAt < SETTLING_MS) return ["wait", "Listening to the rig…"];
-  if (motor?.state === "fault") return ["error", `Motor fault. ${sentence(motor.reason)} Check it, then press Arm.`];
+  if (motor?.state === "fault") return ["error", "Motor fault. Check the hand and the tendon, then press Arm."];
   if (!frame.emg_fresh) return ["error", "No signal from the band. Check its battery and its dongle."];
   if (!motor && frame.has_motor) return ["error", "No word from the motor. Check the hand."];
   if (intent?.off_arm) return ["warn", "The band seems to be off the arm, so the hand will not follow it."];
@@ -41,6 +42,9 @@ function concern(frame) {
   if (!intent) return ["error", "No gesture is being recognised.", frame.adapts];
   if (motor && !motor.armed) return ["wait", "The motor is off. Press Arm when the wearer is ready."];
   if (motor && motor.state !== "active") return ["warn", sentence(motor.reason)];
+  if (frame.simulated && !frame.activity && (intent.agreement ?? 1) < POOR_AGREEMENT) {
+    return ["warn", "The intent often differs from what the wearer is asked to do.", frame.adapts];
+  }
   if (frame.simulated) return ["ok", "A simulated wearer is moving a simulated hand."];
   return ["ok", frame.replay ? "A recording is being replayed." : "Everything is working."];
 }
