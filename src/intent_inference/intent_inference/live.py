@@ -115,5 +115,7 @@ class LiveInference:
         if self._drift:
             return Health(Level.WARN, self._drift, values)
         if stale:
-            return Health(Level.WARN, f"stale: {', '.join(stale)}; deciding without", values)
+            return Health(
+                Level.WARN, f"no fresh {', '.join(stale).replace('_', ' ')}; deciding without it", values
+            )
         return Health(Level.OK, "deciding", values)

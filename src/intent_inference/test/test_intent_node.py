@@ -122,7 +122,7 @@ def test_an_imu_that_stops_is_flagged_stale_and_no_emg_is_lost(rig, graph):
     wait_until(
         lambda: step(True) or any(not math.isnan(each.side[1]) for each in rig.intents), "a finger angle"
     )
-    wait_until(lambda: step(False) or rig.says("stale: finger_angle_rate"), "the stale flag")
+    wait_until(lambda: step(False) or rig.says("no fresh finger angle rate"), "the stale flag")
 
     wait_until(lambda: len(rig.intents) == sent // 4, "every decision")
     assert np.isnan(rig.intents[-1].side).all()
