@@ -82,8 +82,8 @@ def test_each_fault_is_named_with_its_fix(tmp_path, monkeypatch):
         found = by_check(checks.check_rig(rig))
 
     for key, level, words in [
-        (("myo", "electrode 1"), Level.OK, "amplitude"),
-        (("myo", "electrode 2"), Level.ERROR, "flat; clean"),
+        (("myo", "electrode 2"), Level.OK, "amplitude"),
+        (("myo", "electrode 3"), Level.ERROR, "flat; clean"),
         (("fsr", "pressure"), Level.ERROR, "resistor"),
         (("imu_hand", "set-up"), Level.ERROR, "plug the device in"),
         (("imu_finger", "set-up"), Level.ERROR, "did you mean port"),

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from emg_runtime.electrodes import MAX_HUM_SHARE, clipped_shares, hum_shares
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 COLUMNS_HZ = 100.0
 SHOWN_S = 5.0
-_HUM_WIDTH_HZ = 1.5
-_MAX_HUM_SHARE = 0.5
 _MAX_CLIPPED_SHARE = 0.15
 
 Floats = NDArray[np.float64]
@@ -74,12 +73,8 @@ class Traces:
 
 def judge_electrodes(emg: Floats, rate_hz: float, *, envelope: bool) -> list[str]:
     """`good`, `flat`, `hum` or `clipping` for each channel of samples × channels."""
-    low, high = emg.min(axis=0), emg.max(axis=0)
-    power = np.abs(np.fft.rfft(emg - emg.mean(axis=0), axis=0)) ** 2
-    hertz = np.fft.rfftfreq(len(emg), 1 / rate_hz)
-    mains = np.minimum(abs(hertz - 50), abs(hertz - 60)) <= _HUM_WIDTH_HZ
-    hum = power[mains].sum(axis=0) > _MAX_HUM_SHARE * power.sum(axis=0)
-    # Quiet whole counts, and a slow envelope, sit on their extremes innocently.
-    clipping = (((emg == low) | (emg == high)).mean(axis=0) > _MAX_CLIPPED_SHARE) & (high - low >= 100)
-    faults = [low == high, hum & (not envelope), clipping & (not envelope)]
+    hum = hum_shares(emg, rate_hz) > MAX_HUM_SHARE
+    clipping = clipped_shares(emg) > _MAX_CLIPPED_SHARE
+    # A slow envelope sits on its extremes innocently.
+    faults = [np.ptp(emg, axis=0) == 0, hum & (not envelope), clipping & (not envelope)]
     return [str(word) for word in np.select(faults, ["flat", "hum", "clipping"], "good")]

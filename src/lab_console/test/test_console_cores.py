@@ -89,6 +89,12 @@ def test_each_electrode_fault_is_named():
     assert judge_electrodes(emg, 200, envelope=False) == ["good", "good", "flat", "hum", "clipping"]
 
 
+def test_clipping_is_seen_on_an_amplifier_that_sends_volts():
+    emg = np.random.default_rng(0).normal(0, (1e-4, 5e-3), (1000, 2)).clip(-2.5e-3, 2.5e-3)
+
+    assert judge_electrodes(emg, 1000, envelope=False) == ["good", "clipping"]
+
+
 def test_a_viewer_gets_the_columns_that_it_lacks_and_never_a_backlog():
     traces = Traces()
     traces.add(np.arange(12_001), 200.0, 1, False)

@@ -6,13 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import Signal
+from emg_runtime.electrodes import MAX_HUM_SHARE, clipped_shares, hum_shares
 from emg_runtime.health import Level
 from intendon.doctor.finding import Finding
 
-MAX_HUM_SHARE = 0.5
 MAX_CLIPPED_SHARE = 0.1
 MAX_LOUDNESS = 10.0  # Times the median electrode's.
-_HUM_WIDTH_HZ = 1.5
 
 
 def check_electrodes(device: str, emg: NDArray[np.float64], signal: Signal) -> Iterator[Finding]:
@@ -21,12 +20,12 @@ def check_electrodes(device: str, emg: NDArray[np.float64], signal: Signal) -> I
     emg = np.where(finite, emg, 0.0)
     levels = emg.mean(axis=0) if signal.envelope else emg.std(axis=0)
     usual = float(np.median(levels))
-    for channel, (values, size) in enumerate(zip(emg.T, levels, strict=True)):
-        hum, clipped = _hum_share(values, signal), _clipped_share(values)
+    hums = np.zeros(len(levels)) if signal.envelope else hum_shares(emg, signal.rate_hz)
+    for channel, (size, hum, clipped) in enumerate(zip(levels, hums, clipped_shares(emg), strict=True)):
         level = Level.WARN
         if not finite[channel]:
             level, message = Level.ERROR, "values are not numbers; check the amplifier's channels"
-        elif not np.ptp(values):
+        elif not np.ptp(emg[:, channel]):
             level, message = Level.ERROR, "flat; clean the electrode, and check that it touches the skin"
         elif hum > MAX_HUM_SHARE:
             message = "mostly mains hum; tighten the band, dampen the skin, and move away from power supplies"
@@ -36,20 +35,5 @@ def check_electrodes(device: str, emg: NDArray[np.float64], signal: Signal) -> I
             message = "far louder than the others; relax the arm, and if it stays, seat the electrode again"
         else:
             level, message = Level.OK, f"amplitude {size:.3g}"
-        measured = {"amplitude": float(size), "hum_share": hum, "clipped_share": clipped}
-        yield Finding(device, f"electrode {channel}", level, message, measured)
-
-
-def _hum_share(values: NDArray[np.float64], signal: Signal) -> float:
-    if signal.envelope or not np.ptp(values):
-        return 0.0
-    power = np.abs(np.fft.rfft(values - values.mean())) ** 2
-    hertz = np.fft.rfftfreq(len(values), 1 / signal.rate_hz)
-    return float(max(power[np.abs(hertz - mains) <= _HUM_WIDTH_HZ].sum() for mains in (50, 60)) / power.sum())
-
-
-def _clipped_share(values: NDArray[np.float64]) -> float:
-    # A quiet channel of whole counts takes only a few values, and sits on its extremes innocently.
-    if np.ptp(values) < 100 and len(np.unique(values)) < 50:
-        return 0.0
-    return float(((values == values.min()) | (values == values.max())).mean())
+        measured = {"amplitude": float(size), "hum_share": float(hum), "clipped_share": float(clipped)}
+        yield Finding(device, f"electrode {channel + 1}", level, message, measured)
