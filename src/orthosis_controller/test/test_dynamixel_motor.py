@@ -82,6 +82,16 @@ def test_homing_pays_out_a_tendon_left_taut_by_a_killed_controller(bench):
     assert bench.servo.position_m == pytest.approx(0.05, abs=0.002)
 
 
+def test_homing_allows_for_a_wearers_low_speed_limit(bench):
+    bench.servo.friction_n = 100
+    bench.run(2, "open")
+    bench.start_controller()
+    bench.tendon.narrow(bench.now_ns, max_speed_m_s=0.005)
+    bench.arm()
+
+    assert bench.controller.armed and bench.servo.force_n < 1.5
+
+
 def test_a_restart_latches_and_homing_sees_through_an_open_hand(bench):
     bench.run(2, "open")
     bench.servo.load = lambda _position_m: 0.0

@@ -219,7 +219,8 @@ class DynamixelMotor:
         self._head_for(self._position_m(), speed_m_s)
         self._bus.write(TORQUE, 1)
         if not self._homed:
-            self._homing = Homing(self._position_m(), self._limits, self._settings.slack_force_n)
+            travel_m, slack_force_n = self._limits.travel_m, self._settings.slack_force_n
+            self._homing = Homing(self._position_m(), travel_m, speed_m_s, slack_force_n)
 
     def _measure(self) -> tuple[float, float]:
         watchdog, cap_units, current, velocity, self._tick = self._bus.read(CYCLE)

@@ -1,6 +1,5 @@
 """Finds zero, where the tendon goes slack. It only ever pays out, so it cannot pull on the hand."""
 
-from orthosis_controller.limits import Limits
 from orthosis_controller.motors.interface import MotorFault
 
 READS_PER_S = 50
@@ -12,13 +11,13 @@ MARGIN_M = 0.003
 
 
 class Homing:
-    def __init__(self, position_m: float, limits: Limits, slack_force_n: float) -> None:
-        self.speed_m_s = min(SPEED_M_S, limits.max_speed_m_s)
+    def __init__(self, position_m: float, travel_m: float, speed_m_s: float, slack_force_n: float) -> None:
+        self.speed_m_s = min(SPEED_M_S, speed_m_s)
         self.zero_m: float | None = None
-        self._end_m = position_m - limits.travel_m - MARGIN_M
+        self._end_m = position_m - travel_m - MARGIN_M
         self._slack_force_n = slack_force_n
         self._reads = 0
-        self._max_reads = SETTLE_READS + 2 * READS_PER_S * (limits.travel_m + MARGIN_M) / self.speed_m_s
+        self._max_reads = SETTLE_READS + 2 * READS_PER_S * (travel_m + MARGIN_M) / self.speed_m_s
 
     def step(self, position_m: float, force_n: float) -> float | None:
         """Take a reading, and return a new goal if one is needed. Sets `zero_m` when done."""
