@@ -32,6 +32,9 @@ class ControllerNode(RigNode):
     def __init__(self) -> None:
         super().__init__("controller")
         self._settings = settings = self.settings(ControllerSettings)
+        if settings.motor != "simulated" and self.get_parameter("use_sim_time").value:
+            # On a bag's clock old intents look fresh, and on a paused one none ever goes stale.
+            raise IntendonError("use_sim_time would let old intents move a motor; use motor: simulated")
         self._motor = create_motor(settings.motor, settings.device, settings.limits)
         self._replay: Replay | None = None
         self._arm_when_ready = False

@@ -250,6 +250,12 @@ def test_rule_5_a_backlog_moves_nothing(rig):
     assert set(rig.written("goal_position")) == {rig.servo.slack_tick}
 
 
+def test_rule_5_a_bags_clock_cannot_make_old_intents_fresh(graph, tmp_path):
+    node = graph.start_node(NODE, motor="dynamixel", device={"port": f"{tmp_path}/servo"}, use_sim_time=True)
+
+    assert node.wait(120) == 2 and "error: use_sim_time" in node.output()
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_rule_6_a_signal_releases_the_tendon_first(rig, number):
     rig.start()
