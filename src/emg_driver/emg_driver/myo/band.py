@@ -71,12 +71,14 @@ class Band:
         self._bad_packets = self._connections = 0
 
     def choose(self, heard: Collection[str]) -> None:
-        """Settle on the only band heard."""
-        if len(heard) > 1:
+        """Require this band among those heard. With no address yet, settle on the only one."""
+        if not self.address and len(heard) > 1:
             raise IntendonError(
                 f"several bands are in range ({', '.join(sorted(heard))}); set address to the wearer's"
             )
-        (self.address,) = heard
+        self.address = self.address or next(iter(heard), "")
+        if self.address not in heard:
+            raise IntendonError(self.not_found())
 
     def not_found(self) -> str:
         wanted = f"band {self.address} is not" if self.address else "no band is"

@@ -78,10 +78,7 @@ class BluetoothSource:
         band = self._band
         found = await self._bleak.BleakScanner.discover(timeout=2 * CENSUS_S, service_uuids=[SERVICE_UUID])
         heard = {device.address.upper(): device for device in found}
-        if heard and not band.address:
-            band.choose(heard)
-        if band.address not in heard:
-            raise IntendonError(band.not_found())
+        band.choose(heard)
         return heard[band.address]
 
     async def _stream(self, client: Any) -> None:

@@ -94,10 +94,7 @@ class DongleConversation:
                     until_s = self._now_s() + CENSUS_S
                 heard.add(bgapi.address_text(frame.payload[2:8]))
         yield from self._call(bgapi.END_PROCEDURE)
-        if heard and not band.address:
-            band.choose(heard)
-        if band.address not in heard:
-            raise IntendonError(band.not_found())
+        band.choose(heard)
 
     def _connect(self) -> Steps[None]:
         response = yield from self._call(bgapi.CONNECT, bgapi.connect_payload(self._band.address))
