@@ -18,7 +18,6 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>orthosis_controller</exec_depend>
   <exec_depend>orthosis_sim</exec_depend>
-  <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

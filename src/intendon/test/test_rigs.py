@@ -1,6 +1,7 @@
 import os
 import re
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -65,14 +66,15 @@ def test_a_replay_on_a_real_motor_drops_the_sensors_and_stays_unarmed(tmp_path):
     assert not rig["controller"].get("arm_on_start") and rig["controller"].get("clock") != "message"
 
 
-def test_two_rigs_never_share_a_domain_and_namespace(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    moved = {}
-    held = [claim({}, ""), claim({}, "left"), claim(moved, "", may_move=True)]
+@pytest.mark.skipif(sys.platform != "linux", reason="rigs are kept apart only on Linux")
+def test_two_rigs_never_share_a_domain_and_namespace():
+    moved, left, right = {}, f"left{os.getpid()}", f"right{os.getpid()}"
 
-    assert moved == {"ROS_DOMAIN_ID": "1"} and all(lock.is_locked for lock in held)
-    with pytest.raises(IntendonError, match="another rig"):
-        claim({"ROS_DOMAIN_ID": "0"}, "/", may_move=True)
+    with claim({}, left), claim({}, right), claim(moved, left, may_move=True):
+        assert moved == {"ROS_DOMAIN_ID": "1"}
+        with pytest.raises(IntendonError, match="another rig"):
+            claim({"ROS_DOMAIN_ID": "0"}, f"/{left}", may_move=True)
+    claim({}, left).close()
 
 
 def test_a_bad_parameter_ends_the_rig_with_one_line(graph, tmp_path):

@@ -35,4 +35,4 @@ def _cell(text: str) -> str:
     # A spreadsheet would run a class name that starts like a formula.
     if text.startswith(("=", "+", "-", "@", "\t", "\r")):
         text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if set(text) & set(',"\r\n') else text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;\t"\r\n') else text

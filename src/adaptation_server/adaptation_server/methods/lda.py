@@ -47,7 +47,7 @@ def calibrate(request: Request) -> Model:
     ]
     weights, offsets = zip(*(statistics.discriminant(SHRINKAGE, subset) for subset in subsets), strict=True)
     unused = (
-        f"lda cannot build on a {request.earlier.method} model, so it used only today's recordings"
+        f"lda cannot build on a model from {request.earlier.method}, so it used only today's recordings"
         if request.earlier and not history
         else None
     )

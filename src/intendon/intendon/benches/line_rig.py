@@ -140,7 +140,7 @@ class LineRig(ExitStack):
         return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
     def _start(self) -> None:
-        self.callback(claim(self.env, self.namespace).release)
+        self.enter_context(claim(self.env, self.namespace))
         self.folder = folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="intendon-")))
         myo_line = PtyLine(folder / "myo", self._dongle)
         if self._idle:

@@ -1,8 +1,10 @@
 """`intendon bench soak`: the whole simulated rig under random faults, and an audit of its bag."""
 
+import logging
 import os
 import random
 import re
+import shutil
 import signal
 import sys
 import tempfile
@@ -38,6 +40,9 @@ def run(options: Options) -> Report:
             (int(at_ns), what) for at_ns, what in map(str.split, (folder / "events").read_text().splitlines())
         ]
         counts, problems = audit(folder / "bag", [at_ns for at_ns, what in events if what == "arm"])
+        if problems:
+            kept = shutil.move(folder / "bag", tempfile.mkdtemp(prefix="intendon-soak-"))
+            logging.warning("the audit failed; its bag is kept in %s", kept)
     growth_mb = {name: series[-1] - series[len(series) // 2] for name, series in memory_mb.items()}
     if not options.quick:  # Buffers are still filling in so short a run.
         problems += [f"{name} grew by {mb:.1f} MB" for name, mb in growth_mb.items() if mb > _GROWTH_MB]
@@ -85,8 +90,8 @@ def _soak(folder: Path, duration_s: float, options: Options) -> tuple[dict[str, 
         ],
         env,
     )
-    # Early, so that each node's memory is followed in one process afterwards.
-    kills = sorted((duration_s * random.Random(name).uniform(0.3, 0.45), name) for name in _KILLED)
+    # Early, so that a restarted node has filled its buffers before the half in which memory is watched.
+    kills = sorted((duration_s * random.Random(name).uniform(0.15, 0.25), name) for name in _KILLED)
     memory_mb: dict[str, list[float]] = {}
     seen: set[int] = set()
     start_s = time.monotonic()

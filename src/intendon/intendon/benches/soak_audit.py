@@ -51,7 +51,12 @@ def safety_breaches(
     intents: Sequence[Any], states: Sequence[Any], commands: Sequence[Any], arm_calls_ns: Sequence[int]
 ) -> Iterator[str]:
     usable_ns = sorted(stamp_ns(intent) for intent in intents if not intent.off_arm)
-    by_sample = {intent.sample: intent for intent in intents}
+    asked_ns = {
+        action: sorted(
+            stamp_ns(intent) for intent in intents if intent.label == action and not intent.off_arm
+        )
+        for action in ("open", "close")
+    }
     states_ns = [stamp_ns(state) for state in states]
     armed_ns, was_armed = 0, False
     for now_ns, state in zip(states_ns, states, strict=True):
@@ -67,8 +72,7 @@ def safety_breaches(
         ):
             yield f"{now_ns}: armed with no call to arm"
         armed_ns, was_armed = now_ns if state.armed else armed_ns, state.armed
-        fresh = bisect_right(usable_ns, now_ns + FUTURE_NS) - bisect_left(usable_ns, now_ns - _STALE_NS)
-        if state.state == "active" and not fresh:
+        if state.state == "active" and not _any_fresh(usable_ns, now_ns):
             yield f"{now_ns}: active with no fresh intent"
     for command in commands if states else ():
         now_ns = stamp_ns(command)
@@ -80,18 +84,17 @@ def safety_breaches(
         ):
             yield f"{now_ns}: a command is past a limit"
         if command.action in ("open", "close"):
-            intent = by_sample.get(command.sample)
-            if (
-                not intent
-                or intent.label != command.action
-                or intent.off_arm
-                or now_ns - stamp_ns(intent) > _STALE_NS
-            ):
+            # Not by `command.sample`: behind a slow line, a later relax may be the newest intent accepted.
+            if not _any_fresh(asked_ns[command.action], now_ns):
                 yield f"{now_ns}: {command.action} with no fresh intent to match"
             if not before.armed and bisect_left(arm_calls_ns, now_ns - 10**9) == bisect_right(
                 arm_calls_ns, now_ns
             ):
                 yield f"{now_ns}: {command.action} while unarmed"
+
+
+def _any_fresh(stamps_ns: Sequence[int], now_ns: int) -> bool:
+    return bisect_left(stamps_ns, now_ns - _STALE_NS) < bisect_right(stamps_ns, now_ns + FUTURE_NS)
 
 
 def unreported_losses(packets: Sequence[Any], reports: Sequence[Any]) -> Iterator[str]:

@@ -1,18 +1,18 @@
 """One rig to a ROS domain and namespace: a second one's EMG would drive the first one's hand."""
 
+import hashlib
 import re
+import socket
+import sys
 from collections.abc import MutableMapping
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import cache_dir
 
 _SPARE_DOMAINS = range(1, 40)
 
 
-def claim(env: MutableMapping[str, str], namespace: str, *, may_move: bool = False) -> BaseFileLock:
-    """Hold the domain and namespace until the lock is released or this process ends.
+def claim(env: MutableMapping[str, str], namespace: str, *, may_move: bool = False) -> socket.socket:
+    """Hold the domain and namespace until the socket is closed or this process ends.
 
     With `may_move`, and no domain chosen by the user, a taken domain is left for a free one.
     """
@@ -22,16 +22,18 @@ def claim(env: MutableMapping[str, str], namespace: str, *, may_move: bool = Fal
     chosen = env.get("ROS_DOMAIN_ID", "")
     if chosen and not (chosen.isdecimal() and int(chosen) <= 232):
         raise IntendonError(f"ROS_DOMAIN_ID must be a number from 0 to 232, got '{chosen}'")
-    folder = cache_dir() / "rigs"
-    folder.mkdir(parents=True, exist_ok=True)
+    # An abstract socket's name is one for every user of the machine, and goes with its process.
+    holder = socket.socket(socket.AF_UNIX)
+    place = hashlib.sha256(namespace.encode()).hexdigest()[:32]
     for domain in [int(chosen or 0), *(_SPARE_DOMAINS if may_move and not chosen else ())]:
-        lock = FileLock(folder / f"{domain}-{namespace.replace('/', '.')}.lock", thread_local=False)
         try:
-            lock.acquire(timeout=0)
-        except Timeout:
+            if sys.platform == "linux":
+                holder.bind(f"\0intendon-rig-{domain}-{place}")
+        except OSError:
             continue
         env["ROS_DOMAIN_ID"] = str(domain)
-        return lock
+        return holder
+    holder.close()
     raise IntendonError(
         f"another rig is running in ROS domain {chosen or 0}; stop it, or give this one "
         "a namespace or a ROS_DOMAIN_ID of its own"

@@ -33,7 +33,7 @@ def run_rig(choices: Choices, namespace: str = "") -> int:
         try:
             return _Supervisor(nodes, namespace, env).run()
         finally:
-            lock.release()
+            lock.close()
 
 
 class _Supervisor:

@@ -70,7 +70,7 @@ def _actions(given: Mapping[str, str]) -> list[Any]:
     choices, namespace = _choices(given), given["namespace"]
     nodes = plan(choices, run_dir)
     env = {**NODE_ENVIRONMENT, **ros_environment()}
-    atexit.register(claim(env, namespace).release)
+    atexit.register(claim(env, namespace).close)
     added = {name: value for name, value in env.items() if os.environ.get(name) != value}
     return [
         *(_viewers(namespace, added) if choices.rviz else ()),
