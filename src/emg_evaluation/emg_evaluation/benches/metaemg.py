@@ -22,6 +22,7 @@ from intent_inference.model import Model
 
 MYO = Signal(200.0, 8)
 FOLDS = 4
+LONGER_STEPS = 20
 SUPPORT_SHARES = (0.25, 0.5, 0.75)
 PEOPLE_COUNTS, ABLATION_FOLDS = (1, 2, 4), 2
 PAPER_TASKS_A_STEP, PAPER_ROWS = 4, 96
@@ -45,7 +46,7 @@ def run(options: Options) -> Report:
     people = _people(options.data_set("myo-readings"))[: 4 if options.quick else None]
     folds = [_split(people, fold, FOLDS) for fold in range(1 if options.quick else FOLDS)]
     firsts, later = [each[0] for each in people], _flat([each[1:] for each in people])
-    arms, few = _arms(PRESETS["default"]), PRESETS["default"].inner.steps
+    arms, few = _arms(PRESETS["default"], LONGER_STEPS), PRESETS["default"].inner.steps
     shorter = [(start, few, share) for start in (NONE, CONVENTIONAL, META) for share in SUPPORT_SHARES]
     # A title, then the sessions to pre-train on, those to test on, the preset, the seed and the arms.
     cases = [("Session default", firsts, later, "default", 0, arms + shorter)]
@@ -117,8 +118,8 @@ def _flat(people: list[list[Path]]) -> list[Path]:
     return [folder for sessions in people for folder in sessions]
 
 
-def _arms(preset: Preset) -> list[Arm]:
-    few = dict.fromkeys((preset.inner.steps, preset.fine_tuning_steps))
+def _arms(preset: Preset, *more_steps: int) -> list[Arm]:
+    few = (preset.inner.steps, *more_steps)
     arms = [(start, steps, 1.0) for start in (NONE, CONVENTIONAL) for steps in (*few, CONVERGED_STEPS)]
     return arms + [(META, steps, 1.0) for steps in few]
 

@@ -55,7 +55,7 @@ def calibrate(request: Request) -> Model:
         )
     trainer = Trainer(preset, signal, request.seed)
     support, scale = trainer.support(session, session.pool())
-    steps = preset.fine_tuning_steps if prior else CONVERGED_STEPS
+    steps = preset.inner.steps if prior else CONVERGED_STEPS
     weights = trainer.fine_tune(
         prior or trainer.initial(session), support, steps, portion(request.progress, 0.5, 1)
     )

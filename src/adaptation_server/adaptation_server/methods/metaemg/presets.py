@@ -14,7 +14,6 @@ class Preset:
     preprocessing: Preprocessing
     inner: InnerLoop
     outer: Schedule
-    fine_tuning_steps: int
     tasks_a_step: int | None  # None: every session, each by its first motion.
     support_rows: int
     query_rows: int
@@ -33,7 +32,6 @@ PRESETS = {
         Preprocessing(bins=1, time_constants_s=(0.05, 0.15), history_s=0.0, logarithmic=True),
         InnerLoop(Network((64, 32), "relu"), Adam(0.01, epsilon=1e-3), steps=5),
         Schedule(Adam(0.005), steps=400, decay=0.6, max_gradient_norm=1.0),
-        fine_tuning_steps=20,
         tasks_a_step=8,
         support_rows=72,
         query_rows=144,
@@ -47,7 +45,6 @@ PRESETS = {
         Preprocessing(bins=2, time_constants_s=(0.05,), history_s=2.0, logarithmic=False),
         InnerLoop(Network((512, 128), "relu"), Adam(1e-4), steps=3),
         Schedule(Adam(5e-4), steps=50, decay=0.9),
-        fine_tuning_steps=3,
         tasks_a_step=None,
         support_rows=192,
         query_rows=384,
