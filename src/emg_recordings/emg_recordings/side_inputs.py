@@ -13,6 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emg_recordings.packets import stamp_ns
 from emg_runtime.orientation import finger_angle_rad
 
 SIDE_TOPICS = ("motor/state", "imu/hand", "imu/finger", "fsr/thumb")
@@ -25,10 +26,6 @@ PAIR_SLOP_S = 0.008
 
 _STALE_NS = int(STALE_S * 1e9)
 _KEPT_NS = 60 * 10**9
-
-
-def stamp_ns(message: Any) -> int:
-    return int(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec)
 
 
 class ImuPairing(Protocol):

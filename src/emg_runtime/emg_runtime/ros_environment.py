@@ -43,6 +43,11 @@ def ros_environment() -> dict[str, str]:
     return env
 
 
+def python_module(module: str) -> list[str]:
+    # Without -P, a stray script in the working folder could shadow a library.
+    return [sys.executable, *(["-P"] if sys.version_info >= (3, 11) else []), "-m", module]
+
+
 def on_wheels() -> bool:
     return importlib.util.find_spec("ros_wheels_bootstrapper") is not None
 

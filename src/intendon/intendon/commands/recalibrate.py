@@ -18,7 +18,7 @@ from pathlib import Path
 
 from adaptation_server.methods import METHODS
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import ros_environment
+from emg_runtime.ros_environment import python_module, ros_environment
 from intendon.commands.reading import add_reading_options
 
 _GOAL_OPTIONS = (
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
     env = ros_environment()
     # The client takes this process's place. A Ctrl-C waits until it can answer one.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    client = [sys.executable, "-m", "intendon.ros.recalibrate_client", json.dumps(options, default=str)]
+    client = [*python_module("intendon.ros.recalibrate_client"), json.dumps(options, default=str)]
     os.execve(sys.executable, client, env)
 
 

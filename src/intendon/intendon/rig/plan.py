@@ -2,7 +2,6 @@
 
 import json
 import math
-import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
+from emg_runtime.ros_environment import python_module
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
 from intent_inference.schedule import load_schedule
@@ -40,13 +40,15 @@ class PlannedNode:
     parameters_file: Path
     on_exit: OnExit
 
-    def python(self) -> list[str]:
-        # Without -P, a stray script in the working folder could shadow a library.
-        return [sys.executable, *(["-P"] if sys.version_info >= (3, 11) else []), "-m", self.module]
-
     def command(self, namespace: str) -> list[str]:
         renames = ["-r", f"__node:={self.name}", "-r", f"__ns:=/{namespace.strip('/')}"]
-        return [*self.python(), "--ros-args", *renames, "--params-file", str(self.parameters_file)]
+        return [
+            *python_module(self.module),
+            "--ros-args",
+            *renames,
+            "--params-file",
+            str(self.parameters_file),
+        ]
 
 
 def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:

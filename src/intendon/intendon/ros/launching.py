@@ -15,7 +15,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import ros_environment
+from emg_runtime.ros_environment import python_module, ros_environment
 from emg_runtime.shipped import launch_dir
 from intendon.rig.claim import claim
 from intendon.rig.nodes import NODE_ENVIRONMENT, REFUSED, OnExit
@@ -111,7 +111,7 @@ def _node(node: PlannedNode, namespace: str, env: dict[str, str]) -> Any:
         )
 
     # Started as a module, so that a colcon install and a virtual environment work alike.
-    python, *arguments = node.python()
+    python, *arguments = python_module(node.module)
     action = Node(
         executable=python,
         arguments=arguments,
