@@ -8,7 +8,6 @@ import os
 import queue
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Callable
@@ -56,7 +55,7 @@ class Worker(ExitStack):
         self.scratch = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="intendon-training-")))
         self._replies: queue.Queue[str] = queue.Queue()
         self._process = subprocess.Popen(
-            [sys.executable, "-m", "adaptation_server.training", method],
+            [*python_module("adaptation_server.training"), method],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
