@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptation_server.outcome import Fault, GoalError
+from emg_runtime.ros_environment import python_module
 
 NO_METHOD = "none"
 # Well below the control path, yet with a tenth of a busy core, so that a goal still ends.
