@@ -30,9 +30,9 @@ def quick(protocol, data, arm):
 @pytest.mark.parametrize(
     ("protocol", "arm", "name", "floor"),
     [
-        (NEXT_SESSION, "no-labels", "steady", 0.9),
-        (BAND_SHIFT, "no-labels", "steady", 0.9),
-        (GESTURES, "new-wearer", "steady", 0.9),
+        (NEXT_SESSION, "no-labels", "steady", 0.96),
+        (BAND_SHIFT, "no-labels", "steady", 0.95),
+        (GESTURES, "new-wearer", "steady", 0.975),
     ],
     ids=["next-session", "band-shift", "gestures"],
 )
@@ -46,9 +46,9 @@ def test_accuracy_has_not_regressed(data, protocol, arm, name, floor):
 def test_one_motion_gives_clean_quick_transitions_and_few_false_starts(data):
     scores = quick(NEXT_SESSION, data, "one-motion")
 
-    assert scores["transition"] > 0.8
-    assert scores["delay_s"] < 0.5
-    assert scores["false_starts_per_min"] < 0.6
+    assert scores["transition"] > 0.88
+    assert scores["delay_s"] < 0.42
+    assert scores["false_starts_per_min"] < 0.3
 
 
 def test_the_command_reports_and_plots_the_stroke_recording(data, tmp_path):

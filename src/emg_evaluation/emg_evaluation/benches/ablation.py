@@ -17,7 +17,7 @@ from emg_evaluation.benches.harness import Options, Report, Table, wilcoxon_p
 from emg_runtime.errors import IntendonError
 
 _ROWS = (
-    (NEXT_SESSION, {ONE_MOTION: ("steady", "transition", "false_starts_per_min"), NO_LABELS: ("steady",)}),
+    (NEXT_SESSION, {ONE_MOTION: ("steady", "transition", "false_starts_per_min")}),
     (BAND_SHIFT, {NO_LABELS: ("steady",)}),
     (GESTURES, {NEW_WEARER: ("steady",)}),
 )

@@ -47,7 +47,7 @@ def run_protocol(protocol: Protocol, options: Options) -> Report:
     ]
     notes = [
         f"{len(trials)} trials of {len(set(people))} people. Intervals are 95 %, from resampling people; "
-        "p is a paired Wilcoxon test over people.",
+        "p is a paired Wilcoxon test over people. Delay is the median over trials; the rest are means.",
         "swapped: share of open and close samples taken for the other. doubted: share of models with doubts.",
         protocol.note,
         _PRIOR_CAVEAT if options.method not in ("auto", "lda", "metaemg") else "",
@@ -74,7 +74,7 @@ def run_arms(
 def summary(trials: Sequence[Mapping[str, Any]], name: str, people: Sequence[str]) -> Estimate:
     if name == "worst_tenth":
         return estimate(column(trials, "steady"), people, lambda values: np.percentile(values, 10))
-    return estimate(column(trials, name), people)
+    return estimate(column(trials, name), people, np.median if name == "delay_s" else np.mean)
 
 
 def column(trials: Sequence[Mapping[str, Any]], name: str) -> list[float]:
