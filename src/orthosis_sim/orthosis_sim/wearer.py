@@ -143,7 +143,7 @@ class Forearm:
     def _hum(self) -> NDArray[np.float64]:
         times_s = self._time_s + np.arange(STEP_SAMPLES)[:, None] / MYO.rate_hz
         mains = 30 * np.sin(2 * math.pi * 50 * times_s + np.linspace(0.3, 1.2, MYO.channels))
-        return mains + self._random.standard_normal(mains.shape)
+        return np.asarray(mains + self._random.standard_normal(mains.shape))
 
     def _power(self, name: str) -> NDArray[np.float64]:
         if self._powers_for is not self.wearer:

@@ -72,7 +72,7 @@ class Windows:
     def wavelet_bands(self) -> Floats:
         """The sizes of one level's approximation and detail coefficients: rows × coefficients × 2."""
         filters = np.stack((_DB4, _DB4[::-1] * (-1) ** np.arange(len(_DB4))), axis=1)
-        return np.abs(self.samples.take(_wavelet_taps(self.length), axis=1) @ filters)
+        return np.asarray(np.abs(self.samples.take(_wavelet_taps(self.length), axis=1) @ filters))
 
     @cached_property
     def mode(self) -> Floats:

@@ -82,7 +82,7 @@ def fit_labelled(request: Request, design: Design) -> Model:
     else:
         inputs = recorded_inputs(examples) if design.side_inputs else ()
         ensemble = design.empty(signal, classes, inputs, examples.features, request.seed)
-        examples = examples[np.isfinite(examples.side[:, side_columns(inputs)]).all(axis=1)]
+        examples = examples[np.flatnonzero(np.isfinite(examples.side[:, side_columns(inputs)]).all(axis=1))]
         if request.earlier:
             notes.append(
                 f"The earlier {request.earlier.method} model is no ensemble: only today's cues count."
