@@ -70,7 +70,7 @@ def calibrate(request: Request) -> Model:
     notes = [*base.notes, *(f"added the gesture '{name}'" for name in added)]
     if earlier and earlier.decoder != "prototypes":
         notes.append(
-            f"prototypes cannot build on a {earlier.method} model, so it used only today's recordings"
+            f"prototypes cannot build on a model from {earlier.method}, so it used only today's recordings"
         )
         if lost := [name for name in earlier.classes if name not in classes]:
             doubts.append(f"it would forget {', '.join(lost)}; the first time, show every gesture once")
