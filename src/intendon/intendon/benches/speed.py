@@ -1,8 +1,10 @@
 """`intendon bench speed`: each figure is a ratio to a baseline measured in the same run."""
 
 import logging
+import math
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from adaptation_server.calibration import calibrate
@@ -15,7 +17,7 @@ from intendon.benches.line_rig import LineRig, Window, one_motion, total
 from intent_inference.frames import frame_length
 from intent_inference.stream import IntentStream, decide
 
-_ROUNDS, _ROUND_S = 3, 40.0
+_ROUNDS, _ROUND_S = 2, 50.0
 
 
 def run(options: Options) -> Report:
@@ -35,6 +37,9 @@ def run(options: Options) -> Report:
         "latency_p99_ratio": ours.latency_ms(99) / baseline.latency_ms(99),
         "cpu_ratio": ours.cpu_share() / baseline.cpu_share(),
         "replay_speedup": offline["replay × real time"] / offline["LibEMG replay × real time"],
+        "decision_speedup_with_vote": offline["LibEMG decision ms, with vote"] / offline["decision ms"],
+        "replay_speedup_with_vote": offline["replay × real time"]
+        / offline["LibEMG replay × real time, with vote"],
         "calibration_s": offline.pop("calibration_s"),
         "intent_node_mb": memory_mb,
     }
@@ -45,7 +50,7 @@ def run(options: Options) -> Report:
             Table("Live", [{"chain": "no work", **baseline.row()}, {"chain": "ours", **ours.row()}]),
         ],
         [
-            "LibEMG is timed on features and classifier alone, without its majority vote.",
+            "Ours includes smoothing. LibEMG is timed on features and classifier alone, and then with its vote.",
             "Latency runs from the last byte on the Myo's line to the command on the servo's, both emulated.",
         ],
         headline,
@@ -65,9 +70,10 @@ def _offline(options: Options) -> dict[str, float]:
         for packet in packets:
             live.push(packet)
 
+    peer: Mapping[str, float] = defaultdict(lambda: math.nan)
     try:
-        peer = {"decision_no_vote_s": float("nan"), "replay_no_vote_s": float("nan")}
-        peer = peer if options.quick and not options.peer else time_peer(training, stream)
+        if options.peer or not options.quick:
+            peer = time_peer(training, stream)
     except IntendonError as error:
         logging.warning("%s", error)
     duration_s = len(block) / stream.signal.rate_hz
@@ -77,6 +83,8 @@ def _offline(options: Options) -> dict[str, float]:
         "LibEMG decision ms": peer["decision_no_vote_s"] * 1000,
         "replay × real time": duration_s / _fastest_s(lambda: list(decide(model, stream))),
         "LibEMG replay × real time": duration_s / peer["replay_no_vote_s"],
+        "LibEMG decision ms, with vote": peer["decision_s"] * 1000,
+        "LibEMG replay × real time, with vote": duration_s / peer["replay_s"],
     }
 
 
