@@ -50,7 +50,7 @@ def run(options: Options) -> Report:
             Table("Live", [{"chain": "no work", **baseline.row()}, {"chain": "ours", **ours.row()}]),
         ],
         [
-            "Ours includes smoothing. LibEMG is timed on features and classifier alone, and then with its vote.",
+            "Ours includes smoothing. LibEMG is timed on features and classifier, then with its vote too.",
             "Latency runs from the last byte on the Myo's line to the command on the servo's, both emulated.",
         ],
         headline,
