@@ -26,6 +26,7 @@ Settings = TypeVar("Settings")
 POLL_S = 0.05
 LISTENER_WAIT_S = 30.0
 UPSTREAM_WAIT_S = 4.0
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RESERVED = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
 
 
@@ -114,7 +115,7 @@ class RigNode(Node):
 def run_node(create: Callable[[], RigNode]) -> None:
     """Run a node until it finishes or a signal ends it. An IntendonError exits with one line."""
     signalled: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _ENDING_SIGNALS:
         signal.signal(number, lambda number, _frame: signalled.append(number))
     # rclpy's own handlers would take the context down before the tendon is released.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -125,6 +126,9 @@ def run_node(create: Callable[[], RigNode]) -> None:
         sys.exit(2)
     finally:
         rclpy.try_shutdown()
+        # Python drops its handlers as it exits, and a second Ctrl-C would then look like a crash.
+        for number in _ENDING_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
 
 
 def make_executor(**options: Any) -> Any:
