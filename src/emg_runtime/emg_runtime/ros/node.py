@@ -18,6 +18,7 @@ from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
+from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import settings_from
 
@@ -25,7 +26,9 @@ Settings = TypeVar("Settings")
 
 POLL_S = 0.05
 LISTENER_WAIT_S = 30.0
-UPSTREAM_WAIT_S = 4.0
+# What a full socket dropped is sent again only at Fast DDS's next heartbeat, up to 3 s later.
+RESEND_WAIT_S = 7.0
+UPSTREAM_WAIT_S = RESEND_WAIT_S + 2.0
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RESERVED = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
 
@@ -153,8 +156,10 @@ def _run(node: RigNode, signalled: list[int]) -> None:
         _spin_until(executor, node, lambda: time.monotonic() > deadline or not node.upstream_alive())
         # One more turn handles what arrived just before the last of them left.
         _spin_until(executor, node, lambda: True)
+        deadline = time.monotonic() + RESEND_WAIT_S
         for publisher in node.publishers:
-            publisher.wait_for_all_acked(Duration(seconds=0.3))
+            if publisher.qos_profile.depth == LOSSLESS.depth:
+                publisher.wait_for_all_acked(Duration(seconds=max(0.01, deadline - time.monotonic())))
     finally:
         node.close()
         executor.shutdown()
