@@ -7,12 +7,12 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import DDS_PROFILE, ros_environment, wheels_exist_here
+from emg_runtime.ros_environment import choose_dds_profile, ros_environment, wheels_exist_here
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.setdefault("FASTDDS_DEFAULT_PROFILES_FILE", str(DDS_PROFILE))
+choose_dds_profile(os.environ)
 os.environ.pop("ROS_STATIC_PEERS", None)
 
 settings.register_profile(

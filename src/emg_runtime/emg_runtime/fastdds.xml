@@ -13,4 +13,9 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- What a full socket dropped is sent again only after a heartbeat, by default up to 3 s later. -->
+  <data_writer profile_name="intendon" is_default_profile="true">
+    <times><heartbeat_period><sec>0</sec><nanosec>200000000</nanosec></heartbeat_period></times>
+    <historyMemoryPolicy>PREALLOCATED_WITH_REALLOC</historyMemoryPolicy>
+  </data_writer>
 </profiles>

@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import MutableMapping
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
@@ -16,7 +17,6 @@ from emg_runtime.shipped import interfaces_dir
 from emg_runtime.toolchain import require_toolchain
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
-DDS_PROFILE = Path(__file__).with_name("fastdds.xml")
 
 
 def ros_environment() -> dict[str, str]:
@@ -26,10 +26,7 @@ def ros_environment() -> dict[str, str]:
     env.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     if env["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST" and env.get("ROS_DISTRO") == "humble":
         env.setdefault("ROS_LOCALHOST_ONLY", "1")
-    # Fast DDS 3, which the wheels have, renamed the variable.
-    newer, older = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
-    if newer not in env and older not in env:
-        env[older if env.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else newer] = str(DDS_PROFILE)
+    choose_dds_profile(env)
     if on_wheels():
         _extend(env, "AMENT_PREFIX_PATH", Path(sys.prefix))
         _extend(env, "CMAKE_PREFIX_PATH", Path(sys.prefix))
@@ -41,6 +38,13 @@ def ros_environment() -> dict[str, str]:
             if prefix != Path(sys.prefix):
                 _extend(env, "PYTHONPATH", package.parent)
     return env
+
+
+def choose_dds_profile(env: MutableMapping[str, str]) -> None:
+    """Name our profile unless the user has one. Fast DDS 3, which the wheels have, renamed the variable."""
+    if not env.keys() & {"FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"}:
+        name = "fastrtps" if env.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else "fastdds"
+        env[f"{name.upper()}_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name(f"{name}.xml"))
 
 
 def python_module(module: str) -> list[str]:

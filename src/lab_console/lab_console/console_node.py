@@ -17,7 +17,7 @@ class ConsoleNode(RigNode):
     def __init__(self) -> None:
         super().__init__("console")
         settings = self.settings(ConsoleSettings)
-        listener = listen(settings.host, settings.port, or_any_port="port" not in self._given)
+        listener = listen(settings.host, settings.port, or_any_port="port" not in self.given)
         import_extra("aiohttp", "console")
         from lab_console.ros.web_server import WebServer
 

@@ -15,7 +15,7 @@ from emg_recordings.recording import UNLABELLED, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
-from emg_runtime.ros.node import POLL_S, RigNode, run_node
+from emg_runtime.ros.node import POLL_S, RESERVED_PARAMETERS, RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import settings_from
@@ -64,8 +64,8 @@ class SimulatorNode(RigNode):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        fixed = {"folder", "rig_format", "rig_nodes", "use_sim_time", "start_type_description_service"}
-        given = {name: self._given.pop(name) for name in set(self._given) - fixed}
+        fixed = {"folder", *RESERVED_PARAMETERS}
+        given = {name: self.given.pop(name) for name in set(self.given) - fixed}
         controls = settings_from(Controls, given)
         folder = Path(self.settings(Settings).folder)
         recording = _playable(controls.recording)

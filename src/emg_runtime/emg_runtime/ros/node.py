@@ -18,7 +18,6 @@ from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
-from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import settings_from
 
@@ -26,11 +25,11 @@ Settings = TypeVar("Settings")
 
 POLL_S = 0.05
 LISTENER_WAIT_S = 30.0
-# What a full socket dropped is sent again only at Fast DDS's next heartbeat, up to 3 s later.
-RESEND_WAIT_S = 7.0
+# Only a frozen listener takes this long, or a DDS profile with the default heartbeat of 3 s.
+RESEND_WAIT_S = 4.0
 UPSTREAM_WAIT_S = RESEND_WAIT_S + 2.0
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_RESERVED = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
+RESERVED_PARAMETERS = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
 
 
 class RigNode(Node):
@@ -44,16 +43,17 @@ class RigNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name, enable_rosout=False)
-        self._given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
+        #: The parameters that it was started with.
+        self.given = {key: parameter.value for key, parameter in self._parameter_overrides.items()}
         #: The names of the nodes started with this one; empty when it runs alone.
-        self.rig_nodes: frozenset[str] = frozenset(self._given.get("rig_nodes", ()))
+        self.rig_nodes: frozenset[str] = frozenset(self.given.get("rig_nodes", ()))
         self.ending = False
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(1.0, self.report_health)
 
     def settings(self, shape: type[Settings]) -> Settings:
         """This node's parameters as the dataclass `shape`. They are read once, so they are read-only."""
-        values = {key: value for key, value in self._given.items() if key not in _RESERVED}
+        values = {key: value for key, value in self.given.items() if key not in RESERVED_PARAMETERS}
         settings = settings_from(shape, values)
         for key, value in values.items():
             self.declare_parameter(key, value, ParameterDescriptor(read_only=True))
@@ -158,8 +158,7 @@ def _run(node: RigNode, signalled: list[int]) -> None:
         _spin_until(executor, node, lambda: True)
         deadline = time.monotonic() + RESEND_WAIT_S
         for publisher in node.publishers:
-            if publisher.qos_profile.depth == LOSSLESS.depth:
-                publisher.wait_for_all_acked(Duration(seconds=max(0.01, deadline - time.monotonic())))
+            publisher.wait_for_all_acked(Duration(seconds=max(0.01, deadline - time.monotonic())))
     finally:
         node.close()
         executor.shutdown()
