@@ -53,9 +53,8 @@ class ServoBench(ExitStack):
             whole.extend(part)
 
     def intend(self, label, age_s=0.0, strength=math.nan, **flags):
-        self.tendon.decide(
-            Decision(self.now_ns - round(age_s * 1e9), 0, label, strength, **flags), self.now_ns
-        )
+        self.tendon.hear(Decision(self.now_ns - round(age_s * 1e9), 0, label, strength, **flags))
+        self.tendon.obey(self.now_ns)
 
     def arm(self):
         """Arm, and wait for homing."""

@@ -24,6 +24,8 @@ class Wearers:
         self.selected: Profile | None = None
         #: Why the live model is not the selected wearer's, if it is not.
         self.trouble = ""
+        # It stays barred once replaced, since the intent node can roll back to it.
+        self._anothers_model_id = ""
         self._resumed_at: int | None = None  # The rig's count of restarts when it last got the model.
         #: Held while the wearer or the live model changes.
         self.lock = threading.RLock()
@@ -61,11 +63,10 @@ class Wearers:
                 return
             live, self.trouble = self._rig.live_model(), ""
             self._resumed_at = self._rig.restarts if self._rig.connected() else None
-            self._announce()
             index = profile.read()
-            if live and self._is_anothers(live, index):
-                self._rig.stop()
-                self.trouble = f"the live model is somebody else's; calibrate {profile.name} before arming"
+            if live:
+                self._bar_if_anothers(live, index)
+            self._announce()
             if index.model_id and self._resumed_at is not None and not (live and live.id == index.model_id):
                 try:
                     self._rig.load(Model.load(profile.model_path(index.model_id)))
@@ -133,12 +134,24 @@ class Wearers:
         """Somebody else changed the live model. If it is one of the wearer's, it is now their current one."""
         with self.lock:
             live = self._rig.live_model()
-            if self.selected and live and self.selected.read().model(live.id):
+            if not (self.selected and live):
+                return
+            if (index := self.selected.read()).model(live.id):
                 self._make_current(self.selected, live)
+            else:
+                self._bar_if_anothers(live, index)
+                self._announce()
 
     def _announce(self) -> None:
         if self.selected:
-            self._rig.announce(self.selected.read())
+            index, barred = self.selected.read(), self._anothers_model_id
+            self._rig.announce(index, "" if index.model(barred) else barred)
+
+    def _bar_if_anothers(self, live: Model, index: Index) -> None:
+        if self._is_anothers(live, index):
+            self._anothers_model_id = live.id
+            self._rig.stop()
+            self.trouble = f"the live model is somebody else's; calibrate {index.name} before arming"
 
     def _is_anothers(self, model: Model, index: Index) -> bool:
         return not index.model(model.id) and bool(self._owner_of(model))

@@ -77,12 +77,15 @@ def test_a_protocol_stops_the_motor_but_waits_for_a_person_to_arm_it(graph, tmp_
 
 
 def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(graph, tmp_path):
+    from emg_msgs.msg import ModelFile
+    from emg_msgs.msg import Wearer as WearerMessage
     from std_srvs.srv import Trigger
 
+    from emg_runtime.ros.qos import LATCHED
     from intent_inference.model import Model
     from live_wearer import INTENT, SERVER
 
-    motor = Motor(graph)
+    motor, wearers = Motor(graph), graph.listen(WearerMessage, "wearer", LATCHED)
     bench, first = bench_with(graph, tmp_path, "lda")
     own = bench.recalibrate(wearer="P01", method="lda").model_id
     assert bench.set_wearer(travel_m=0.02, max_force_n=900.0).success
@@ -102,6 +105,7 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     wait_until(lambda: bench.health()["armed"] == "True", "the server to see the motor")
     assert bench.set_wearer(name="P02").success
     motor.until(armed=False, travel_m=0.05)
+    wait_until(lambda: wearers and wearers[-1].barred_model_id == steady, "the model to be barred")
     earlier = bench.recalibrate(method="lda").model_id
     later = bench.recalibrate(method="lda").model_id
     overview = bench.overview()
@@ -119,12 +123,21 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     graph.start_node(SERVER, wearer="P01")
     bench.await_deciding(steady)
     motor.until(travel_m=0.02, armed=False)
+    wait_until(lambda: (wearers[-1].name, wearers[-1].barred_model_id) == ("P01", earlier), "the bar to move")
 
     # The server may also outlive the rig, which comes back with the model that it began with.
+    bench.await_ready(steady)
     bench.intent.terminate()
     wait_until(lambda: bench.health()["connected"] == "False", "the server to miss the intent node")
-    graph.start_node(INTENT, model=tmp_path / "first.model")
+    again = graph.start_node(INTENT, model=tmp_path / "first.model")
     bench.await_ready(steady)
+
+    # A node that is killed stays in the graph for a while, so the server never misses it.
+    again.kill()
+    models = graph.listen(ModelFile, "model", LATCHED)
+    graph.start_node(INTENT, model=tmp_path / "first.model")
+    wait_until(lambda: models and models[-1].model_id == steady, "the wearer's model to be given again")
+    bench.await_deciding(steady)
 
     Profile(default_home(), "P02").model_path(earlier).write_bytes(b"spoiled")
     assert "damaged" in bench.set_wearer(name="P02").message

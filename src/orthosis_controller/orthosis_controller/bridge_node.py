@@ -2,7 +2,7 @@
 
 import math
 
-from emg_msgs.msg import Intent, MotorState
+from emg_msgs.msg import Intent, MotorState, Wearer
 from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from orthosis_controller.bridge import Bridge, BridgeSettings
 from orthosis_controller.controller import State
@@ -33,6 +33,8 @@ class BridgeNode(RigNode):
         self.create_service(Trigger, "arm", self._on_arm)
         self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
         self.create_subscription(Intent, "intent", self._on_intent, RECENT)
+        self._wearer = Wearer()
+        self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._stepped_ns = 0
         self.create_timer(1 / settings.rate_hz, self._tick, clock=self._steady)
@@ -76,8 +78,11 @@ class BridgeNode(RigNode):
     def _on_joints(self, joints: JointState) -> None:
         self._bridge.measure(dict(zip(joints.name, joints.position, strict=False)), self.now_ns())
 
+    def _on_wearer(self, wearer: Wearer) -> None:
+        self._wearer = wearer
+
     def _on_intent(self, intent: Intent) -> None:
-        self._bridge.decide(decision_of(intent), self.now_ns())
+        self._bridge.decide(decision_of(intent, self._wearer), self.now_ns())
         self._halt_if_due()
 
     def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -57,6 +57,7 @@ class ControllerNode(RigNode):
                 WEARER + name, ceiling, ParameterDescriptor(floating_point_range=[allowed])
             )
         self.add_on_set_parameters_callback(self._on_parameters)
+        self._wearer = Wearer()
         self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
         self._listening = False
         self._catching_up_until_s = 0.0
@@ -103,20 +104,24 @@ class ControllerNode(RigNode):
             if (end_s := time.monotonic()) - start_s > SLOW_S:
                 self._catching_up_until_s = end_s + CATCH_UP_S
 
+    def _obey(self) -> None:
+        self._tendon.obey(self.now_ns())
+        self._publish(self._tendon.take_log())
+
     def _tick(self) -> None:
+        self._obey()
         self._tendon.tick(self.now_ns())
         if self._arm_when_ready and self._listening and self._tendon.controller.reading:
             self._arm_when_ready = bool(self._arm())
         self._publish(self._tendon.take_log())
 
     def _on_intent(self, intent: Intent) -> None:
+        decision = decision_of(intent, self._wearer)
         if self._replay:
-            self._publish(self._replay.feed(*decision_of(intent)))
+            self._publish(self._replay.feed(*decision))
         else:
-            now_ns = self.now_ns()
-            self._tendon.controller.decide(decision_of(intent), now_ns)
-            self._unless_behind(lambda: self._tendon.send(now_ns))
-            self._publish(self._tendon.take_log())
+            self._tendon.hear(decision)
+            self._unless_behind(self._obey)
 
     def _arm(self) -> str:
         if self.ending:
@@ -149,7 +154,7 @@ class ControllerNode(RigNode):
         return response
 
     def _on_wearer(self, wearer: Wearer) -> None:
-        parameters = []
+        self._wearer, parameters = wearer, []
         for name in ("travel_m", "max_force_n"):
             wanted, ceiling = getattr(wearer, name), getattr(self._settings.limits, name)
             parameters.append(Parameter(WEARER + name, value=wanted if 0 < wanted < ceiling else ceiling))

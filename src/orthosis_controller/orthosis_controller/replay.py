@@ -38,7 +38,8 @@ class Replay:
             self.arm_next = False
             self.tendon.arm(self.now_ns)
         self.tendon.tick(self.now_ns)
-        self.tendon.decide(decision, self.now_ns)
+        self.tendon.hear(decision)
+        self.tendon.obey(self.now_ns)
         return self.tendon.take_log()
 
     def _at_rest(self) -> bool:

@@ -45,7 +45,7 @@ class Log(NamedTuple):
 
 
 class Tendon:
-    """Each method has reached the motor by the time it returns."""
+    """Each method but `hear` has reached the motor by the time it returns."""
 
     def __init__(self, rules: Rules, motor: Motor) -> None:
         self.controller = Controller(rules)
@@ -54,6 +54,7 @@ class Tendon:
         self._motor = motor
         self._sent = self.controller.command
         self._log = Log([], [])
+        self._heard: list[Decision] = []
 
     def take_log(self) -> Log:
         """What happened since the last call."""
@@ -62,7 +63,7 @@ class Tendon:
 
     def tick(self, now_ns: int) -> None:
         self._read(now_ns)
-        self.send(now_ns)
+        self._send(now_ns)
         controller, limits = self.controller, self.controller.limits
         reading = controller.reading or _SILENT
         reason = controller.reason if controller.reading else self.motor_fault or controller.reason
@@ -73,9 +74,15 @@ class Tendon:
             )
         )
 
-    def decide(self, decision: Decision, now_ns: int) -> None:
-        self.controller.decide(decision, now_ns)
-        self.send(now_ns)
+    def hear(self, decision: Decision) -> None:
+        self._heard.append(decision)
+
+    def obey(self, now_ns: int) -> None:
+        """Act on what was heard. Its age is judged only now, so waiting for the motor counts against it."""
+        heard, self._heard = self._heard, []
+        for decision in heard:
+            self.controller.decide(decision, now_ns)
+        self._send(now_ns)
 
     def arm(self, now_ns: int) -> str:
         """Arm, or return why not."""
@@ -88,18 +95,18 @@ class Tendon:
         else:
             self._read(now_ns)
         # If that found a fault, the power is cut before it is given again.
-        self.send(now_ns)
+        self._send(now_ns)
         self.controller.arm(now_ns)
-        self.send(now_ns)
+        self._send(now_ns)
         return "" if self.controller.armed else self.motor_fault or "the motor reports no position"
 
     def stop(self, now_ns: int, reason: str = "stop was called") -> None:
         self.controller.stop(now_ns, reason)
-        self.send(now_ns)
+        self._send(now_ns)
 
     def narrow(self, now_ns: int, **limits: float) -> None:
         self.controller.narrow(**limits)
-        self.send(now_ns)
+        self._send(now_ns)
 
     def _read(self, now_ns: int) -> None:
         try:
@@ -117,7 +124,7 @@ class Tendon:
         )
         self.controller.fail(now_ns, self.motor_fault)
 
-    def send(self, now_ns: int) -> None:
+    def _send(self, now_ns: int) -> None:
         """Bring the motor up to date with the controller."""
         # A second turn cuts the power after a command that failed.
         while (command := self.controller.command) is not self._sent:

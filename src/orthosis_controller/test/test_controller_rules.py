@@ -5,6 +5,7 @@ import math
 import pytest
 
 from emg_runtime.errors import IntendonError
+from orthosis_controller.freshness import Decision
 from orthosis_controller.limits import Limits
 from servo_bench import ServoBench
 
@@ -25,6 +26,16 @@ def test_an_intent_reaches_the_line_without_waiting_for_a_tick(bench):
     bench.intend("open")
 
     assert bench.servo.goal_m == pytest.approx(0.05, abs=2e-5)
+
+
+@pytest.mark.parametrize(("waited_s", "goal_m"), [(0.04, 0.05), (0.06, 0.0)])
+def test_the_wait_for_a_slow_line_counts_toward_an_intents_age(bench, waited_s, goal_m):
+    bench.run(0.4, "relax", age_s=0.16)
+    bench.tendon.hear(Decision(bench.now_ns - 150_000_000, 0, "open"))
+    bench.sleep(waited_s)
+    bench.intend("relax")
+
+    assert bench.servo.goal_m == pytest.approx(goal_m, abs=0.001)
 
 
 def test_an_intent_from_before_arming_moves_nothing(bench):

@@ -3,18 +3,23 @@
 The timeouts are long, so that a busy machine cannot trip them. test_controller_rules.py has the exact times.
 """
 
+import dataclasses
 import math
 import os
 import random
 import signal
 import sys
 import threading
+import time
+from array import array
 from contextlib import ExitStack
 
 import pytest
 
+from adaptation_server.calibration import calibrate
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.pty_line import PtyLine, serving
+from synthetic import noise_recording
 from waiting import wait_until
 
 NODE = "orthosis_controller.controller_node"
@@ -46,7 +51,7 @@ class Buggy(SimulatedMotor):
 
 class Rig(ExitStack):
     def __init__(self, graph, folder):
-        from emg_msgs.msg import Intent, MotorCommand, MotorState
+        from emg_msgs.msg import Emg, Intent, MotorCommand, MotorState
 
         super().__init__()
         self.graph, self.servo = graph, DynamixelEmulator()
@@ -55,7 +60,9 @@ class Rig(ExitStack):
         self.states = graph.listen(MotorState, "motor/state")
         self.commands = graph.listen(MotorCommand, "motor/command")
         self.intents = graph.publisher(Intent, "intent", listeners=0)
-        self.intent = None
+        self.emg = graph.publisher(Emg, "emg", listeners=0)
+        #: What to keep sending: the fields of an intent, or the EMG of a gesture.
+        self.intent = self.gesture = None
         self._done = threading.Event()
         feeder = threading.Thread(target=self._feed)
         feeder.start()
@@ -119,12 +126,22 @@ class Rig(ExitStack):
     def _feed(self):
         from emg_runtime.ros.stamps import header_at
 
+        muscle, sent, sampled_ns = noise_recording().load(), 0, time.time_ns()
         while not self._done.wait(0.04):
             now_ns = self.graph.node.get_clock().now().nanoseconds
             if intent := self.intent:
                 fields = {"strength": math.nan, **intent}
                 time_ns = now_ns - fields.pop("age_s", 0) * 10**9
                 self.intents.publish(self.intents.msg_type(header=header_at(time_ns), **fields))
+            # As from a band, a stall of this thread makes a backlog and no gap.
+            while sampled_ns + 20_000_000 <= now_ns:
+                if gesture := self.gesture:
+                    rows = muscle.emg[muscle.labels == gesture].take(range(sent, sent + 4), 0, mode="wrap")
+                    packet = {"rate_hz": 200.0, "channels": 8, "samples": array("f", rows.flat)}
+                    self.emg.publish(
+                        self.emg.msg_type(header=header_at(sampled_ns), first_sample=sent, **packet)
+                    )
+                sent, sampled_ns = sent + 4, sampled_ns + 20_000_000
 
 
 @pytest.fixture
@@ -293,6 +310,58 @@ def test_rule_7_arm_and_stop_do_not_wait_for_a_recorder(rig):
 
     assert rig.call("arm").success and rig.call("stop").success
     assert rig.written("torque")[-2:] == [1, 0]
+
+
+def test_rule_8_a_bad_model_changes_nothing_a_new_one_starts_no_motion_and_one_call_undoes_it(rig, tmp_path):
+    from emg_msgs.msg import Intent
+    from emg_msgs.srv import LoadModel
+
+    model = calibrate([noise_recording()], "lda")
+    model.save(tmp_path / "model")
+    reversed_model = dataclasses.replace(model, classes=("relax", "close", "open"))
+    broken = dataclasses.replace(model, tensors={})
+    intents = rig.graph.listen(Intent, "intent")
+
+    def load(new):
+        return rig.graph.call(LoadModel, "load_model", data=array("B", new.to_bytes())).success
+
+    def make(gesture, goal_m):
+        rig.gesture = "relax"
+        rig.wait_for(lambda _: intents and intents[-1].probabilities[0] > 0.9, "the wearer to relax")
+        rig.gesture = gesture
+        rig.wait_for(lambda _: abs(rig.servo.goal_m - goal_m) < 1e-4, f"the servo to head for {goal_m} m")
+
+    rig.graph.start_node("intent_inference.intent_node", model=tmp_path / "model")
+    rig.start(arm_on_start=True)
+    assert not load(broken)
+    make("open", 0.02)
+    make("close", 0.0)
+
+    assert load(reversed_model)
+    rig.wait_for(lambda _: intents[-1].model_id == reversed_model.id, "the new model")
+    rig.pass_ticks(25)
+    assert rig.servo.goal_m < 0.019
+    make("close", 0.02)
+
+    assert rig.call("roll_back").success
+    make("close", 0.0)
+
+
+def test_a_model_made_for_another_wearer_moves_nothing(rig):
+    from emg_msgs.msg import Wearer
+
+    from emg_runtime.ros.qos import LATCHED
+
+    rig.start(arm_on_start=True)
+    rig.graph.publisher(Wearer, "wearer", LATCHED).publish(Wearer(barred_model_id="theirs", travel_m=0.015))
+    rig.wait_for(lambda state: state.travel_m == 0.015, "the wearer")
+    rig.intent = {"label": "open", "model_id": "theirs"}
+    rig.wait_for(lambda state: "somebody else's" in state.reason, "the reason")
+    rig.pass_ticks()
+    assert not any(command.action == "open" for command in rig.commands) and rig.servo.position_m < 0.001
+
+    rig.intent = {"label": "open", "model_id": "own"}
+    wait_until(lambda: rig.servo.position_m > 0.01, "their own model to move the tendon")
 
 
 def test_garbage_and_an_unplugged_adapter_leave_it_safe_until_it_is_armed_again(rig):

@@ -100,13 +100,14 @@ class RigLink:
         self.tape.add_cue(Cued(time_ns, step.label, step.strength))
         self._cues.publish(cue_message(time_ns, step))
 
-    def announce(self, wearer: Index) -> None:
+    def announce(self, wearer: Index, barred_model_id: str) -> None:
         steadiness = steadiness_of(self._live) if self._live else AS_CALIBRATED
         self._wearer.publish(
             Wearer(
                 header=header_at(self._node.now_ns()),
                 name=wearer.name,
                 model_id=wearer.model_id,
+                barred_model_id=barred_model_id,
                 travel_m=float(wearer.travel_m),
                 max_force_n=float(wearer.max_force_n),
                 steadiness=float(steadiness if wearer.steadiness is None else wearer.steadiness),
@@ -156,8 +157,9 @@ class RigLink:
         if message.model_id in self._echoes:
             del self._echoes[: self._echoes.index(message.model_id) + 1]
         elif not (self._live and self._live.id == message.model_id):
-            # The model that an intent node starts with is nobody's choice for this wearer.
-            tell = self._on_others_model if self._live else self._on_connected
+            # The model that an intent node starts with is nobody's choice for this wearer. A node that
+            # restarts quickly is never seen to be gone, but its first model decides from sample 0.
+            tell = self._on_others_model if self._live and message.first_sample else self._on_connected
             try:
                 self._live = Model.from_bytes(bytes(message.data), "the live model")
             except IntendonError as error:

@@ -2,14 +2,14 @@
 
 import math
 
-from emg_msgs.msg import Intent
+from emg_msgs.msg import Intent, Wearer
 
 from emg_runtime.ros.stamps import time_ns_of
 from orthosis_controller.freshness import Decision
 
 
-def decision_of(intent: Intent) -> Decision:
+def decision_of(intent: Intent, wearer: Wearer) -> Decision:
     finite = math.isfinite(sum(intent.probabilities))
-    return Decision(
-        time_ns_of(intent.header), intent.sample, intent.label, intent.strength, intent.off_arm, finite
-    )
+    barred = intent.model_id == wearer.barred_model_id != ""
+    time_ns = time_ns_of(intent.header)
+    return Decision(time_ns, intent.sample, intent.label, intent.strength, intent.off_arm, finite, barred)

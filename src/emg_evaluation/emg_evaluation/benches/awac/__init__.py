@@ -133,6 +133,6 @@ def _plot(returns: Mapping[str, Mapping[str, Any]], figure: Any) -> None:
             axes.plot(curve.mean(axis=0), style, label=name, markersize=4)
             axes.fill_between(range(curve.shape[1]), curve.min(axis=0), curve.max(axis=0), alpha=0.15)
         axes.set_title(title, fontsize=9)
-        axes.set_xlabel("rounds played")
+        axes.set(xlabel="rounds played", xticks=range(0, ROUNDS + 1, 2))
     grid[0].set_ylabel("normalised return: mean and range of sessions")
     grid[0].legend(loc="lower right")
