@@ -15,9 +15,11 @@ from emg_msgs.srv import ReadProfile, SetWearer
 from rclpy.action import ActionClient
 from unique_identifier_msgs.msg import UUID
 
+from emg_recordings.recording import MYO
 from emg_runtime.ros.qos import LOSSLESS
-from emg_runtime.ros.stamps import header_at, time_ns_of
-from orthosis_sim.wearer import MYO, STEP_SAMPLES, Forearm, Wearer
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
+from orthosis_sim.wearer import STEP_SAMPLES, Forearm, Wearer
 from waiting import wait_until
 
 SERVER = "adaptation_server.server_node"
@@ -69,7 +71,7 @@ class LiveWearer:
             self.forearm.follow(self.does(cue.label), cue.strength)
             self._cued = self.hurried and cue.duration_s > 0
             if self._cued:
-                self._live_until(time_ns_of(cue.header) + round(cue.duration_s * 1e9) + _PERIOD_NS)
+                self._live_until(stamp_ns(cue) + round(cue.duration_s * 1e9) + _PERIOD_NS)
 
     def _rest(self):
         while not self._done.wait(0.2):

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptation_server.examples import collect_examples
 from emg_recordings.recording import Recording
-from intent_inference.decoders.lda import Amplitudes
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.filters import Floats
 from intent_inference.model import Model
 

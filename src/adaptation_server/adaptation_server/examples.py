@@ -11,7 +11,7 @@ from emg_recordings.recording import RELAX, SIDE_INPUTS, UNLABELLED, Recording, 
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CLASSES
 from intent_inference.filters import Floats
-from intent_inference.frames import Framer, frame_period_s
+from intent_inference.frames import Framer
 from intent_inference.model import ordered_classes
 from intent_inference.stream import WARM_UP_S
 
@@ -21,6 +21,7 @@ Features = Callable[[Floats], Floats]
 # The muscle follows a cue about 0.4 s late, and takes longer still to let go.
 REACTION_S = 0.8
 MIN_CLASS_S = 0.3
+FLAT = "the EMG is flat on every channel; check that the band is on and record again"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ class Examples:
         return Examples(**{name: column[rows] for name, column in vars(self).items()})
 
     def settled(self, reaction_s: float = REACTION_S) -> "Examples":
+        return self[self.is_settled(reaction_s)]
+
+    def is_settled(self, reaction_s: float = REACTION_S) -> NDArray[np.bool_]:
         """The labelled rows in which the filters are warm and the wearer has had time to react.
 
         Under cues too brief for that wait, their later half is kept.
@@ -47,7 +51,7 @@ class Examples:
         lengths = np.diff(changes, append=len(self.labels))
         half_s = np.repeat(self.since_cue_s[changes + lengths // 2], lengths)
         reacted = self.since_cue_s >= np.minimum(reaction_s, half_s)
-        return self[reacted & (self.age_s >= WARM_UP_S) & (self.labels != UNLABELLED)]
+        return np.asarray(reacted & (self.age_s >= WARM_UP_S) & (self.labels != UNLABELLED))
 
 
 def collect_examples(
@@ -71,14 +75,14 @@ def collect_examples(
                 parts.append((features(frames.emg), frames.side(), labels, strength))
                 rows += count
             read += len(block)
-            progress((done + read / max(read, recording.sample_count or 2 * read, 1)) / len(recordings))
+            progress((done + recording.share_of(read)) / len(recordings))
     if not parts:
         raise IntendonError(
             f"{recordings[0].name} is too short to calibrate on; record a few seconds a class"
         )
 
     values, side, labels, strength = (np.concatenate(column) for column in zip(*parts, strict=True))
-    row, period_s = np.arange(rows), frame_period_s(signal)
+    row, period_s = np.arange(rows), signal.frame_period_s
     stream = np.searchsorted(cold_starts, row, side="right") - 1
     started = np.array(cold_starts)[stream]
     changed = np.maximum.accumulate(np.where(labels != np.roll(labels, 1), row, 0))
@@ -103,7 +107,7 @@ def classes_of(examples: Examples, signal: Signal, known: Sequence[str] = ()) ->
         raise IntendonError(f"only '{classes[0]}' has samples; add a recording of {other}")
     usable = examples.settled().labels
     for name in classes:
-        seconds = np.count_nonzero(usable == name) * frame_period_s(signal)
+        seconds = np.count_nonzero(usable == name) * signal.frame_period_s
         if seconds < MIN_CLASS_S and name not in known:
             raise IntendonError(
                 f"class '{name}' has {seconds:.2f} s of usable samples; record it for 2 s or more"
@@ -122,3 +126,21 @@ def recorded_inputs(examples: Examples) -> tuple[str, ...]:
         for column, name in enumerate(SIDE_INPUTS)
         if share[column] > 0.9 and np.nanstd(examples.side[:, column]) > 0
     )
+
+
+def require_activity(examples: Examples) -> None:
+    for name in np.unique(examples.labels):
+        if not np.ptp(examples.features[examples.labels == name], axis=0).max() > 1e-12:
+            raise IntendonError(
+                f"the EMG is flat during '{name}'; check that the band is on and record again"
+            )
+
+
+def holds_of(examples: Examples) -> NDArray[np.intp]:
+    """A number for each cue: one showing of a gesture."""
+    new = (examples.labels[1:] != examples.labels[:-1]) | (np.diff(examples.stream) != 0)
+    return np.cumsum(np.append(False, new | (examples.since_cue_s[1:] < examples.since_cue_s[:-1])))
+
+
+def positions(names: NDArray[np.str_], classes: Sequence[str]) -> NDArray[np.intp]:
+    return np.asarray((names[:, None] == np.array(classes)).argmax(axis=1))

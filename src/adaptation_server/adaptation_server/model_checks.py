@@ -1,7 +1,7 @@
 """Whether a new model may go live, judged by what it and the current one decide on a recording."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from adaptation_server.examples import collect_examples
 from adaptation_server.outcome import Fault, GoalError
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Recording
-from intent_inference.decoders.lda import Amplitudes
-from intent_inference.frames import frame_period_s
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.model import Model, ordered_classes
 from intent_inference.stream import decide
 
@@ -44,11 +43,11 @@ class Trial:
         signal = recordings[0].signal
         self._recordings = recordings
         frames = collect_examples(recordings, signal, lambda: Amplitudes(signal, 0.5))
-        self._duration_s = len(frames.labels) * frame_period_s(signal)
+        self._duration_s = len(frames.labels) * signal.frame_period_s
         loudness = frames.features.mean(axis=1)
         self._quiet = loudness <= np.quantile(loudness, QUIET_SHARE)
-        settled = replace(frames, features=np.arange(len(loudness), dtype=float)).settled()
-        self._cued_rows, self._cued = settled.features.astype(int), settled.labels
+        self._cued_rows = frames.is_settled()
+        self._cued = frames.labels[self._cued_rows]
         self._decided: dict[str, NDArray[np.str_]] = {}
 
     def score(self, model: Model) -> Score | None:

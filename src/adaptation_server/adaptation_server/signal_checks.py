@@ -11,8 +11,8 @@ from adaptation_server.gaussians import ClassStatistics
 from adaptation_server.outcome import Fault, GoalError
 from emg_recordings.recording import RELAX, Recording
 from emg_runtime.game.movements import parts_of
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.contact import off_arm
-from intent_inference.decoders.lda import Amplitudes
 from intent_inference.model import ordered_classes
 
 WINDOW_S = 0.2

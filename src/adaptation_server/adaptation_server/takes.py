@@ -13,7 +13,7 @@ from adaptation_server.profiles import Profile, RecordingEntry, storing
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.tape import Cued, Tape
 from emg_recordings.bags import write_bag
-from emg_recordings.bags.definitions import TOPIC_TYPES, new_header, new_message, our_types
+from emg_recordings.bags.definitions import TOPIC_TYPES, our_types, serialised
 from emg_recordings.bags.live import LiveBag
 from emg_recordings.packets import packets_of
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording, Signal
@@ -59,10 +59,8 @@ class Takes:
             bag = LiveBag(self._profile.bag_path(entry.id))
             self._profile.put_recording(entry)
             for packet in packets_of(self._live_blocks(bag, signal, entry, endings), signal):
-                if packet.cue:
-                    cue = {"label": packet.cue[0], "strength": packet.cue[1]}
-                    _write(bag, "cue", packet.time_ns, {**cue, "duration_s": 0.0, "instruction": ""})
-                _write(bag, "emg", packet.time_ns, packet.fields(signal))
+                for topic, fields in packet.messages(signal):
+                    bag.write(f"/{topic}", TOPIC_TYPES[topic], serialised(topic, packet.time_ns, fields))
             bag.finish()
         self._profile.put_recording(entry)
         if endings and endings[0].fault != Fault.CANCELLED:
@@ -150,12 +148,6 @@ class Takes:
         entry.duration_s = round(count / recording.signal.rate_hz, 3)
         self._profile.put_recording(entry)
         return entry
-
-
-def _write(bag: LiveBag, topic: str, time_ns: int, fields: dict[str, object]) -> None:
-    kind = TOPIC_TYPES[topic]
-    message = new_message(kind, header=new_header(time_ns), **fields)
-    bag.write(f"/{topic}", kind, bytes(our_types().serialize_cdr(message, kind)))
 
 
 def _unpack(folder: Path, name: str, data: bytes) -> Path:

@@ -42,17 +42,15 @@ class Demo:
 
     def send(self, **fields):
         """A goal's result, and the balanced accuracy of the live decisions while its cues ran."""
-        from emg_runtime.ros.stamps import time_ns_of
+        from emg_runtime.stamps import stamp_ns
 
         heard = len(self.clinic.cues)
         result = self.clinic.send(**fields).result()
         cues = [cue for cue in self.clinic.cues[heard:] if cue.label and not cue.header.frame_id]
         hits = {}
         for cue in cues:
-            start_ns, end_ns = (time_ns_of(cue.header) + s * 1e9 for s in (1.0, cue.duration_s))
-            decided = [
-                i.label for i in list(self.clinic.intents) if start_ns <= time_ns_of(i.header) < end_ns
-            ]
+            start_ns, end_ns = (stamp_ns(cue) + s * 1e9 for s in (1.0, cue.duration_s))
+            decided = [i.label for i in list(self.clinic.intents) if start_ns <= stamp_ns(i) < end_ns]
             hits.setdefault(cue.label, []).extend(label == cue.label for label in decided)
         return result, np.mean([np.mean(each or [0]) for each in hits.values()] or [np.nan])
 

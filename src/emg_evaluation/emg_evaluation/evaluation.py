@@ -35,7 +35,7 @@ def evaluate(
     def watch(block: Block, made: list[Decisions]) -> None:
         nonlocal read
         read += len(block)
-        progress(read / max(read, recording.sample_count or 2 * read))
+        progress(recording.share_of(read))
         if traces:
             traces.add(block, made)
 

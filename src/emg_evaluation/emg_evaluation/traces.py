@@ -6,7 +6,6 @@ import numpy as np
 
 from emg_recordings.recording import Block
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_length
 from intent_inference.model import Model
 from intent_inference.stream import Decisions
 from orthosis_controller.replay import Replay
@@ -47,7 +46,7 @@ class Traces:
     def __init__(self, model: Model) -> None:
         self.emg, self.probabilities, self.tendon_m = Trace(), Trace(), Trace()
         self._classes = model.classes
-        self._step = frame_length(model.signal)
+        self._step = model.signal.frame_length
         self._controller = Replay()
         self._position_m = 0.0
         self._rows = 0

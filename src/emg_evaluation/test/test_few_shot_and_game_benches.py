@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from adaptation_server.calibration import calibrate
+from emg_evaluation.benches import methods
 from emg_evaluation.benches.awac import measures, rounds
 from emg_evaluation.benches.awac.players import Replay, Simulated, play
+from emg_evaluation.benches.harness import Options
 from emg_evaluation.benches.prototypes import folds
 from emg_runtime.game.score import normalised_return
 from emg_runtime.game.song import compose
@@ -76,3 +78,11 @@ def test_a_fold_counts_each_test_window_once_and_shots_beat_chance(data, monkeyp
     assert len(found) == 12
     assert all(counts.sum(axis=1).tolist() == [7 * 4] * 7 for counts in found.values())
     assert np.trace(found["PN 5"]) / found["PN 5"].sum() > 0.5
+
+
+def test_the_methods_bench_times_learning_and_deciding_against_lda():
+    lda, prototypes = methods.run(Options(quick=True)).tables[0].rows
+
+    assert (lda["× lda"], prototypes["then"]) == (1, "adding a gesture")
+    assert prototypes["× lda"] == prototypes["decision p99 ms"] / lda["decision p99 ms"]
+    assert min(prototypes[key] for key in ("first model s", "then s", "decision p99 ms")) > 0

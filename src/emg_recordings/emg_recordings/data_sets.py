@@ -65,6 +65,15 @@ DATA_SETS = {
 }
 
 
+def sessions_by_person(folder: Path) -> dict[str, list[Path]]:
+    """The sessions of myo-readings that have all three files, each person's in order."""
+    people: dict[str, list[Path]] = {}
+    for session in sorted(folder.glob("_readings_*_hand/*-*"), key=lambda path: (len(path.name), path.name)):
+        if all((session / f"{label}.txt").is_file() for label in (0, 2, 7)):
+            people.setdefault(session.name.split("-")[0], []).append(session)
+    return people
+
+
 def clone(url: str, folder: Path, *, overwrite: bool = False) -> None:
     """Clone the newest commit. A clone that fails or is interrupted leaves nothing."""
     if not shutil.which("git"):

@@ -11,15 +11,9 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import SIDE_INPUTS, UNLABELLED, Block, Signal
 from emg_runtime.errors import IntendonError
-
-PACKET_S = 0.02
+from emg_runtime.stamps import stamp_ns
 
 _signal = functools.lru_cache(maxsize=8)(Signal)
-
-
-def stamp_ns(message: Any) -> int:
-    stamp = message.header.stamp
-    return int(stamp.sec) * 10**9 + int(stamp.nanosec)
 
 
 def signal_of(message: Any) -> Signal:
@@ -62,6 +56,12 @@ class Packet(NamedTuple):
     side: NDArray[np.float32] | None
     cue: tuple[str, float] | None  # The label and strength, if they change at the first sample.
 
+    def messages(self, signal: Signal) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The topic and fields of its cue, if that changes, and then of its EMG."""
+        if self.cue:
+            yield "cue", {"label": self.cue[0], "strength": self.cue[1], "duration_s": 0.0, "instruction": ""}
+        yield "emg", self.fields(signal)
+
     def fields(self, signal: Signal) -> dict[str, Any]:
         """The fields of its `Emg` message, but for the header. The arrays are flat float32."""
         return {
@@ -72,10 +72,6 @@ class Packet(NamedTuple):
             "samples": np.ascontiguousarray(self.emg, np.float32).ravel(),
             "side": np.ascontiguousarray(() if self.side is None else self.side, np.float32).ravel(),
         }
-
-
-def packet_length(signal: Signal) -> int:
-    return max(1, int(PACKET_S * signal.rate_hz + 1e-9))
 
 
 def packets_of(blocks: Iterable[Block], signal: Signal) -> Iterator[Packet]:
@@ -115,7 +111,7 @@ def _stretches(blocks: Iterable[Block], signal: Signal) -> Iterator[tuple[Block,
 def _starts(block: Block, signal: Signal) -> list[int]:
     period_ns = 1e9 / signal.rate_hz
     uneven = np.abs(np.diff(block.time_ns) - period_ns) > period_ns / 2
-    begins = block.index % packet_length(signal) == 0
+    begins = block.index % signal.frame_length == 0
     begins[1:] |= uneven | (np.diff(block.index) != 1)
     begins[:-1] |= uneven
     if block.labels is not None:

@@ -4,6 +4,7 @@ import csv
 from typing import TextIO
 
 from emg_recordings.recording import UNLABELLED, Recording
+from emg_runtime.spreadsheets import inert
 
 
 def write_csv(file: TextIO, recording: Recording) -> None:
@@ -15,6 +16,4 @@ def write_csv(file: TextIO, recording: Recording) -> None:
         for time_ns, sample, label in zip(block.time_ns.tolist(), block.emg.tolist(), labels, strict=True):
             seconds, nanoseconds = divmod(abs(time_ns), 10**9)
             time_s = f"{'-' * (time_ns < 0)}{seconds}.{nanoseconds:09d}"
-            # The quote keeps a spreadsheet from taking a label as a formula; reading drops it again.
-            text = f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label
-            writer.writerow([time_s, *(f"{value:.9g}" for value in sample), text])
+            writer.writerow([time_s, *(f"{value:.9g}" for value in sample), inert(label)])

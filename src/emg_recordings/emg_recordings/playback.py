@@ -1,13 +1,16 @@
-"""The player's pacing and flow control, without ROS."""
+"""The player's settings, pacing and flow control, without ROS."""
 
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from emg_recordings.packets import Packet, packet_length
-from emg_recordings.recording import Signal
+from emg_recordings.packets import Packet
+from emg_recordings.recording import Recording, Signal
+from emg_recordings.sources import open_with_options
+from emg_runtime.errors import IntendonError
 
 # A longer gap, or a jump back, plays as a pause of this long, which still restarts the pipeline.
 _LONGEST_PAUSE_NS = 10**9
@@ -17,6 +20,25 @@ _PATIENCE_S = 20.0
 COUNTED_TOPICS = {"emg": "emg_packets", "cue": "cues", "intent": "intents"}
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class PlayerSettings:
+    recording: str
+    speed: float = 1.0
+    rate_hz: float = 0.0  # For a file with no clock.
+    labels: str = ""  # As for --labels.
+    signal: str = ""  # raw or envelope; empty detects it.
+    restamp: bool = False  # Stamp samples from now on, as a device would.
+
+    def __post_init__(self) -> None:
+        if not self.speed > 0:
+            raise IntendonError(f"speed must be above 0, got {self.speed:g}")
+        if not self.recording:
+            raise IntendonError("the player has no recording; name a bag or a file")
+
+    def open(self) -> Recording:
+        return open_with_options(self.recording, self.rate_hz or None, self.labels, self.signal)
 
 
 def paced(packets: Iterable[Packet], signal: Signal) -> Iterator[tuple[Packet, int, int]]:
@@ -36,7 +58,7 @@ class Decisions:
     """The decisions that the packets sent must bring: one for each 20 ms of unbroken samples."""
 
     def __init__(self, signal: Signal) -> None:
-        self._length = packet_length(signal)
+        self._length = signal.frame_length
         self._period_ns = 1e9 / signal.rate_hz
         self._due: deque[int] = deque(maxlen=4096)
         self._next_sample = self._unbroken = 0

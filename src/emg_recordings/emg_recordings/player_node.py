@@ -2,15 +2,12 @@
 
 import time
 from array import array
-from dataclasses import dataclass
 
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.msg import Cue, Emg, Intent
 
-from emg_recordings.labels import parse_labels
 from emg_recordings.packets import Packet, packets_of
-from emg_recordings.playback import COUNTED_TOPICS, Decisions, Follower, Receipts, paced
-from emg_recordings.sources import open_recording
+from emg_recordings.playback import COUNTED_TOPICS, Decisions, Follower, PlayerSettings, Receipts, paced
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 from emg_runtime.ros.node import RigNode, run_node
@@ -24,34 +21,11 @@ _AHEAD_OF_INTENT = 200
 _AHEAD_OF_RECORDER = 500
 
 
-@dataclass(frozen=True)
-class PlayerSettings:
-    recording: str
-    speed: float = 1.0
-    rate_hz: float = 0.0  # For a file with no clock.
-    labels: str = ""  # As for --labels.
-    signal: str = ""  # raw or envelope; empty detects it.
-    restamp: bool = False  # Stamp samples from now on, as a device would.
-
-    def __post_init__(self) -> None:
-        if not self.speed > 0:
-            raise IntendonError(f"speed must be above 0, got {self.speed:g}")
-        if self.signal not in ("", "raw", "envelope"):
-            raise IntendonError(f"signal must be raw or envelope, got {self.signal!r}")
-        if not self.recording:
-            raise IntendonError("the player has no recording; name a bag or a file")
-
-
 class PlayerNode(RigNode):
     def __init__(self) -> None:
         super().__init__("player")
         settings = self._settings = self.settings(PlayerSettings)
-        self._recording = open_recording(
-            settings.recording,
-            rate_hz=settings.rate_hz or None,
-            labels=parse_labels(settings.labels),
-            envelope=settings.signal == "envelope" if settings.signal else None,
-        )
+        self._recording = settings.open()
         signal = self._recording.signal
         self._packets = paced(packets_of(self._recording.blocks(), signal), signal)
         self._next = next(self._packets, None)

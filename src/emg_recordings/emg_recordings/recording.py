@@ -14,6 +14,7 @@ from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 RELAX, OPEN, CLOSE = "relax", "open", "close"
 UNLABELLED = ""
+DECISION_RATE_HZ = 50.0
 
 #: The columns of `Block.side`: m, rad/s and counts/s.
 SIDE_INPUTS = ("motor_position", "finger_angle_rate", "thumb_pressure_rate")
@@ -41,6 +42,15 @@ class Signal:
             f"{self.channels} channels of {'envelope' if self.envelope else 'raw'} EMG at {self.rate_hz:g} Hz"
         )
 
+    @property
+    def frame_length(self) -> int:
+        """Samples a decision: the most that still gives DECISION_RATE_HZ."""
+        return max(1, int(self.rate_hz / DECISION_RATE_HZ))
+
+    @property
+    def frame_period_s(self) -> float:
+        return self.frame_length / self.rate_hz
+
     def matches(self, other: Signal) -> bool:
         """The same kind of stream, allowing for two devices' clocks to differ by 2 %."""
         same_shape = (self.channels, self.envelope) == (other.channels, other.envelope)
@@ -49,6 +59,9 @@ class Signal:
     def times_ns(self, start_ns: int, count: int) -> NDArray[np.int64]:
         """The times of `count` evenly spaced samples, rounded the same way everywhere."""
         return np.asarray(start_ns + np.rint(np.arange(count) * (1e9 / self.rate_hz)).astype(np.int64))
+
+
+MYO = Signal(200.0, 8)
 
 
 @dataclass(frozen=True)
@@ -140,6 +153,10 @@ class Recording:
         signal = Signal(rate_hz, samples.shape[1], envelope)
         block = Block(np.arange(len(samples)), signal.times_ns(0, len(samples)), samples, names)
         return Recording.from_block(name, signal, block)
+
+    def share_of(self, samples: int) -> float:
+        """How far that many samples reach, for a progress bar; halfway if the length is unknown."""
+        return samples / max(samples, self.sample_count or 2 * samples, 1)
 
     def load(self) -> Block:
         """The whole recording in memory."""

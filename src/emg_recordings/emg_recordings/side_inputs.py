@@ -13,8 +13,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.packets import stamp_ns
 from emg_runtime.orientation import finger_angle_rad
+from emg_runtime.stamps import stamp_ns
 
 SIDE_TOPICS = ("motor/state", "imu/hand", "imu/finger", "fsr/thumb")
 

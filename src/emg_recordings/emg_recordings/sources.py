@@ -13,6 +13,7 @@ from emg_recordings.importers.edf import is_edf, open_edf
 from emg_recordings.importers.text import open_text
 from emg_recordings.imu import ImuReading, RecordingWithImu, imu_of
 from emg_recordings.joining import Timeline, require_alike, require_length, within_limits
+from emg_recordings.labels import parse_labels
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RATE_HZ, MIN_RATE_HZ
@@ -48,6 +49,16 @@ def open_recording(
     return dataclasses.replace(
         recording, blocks=lambda: within_limits(str(path), recording.blocks(), recording.signal)
     )
+
+
+def open_with_options(
+    path: str | os.PathLike[str], rate_hz: float | None, labels: str, signal: str
+) -> Recording:
+    """With --rate, --labels and --signal as a user typed them."""
+    if signal not in ("", "raw", "envelope"):
+        raise IntendonError(f"signal must be raw or envelope, got {signal!r}")
+    envelope = signal == "envelope" if signal else None
+    return open_recording(path, rate_hz=rate_hz, labels=parse_labels(labels), envelope=envelope)
 
 
 def _open_file(path: Path, hints: Hints) -> Recording:

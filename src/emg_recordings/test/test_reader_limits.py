@@ -123,3 +123,11 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(samples, tmp_path, name, 
     else:
         assert block.emg.shape == (len(block.index), recording.signal.channels)
         assert block.time_ns.shape == block.index.shape
+
+
+def test_a_bag_reads_whole_wherever_its_footer_says_that_the_summary_starts(samples, tmp_path):
+    data, whole = samples["ours.mcap"], gestures(seconds=1).load().emg
+    for start in (1, *range(len(data) - 45, len(data) + 2), 2**64 - 1):
+        (tmp_path / "a.mcap").write_bytes(data[:-28] + start.to_bytes(8, "little") + data[-20:])
+
+        assert (open_recording(tmp_path / "a.mcap").load().emg == whole).all()

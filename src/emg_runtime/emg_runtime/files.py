@@ -36,6 +36,8 @@ def staged(path: Path, *, overwrite: bool = False) -> Iterator[Path]:
             path.rename(scratch / "old")
         draft.replace(path)
     finally:
+        if (scratch / "old").exists() and not path.exists():
+            (scratch / "old").rename(path)
         shutil.rmtree(scratch, ignore_errors=True)
 
 

@@ -75,3 +75,17 @@ def test_a_missing_compiler_is_named_with_the_fix(monkeypatch):
 
     with pytest.raises(IntendonError, match=r"C\+\+ compiler.*apt install"):
         require_toolchain()
+
+
+def test_a_folder_that_was_being_replaced_comes_back_if_the_last_step_fails(tmp_path, monkeypatch):
+    (tmp_path / "bag").mkdir()
+    (tmp_path / "bag" / "kept").touch()
+
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(type(tmp_path), "replace", interrupted)
+    with pytest.raises(KeyboardInterrupt), staged(tmp_path / "bag", overwrite=True) as draft:
+        draft.mkdir()
+
+    assert [path.name for path in tmp_path.rglob("*")] == ["bag", "kept"]

@@ -12,7 +12,7 @@ from emg_msgs.msg import Cue, Intent, MotorState
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
-from emg_runtime.ros.stamps import time_ns_of
+from emg_runtime.stamps import stamp_ns
 
 _BAR = 16
 _FIRST_DECISION_WAIT_S = 90.0
@@ -50,7 +50,7 @@ class MonitorNode(RigNode):
 
     def _on_intent(self, message: Intent) -> None:
         if self._intent is None:
-            self._first_ns, self._since_s = time_ns_of(message.header), time.monotonic()
+            self._first_ns, self._since_s = stamp_ns(message), time.monotonic()
         self._intent = message
 
     def _on_motor(self, message: MotorState) -> None:
@@ -64,7 +64,7 @@ class MonitorNode(RigNode):
             return
         if self._duration_s and waited_s >= self._duration_s:
             self.finish()
-        elapsed_s = (time_ns_of(self._intent.header) - self._first_ns) / 1e9
+        elapsed_s = (stamp_ns(self._intent) - self._first_ns) / 1e9
         line = f"{elapsed_s:6.1f} s  cue {self._cue:<6} intent {self._intent.label:<6} {self._tendon()}"
         # Class names come from users' files, and must not steer the terminal.
         line = "".join(letter if letter.isprintable() else "?" for letter in line)

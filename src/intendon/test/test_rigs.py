@@ -5,13 +5,15 @@ import sys
 from pathlib import Path
 
 import pytest
+import zstandard
 
 from command_line import refusal
 from emg_runtime.errors import IntendonError
-from emg_runtime.shipped import launch_dir
+from emg_runtime.shipped import bags_dir, launch_dir
 from intendon.rig.claim import claim
 from intendon.rig.file import read_rig
-from intendon.rig.plan import Choices, configure
+from intendon.rig.plan import Choices, configure, plan
+from intent_inference.schedule import load_schedule
 from waiting import wait_until
 
 CONTROLLER = "/**/controller:\n  ros__parameters:\n"
@@ -103,3 +105,16 @@ def test_a_killed_controller_comes_back_unarmed_and_no_node_outlives_the_runner(
 
     assert nodes["controller"] != first
     wait_until(lambda: not any(map(alive, nodes.values())), "the nodes to end")
+
+
+def test_only_a_bag_can_stand_in_for_a_model_whether_or_not_it_is_compressed(tmp_path):
+    bag = next((bags_dir() / "use").glob("*.mcap"))
+    (packed := tmp_path / "use.mcap.zstd").write_bytes(zstandard.compress(bag.read_bytes()))
+    (session := tmp_path / "session").mkdir()
+    (session / "a.csv").write_text("time_s,emg0\n0,1\n0.005,-2\n0.01,3\n")
+
+    plan(Choices("replay", replay=packed), tmp_path)
+
+    assert load_schedule(packed).first.id == load_schedule(bag).first.id
+    with pytest.raises(IntendonError, match="a replay needs a model"):
+        plan(Choices("replay", replay=session), tmp_path)

@@ -6,6 +6,7 @@ from typing import TextIO
 import numpy as np
 
 from emg_recordings.recording import Recording
+from emg_runtime.spreadsheets import inert
 from intent_inference.schedule import Schedule
 from intent_inference.stream import decide_blocks
 
@@ -28,11 +29,9 @@ def write_decisions(table: TextIO, schedule: Schedule, recording: Recording) -> 
             columns = decisions.at.index.tolist(), (decisions.at.time_ns / 1e9).tolist(), intents
             table.writelines(layout % row for row in zip(*columns, *probabilities.tolist(), strict=True))
         read += len(block)
-        yield read / max(read, recording.sample_count or 2 * read)
+        yield recording.share_of(read)
 
 
 def _cell(text: str) -> str:
-    # A spreadsheet would run a class name that starts like a formula.
-    if text.startswith(("=", "+", "-", "@", "\t", "\r")):
-        text = "'" + text
+    text = inert(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;\t"\r\n') else text

@@ -8,7 +8,6 @@ from emg_recordings.recording import RELAX
 from intent_inference.decoders.auto_patterns import Patterns
 from intent_inference.decoders.auto_ring import level_features, placements
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_length, frame_period_s
 from intent_inference.model import Model
 
 #: It judges the last so many held efforts, each about a second long, once it has the fewest.
@@ -63,9 +62,9 @@ class _Judge:
         return self._warning
 
     def _listen(self, emg: Floats) -> None:
-        length = frame_length(self._signal)
+        length = self._signal.frame_length
         frames = emg[len(emg) % length :].reshape(-1, length, self._signal.channels)
-        patterns = Patterns(self._signal, self._floor)(frames)[round(0.1 / frame_period_s(self._signal)) :]
+        patterns = Patterns(self._signal, self._floor)(frames)[round(0.1 / self._signal.frame_period_s) :]
         levels = patterns @ self._to_level
         held = bool(levels.mean() > self._effort_level and levels.std() < 0.45)
         # Fidgeting is brief and uneven, so only an effort in its second steady second counts.

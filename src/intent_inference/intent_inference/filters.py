@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import Signal
-from intent_inference.frames import frame_length, frame_period_s
 
 Floats = NDArray[np.float64]
 
@@ -33,8 +32,8 @@ class HighPass:
 
     def __init__(self, signal: Signal, cutoff_hz: float = 2.0) -> None:
         self._envelope = signal.envelope
-        self._averaging = np.full(frame_length(signal), 1 / frame_length(signal))
-        self._baseline = ExponentialAverage(1 / (2 * math.pi * cutoff_hz), frame_period_s(signal))
+        self._averaging = np.full(signal.frame_length, 1 / signal.frame_length)
+        self._baseline = ExponentialAverage(1 / (2 * math.pi * cutoff_hz), signal.frame_period_s)
 
     def __call__(self, emg: Floats) -> Floats:
         if self._envelope:

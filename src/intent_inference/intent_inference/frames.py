@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import SIDE_INPUTS, Block, Signal
 
-DECISION_RATE_HZ = 50.0
-
 # A lost radio packet is bridged. After a longer gap the filters hold another moment, and start again.
 MAX_BRIDGED_GAP_S = 0.15
 
@@ -19,13 +17,8 @@ _NO_SIDE = np.full((1, len(SIDE_INPUTS)), np.nan)
 _NO_SIDE.flags.writeable = False
 
 
-def frame_length(signal: Signal) -> int:
-    """Samples a decision: the most that still gives 50 decisions a second."""
-    return max(1, int(signal.rate_hz / DECISION_RATE_HZ))
-
-
-def frame_period_s(signal: Signal) -> float:
-    return frame_length(signal) / signal.rate_hz
+def side_columns(inputs: tuple[str, ...]) -> list[int]:
+    return [SIDE_INPUTS.index(name) for name in inputs]
 
 
 class Frames(NamedTuple):
@@ -50,7 +43,7 @@ class Framer:
     """
 
     def __init__(self, signal: Signal) -> None:
-        self._length = frame_length(signal)
+        self._length = signal.frame_length
         self._channels = signal.channels
         self._max_step = 1 + int(MAX_BRIDGED_GAP_S * signal.rate_hz)
         self._max_step_ns = int((MAX_BRIDGED_GAP_S + 1 / signal.rate_hz) * 1e9)

@@ -4,7 +4,6 @@ import numpy as np
 
 from emg_recordings.recording import Signal
 from intent_inference.filters import Floats, HighPass, Trailing
-from intent_inference.frames import frame_period_s
 
 HUDGINS_FEATURES = ("mean_absolute_value", "zero_crossings", "slope_sign_changes", "waveform_length")
 
@@ -18,7 +17,7 @@ class Hudgins:
     def __init__(self, signal: Signal, window_s: float) -> None:
         self._high_pass = HighPass(signal)
         self._last_three, self._last_two_centred = Trailing(3), Trailing(2)
-        self._window = Trailing(max(1, round(window_s / frame_period_s(signal))))
+        self._window = Trailing(max(1, round(window_s / signal.frame_period_s)))
 
     def __call__(self, emg: Floats) -> Floats:
         count, length, channels = emg.shape

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from emg_recordings.folders import is_bag
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model
 
@@ -14,7 +15,7 @@ class Schedule(NamedTuple):
 
 def load_schedule(path: Path | str) -> Schedule:
     path = Path(path)
-    if not (path.is_dir() or path.suffix in (".mcap", ".db3")):
+    if not is_bag(path):
         return Schedule(Model.load(path))
 
     from emg_recordings.bags import recorded_models

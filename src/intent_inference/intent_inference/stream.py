@@ -15,7 +15,7 @@ from emg_runtime.errors import IntendonError
 from intent_inference import contact
 from intent_inference.decoders import create_decoder
 from intent_inference.filters import Floats
-from intent_inference.frames import Framer, Frames, frame_length, frame_period_s
+from intent_inference.frames import Framer, Frames
 from intent_inference.model import Model
 
 # After a cold start the filters have seen too little to be believed.
@@ -44,7 +44,7 @@ class IntentStream:
     """
 
     def __init__(self, model: Model) -> None:
-        period_s = frame_period_s(model.signal)
+        period_s = model.signal.frame_period_s
         self._signal = model.signal
         self._framer = Framer(model.signal)
         self._warm_up_frames = math.ceil(WARM_UP_S / period_s)
@@ -66,7 +66,7 @@ class IntentStream:
         self._waiting.append((first_sample, model))
 
     def accepts(self, model: Model) -> bool:
-        return model.signal.matches(self._signal) and frame_length(model.signal) == frame_length(self._signal)
+        return model.signal.matches(self._signal) and model.signal.frame_length == self._signal.frame_length
 
     def push(self, block: Block) -> list[Decisions]:
         """Take the next samples. The decisions do not depend on how a stream is cut into blocks."""
@@ -108,7 +108,7 @@ class IntentStream:
                 self._held = candidate or self._held
 
     def _past(self, frames: int) -> tuple[Floats, Floats]:
-        emg, side = [np.empty((0, frame_length(self._signal), self._signal.channels))], [np.empty((0, 3))]
+        emg, side = [np.empty((0, self._signal.frame_length, self._signal.channels))], [np.empty((0, 3))]
         wanted = frames
         for earlier_emg, earlier_side in reversed(self._history):
             if wanted <= 0:

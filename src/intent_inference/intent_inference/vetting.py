@@ -5,7 +5,6 @@ import numpy as np
 from emg_recordings.recording import SIDE_INPUTS
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders import create_decoder
-from intent_inference.frames import frame_length
 from intent_inference.model import Model
 
 _FRAMES = 12
@@ -13,7 +12,7 @@ _FRAMES = 12
 
 def require_runnable(model: Model) -> None:
     """Run the decoder on noise, so that a model that cannot decide never replaces one that can."""
-    emg = np.random.default_rng(0).normal(size=(_FRAMES, frame_length(model.signal), model.signal.channels))
+    emg = np.random.default_rng(0).normal(size=(_FRAMES, model.signal.frame_length, model.signal.channels))
     broken = IntendonError(f"model {model.id} does not fit its decoder '{model.decoder}'; calibrate again")
     try:
         evidence = create_decoder(model).push(np.abs(emg), np.full((_FRAMES, len(SIDE_INPUTS)), np.nan))

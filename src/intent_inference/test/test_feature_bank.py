@@ -7,7 +7,7 @@ from scipy import integrate, interpolate, signal, stats
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
 from intent_inference.feature_bank import features
-from intent_inference.feature_bank.bank import EmgBank, Selection, SideBank, emg_columns, side_columns
+from intent_inference.feature_bank.bank import EmgBank, Selection, SideBank, emg_columns, side_feature_columns
 from intent_inference.feature_bank.conditioning import Butterworth, Hampel
 from intent_inference.feature_bank.hilbert_huang import SIFTS, first_mode, upper_envelope
 
@@ -187,7 +187,9 @@ def test_side_features_are_missing_for_a_window_after_a_stale_value():
     side = noise(100, 3)
     side[:, 0] = side[40, 2] = np.nan
 
-    values = SideBank(MYO, side_columns(["finger_angle_rate", "thumb_pressure_rate"]), 0.2, 0.02)(side)
+    values = SideBank(MYO, side_feature_columns(["finger_angle_rate", "thumb_pressure_rate"]), 0.2, 0.02)(
+        side
+    )
 
     assert values.shape == (100, 26)
     assert np.flatnonzero(np.isnan(values).any(axis=1)).tolist() == list(range(40, 50))

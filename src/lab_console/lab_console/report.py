@@ -9,6 +9,7 @@ from datetime import datetime
 from html import escape
 from typing import Any
 
+from emg_runtime.spreadsheets import inert
 from lab_console.progress import progress_chart, scores_by_day
 
 Profile = Mapping[str, Any]
@@ -62,7 +63,7 @@ def sessions_csv(profile: Profile, *, simulated: bool) -> str:
     for entry in profile["recordings"]:
         accuracy = round(entry["score"]["accuracy"], 4) if entry["score"] else ""
         row = [profile["name"], *(entry[name] for name in columns), accuracy, str(simulated).lower()]
-        writer.writerow(map(_inert, row))
+        writer.writerow(inert(str(cell)) for cell in row)
     return text.getvalue()
 
 
@@ -119,8 +120,3 @@ def _table(head: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 def _when(time: str) -> str:
     return f"{datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M}"
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet runs a cell that begins with = + - or @, and in some locales ; begins a cell."""
-    return re.sub(r"(^|[;\t])(?=[\s\"]*[=+\-@])", r"\1'", cell) if isinstance(cell, str) else cell

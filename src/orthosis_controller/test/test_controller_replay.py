@@ -48,7 +48,8 @@ def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
     import rclpy
     from emg_msgs.msg import Intent, MotorCommand, MotorState
 
-    from emg_runtime.ros.stamps import header_at, time_ns_of
+    from emg_runtime.ros.stamps import header_at
+    from emg_runtime.stamps import stamp_ns
 
     fed = decisions(("open", 1, 0.3), ("open", 1, 0.7), (None, 3), ("close", 1, 0.1)) * 2
     expected = replay(fed, Rules(proportional=True))
@@ -72,6 +73,6 @@ def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
     wait_until(lambda: [len(part) for part in heard] == [len(part) for part in expected], "every message")
     for messages, records in zip(heard, expected, strict=True):
         names = records[0]._fields[1:]
-        assert [(time_ns_of(m.header), *(getattr(m, name) for name in names)) for m in messages] == records
+        assert [(stamp_ns(m), *(getattr(m, name) for name in names)) for m in messages] == records
     node.terminate()
     assert node.wait(60) == 0

@@ -229,7 +229,7 @@ def test_rule_3_stop_over_force_a_stall_and_a_fault_release_and_latch(rig):
 
 
 def test_rules_4_and_5_it_holds_then_eases_off_whatever_unsound_intents_arrive(rig):
-    from emg_runtime.ros.stamps import time_ns_of
+    from emg_runtime.stamps import stamp_ns
 
     rig.start()
     rig.open()
@@ -238,7 +238,7 @@ def test_rules_4_and_5_it_holds_then_eases_off_whatever_unsound_intents_arrive(r
     wait_until(lambda: rig.commands[-1].action == "release", "the command to ease off")
     hold, ease = rig.commands[-2:]
     assert (hold.action, ease.powered, ease.speed_m_s) == ("hold", True, 0.02)
-    assert time_ns_of(ease.header) - time_ns_of(hold.header) >= 2 * 10**9
+    assert stamp_ns(ease) - stamp_ns(hold) >= 2 * 10**9
 
     rig.forget_writes()
     for flaw, reason in [

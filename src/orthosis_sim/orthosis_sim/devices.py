@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import UNLABELLED, Block, Recording
+from emg_recordings.recording import MYO, UNLABELLED, Block, Recording
 from orthosis_sim.emulators import Emulator
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.firmata import FirmataBoard
@@ -18,7 +18,7 @@ from orthosis_sim.emulators.myo_band import GRAVITY_M_S2
 from orthosis_sim.emulators.rvc import RvcImu
 from orthosis_sim.hand import ANGLE_NOISE_RAD, THUMB_NOISE_COUNTS, Hand
 from orthosis_sim.pty_line import PtyLine
-from orthosis_sim.wearer import MYO, STEP_S, STEP_SAMPLES, Forearm, Wearer, approach
+from orthosis_sim.wearer import STEP_S, STEP_SAMPLES, Forearm, Wearer, approach
 
 _RAISED_PITCH_RAD = -0.5
 

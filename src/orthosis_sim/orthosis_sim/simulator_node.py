@@ -15,10 +15,10 @@ from emg_recordings.recording import UNLABELLED, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
-from emg_runtime.ros.node import POLL_S, RESERVED_PARAMETERS, RigNode, run_node
+from emg_runtime.ros.node import POLL_S, RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.settings import settings_from
+from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from orthosis_sim.demo import WEARER
 from orthosis_sim.devices import Devices
 from orthosis_sim.emulators.myo import MyoBand

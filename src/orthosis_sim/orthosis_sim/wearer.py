@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED, Signal
+from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX, UNLABELLED
 from emg_runtime.errors import IntendonError
 
-MYO = Signal(rate_hz=200.0, channels=8)
 STEP_SAMPLES = 4
 STEP_S = STEP_SAMPLES / MYO.rate_hz
 

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from emg_recordings.recording import MYO
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.contact import off_arm
 from orthosis_sim.prompter import GRACE_S, HOLD_S, Prompter, arm_raised_by
 from orthosis_sim.session import Cue, motions, simulate
-from orthosis_sim.wearer import MYO, Wearer
+from orthosis_sim.wearer import Wearer
 
 
 def rms(label, strength=np.nan, session=None, **wearer):

@@ -3,10 +3,11 @@
 import numpy as np
 
 from adaptation_server.calibration import Request
-from adaptation_server.examples import classes_of, collect_examples, recorded_inputs
+from adaptation_server.examples import FLAT, classes_of, collect_examples, recorded_inputs
 from adaptation_server.gaussians import ClassStatistics
 from emg_runtime.errors import IntendonError
-from intent_inference.decoders.lda import Amplitudes, side_columns
+from intent_inference.amplitudes import Amplitudes
+from intent_inference.frames import side_columns
 from intent_inference.model import Model
 
 WINDOW_S = 0.2
@@ -24,7 +25,7 @@ def calibrate(request: Request) -> Model:
     classes = classes_of(collected, signal, history.classes if history else ())
     examples = collected.settled()
     if not examples.features.any():
-        raise IntendonError("the EMG is flat on every channel; check that the band is on and record again")
+        raise IntendonError(FLAT)
 
     # The floor keeps a silent channel's logarithm finite, in whatever unit the device counts.
     floor = history.settings["floor"] if history else 0.01 * float(examples.features.mean())
@@ -46,11 +47,6 @@ def calibrate(request: Request) -> Model:
         for subset in range(2 ** len(inputs))
     ]
     weights, offsets = zip(*(statistics.discriminant(SHRINKAGE, subset) for subset in subsets), strict=True)
-    unused = (
-        f"lda cannot build on a model from {request.earlier.method}, so it used only today's recordings"
-        if request.earlier and not history
-        else None
-    )
     return Model(
         signal=signal,
         classes=classes,
@@ -59,5 +55,5 @@ def calibrate(request: Request) -> Model:
         settings={"window_s": WINDOW_S, "smoothing_s": SMOOTHING_S, "floor": floor},
         tensors={"weights": np.stack(weights), "offsets": np.stack(offsets), **vars(statistics)},
         inputs=inputs,
-        notes=(unused,) if unused else (),
+        notes=tuple(request.notes_unless_earlier_is("lda")),
     )

@@ -20,7 +20,8 @@ from emg_recordings.packets import block_of, signal_of
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
-from emg_runtime.ros.stamps import header_at, time_ns_of
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
 from intent_inference.model import Model
 from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
 
@@ -145,10 +146,10 @@ class RigLink:
         self._deciding = self._found_s is not None
         if self._deciding and not self._live and self._last_live and self._last_live.id == message.model_id:
             self._live = self._last_live
-        self.tape.add_side(time_ns_of(message.header), message.sample, message.side)
+        self.tape.add_side(stamp_ns(message), message.sample, message.side)
 
     def _on_cue(self, message: Any) -> None:
-        self.tape.add_cue(Cued(time_ns_of(message.header), message.label, message.strength))
+        self.tape.add_cue(Cued(stamp_ns(message), message.label, message.strength))
 
     def _on_motor(self, message: Any) -> None:
         self._armed = message.armed

@@ -17,6 +17,7 @@ BENCHES = {
     "maml": "proportional control: R² after recalibration",
     "prototypes": "one-shot gestures against five baselines",
     "awac": "eight rounds of the rhythm game",
+    "methods": "how long each method takes to learn, and to decide",
 }
 
 #: The same for those that start nodes, whose modules are in intendon.benches.

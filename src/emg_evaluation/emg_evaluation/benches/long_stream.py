@@ -14,12 +14,12 @@ from emg_evaluation.benches.accuracy.protocols import (
     STAND_IN,
     Trial,
     session_files,
-    sessions_by_person,
 )
 from emg_evaluation.benches.accuracy.report import column, summary
 from emg_evaluation.benches.accuracy.trial import fit, pooled_scores, sources
 from emg_evaluation.benches.harness import Options, Report, Table, run_trials, wilcoxon_p
 from emg_evaluation.scores import timeline
+from emg_recordings.data_sets import sessions_by_person
 from emg_recordings.recording import RELAX, Block, Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.drift import DriftMonitor

@@ -15,12 +15,12 @@ from adaptation_server.methods.meta_learning.sessions import Session
 from adaptation_server.methods.metaemg.presets import CONVERGED_STEPS, PRESETS, Preset
 from adaptation_server.methods.metaemg.training import Trainer
 from emg_evaluation.benches.harness import Options, Report, Table, estimate, run_trials, wilcoxon_p
-from emg_recordings.recording import Signal
+from emg_recordings.data_sets import sessions_by_person
+from emg_recordings.recording import MYO
 from emg_recordings.sources import open_recording
 from intent_inference.decoders import metaemg as decoder
 from intent_inference.model import Model
 
-MYO = Signal(200.0, 8)
 FOLDS = 4
 LONGER_STEPS = 20
 SUPPORT_SHARES = (0.25, 0.5, 0.75)
@@ -98,11 +98,7 @@ def _prior(folders: Sequence[Path]) -> str:
 
 def _people(root: Path) -> list[list[Path]]:
     """Each person's session folders, in order."""
-    people: dict[str, list[Path]] = {}
-    for folder in sorted(root.glob("_readings_*_hand/*-*"), key=lambda path: path.name):
-        if all((folder / name).is_file() for name in ("2.txt", "7.txt")):
-            people.setdefault(_person(folder), []).append(folder)
-    return list(people.values())
+    return sorted(sessions_by_person(root).values(), key=lambda sessions: sessions[0].name)
 
 
 def _person(folder: Path) -> str:

@@ -12,6 +12,7 @@ import adaptation_server.methods
 from adaptation_server.calibration import calibrate
 from emg_evaluation.benches.harness import Options, Report, Table, estimate, run_trials, wilcoxon_p
 from emg_evaluation.scores import score, timeline
+from emg_recordings.data_sets import sessions_by_person
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
@@ -63,11 +64,7 @@ def run(options: Options) -> Report:
 
 
 def _trials(options: Options) -> dict[tuple[str, str], list[_Trial]]:
-    sessions: dict[str, list[Path]] = {}
-    for fist in sorted(options.data_set("myo-readings").glob("_readings_*/*-*/7.txt")):
-        folder = fist.parent
-        if (folder / "2.txt").is_file():
-            sessions.setdefault(folder.name.split("-")[0], []).append(folder)
+    sessions = sessions_by_person(options.data_set("myo-readings"))
     stroke = sorted(options.data.glob("chatemg/data/p7_131.csv")) if options.data else []
     simulated = [_Trial(f"wearer {seed}", (seed,)) for seed in range(SIMULATED_WEARERS)]
     return {

@@ -14,9 +14,10 @@ from emg_recordings.bags.cues import Cues
 from emg_recordings.bags.reader import Bag
 from emg_recordings.bags.sensors import Sensors
 from emg_recordings.labels import cue_names
-from emg_recordings.packets import packet_length, sample_count_of, signal_of, stamp_ns
+from emg_recordings.packets import sample_count_of, signal_of
 from emg_recordings.recording import SIDE_INPUTS, Block, Recording, Signal
 from emg_runtime.errors import IntendonError
+from emg_runtime.stamps import stamp_ns
 
 # A cue or an intent finds its sample if it was logged within this much EMG of it.
 _BATCH_S = 20.0
@@ -88,7 +89,7 @@ class _Batch:
 
 
 def _batches(bag: Bag, signal: Signal) -> Iterator[_Batch]:
-    length, full = packet_length(signal), _BATCH_S * signal.rate_hz
+    length, full = signal.frame_length, _BATCH_S * signal.rate_hz
     batch = _Batch(0, length)
     for topic, logged_ns, message in bag.messages(["emg", "cue", "intent"]):
         rows = batch.edges[-1]

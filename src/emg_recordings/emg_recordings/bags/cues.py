@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.bags.reader import Bag
-from emg_recordings.packets import stamp_ns
 from emg_recordings.recording import UNLABELLED, Block
+from emg_runtime.stamps import stamp_ns
 
 
 class Cues:

@@ -1,6 +1,7 @@
 """The topics of a rig, and the definitions of their messages."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,3 +74,9 @@ def new_header(time_ns: int, frame_id: str = "") -> Any:
     sec, nanosec = divmod(time_ns, 10**9)
     stamp = new_message("builtin_interfaces/msg/Time", sec=sec, nanosec=nanosec)
     return new_message("std_msgs/msg/Header", stamp=stamp, frame_id=frame_id)
+
+
+def serialised(topic: str, time_ns: int, fields: Mapping[str, Any]) -> bytes:
+    """A message for one of TOPIC_TYPES, from all its fields but the header."""
+    kind = TOPIC_TYPES[topic]
+    return bytes(our_types().serialize_cdr(new_message(kind, header=new_header(time_ns), **fields), kind))

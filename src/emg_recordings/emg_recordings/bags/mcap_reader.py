@@ -71,7 +71,7 @@ class McapFile:
             self._warn(f"{self._path} is cut short; reading its intact part")
             return False
         start, _, crc = FOOTER.unpack_from(ending, RECORD.size)
-        if not (start and 0 < self._size - start < LARGEST_CHUNK_BYTES):
+        if not (start and _ENDING_BYTES <= self._size - start < LARGEST_CHUNK_BYTES):
             return False
         file.seek(start)
         summary = file.read(self._size - start - len(MAGIC) - 4)

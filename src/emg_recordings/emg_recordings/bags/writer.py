@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from emg_recordings.bags.definitions import TOPIC_TYPES, new_header, new_message, our_types
+from emg_recordings.bags.definitions import TOPIC_TYPES, new_message, serialised
 from emg_recordings.bags.storage import BagWriter, require_replaceable
 from emg_recordings.importers.clock import LATEST_NS
 from emg_recordings.imu import ImuReading, imu_of
@@ -71,10 +71,7 @@ def _messages(
             yield "imu/forearm", readings[0].time_ns, _imu_fields(readings.popleft())
         while waiting and waiting[0][0] < packet.first_sample + len(packet.emg):
             yield "model", time_ns, _model_fields(*waiting.popleft())
-        if packet.cue:
-            label, strength = packet.cue
-            yield "cue", time_ns, {"label": label, "strength": strength, "duration_s": 0.0, "instruction": ""}
-        yield "emg", time_ns, packet.fields(signal)
+        yield from ((topic, time_ns, fields) for topic, fields in packet.messages(signal))
     yield from (("model", time_ns, _model_fields(*model)) for model in waiting)
     yield from (("imu/forearm", reading.time_ns, _imu_fields(reading)) for reading in readings)
 
@@ -113,5 +110,4 @@ class _Log:
         if self._chunk_ns is None or self._newest_ns - self._chunk_ns >= _CHUNK_NS:
             self._bag.end_chunk()
             self._chunk_ns = self._newest_ns
-        message = new_message(type_name, header=new_header(time_ns), **fields)
-        self._bag.write(name, self._newest_ns, our_types().serialize_cdr(message, type_name))
+        self._bag.write(name, self._newest_ns, serialised(topic, time_ns, fields))

@@ -19,7 +19,7 @@ from rclpy.task import Future
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.settings import settings_from
+from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 
 Settings = TypeVar("Settings")
 
@@ -29,7 +29,6 @@ LISTENER_WAIT_S = 30.0
 RESEND_WAIT_S = 4.0
 UPSTREAM_WAIT_S = RESEND_WAIT_S + 2.0
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-RESERVED_PARAMETERS = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
 
 
 class RigNode(Node):

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from emg_evaluation.benches.harness import Options, Report, Table
 from emg_runtime.errors import IntendonError, import_extra
+from emg_runtime.ros_environment import python_module
 from intendon.benches.line_rig import LineRig, Window, total
 
 TURNS = 7
@@ -93,7 +94,7 @@ def _await_address(printed: Path) -> str:
 @contextmanager
 def _viewer(address: str) -> Iterator["subprocess.Popen[bytes]"]:
     # Not a thread, which would hold up the emulators that do the timing.
-    with subprocess.Popen([sys.executable, "-m", __name__, address], stdout=subprocess.PIPE) as process:
+    with subprocess.Popen([*python_module(__name__), address], stdout=subprocess.PIPE) as process:
         try:
             if not (process.stdout and process.stdout.readline()):
                 raise IntendonError("the viewer saw no intent; run the benchmark on a quiet machine")

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from adaptation_server.calibration import calibrate
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import ros_environment
+from emg_runtime.ros_environment import python_module, ros_environment
 from intendon.rig.claim import claim
 from intendon.rig.nodes import NODE_ENVIRONMENT
 from intendon.rig.plan import Choices, plan
@@ -152,7 +152,7 @@ class LineRig(ExitStack):
         self.enter_context(serving(myo_line, self._servo_line))
         self.callback(self._end_nodes)
         for role in ("listener", *(CONTROL_PATH if self._idle else ())):
-            stand_in = [sys.executable, "-m", _STAND_INS, role, str(folder), "--ros-args"]
+            stand_in = [*python_module(_STAND_INS), role, str(folder), "--ros-args"]
             self.processes[role] = start_node([*stand_in, "-r", f"__ns:=/{self.namespace}"], self.env)
         if not self._idle:
             for node in plan(self._choices(), folder):

@@ -1,7 +1,6 @@
 """`intendon bench recalibration`: fine-tuning after one motion, and what it costs the control path."""
 
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from adaptation_server.calibration import calibrate
 from emg_evaluation.benches.harness import Options, Report, Table
 from emg_recordings.bags import write_bag
 from emg_runtime.errors import IntendonError
+from emg_runtime.ros_environment import python_module
 from intendon.benches.line_rig import LineRig, Window, one_motion, total
 
 
@@ -51,7 +51,7 @@ def run(options: Options) -> Report:
 
 def _send_goal(rig: LineRig, bag: Path, method: str) -> None:
     # The client is this benchmark's own load, not the server's, so it gives way too.
-    client = ["nice", "-n", "19", sys.executable, "-m", "intendon", "recalibrate", str(bag), "--fresh"]
+    client = ["nice", "-n", "19", *python_module("intendon"), "recalibrate", str(bag), "--fresh"]
     done = subprocess.run(
         [*client, "--method", method, "--namespace", rig.namespace],
         env=rig.env,

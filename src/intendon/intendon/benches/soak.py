@@ -17,7 +17,7 @@ import yaml
 
 from emg_evaluation.benches.harness import Options, Report, Table
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import ros_environment
+from emg_runtime.ros_environment import python_module, ros_environment
 from intendon.benches.soak_audit import audit
 from intendon.rig.file import find_rig
 from intendon.rig.runner import start_node
@@ -67,29 +67,12 @@ def _soak(folder: Path, duration_s: float, options: Options) -> tuple[dict[str, 
     rig["/**/controller"]["ros__parameters"].update(stale_s=STALE_S, arm_on_start=False)
     (folder / "rig.yaml").write_text(yaml.safe_dump(rig))
     env, namespace = ros_environment(), f"soak{os.getpid()}"
-    command = [
-        "run",
-        str(folder / "rig.yaml"),
-        "--headless",
-        "--namespace",
-        namespace,
-        "--record",
-        str(folder / "bag"),
-    ]
+    command = [*python_module("intendon"), "run", str(folder / "rig.yaml"), "--headless"]
+    command += ["--namespace", namespace, "--record", str(folder / "bag")]
     with (folder / "log").open("w") as log:
-        runner = start_node([sys.executable, "-m", "intendon", *command], env, output=log)
-    faults = start_node(
-        [
-            sys.executable,
-            "-m",
-            "intendon.benches.soak_node",
-            str(folder),
-            "--ros-args",
-            "-r",
-            f"__ns:=/{namespace}",
-        ],
-        env,
-    )
+        runner = start_node(command, env, output=log)
+    troublemaker = [*python_module("intendon.benches.soak_node"), str(folder)]
+    faults = start_node([*troublemaker, "--ros-args", "-r", f"__ns:=/{namespace}"], env)
     # Early, so that a restarted node has filled its buffers before the half in which memory is watched.
     kills = sorted((duration_s * random.Random(name).uniform(0.15, 0.25), name) for name in _KILLED)
     memory_mb: dict[str, list[float]] = {}

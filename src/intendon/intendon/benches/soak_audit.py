@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from emg_recordings.bags import read_messages
-from emg_recordings.packets import stamp_ns
 from emg_recordings.sources import open_recording
+from emg_runtime.stamps import stamp_ns
 from intent_inference.schedule import load_schedule
 from intent_inference.stream import decide
 from orthosis_controller.controller import OVER_FORCE_SHARE

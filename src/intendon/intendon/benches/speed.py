@@ -14,7 +14,6 @@ from emg_recordings.recording import Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intendon.benches.line_rig import LineRig, Window, one_motion, total
-from intent_inference.frames import frame_length
 from intent_inference.stream import IntentStream, decide
 
 _ROUNDS, _ROUND_S = 2, 50.0
@@ -61,7 +60,7 @@ def _offline(options: Options) -> dict[str, float]:
     training, stream = _recordings(options)
     calibration_s = _fastest_s(lambda: calibrate(training, options.method))
     model, block = calibrate(training, options.method), stream.load()
-    step = frame_length(stream.signal)
+    step = stream.signal.frame_length
     unlabelled = Block(block.index, block.time_ns, block.emg)
     packets = [unlabelled[start : start + step] for start in range(0, len(block) - step + 1, step)]
 

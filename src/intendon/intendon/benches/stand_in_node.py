@@ -11,7 +11,8 @@ from sensor_msgs.msg import Imu
 
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
-from emg_runtime.ros.stamps import header_at, time_ns_of
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
 
 _EMG_FRAME = 25
 _READ_STATE, _STATE_REPLY = bytes.fromhex("FFFFFD00 01 0700 02 7E00 0A00 36F9"), 21
@@ -95,7 +96,7 @@ class Listener(RigNode):
 
     def _on_command(self, command: MotorCommand) -> None:
         if command.reason.split()[0] == "intent":
-            self._log.write(f"{command.sample} {time_ns_of(command.header)}\n")
+            self._log.write(f"{command.sample} {stamp_ns(command)}\n")
 
 
 if __name__ == "__main__":

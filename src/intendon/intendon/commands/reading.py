@@ -7,12 +7,8 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from emg_recordings.labels import parse_labels
-
 if TYPE_CHECKING:
     from emg_recordings.recording import Recording
-
-__all__ = ["add_reading_options", "open_recordings", "parse_labels"]
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +23,6 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 
 def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:
-    from emg_recordings.sources import open_recording
+    from emg_recordings.sources import open_with_options
 
-    labels = parse_labels(args.labels)
-    envelope = None if args.signal is None else args.signal == "envelope"
-    return [open_recording(path, rate_hz=args.rate, labels=labels, envelope=envelope) for path in paths]
+    return [open_with_options(path, args.rate, args.labels, args.signal or "") for path in paths]

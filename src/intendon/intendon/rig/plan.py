@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from emg_recordings.labels import parse_labels
-from emg_recordings.recording import Recording
-from emg_recordings.sources import open_recording
+from emg_recordings.folders import is_bag
+from emg_recordings.playback import PlayerSettings
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
 from emg_runtime.ros_environment import python_module
+from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
 from intent_inference.schedule import load_schedule
@@ -138,22 +138,15 @@ def _prepare_inputs(rig: Rig, run_dir: Path) -> None:
     if intent.get("model") == str(run_dir / "demo.model"):
         _calibrate_demo_wearer(run_dir / "demo.model")
     if "player" in rig:
-        recording = _open_played(rig["player"])
-        played = Path(rig["player"]["recording"])
-        if not intent.get("model") and not (played.is_dir() or played.suffix in (".mcap", ".db3")):
+        own = {name: value for name, value in rig["player"].items() if name not in RESERVED_PARAMETERS}
+        player = settings_from(PlayerSettings, own)
+        recording, played = player.open(), Path(player.recording)
+        if not intent.get("model") and not is_bag(played):
             raise IntendonError("a replay needs a model: make one with intendon calibrate, and pass --model")
         intent["model"] = intent.get("model") or str(played)
         load_schedule(intent["model"]).first.require_signal(recording.signal, str(played))
     elif intent.get("model"):
         load_schedule(intent["model"])
-
-
-def _open_played(player: dict[str, Any]) -> Recording:
-    envelope = {"raw": False, "envelope": True}.get(player.get("signal", ""))
-    labels = parse_labels(player.get("labels", ""))
-    return open_recording(
-        player["recording"], rate_hz=player.get("rate_hz") or None, labels=labels, envelope=envelope
-    )
 
 
 def _calibrate_demo_wearer(path: Path) -> None:

@@ -16,7 +16,6 @@ from emg_recordings.recording import RELAX
 from intent_inference.decoders import Evidence
 from intent_inference.decoders.auto_patterns import Patterns
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_period_s
 from intent_inference.model import Model
 from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
 
@@ -95,7 +94,7 @@ class ForwardFilter:
     """From one pattern after another to the probability of each class."""
 
     def __init__(self, model: Model) -> None:
-        period_s = frame_period_s(model.signal)
+        period_s = model.signal.frame_period_s
         self._clues = Clues(model.tensors)
         self._rests = model.classes[0] == RELAX
         self._gate = Gate(model.tensors, period_s, steadiness_of(model))

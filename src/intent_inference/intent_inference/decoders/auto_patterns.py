@@ -6,7 +6,6 @@ import numpy as np
 
 from emg_recordings.recording import Signal
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_length, frame_period_s
 
 WINDOW_S = 0.06
 BASELINE_S = 0.1
@@ -32,9 +31,9 @@ class Patterns:
     """
 
     def __init__(self, signal: Signal, floor: float) -> None:
-        channels, length, spans = signal.channels, frame_length(signal), pattern_spans(signal)
+        channels, length, spans = signal.channels, signal.frame_length, pattern_spans(signal)
         powers = channels * spans.count(0)
-        self._keep = math.exp(-frame_period_s(signal) / WINDOW_S)
+        self._keep = math.exp(-signal.frame_period_s / WINDOW_S)
         self._length = length
         self._weight = 0.0
 
@@ -93,9 +92,9 @@ class Patterns:
 
 def _filter_matrix(signal: Signal) -> Floats:
     """From (baseline, last sample, frame) to (baseline, last sample, then each sample's value and step)."""
-    length = frame_length(signal)
+    length = signal.frame_length
     inputs = np.eye(length + 2)
-    keep = math.exp(-frame_period_s(signal) / BASELINE_S)
+    keep = math.exp(-signal.frame_period_s / BASELINE_S)
     baseline = keep * inputs[0] + (1 - keep) * inputs[2:].mean(axis=0)
     values = inputs[2:] if signal.envelope else inputs[2:] - baseline
     pairs = np.stack((values, inputs[2:] - inputs[1:-1]), axis=1)

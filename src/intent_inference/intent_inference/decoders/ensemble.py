@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.decoders import Evidence
-from intent_inference.decoders.lda import Amplitudes, side_columns
 from intent_inference.filters import Floats, Trailing, softmax
-from intent_inference.frames import frame_period_s
+from intent_inference.frames import side_columns
 from intent_inference.model import Model
 
 
@@ -61,7 +61,7 @@ class EnsembleDecoder:
         self._settings = model.settings
         self._amplitudes = Amplitudes(model.signal, model.settings["window_s"])
         self._columns = side_columns(model.inputs)
-        self._median = MedianFilter(model.settings["median_s"], frame_period_s(model.signal))
+        self._median = MedianFilter(model.settings["median_s"], model.signal.frame_period_s)
         self._weights, self._offsets = model.tensors["weights"], model.tensors["offsets"]
 
     def push(self, emg: Floats, side: Floats) -> Evidence:

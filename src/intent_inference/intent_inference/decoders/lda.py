@@ -2,26 +2,11 @@
 
 import numpy as np
 
-from emg_recordings.recording import SIDE_INPUTS, Signal
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.decoders import Evidence
-from intent_inference.filters import ExponentialAverage, Floats, HighPass, Trailing, softmax
-from intent_inference.frames import frame_period_s
+from intent_inference.filters import ExponentialAverage, Floats, softmax
+from intent_inference.frames import side_columns
 from intent_inference.model import Model
-
-
-class Amplitudes:
-    """Each channel's mean absolute value over a trailing window."""
-
-    def __init__(self, signal: Signal, window_s: float) -> None:
-        self._high_pass = HighPass(signal)
-        self._window = Trailing(max(1, round(window_s / frame_period_s(signal))))
-
-    def __call__(self, emg: Floats) -> Floats:
-        return np.asarray(self._window(np.abs(self._high_pass(emg)).mean(axis=1)).mean(axis=-1))
-
-
-def side_columns(inputs: tuple[str, ...]) -> list[int]:
-    return [SIDE_INPUTS.index(name) for name in inputs]
 
 
 class LdaDecoder:
@@ -31,7 +16,7 @@ class LdaDecoder:
         self._amplitudes = Amplitudes(model.signal, model.settings["window_s"])
         self._floor = model.settings["floor"]
         self._columns = side_columns(model.inputs)
-        self._smooth = ExponentialAverage(model.settings["smoothing_s"], frame_period_s(model.signal))
+        self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
         # One discriminant for each subset of fresh inputs; bit i of its position is input i.
         self._weights = model.tensors["weights"]
         self._offsets = model.tensors["offsets"]

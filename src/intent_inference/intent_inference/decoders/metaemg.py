@@ -9,7 +9,6 @@ from emg_recordings.recording import Signal
 from intent_inference.decoders import Evidence
 from intent_inference.decoders.network import DenseNetwork
 from intent_inference.filters import ExponentialAverage, Floats, HighPass, Trailing, softmax
-from intent_inference.frames import frame_length, frame_period_s
 from intent_inference.model import Model
 
 # As a share of the scale: it keeps a silent channel's logarithm finite.
@@ -24,7 +23,7 @@ class Preprocessing:
     logarithmic: bool
 
     def history_frames(self, signal: Signal) -> int:
-        return max(1, math.ceil(round(self.history_s / frame_period_s(signal), 6)))
+        return max(1, math.ceil(round(self.history_s / signal.frame_period_s, 6)))
 
     def compress(self, envelopes: Floats, scale: Floats) -> Floats:
         """Bring envelopes, with channels on the last axis, into the network's range."""
@@ -37,7 +36,7 @@ class Envelopes:
     """From frames × frame_length × channels to frames × envelopes × channels."""
 
     def __init__(self, signal: Signal, preprocessing: Preprocessing) -> None:
-        length = frame_length(signal)
+        length = signal.frame_length
         bins = min(preprocessing.bins, length)
         members = np.arange(length) * bins // length == np.arange(bins)[:, None]
         self._binning = members / members.sum(axis=1, keepdims=True)
@@ -45,7 +44,7 @@ class Envelopes:
         # The paper's preprocessing takes a device's own envelope as it is.
         smoothed = preprocessing.logarithmic or not signal.envelope
         self._averages = [
-            ExponentialAverage(time_constant_s * smoothed, frame_period_s(signal) / bins)
+            ExponentialAverage(time_constant_s * smoothed, signal.frame_period_s / bins)
             for time_constant_s in preprocessing.time_constants_s
         ]
 
@@ -62,7 +61,7 @@ class MetaEmgDecoder:
         self._scale = model.tensors["scale"]
         self._window = Trailing(self._preprocessing.history_frames(model.signal))
         self._network = DenseNetwork(model.tensors, "relu")
-        self._smooth = ExponentialAverage(model.settings["smoothing_s"], frame_period_s(model.signal))
+        self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
         compressed = self._preprocessing.compress(self._envelopes(emg), self._scale).reshape(len(emg), -1)

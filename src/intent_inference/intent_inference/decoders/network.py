@@ -8,6 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from intent_inference.filters import Floats
 
+# An artefact must not throw a feature far past anything that the network has seen.
+MAX_DEVIATIONS = 8.0
+
+
+def standardise(features: Floats, mean: Floats, deviation: Floats) -> Floats:
+    """A feature of a stale input is NaN, and becomes its mean."""
+    scores = np.clip((features - mean) / deviation, -MAX_DEVIATIONS, MAX_DEVIATIONS)
+    return np.where(np.isnan(scores), 0.0, scores)
+
 
 def sigmoid(values: Floats) -> Floats:
     # Unlike 1 / (1 + exp(-x)), this cannot overflow.

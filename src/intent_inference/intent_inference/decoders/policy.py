@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 
 from emg_runtime.game.movements import parts_of
 from intent_inference.decoders import Evidence
-from intent_inference.decoders.network import DenseNetwork
-from intent_inference.decoders.prototypes import standardise
+from intent_inference.decoders.network import DenseNetwork, standardise
 from intent_inference.filters import ExponentialAverage, Floats, softmax
-from intent_inference.frames import frame_period_s
 from intent_inference.hudgins import HUDGINS_FEATURES, Hudgins
 from intent_inference.model import Model
 
@@ -48,7 +46,7 @@ class PolicyDecoder:
         self._hudgins = Hudgins(model.signal, model.settings["window_s"])
         self._network = DenseNetwork(model.tensors, "relu", "policy")
         self._codes = movement_codes(model.classes).T
-        self._smooth = ExponentialAverage(model.settings["smoothing_s"], frame_period_s(model.signal))
+        self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
         states = states_of(self._hudgins(emg), self._model.settings, self._model.tensors)

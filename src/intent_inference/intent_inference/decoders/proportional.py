@@ -5,7 +5,6 @@ import numpy as np
 from intent_inference.decoders import Evidence
 from intent_inference.decoders.network import DenseNetwork, sigmoid
 from intent_inference.filters import ExponentialAverage, Floats, softmax
-from intent_inference.frames import frame_period_s
 from intent_inference.hudgins import Hudgins
 from intent_inference.model import Model
 
@@ -21,7 +20,7 @@ class ProportionalDecoder:
         self._exponent = model.settings["exponent"]
         self._mean, self._deviation = model.tensors["mean"], model.tensors["deviation"]
         self._network = DenseNetwork(model.tensors, model.settings["activation"])
-        self._smooth = ExponentialAverage(model.settings["smoothing_s"], frame_period_s(model.signal))
+        self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
         self._onset = model.settings["onset"]
 
     def push(self, emg: Floats, side: Floats) -> Evidence:

@@ -8,17 +8,14 @@ from numpy.typing import NDArray
 
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders import Evidence
-from intent_inference.decoders.network import DenseNetwork
+from intent_inference.decoders.network import DenseNetwork, standardise
 from intent_inference.feature_bank.bank import EmgBank, SideBank, split_columns
 from intent_inference.filters import ExponentialAverage, Floats, softmax
-from intent_inference.frames import frame_period_s
 from intent_inference.model import Model
 
 # These grow in step with the signal, so in their logarithm a change of effort or gain is only a shift.
 _AMPLITUDES = ("mav", "rms", "sd", "mmav2", "wl", "rng", "wt_approximation", "wt_detail")
 _AMPLITUDE_FLOOR = 0.02
-# An artefact must not throw a feature far past anything that the network has seen.
-MAX_DEVIATIONS = 8.0
 
 
 def logarithmic_columns(columns: Sequence[str], logarithmic: bool) -> NDArray[np.bool_]:
@@ -27,12 +24,6 @@ def logarithmic_columns(columns: Sequence[str], logarithmic: bool) -> NDArray[np
 
 def compress(features: Floats, logarithmic: NDArray[np.bool_]) -> Floats:
     return np.where(logarithmic, np.log(np.abs(features) + _AMPLITUDE_FLOOR), features)
-
-
-def standardise(features: Floats, mean: Floats, deviation: Floats) -> Floats:
-    """A feature of a stale input is NaN, and becomes its mean."""
-    scores = np.clip((features - mean) / deviation, -MAX_DEVIATIONS, MAX_DEVIATIONS)
-    return np.where(np.isnan(scores), 0.0, scores)
 
 
 class Encoder:
@@ -61,7 +52,7 @@ class PrototypeDecoder:
         self._encoder = Encoder(settings, model.tensors)
         # Distances to prototypes differ only by a term that is linear in the embedding.
         self._weights, self._offsets = model.tensors["weights"], model.tensors["offsets"]
-        self._smooth = ExponentialAverage(settings["smoothing_s"], frame_period_s(signal))
+        self._smooth = ExponentialAverage(settings["smoothing_s"], signal.frame_period_s)
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
         features = self._emg(emg) if self._side is None else np.hstack((self._emg(emg), self._side(side)))

@@ -15,7 +15,6 @@ from intent_inference.feature_bank.features import (
     Windows,
 )
 from intent_inference.filters import Floats, Trailing
-from intent_inference.frames import frame_length, frame_period_s
 
 EMG_BAND_HZ = (20.0, 500.0)
 SIDE_CUTOFF_HZ = 5.0
@@ -29,7 +28,7 @@ def emg_columns(channels: int, features: Sequence[str] = EMG_FEATURES) -> list[s
     return [f"{name}:{channel}" for name in features for channel in range(channels)]
 
 
-def side_columns(inputs: Sequence[str]) -> list[str]:
+def side_feature_columns(inputs: Sequence[str]) -> list[str]:
     return [f"{name}:{channel}" for channel in inputs for name in SIDE_FEATURES[channel]]
 
 
@@ -79,7 +78,7 @@ class _Sliding:
 
     def __init__(self, selection: Selection, length: int, signal: Signal, step_s: float) -> None:
         self._selection, self._window = selection, Trailing(max(MIN_WINDOW_SAMPLES, length))
-        self._step = max(1, round(step_s / frame_period_s(signal)))
+        self._step = max(1, round(step_s / signal.frame_period_s))
         self._seen = 0
         self._held: Floats | None = None
 
@@ -100,7 +99,7 @@ class EmgFilter:
         low_hz, high_hz = (None, None) if signal.envelope else EMG_BAND_HZ
         # A slow stream would have nothing left above the paper's lower edge.
         low_hz = low_hz and min(low_hz, signal.rate_hz / 10)
-        self._band_pass = Butterworth(signal.rate_hz, low_hz, high_hz, frame_length(signal))
+        self._band_pass = Butterworth(signal.rate_hz, low_hz, high_hz, signal.frame_length)
         self._hampel = Hampel(signal.rate_hz) if hampel else None
         self._scale = scale
 
@@ -136,7 +135,7 @@ class SideBank:
     """From frames × SIDE_INPUTS to frames × columns: NaN while their window holds a stale value."""
 
     def __init__(self, signal: Signal, columns: Sequence[str], window_s: float, step_s: float) -> None:
-        rate_hz = 1 / frame_period_s(signal)
+        rate_hz = 1 / signal.frame_period_s
         self._used = sorted({SIDE_INPUTS.index(column.partition(":")[2]) for column in columns})
         self._low_pass = Butterworth(rate_hz, None, SIDE_CUTOFF_HZ, 1)
         self._sliding = _Sliding(

@@ -11,7 +11,7 @@ from dataclasses import asdict
 from typing import Any
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros.stamps import time_ns_of
+from emg_runtime.stamps import stamp_ns
 from lab_console.live_view import fields_of
 from lab_console.page_requests import Calibrate, StartMotionTest, StartRound
 from lab_console.play import MotionTrials, Round
@@ -53,7 +53,7 @@ class Activity:
 
     def on_intent(self, intent: Any) -> None:
         if self._play and self.running:
-            self._newest_ns = time_ns_of(intent.header)
+            self._newest_ns = stamp_ns(intent)
             self._play.push(self._newest_ns / 1e9, intent.label)
 
     def state(self) -> dict[str, Any]:
@@ -112,4 +112,4 @@ class Activity:
         upcoming = feedback.upcoming[0] if feedback.upcoming else None
         self._feedback = {**fields_of(feedback, _FEEDBACK), "next": upcoming.label if upcoming else ""}
         if upcoming and isinstance(self._play, Round):
-            self._play.align(feedback.progress, feedback.countdown_s, time_ns_of(upcoming.header) / 1e9)
+            self._play.align(feedback.progress, feedback.countdown_s, stamp_ns(upcoming) / 1e9)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emg_recordings.recording import Recording, Signal
+from emg_recordings.recording import MYO, Recording, Signal
 from emg_runtime.errors import IntendonError
 
 GRAVITY_M_S2 = 9.80665
@@ -65,7 +65,7 @@ class MyoBand:
     @staticmethod
     def playing(recording: Recording) -> MyoBand:
         """A band that plays a Myo recording round and round, in the mode that it was made in."""
-        raw = recording.signal.matches(Signal(200.0, 8))
+        raw = recording.signal.matches(MYO)
         if not raw and not recording.signal.matches(Signal(50.0, 8, envelope=True)):
             raise IntendonError(
                 f"{recording.name} holds {recording.signal}, which no Myo sends; use intendon run --replay"

@@ -24,8 +24,7 @@ def with_labels(request: Request, recipe: Recipe) -> Model:
     if history:
         history = history.with_classes(classes)
         wearer = session.joined(history, wearer, session.matcher(history).match(wearer, history.seconds > 0))
-    elif request.earlier:
-        session.notes.append(f"auto cannot build on the {request.earlier.method} model, and used today alone")
+    session.notes += request.notes_unless_earlier_is("auto")
     draft = session.model(wearer, lowest_thresholds(classes))
     return session.model(wearer, _thresholds(draft, settled.features[settled.labels == RELAX]))
 

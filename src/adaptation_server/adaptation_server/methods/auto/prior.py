@@ -19,7 +19,6 @@ from intent_inference.decoders.auto_ring import level_features
 from intent_inference.filters import Floats
 
 PRIOR_FILE = Path(__file__).parents[2] / "priors" / "auto.safetensors"
-MYO = Signal(200.0, 8)
 GATE_TENSORS = ("hidden", "output", "bias")
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from adaptation_server.calibration import Request
 from adaptation_server.examples import collect_examples
 from adaptation_server.methods.auto.matching import Match, Matcher
-from adaptation_server.methods.auto.prior import MYO, Population, shipped_prior
+from adaptation_server.methods.auto.prior import Population, shipped_prior
 from adaptation_server.methods.auto.readout import readout
 from adaptation_server.methods.auto.survey import Survey, bridge
 from adaptation_server.methods.auto.wearer import Wearer
+from emg_recordings.recording import MYO
 from intent_inference.decoders.auto_patterns import Patterns
 from intent_inference.decoders.auto_ring import Placement, level_features, placements
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_period_s
 from intent_inference.model import Model
 
 FLOOR_OF_QUIET = 0.2
@@ -38,7 +38,7 @@ class Session:
     def __init__(self, request: Request, recipe: Recipe) -> None:
         self._recipe = recipe
         self.signal = signal = request.signal
-        self.period_s, self.levels = frame_period_s(signal), level_features(signal)
+        self.period_s, self.levels = signal.frame_period_s, level_features(signal)
         self.survey = Survey.of(request.recordings, signal, lambda done: request.progress(0.2 * done))
         self.live = self.survey.live_features(signal)
         filling = bridge(self.live, signal)
@@ -121,4 +121,4 @@ def _wearer_in_lda(model: Model, levels: Floats) -> Wearer:
     into = 2 * np.eye(channels, len(levels))
     spread = into.T @ model.tensors["scatter"][:channels, :channels] @ into / counts.sum()
     means = model.tensors["means"][:, :channels] @ into + offset * levels
-    return Wearer(model.classes, counts * frame_period_s(model.signal), means, np.array([spread, spread]))
+    return Wearer(model.classes, counts * model.signal.frame_period_s, means, np.array([spread, spread]))

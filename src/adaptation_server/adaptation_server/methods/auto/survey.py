@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptation_server.calibration import Progress
-from adaptation_server.examples import Examples, collect_examples
+from adaptation_server.examples import FLAT, Examples, collect_examples
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders.auto_patterns import pattern_spans
 from intent_inference.decoders.auto_ring import FEWEST_IN_A_RING
 from intent_inference.filters import Floats, HighPass
-from intent_inference.frames import frame_period_s
 
 MOMENT_S = 0.2
 
 
 def moments(examples: Examples, signal: Signal) -> NDArray[np.intp]:
     """The rows of `examples`, in runs of MOMENT_S that span no gap."""
-    length = max(1, round(MOMENT_S / frame_period_s(signal)))
+    length = max(1, round(MOMENT_S / signal.frame_period_s))
     rows = np.arange(len(examples.stream) // length * length).reshape(-1, length)
     return np.asarray(rows[examples.stream[rows[:, 0]] == examples.stream[rows[:, -1]]])
 
@@ -46,9 +45,7 @@ class Survey:
         heard = ~still.all(axis=1)
         flat = still[heard].sum(axis=0) >= (0.99 if signal.envelope else 0.5) * heard.sum()
         if flat.all():
-            raise IntendonError(
-                "the EMG is flat on every channel; check that the band is on and record again"
-            )
+            raise IntendonError(FLAT)
         levels = np.log(power + 1e-6 * power[:, ~flat].mean())
         reach = np.ptp(np.percentile(levels, (5, 95), axis=0), axis=0)
         # An electrode off the skin hisses or hums at one level, while all the others follow the muscles.

@@ -8,10 +8,17 @@ import dataclasses
 import numpy as np
 
 from adaptation_server.calibration import Request
-from adaptation_server.examples import REACTION_S, Examples, classes_of, collect_examples
-from adaptation_server.methods.awac.buffer import Buffer, positions, tick_rows
+from adaptation_server.examples import (
+    REACTION_S,
+    Examples,
+    classes_of,
+    collect_examples,
+    holds_of,
+    positions,
+    require_activity,
+)
+from adaptation_server.methods.awac.buffer import Buffer, tick_rows
 from adaptation_server.methods.awac.presets import PRESETS, WINDOW_S
-from adaptation_server.methods.prototypes.windows import holds_of, require_activity
 from emg_recordings.recording import RELAX, UNLABELLED
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.game.score import normalised_return

@@ -14,7 +14,6 @@ from adaptation_server.examples import Examples
 from emg_recordings.recording import Signal
 from emg_runtime.game.score import reward
 from emg_runtime.game.ticks import TICK_S
-from intent_inference.frames import frame_period_s
 
 # Eight of the paper's songs fit: 20 minutes of play. Older ticks are dropped.
 MAX_TICKS = 24_000
@@ -60,14 +59,7 @@ def randomise_wrong_notes(
 
 def tick_rows(frames: Examples, signal: Signal, reaction_s: float) -> NDArray[np.intp]:
     """Among the settled frames, those that fall on the game's 20 Hz."""
-    rows = dataclasses.replace(frames, features=np.arange(len(frames.labels), dtype=float)).settled(
-        reaction_s
-    )
     ticks, earlier = (
-        np.floor((rows.age_s - back_s) / TICK_S + 1e-6) for back_s in (0, frame_period_s(signal))
+        np.floor((frames.age_s - back_s) / TICK_S + 1e-6) for back_s in (0, signal.frame_period_s)
     )
-    return np.asarray(rows.features[ticks > earlier], np.intp)
-
-
-def positions(names: NDArray[np.str_], classes: Sequence[str]) -> Moves:
-    return np.asarray((names[:, None] == np.array(classes)).argmax(axis=1))
+    return np.flatnonzero(frames.is_settled(reaction_s) & (ticks > earlier))

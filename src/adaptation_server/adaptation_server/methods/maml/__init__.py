@@ -16,7 +16,7 @@ from adaptation_server.methods.maml.training import (
 )
 from adaptation_server.methods.meta_learning.descent import checkpoint_for, portion
 from adaptation_server.methods.meta_learning.intake import (
-    PRIOR_DOUBT,
+    as_prior,
     own_earlier,
     read_session,
     read_sessions,
@@ -96,8 +96,7 @@ def meta_train(
     settings = {"missing": list(trainer.missing), "schedule": schedule or chosen.schedule, "preset": preset}
     normaliser = Normaliser.of(balanced(last, last.usable).features)
     model = _model(signal, last, settings, weights, weights, normaliser, Memory.of(read))
-    note = f"Meta-trained on {len(read)} sessions, with seed {seed}, for up to {chosen.outer.steps} steps."
-    return dataclasses.replace(model, method="maml", notes=(note,), doubts=(PRIOR_DOUBT,))
+    return as_prior(model, "maml", len(read), seed, chosen.outer.steps)
 
 
 def _require_rest(session: Session) -> None:

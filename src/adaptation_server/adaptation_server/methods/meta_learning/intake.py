@@ -1,11 +1,12 @@
 """Reading recordings into sessions, and refusing what cannot be learned from."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from adaptation_server.calibration import Progress, Request
-from adaptation_server.examples import Features, classes_of, collect_examples
+from adaptation_server.examples import FLAT, Features, classes_of, collect_examples
 from adaptation_server.methods.meta_learning.descent import portion
 from adaptation_server.methods.meta_learning.sessions import Session
 from emg_recordings.recording import Recording, Signal
@@ -35,7 +36,7 @@ def read_session(
         )
     session = Session.of(name, examples, earlier.classes if earlier else classes, settled_only=settled_only)
     if np.ptp(session.features[session.usable], axis=0).max() < 1e-12:
-        raise IntendonError("the EMG is flat on every channel; check that the band is on and record again")
+        raise IntendonError(FLAT)
     return session
 
 
@@ -78,17 +79,16 @@ def read_sessions(
     return first.signal, sessions
 
 
+def as_prior(model: Model, method: str, sessions: int, seed: int, steps: int) -> Model:
+    note = f"Meta-trained on {sessions} sessions, with seed {seed}, for up to {steps} steps."
+    return dataclasses.replace(model, method=method, notes=(note,), doubts=(PRIOR_DOUBT,))
+
+
 def own_earlier(request: Request, decoder: str) -> tuple[Model | None, str, list[str]]:
     """The earlier model if this method can build on it, the preset that then applies, and notes on both."""
     earlier = request.earlier
-    if earlier is None:
-        return None, request.preset, []
-    if earlier.decoder != decoder:
-        return (
-            None,
-            request.preset,
-            [f"It cannot build on a model from {earlier.method}, so left that aside."],
-        )
+    if earlier is None or earlier.decoder != decoder:
+        return None, request.preset, request.notes_unless_earlier_is(decoder)
     preset = earlier.settings["preset"]
     overruled = request.preset not in ("default", preset)
     return earlier, preset, [f"It keeps the earlier model's preset, {preset}."] if overruled else []

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptation_server.examples import Examples
+from adaptation_server.examples import Examples, positions
 from emg_recordings.recording import RELAX, UNLABELLED
 from emg_runtime.errors import IntendonError
 from intent_inference.filters import Floats
@@ -61,15 +61,13 @@ class Session:
 
     @staticmethod
     def of(name: str, examples: Examples, names: Sequence[str], *, settled_only: bool = True) -> Session:
-        rows = np.arange(len(examples.labels))
-        numbered = replace(examples, features=rows.astype(float))
-        settled = np.isin(rows, numbered.settled().features)
+        rows, settled = np.arange(len(examples.labels)), examples.is_settled()
         relaxed = np.isin(examples.labels, (RELAX, UNLABELLED))
         return Session(
             name,
             examples.features,
             tuple(names),
-            (examples.labels[:, None] == np.array(names)).argmax(axis=1),
+            positions(examples.labels, names),
             np.where(relaxed, 0.0, np.nan_to_num(examples.strength, nan=1.0).clip(0, 1)),
             rows[(settled | (not settled_only)) & np.isin(examples.labels, names)],
             settled,

@@ -9,7 +9,7 @@ import numpy as np
 from adaptation_server.calibration import Progress, Request
 from adaptation_server.methods.meta_learning.descent import checkpoint_for, portion
 from adaptation_server.methods.meta_learning.intake import (
-    PRIOR_DOUBT,
+    as_prior,
     own_earlier,
     read_session,
     read_sessions,
@@ -83,8 +83,7 @@ def meta_train(
     weights = trainer.meta_train(read, portion(progress, 0.1, 1), checkpoint_for(trainer, read))
     scale = np.median([trainer.scale(each.features[each.pool().spread(64)]) for each in read], axis=0)
     model = _model(preset, signal, read[0], weights, weights, scale)
-    note = f"Meta-trained on {len(read)} sessions, with seed {seed}, for up to {chosen.outer.steps} steps."
-    return dataclasses.replace(model, method="metaemg", notes=(note,), doubts=(PRIOR_DOUBT,))
+    return as_prior(model, "metaemg", len(read), seed, chosen.outer.steps)
 
 
 def _shipped_prior(preset: str, signal: Signal, classes: Sequence[str]) -> Weights:

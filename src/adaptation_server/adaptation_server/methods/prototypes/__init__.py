@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from adaptation_server.calibration import Request
-from adaptation_server.examples import Examples, classes_of, collect_examples, recorded_inputs
-from adaptation_server.gaussians import ClassStatistics
-from adaptation_server.methods.prototypes.presets import PRESETS, untrained
-from adaptation_server.methods.prototypes.windows import (
-    channel_scale,
-    collect_windows,
+from adaptation_server.examples import (
+    Examples,
+    classes_of,
+    collect_examples,
     holds_of,
+    recorded_inputs,
     require_activity,
 )
+from adaptation_server.gaussians import ClassStatistics
+from adaptation_server.methods.prototypes.presets import PRESETS, untrained
+from adaptation_server.methods.prototypes.windows import channel_scale, collect_windows
 from emg_recordings.recording import RELAX
 from emg_runtime.errors import IntendonError
-from intent_inference.decoders.lda import Amplitudes
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.decoders.prototypes import Encoder
 from intent_inference.feature_bank.bank import SIDE_FEATURES, split_columns
 from intent_inference.filters import Floats
@@ -69,9 +71,7 @@ def calibrate(request: Request) -> Model:
     doubts = [doubt for name in added if (doubt := _likeness(name, classes, views[0], weights[0]))]
     notes = [*base.notes, *(f"added the gesture '{name}'" for name in added)]
     if earlier and earlier.decoder != "prototypes":
-        notes.append(
-            f"prototypes cannot build on a model from {earlier.method}, so it used only today's recordings"
-        )
+        notes += request.notes_unless_earlier_is("prototypes")
         if lost := [name for name in earlier.classes if name not in classes]:
             doubts.append(f"it would forget {', '.join(lost)}; the first time, show every gesture once")
     elif request.preset not in ("default", base.settings["preset"]):

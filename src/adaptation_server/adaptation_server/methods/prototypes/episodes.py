@@ -20,8 +20,8 @@ from adaptation_server.methods.prototypes.presets import PRESETS, Preset
 from adaptation_server.methods.prototypes.windows import anova_f, k_best
 from emg_recordings.recording import SIDE_INPUTS
 from emg_runtime.limits import MAX_CLASSES
-from intent_inference.decoders.network import network_tensors
-from intent_inference.decoders.prototypes import compress, logarithmic_columns, standardise
+from intent_inference.decoders.network import network_tensors, standardise
+from intent_inference.decoders.prototypes import compress, logarithmic_columns
 from intent_inference.feature_bank.bank import split_columns
 from intent_inference.filters import Floats
 from intent_inference.model import Model

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Signal
-from intent_inference.feature_bank.bank import emg_columns, side_columns
+from intent_inference.feature_bank.bank import emg_columns, side_feature_columns
 from intent_inference.feature_bank.features import EMG_FEATURES
 from intent_inference.model import Model
 
@@ -51,7 +51,7 @@ def untrained(signal: Signal, preset: str, inputs: Sequence[str] = ()) -> Model:
     settings = {name: getattr(chosen, name) for name in stored}
     settings |= {
         "preset": preset,
-        "columns": emg_columns(signal.channels, chosen.features) + side_columns(inputs),
+        "columns": emg_columns(signal.channels, chosen.features) + side_feature_columns(inputs),
     }
     return Model(
         signal, (RELAX, OPEN, CLOSE), (chosen.threshold,) * 3, "prototypes", settings, {}, "prototypes"

@@ -10,20 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
-from adaptation_server.examples import collect_examples
+from adaptation_server.examples import collect_examples, holds_of
 from adaptation_server.methods.prototypes import prior_path
 from adaptation_server.methods.prototypes.episodes import Episode, Sitting, train_encoder
 from adaptation_server.methods.prototypes.presets import PRESETS, untrained
-from adaptation_server.methods.prototypes.windows import channel_scale, collect_windows, holds_of
-from emg_recordings.recording import Recording, Signal
+from adaptation_server.methods.prototypes.windows import channel_scale, collect_windows
+from emg_recordings.recording import MYO, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
-from intent_inference.decoders.lda import Amplitudes
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.filters import Floats
 from intent_inference.model import Model
 
-MYO = Signal(200.0, 8)
 EPISODES = 2000
 WAYS = 7
 # Neighbouring windows say the same, so only every fourth frame's is made.

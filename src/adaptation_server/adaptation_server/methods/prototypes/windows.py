@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from adaptation_server.calibration import Progress
 from adaptation_server.examples import REACTION_S, Examples, collect_examples
 from emg_recordings.recording import Recording, Signal
-from emg_runtime.errors import IntendonError
 from intent_inference.feature_bank.bank import EmgBank, SideBank, split_columns
 from intent_inference.filters import Floats
 
@@ -25,14 +24,6 @@ def channel_scale(amplitudes: Examples) -> Floats:
     ]
     scale = np.mean(means, axis=0)
     return np.asarray(np.maximum(scale, _MIN_RELATIVE_SCALE * scale.mean()))
-
-
-def require_activity(amplitudes: Examples) -> None:
-    for name in np.unique(amplitudes.labels):
-        if not np.ptp(amplitudes.features[amplitudes.labels == name], axis=0).max() > 1e-12:
-            raise IntendonError(
-                f"the EMG is flat during '{name}'; check that the band is on and record again"
-            )
 
 
 def collect_windows(
@@ -60,12 +51,6 @@ def collect_windows(
     ends_s = np.maximum.reduceat(frames.age_s, starts)[held.stream]
     full = held.age_s >= np.minimum(window_s, ends_s / 2)
     return held[full | ~np.isin(held.labels, held.labels[full])]
-
-
-def holds_of(windows: Examples) -> NDArray[np.intp]:
-    """A number for each cue: one showing of a gesture."""
-    new = (windows.labels[1:] != windows.labels[:-1]) | (np.diff(windows.stream) != 0)
-    return np.cumsum(np.append(False, new | (windows.since_cue_s[1:] < windows.since_cue_s[:-1])))
 
 
 def anova_f(features: Floats, labels: NDArray[Any]) -> Floats:

@@ -15,7 +15,6 @@ from adaptation_server.gaussians import ClassStatistics
 from emg_recordings.recording import RELAX, UNLABELLED, Signal
 from intent_inference.decoders.ensemble import member_probabilities
 from intent_inference.filters import Floats
-from intent_inference.frames import frame_period_s
 from intent_inference.model import Model
 
 THRESHOLD = 0.6
@@ -70,7 +69,7 @@ class Ensemble:
 
     @property
     def period_s(self) -> float:
-        return frame_period_s(self.signal)
+        return self.signal.frame_period_s
 
     @property
     def means(self) -> Floats:

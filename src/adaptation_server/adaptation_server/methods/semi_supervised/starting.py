@@ -9,18 +9,18 @@ from numpy.typing import NDArray
 
 from adaptation_server.calibration import Request
 from adaptation_server.class_amplitudes import WINDOW_S, class_amplitudes
-from adaptation_server.examples import Examples, classes_of, collect_examples, recorded_inputs
+from adaptation_server.examples import FLAT, Examples, classes_of, collect_examples, recorded_inputs
 from adaptation_server.gaussians import ClassStatistics
 from adaptation_server.methods.semi_supervised.ensemble import Ensemble, random_masks
 from adaptation_server.methods.semi_supervised.ring import Placing, patterns, placings
 from emg_recordings.recording import UNLABELLED, Signal
 from emg_runtime.errors import IntendonError
 from intent_inference import contact
+from intent_inference.amplitudes import Amplitudes
 from intent_inference.decoders import create_decoder
 from intent_inference.decoders.ensemble import scaled
-from intent_inference.decoders.lda import Amplitudes, side_columns
 from intent_inference.filters import Floats
-from intent_inference.frames import Framer, frame_period_s
+from intent_inference.frames import Framer, side_columns
 from intent_inference.model import Model
 from intent_inference.stream import WARM_UP_S
 
@@ -71,9 +71,8 @@ def fit_labelled(request: Request, design: Design) -> Model:
     classes = classes_of(collected, signal, history.classes if history else ())
     examples = collected.settled()
     if not examples.features.any():
-        raise IntendonError("the EMG is flat on every channel; check that the band is on and record again")
+        raise IntendonError(FLAT)
 
-    notes = []
     if history:
         members = [member.for_classes(history.classes, classes) for member in history.members]
         ensemble = dataclasses.replace(history, classes=classes).with_members(members)
@@ -83,10 +82,7 @@ def fit_labelled(request: Request, design: Design) -> Model:
         inputs = recorded_inputs(examples) if design.side_inputs else ()
         ensemble = design.empty(signal, classes, inputs, examples.features, request.seed)
         examples = examples[np.flatnonzero(np.isfinite(examples.side[:, side_columns(inputs)]).all(axis=1))]
-        if request.earlier:
-            notes.append(
-                f"The earlier {request.earlier.method} model is no ensemble: only today's cues count."
-            )
+    notes = request.notes_unless_earlier_is("ensemble")
     return ensemble.taught(features_of(examples, ensemble), examples.labels).to_model(request.earlier, notes)
 
 
@@ -101,7 +97,7 @@ def observe(request: Request, design: Design) -> tuple[Examples, NDArray[np.bool
         lambda done: request.progress(done / 2),
     )
     # Handling the band disturbs the signal for a while on either side.
-    margin = round(0.5 / frame_period_s(signal))
+    margin = round(0.5 / signal.frame_period_s)
     near_off = np.convolve(examples.features[:, -1], np.ones(2 * margin + 1))[margin:-margin] > 0
     usable = ~near_off & (examples.age_s >= WARM_UP_S) & examples.features[:, :-1].any(axis=1)
     return dataclasses.replace(examples, features=examples.features[:, :-1]), usable
@@ -193,7 +189,7 @@ class _Watched:
     def __init__(self, signal: Signal, window_s: float) -> None:
         self._signal = signal
         self._amplitudes = Amplitudes(signal, window_s)
-        self._length = round(contact.WINDOW_S / frame_period_s(signal))
+        self._length = round(contact.WINDOW_S / signal.frame_period_s)
         self._window: list[Floats] = []
 
     def __call__(self, emg: Floats) -> Floats:

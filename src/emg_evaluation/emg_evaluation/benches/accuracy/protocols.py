@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from emg_evaluation.benches.harness import Options
+from emg_recordings.data_sets import sessions_by_person
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
@@ -56,15 +57,6 @@ class Protocol:
 @lru_cache(maxsize=64)
 def read(path: Path) -> Recording:
     return open_recording(path).cut()
-
-
-def sessions_by_person(folder: Path) -> dict[str, list[Path]]:
-    """The sessions of myo-readings that have all three files, each person's in order."""
-    people: dict[str, list[Path]] = {}
-    for session in sorted(folder.glob("_readings_*_hand/*-*"), key=lambda path: (len(path.name), path.name)):
-        if all((session / f"{label}.txt").is_file() for label in (0, 2, 7)):
-            people.setdefault(session.name.split("-")[0], []).append(session)
-    return people
 
 
 def session_files(session: Path) -> list[Recording]:

@@ -6,14 +6,13 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import RELAX, Block, Recording, Signal
+from emg_recordings.recording import MYO, RELAX, Block, Recording
 from emg_runtime.game.motion_trials import MotionTest
 from emg_runtime.game.score import Scorer
 from emg_runtime.game.song import Song
 from intent_inference.model import Model
 from intent_inference.stream import IntentStream
 
-MYO = Signal(200.0, 8)
 # A player acts, and sees the screen, this many samples at a time.
 TURN = 20
 TURN_S = TURN / MYO.rate_hz

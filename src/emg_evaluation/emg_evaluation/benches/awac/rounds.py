@@ -16,16 +16,8 @@ from adaptation_server.methods.awac.actor_critic import ActorCritic
 from adaptation_server.methods.awac.buffer import tick_rows
 from adaptation_server.methods.awac.presets import PRESETS, WINDOW_S
 from emg_evaluation.benches.awac import measures
-from emg_evaluation.benches.awac.players import (
-    MYO,
-    Player,
-    Replay,
-    Samples,
-    Simulated,
-    play,
-    take_motion_test,
-)
-from emg_recordings.recording import RELAX, Recording
+from emg_evaluation.benches.awac.players import Player, Replay, Samples, Simulated, play, take_motion_test
+from emg_recordings.recording import MYO, RELAX, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.game.movements import action_changes, exact_match_ratio, macro_f1
 from emg_runtime.game.score import Scorer, normalised_return

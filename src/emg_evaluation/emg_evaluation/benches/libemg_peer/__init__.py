@@ -24,7 +24,6 @@ from emg_evaluation.scores import Timeline
 from emg_recordings.recording import RELAX, UNLABELLED, Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import cache_dir
-from intent_inference.frames import frame_length
 from intent_inference.model import ordered_classes
 
 VERSION = "2.0.3"
@@ -132,7 +131,7 @@ def _environment() -> dict[str, str]:
 
 
 def _window_and_step(signal: Signal) -> tuple[int, int]:
-    return round(WINDOW_S * signal.rate_hz), frame_length(signal)
+    return round(WINDOW_S * signal.rate_hz), signal.frame_length
 
 
 def _cues(recording: Recording) -> NDArray[np.str_]:

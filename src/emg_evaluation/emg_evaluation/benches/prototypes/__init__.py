@@ -152,13 +152,5 @@ def _compared(accuracies: Mapping[str, Any], in_paper: Sequence[float] = ()) -> 
     ]
 
 
-def _live_rows(people: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        {
-            "method": name,
-            "steady": estimate([person[name]["steady"] for person in people]),
-            "decision p99, CPU ms": np.median([person[name]["decision_p99_ms"] for person in people]),
-            "adding a gesture, CPU s": np.max([person[name]["adding_s"] for person in people]),
-        }
-        for name in people[0]
-    ]
+def _live_rows(people: Sequence[Mapping[str, float]]) -> list[dict[str, Any]]:
+    return [{"method": name, "steady": estimate([person[name] for person in people])} for name in people[0]]

@@ -16,8 +16,7 @@ from adaptation_server.methods.prototypes.presets import PRESETS
 from adaptation_server.methods.prototypes.windows import anova_f, k_best
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import import_extra
-from intent_inference.decoders.network import DenseNetwork, network_tensors
-from intent_inference.decoders.prototypes import standardise
+from intent_inference.decoders.network import DenseNetwork, network_tensors, standardise
 from intent_inference.feature_bank.bank import EmgFilter, Selection, emg_columns
 from intent_inference.filters import Floats
 

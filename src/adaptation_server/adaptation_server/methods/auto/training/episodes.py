@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptation_server.methods.auto.matching import Matcher
-from adaptation_server.methods.auto.prior import MYO, Population
+from adaptation_server.methods.auto.prior import Population
 from adaptation_server.methods.auto.readout import readout
 from adaptation_server.methods.auto.training.sessions import People, Take, wearer_of
 from adaptation_server.methods.auto.wearer import Wearer
+from emg_recordings.recording import MYO
 from intent_inference.decoders.auto import LINEAR_CLUES, Tensors
 from intent_inference.decoders.auto_ring import level_features, placements
 from intent_inference.filters import Floats

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptation_server.examples import REACTION_S, collect_examples
-from adaptation_server.methods.auto.prior import MYO, Population
+from adaptation_server.methods.auto.prior import Population
 from adaptation_server.methods.auto.wearer import Wearer
-from emg_recordings.recording import CLOSE, OPEN, RELAX
+from emg_recordings.data_sets import sessions_by_person
+from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.decoders.auto import GATE_PERIOD_S
@@ -45,14 +46,11 @@ People = dict[str, list[list[Take]]]
 
 
 def read_people(folder: Path) -> People:
-    people: People = {}
-    for session in sorted(folder.glob("_readings_*_hand/*-*")):
-        if all((session / name).is_file() for name in FILES):
-            takes = [
-                _read_take(session / name, gesture) for name, gesture in zip(FILES, CLASSES, strict=True)
-            ]
-            people.setdefault(session.name.split("-")[0], []).append(takes)
-    people = {person: sessions for person, sessions in people.items() if len(sessions) > 1}
+    people = {
+        person: [list(map(_read_take, map(session.joinpath, FILES), CLASSES)) for session in sessions]
+        for person, sessions in sessions_by_person(folder).items()
+        if len(sessions) > 1
+    }
     if len(people) < 2:
         raise IntendonError(f"{folder} lacks two people with two sessions each; name a clone of myo-readings")
     return people
