@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from emg_recordings.data_sets import DATA_SETS
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros_environment import choose_dds_profile, ros_environment, wheels_exist_here
 
@@ -23,9 +24,8 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        for fixture, marker in (("graph", "ros"), ("ros", "ros"), ("data", "data")):
-            if fixture in item.fixturenames:
-                item.add_marker(marker)
+        for fixture in {"ros", "data", "tool_files"}.intersection(item.fixturenames):
+            item.add_marker(fixture)
 
 
 def _missing(reason, *, required):
@@ -36,9 +36,17 @@ def _missing(reason, *, required):
 def data():
     """The folder of real recordings."""
     folder = Path(os.environ.get("INTENDON_DATA", ""))
-    if not (folder / "myo-readings").is_dir():
-        _missing("no real recordings: set INTENDON_DATA (see intendon data --help)", required=True)
+    if absent := [name for name in DATA_SETS if not (folder / name).is_dir()]:
+        _missing(f"INTENDON_DATA lacks {', '.join(absent)} (see intendon data --help)", required=True)
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def tool_files(data):
+    """Files as pyomyo, Myo Data Capture and myo-python saved them."""
+    if not (data / "formats").is_dir():
+        _missing("INTENDON_DATA lacks formats (see docs/architecture.md#tests)", required=True)
+    return data / "formats"
 
 
 @pytest.fixture(scope="session")

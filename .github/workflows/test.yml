@@ -24,4 +24,4 @@ jobs:
       - run: make setup
       - name: Fetch the public recordings that the tests read
         run: for name in myo-readings ciil cote-allard kanoga contraction-intensity chatemg; do .venv/bin/intendon data get "$name"; done
-      - run: make test
+      - run: make test ARGS="-m 'not tool_files'"

@@ -38,14 +38,27 @@ def cues(block):
         ("kanoga/data/sub1/day1/D1M22T4.csv", MYO, 300, "supination+close"),
         ("contraction-intensity/S2/S2_80P_C7_R1.csv", Signal(1000, 8), 3072, "open"),
         ("chatemg/data/p7_131.csv", Signal(100, 8, envelope=True), 6118, "relax open relax"),
-        ("formats/myo-python", MYO, 403, "rock"),
-        ("formats/myo-data-capture", MYO, 12350, ""),
-        ("formats/pyomyo/20_0x01_filtered.csv", Signal(50, 8, envelope=True), 994, ""),
-        ("formats/pyomyo/20_0x03_raw.csv", MYO, 3994, ""),
     ],
 )
-def test_real_files_need_no_options_and_survive_import(data, tmp_path, path, signal, count, first_cues):
-    recording = open_recording(data / path)
+def test_data_sets_need_no_options_and_survive_import(data, tmp_path, path, signal, count, first_cues):
+    assert_survives_import(data / path, tmp_path, signal, count, first_cues)
+
+
+@pytest.mark.parametrize(
+    ("path", "signal", "count", "first_cues"),
+    [
+        ("myo-python", MYO, 403, "rock"),
+        ("myo-data-capture", MYO, 12350, ""),
+        ("pyomyo/20_0x01_filtered.csv", Signal(50, 8, envelope=True), 994, ""),
+        ("pyomyo/20_0x03_raw.csv", MYO, 3994, ""),
+    ],
+)
+def test_other_tools_files_do_too(tool_files, tmp_path, path, signal, count, first_cues):
+    assert_survives_import(tool_files / path, tmp_path, signal, count, first_cues)
+
+
+def assert_survives_import(source, tmp_path, signal, count, first_cues):
+    recording = open_recording(source)
     block = recording.load()
     write_bag(tmp_path / "bag", [recording])
     imported = open_recording(tmp_path / "bag")
@@ -76,8 +89,8 @@ def test_slices_of_real_files_read_outside_their_folders(data, tmp_path):
     ("folder", "count", "w", "deg_s", "g"),
     [("myo-data-capture", 3109, 0.943054, -8.0625, 0.820801), ("myo-python", 100, 0.037048, -8, 0.776367)],
 )
-def test_imu_files_reach_the_bag_in_si_units(data, tmp_path, folder, count, w, deg_s, g):
-    write_bag(tmp_path / "bag", [open_recording(data / "formats" / folder)])
+def test_imu_files_reach_the_bag_in_si_units(tool_files, tmp_path, folder, count, w, deg_s, g):
+    write_bag(tmp_path / "bag", [open_recording(tool_files / folder)])
     readings = [message for _, _, message in read_messages(tmp_path / "bag", ["imu/forearm"])]
     first = readings[0]
 
