@@ -10,7 +10,7 @@ from adaptation_server.calibration import calibrate
 from adaptation_server.methods.auto import prior
 from adaptation_server.methods.auto.training.episodes import clues_of
 from adaptation_server.methods.auto.training.gate import remember
-from emg_recordings.recording import Signal
+from emg_recordings.recording import MYO, Signal
 from intent_inference.decoders.auto import GATE_PERIOD_S, Clues, Gate
 from intent_inference.decoders.auto_patterns import Patterns
 from intent_inference.decoders.auto_ring import Placement
@@ -38,16 +38,16 @@ def test_a_placement_does_to_patterns_what_moving_the_channels_does(pods, flippe
     emg = random.normal(size=(20, 4, 8)) @ random.normal(size=(8, 8))
     moved = emg[:, :, (pods - np.arange(8)) % 8] if flipped else np.roll(emg, pods, axis=2)
 
-    before, after = (Patterns(prior.MYO, 0.1)(each) for each in (emg, moved))
+    before, after = (Patterns(MYO, 0.1)(each) for each in (emg, moved))
 
-    assert Placement(pods, flipped).apply(before, prior.MYO) == pytest.approx(after)
-    assert before @ Placement(pods, flipped).matrix(prior.MYO).T == pytest.approx(after)
+    assert Placement(pods, flipped).apply(before, MYO) == pytest.approx(after)
+    assert before @ Placement(pods, flipped).matrix(MYO).T == pytest.approx(after)
 
 
 def test_training_sees_the_gate_as_the_decoder_runs_it():
     recording = simulate(motions(1), Wearer())
     tensors = calibrate([recording]).tensors
-    patterns = Patterns(prior.MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
+    patterns = Patterns(MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
     clues, gate = Clues(tensors), Gate(tensors, GATE_PERIOD_S, 0.5)
 
     live = np.array([gate(clues(pattern)[0]) for pattern in patterns])
