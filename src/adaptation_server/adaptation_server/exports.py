@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from adaptation_server.methods import METHODS
-from adaptation_server.profiles import FORMAT_VERSION, Profile, read_all, storing
+from adaptation_server.profile_index import FORMAT_VERSION
+from adaptation_server.profiles import Profile, read_all, storing
 from adaptation_server.protocols import find_protocol, protocol_names
 from adaptation_server.wearers import Wearers
 from emg_recordings.bags import write_bag

@@ -5,81 +5,26 @@ index is replaced in one step under a lock, so neither a kill nor a second write
 """
 
 import hashlib
-import json
 import logging
 import os
 import re
-import secrets
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
-from datetime import datetime, timezone
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.profile_index import Index, ModelEntry, RecordingEntry, index_bytes, read_index
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import write_atomically
 from intent_inference.model import Model
 
-FORMAT_VERSION = 1
 MAX_NAME_LENGTH = 100
 LOCK_WAIT_S = 30.0
 _INDEX = "profile.json"
-
-
-def _now() -> str:
-    return datetime.now(timezone.utc).isoformat(timespec="seconds")
-
-
-def _new_id() -> str:
-    return f"{datetime.now(timezone.utc):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
-
-
-@dataclass
-class RecordingEntry:
-    source: str
-    id: str = field(default_factory=_new_id)
-    time: str = field(default_factory=_now)
-    duration_s: float = 0.0
-    model_id: str = ""  # The model that was live, to which the score belongs.
-    score: dict[str, Any] | None = None
-    error: str = ""  # Why no model came of it.
-
-
-@dataclass
-class ModelEntry:
-    id: str
-    source: str
-    method: str
-    classes: list[str]
-    parent: str = ""  # The model that it was built on.
-    previous: str = ""  # The model that it took over from, to which a rollback returns.
-    recording_ids: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    score: dict[str, Any] | None = None
-    time: str = field(default_factory=_now)
-
-
-@dataclass
-class Index:
-    name: str
-    model_id: str = ""
-    travel_m: float = 0.0
-    max_force_n: float = 0.0
-    steadiness: float | None = None  # None until someone turns the knob.
-    dead_electrodes: list[int] = field(default_factory=list)  # At the last attempt.
-    recordings: list[RecordingEntry] = field(default_factory=list)
-    models: list[ModelEntry] = field(default_factory=list)
-
-    def model(self, model_id: str) -> ModelEntry | None:
-        return next((entry for entry in self.models if entry.id == model_id), None)
-
-    def recording(self, recording_id: str) -> RecordingEntry | None:
-        return next((entry for entry in self.recordings if entry.id == recording_id), None)
 
 
 def default_home() -> Path:
@@ -91,7 +36,7 @@ def read_all(home: Path) -> list[Index]:
     indexes = []
     for file in home.glob(f"wearers/*/{_INDEX}"):
         try:
-            indexes.append(_read_index(file))
+            indexes.append(read_index(file))
         except IntendonError as error:
             logging.getLogger(__name__).warning("%s", error)
     return sorted(indexes, key=lambda index: index.name.casefold())
@@ -112,7 +57,7 @@ class Profile:
         return (self.folder / _INDEX).exists()
 
     def read(self) -> Index:
-        return _read_index(self.folder / _INDEX) if self.exists() else Index(self.name)
+        return read_index(self.folder / _INDEX) if self.exists() else Index(self.name)
 
     @contextmanager
     def editing(self) -> Iterator[Index]:
@@ -122,8 +67,7 @@ class Profile:
             with FileLock(self.folder / ".lock", timeout=LOCK_WAIT_S):
                 index = self.read()
                 yield index
-                text = json.dumps({"format_version": FORMAT_VERSION, **asdict(index)}, indent=1)
-                write_atomically(self.folder / _INDEX, text.encode(), overwrite=True)
+                write_atomically(self.folder / _INDEX, index_bytes(index), overwrite=True)
 
     def bag_path(self, recording_id: str) -> Path:
         return self.folder / "recordings" / recording_id
@@ -182,27 +126,4 @@ def storing(folder: Path) -> Iterator[None]:
         raise GoalError(
             Fault.STORAGE_FAILED,
             f"cannot write to {folder}: {cause.strerror}; make room, or set INTENDON_HOME to another folder",
-        ) from error
-
-
-def _read_index(file: Path) -> Index:
-    try:
-        fields = dict(json.loads(file.read_bytes()))
-        if (version := fields.pop("format_version")) > FORMAT_VERSION:
-            raise GoalError(
-                Fault.STORAGE_FAILED,
-                f"{file} has profile format {version}, newer than this release's; upgrade Intendon",
-            )
-        fields["recordings"] = [RecordingEntry(**entry) for entry in fields["recordings"]]
-        fields["models"] = [ModelEntry(**entry) for entry in fields["models"]]
-        index = Index(**fields)
-        ids = [entry.id for entry in index.recordings] + [entry.id for entry in index.models]
-        # Ids become file names, and limits go to the controller.
-        sound = all(re.fullmatch("[0-9a-f-]+", item) for item in ids) and isinstance(index.name, str)
-        if not (sound and index.travel_m >= 0 and index.max_force_n >= 0):
-            raise ValueError(file)
-        return index
-    except (OSError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise GoalError(
-            Fault.STORAGE_FAILED, f"the profile {file} is damaged or unreadable; restore it from a copy"
         ) from error

@@ -6,7 +6,8 @@ from dataclasses import replace
 from adaptation_server.cueing import Report, await_signal, await_use
 from adaptation_server.goal import ONLINE, RECORD, Goal
 from adaptation_server.outcome import Fault, GoalError, Outcome, explained
-from adaptation_server.profiles import RecordingEntry, storing
+from adaptation_server.profile_index import RecordingEntry
+from adaptation_server.profiles import storing
 from adaptation_server.protocols import find_protocol
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.takes import Takes, cut_recording

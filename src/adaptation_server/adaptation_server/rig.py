@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from adaptation_server.profiles import Index
+from adaptation_server.profile_index import Index
 from adaptation_server.protocols import Step
 from adaptation_server.tape import Tape
 from intent_inference.model import Model

@@ -9,7 +9,8 @@ from adaptation_server import protocols
 from adaptation_server.cueing import Guide, Report, await_signal, await_use
 from adaptation_server.goal import BAGS, CUED, GUIDED, RECENT, Goal
 from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.profiles import Profile, RecordingEntry, storing
+from adaptation_server.profile_index import RecordingEntry
+from adaptation_server.profiles import Profile, storing
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.tape import Cued, Tape
 from emg_recordings.bags import write_bag

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from adaptation_server.profiles import Index, Profile, read_all
+from adaptation_server.profile_index import Index
+from adaptation_server.profiles import Profile, read_all
 from adaptation_server.rig import Poll, Rig, patiently
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model

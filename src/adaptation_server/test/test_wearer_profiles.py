@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from adaptation_server.calibration import calibrate
-from adaptation_server.profiles import Profile, RecordingEntry, default_home, read_all
+from adaptation_server.profile_index import RecordingEntry
+from adaptation_server.profiles import Profile, default_home, read_all
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model
 from orthosis_sim.session import motions, simulate
@@ -101,12 +102,23 @@ def test_a_writer_killed_at_any_moment_leaves_a_whole_profile(tmp_path, model):
         assert index.model_id == index.models[-1].id
 
 
+def changed(**changes):
+    return lambda fields: json.dumps({**fields, **changes})
+
+
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
         (lambda fields: json.dumps(fields)[:40], "damaged"),
-        (lambda fields: json.dumps({**fields, "max_force_n": "a lot"}), "damaged"),
-        (lambda fields: json.dumps({**fields, "format_version": 2}), "upgrade"),
+        (changed(max_force_n="a lot"), "damaged"),
+        (changed(max_force_n=float("inf")), "damaged"),
+        (changed(travel_m=10**400), "damaged"),
+        (changed(steadiness=7), "damaged"),
+        (changed(dead_electrodes=None), "damaged"),
+        (changed(model_id="../another"), "damaged"),
+        (changed(recordings=[{"source": "guided", "time": "yesterday"}]), "damaged"),
+        (changed(recordings=[{"source": "guided", "score": {"accuracy": 0.9}}]), "damaged"),
+        (changed(format_version=2), "upgrade"),
     ],
 )
 def test_a_damaged_or_newer_profile_is_refused_untouched_and_hides_no_other(tmp_path, model, spoil, cause):

@@ -43,6 +43,10 @@ def alive(pid):
         (CONTROLLER + "    motor:\n", "motor needs a"),
         (CONTROLLER + "    stale_s: 0.1\n    stale_s: 0.2\n", "line 4: 'stale_s' is given twice"),
         (CONTROLLER + "    a: &a {b: *a}\n", "no aliases"),
+        (CONTROLLER + "    a: !!bool maybe\n", "line 3: this is not a valid bool"),
+        (CONTROLLER + "    a: !!timestamp now\n", "line 3"),
+        (CONTROLLER + "    a: !!set b\n", "line 3"),
+        (CONTROLLER + f"    stale_s: {2**63}\n", "stale_s is too large"),
         ("/**:\n  ros__parameters:\n    rig_format: 2\n" + CONTROLLER, "upgrade"),
     ],
 )

@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 
 from adaptation_server.cueing import TICK_S
 from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.profiles import Index
+from adaptation_server.profile_index import Index
 from adaptation_server.protocols import Step
 from adaptation_server.rig import Poll, patiently
 from adaptation_server.tape import Cued, Tape

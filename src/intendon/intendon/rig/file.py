@@ -59,7 +59,7 @@ class _StrictLoader(yaml.SafeLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
         # YAML keeps the last of two equal keys, which could silently undo a limit.
         seen = set()
-        for key, _ in node.value:
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
             if str(key.value) in seen:
                 raise yaml.MarkedYAMLError(
                     problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
@@ -72,6 +72,14 @@ class _StrictLoader(yaml.SafeLoader):
             mark = self.peek_event().start_mark  # type: ignore[no-untyped-call]
             raise yaml.MarkedYAMLError(problem="ROS parameters files have no aliases", problem_mark=mark)
         return super().compose_node(parent, index)
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
+            # PyYAML trusts a value to fit its tag, as in `!!bool maybe`.
+            problem = f"this is not a valid {node.tag.rpartition(':')[2]}"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from error
 
 
 def _load(path: Path) -> dict[Any, Any]:
@@ -101,6 +109,8 @@ def _flatten(values: Any, where: str, folders: Mapping[str, Path], prefix: str =
         items = value if isinstance(value, list) else [value]
         if not all(isinstance(item, bool | int | float | str) for item in items):
             raise IntendonError(f"{where}: {name} needs a number, text, true, false or a list of those")
+        if any(isinstance(item, int) and abs(item) >= 2**63 for item in items):
+            raise IntendonError(f"{where}: {name} is too large for ROS; if it is text, put it in quotes")
         if isinstance(value, str):
             for mark, folder in folders.items():
                 value = value.replace(mark, str(folder))

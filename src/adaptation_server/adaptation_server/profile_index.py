@@ -1,0 +1,111 @@
+"""What a profile's index holds, and its versioned JSON."""
+
+import json
+import math
+import re
+import secrets
+from dataclasses import asdict, dataclass, field
+from datetime import datetime, timezone
+from pathlib import Path
+from typing import Any
+
+from adaptation_server.outcome import Fault, GoalError
+
+FORMAT_VERSION = 1
+
+
+def _now() -> str:
+    return datetime.now(timezone.utc).isoformat(timespec="seconds")
+
+
+def _new_id() -> str:
+    return f"{datetime.now(timezone.utc):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
+
+
+@dataclass
+class RecordingEntry:
+    source: str
+    id: str = field(default_factory=_new_id)
+    time: str = field(default_factory=_now)
+    duration_s: float = 0.0
+    model_id: str = ""  # The model that was live, to which the score belongs.
+    score: dict[str, Any] | None = None
+    error: str = ""  # Why no model came of it.
+
+
+@dataclass
+class ModelEntry:
+    id: str
+    source: str
+    method: str
+    classes: list[str]
+    parent: str = ""  # The model that it was built on.
+    previous: str = ""  # The model that it took over from, to which a rollback returns.
+    recording_ids: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    score: dict[str, Any] | None = None
+    time: str = field(default_factory=_now)
+
+
+@dataclass
+class Index:
+    name: str
+    model_id: str = ""
+    travel_m: float = 0.0
+    max_force_n: float = 0.0
+    steadiness: float | None = None  # None until someone turns the knob.
+    dead_electrodes: list[int] = field(default_factory=list)  # At the last attempt.
+    recordings: list[RecordingEntry] = field(default_factory=list)
+    models: list[ModelEntry] = field(default_factory=list)
+
+    def model(self, model_id: str) -> ModelEntry | None:
+        return next((entry for entry in self.models if entry.id == model_id), None)
+
+    def recording(self, recording_id: str) -> RecordingEntry | None:
+        return next((entry for entry in self.recordings if entry.id == recording_id), None)
+
+
+def index_bytes(index: Index) -> bytes:
+    return json.dumps({"format_version": FORMAT_VERSION, **asdict(index)}, indent=1).encode()
+
+
+def read_index(file: Path) -> Index:
+    try:
+        fields = dict(json.loads(file.read_bytes()))
+        if (version := fields.pop("format_version")) > FORMAT_VERSION:
+            raise GoalError(
+                Fault.STORAGE_FAILED,
+                f"{file} has profile format {version}, newer than this release's; upgrade Intendon",
+            )
+        fields["recordings"] = [RecordingEntry(**entry) for entry in fields["recordings"]]
+        fields["models"] = [ModelEntry(**entry) for entry in fields["models"]]
+        if not _is_sound(index := Index(**fields)):
+            raise ValueError(file)
+        return index
+    except (OSError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise GoalError(
+            Fault.STORAGE_FAILED, f"the profile {file} is damaged or unreadable; restore it from a copy"
+        ) from error
+
+
+def _is_sound(index: Index) -> bool:
+    """Ids become file names, limits go to the controller, and the rest goes into reports."""
+    entries: list[RecordingEntry | ModelEntry] = [*index.recordings, *index.models]
+    amounts = [index.travel_m, index.max_force_n, *(entry.duration_s for entry in index.recordings)]
+    texts = [index.name, *(entry.source for entry in entries)]
+    texts += [name for entry in index.models for name in entry.classes]
+    return (
+        all(re.fullmatch("[0-9a-f-]+", entry.id) and datetime.fromisoformat(entry.time) for entry in entries)
+        and (index.model_id == "" or index.model(index.model_id) is not None)
+        and all(math.isfinite(amount) and amount >= 0 for amount in amounts)
+        and (index.steadiness is None or 0 <= index.steadiness <= 1)
+        and all(isinstance(electrode, int) for electrode in index.dead_electrodes)
+        and all(isinstance(text, str) for text in texts)
+        and all(_is_score(entry.score) for entry in entries if entry.score)
+    )
+
+
+def _is_score(score: dict[str, Any]) -> bool:
+    size, rows = len(score["classes"]), score["confusion"]
+    square = len(rows) == size and all(len(row) == size and min(row) >= 0 for row in rows)
+    return square and bool(0 <= score["accuracy"] <= 1)
