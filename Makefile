@@ -4,7 +4,7 @@ BIN := .venv/bin
 INTENDON_DATA ?= $(wildcard ../shared/data)
 export INTENDON_DATA
 
-.PHONY: setup demo test lint lock
+.PHONY: setup demo test test-tools lint lock
 
 setup:
 	@bash scripts/setup.sh
@@ -18,8 +18,11 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+test-tools:
 	@bash scripts/test-tools.sh
+
+test:
+	@$(MAKE) --no-print-directory --jobs 2 lint test-tools
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
 
 lock:
