@@ -76,6 +76,33 @@ def test_a_protocol_stops_the_motor_but_waits_for_a_person_to_arm_it(graph, tmp_
     assert goal.result().error == "motor_not_armed"
 
 
+def test_a_model_is_sent_again_when_the_request_is_lost(graph):
+    from emg_msgs.srv import LoadModel
+    from rclpy.callback_groups import ReentrantCallbackGroup
+    from rclpy.task import Future
+
+    from live_wearer import SERVER
+
+    model, requests, second = calibrate([simulate(motions(1), WEARER)], "lda"), [], Future()
+    Profile(default_home(), "P01").add_model(model, "guided")
+
+    async def answer_only_a_repeat(request, response):
+        requests.append(bytes(request.data))
+        if len(requests) == 1:
+            await second
+        else:
+            second.set_result(None)
+        response.success = True
+        return response
+
+    waits = ReentrantCallbackGroup()
+    graph.node.create_service(LoadModel, "load_model", answer_only_a_repeat, callback_group=waits)
+    graph.start_node(SERVER, wearer="P01")
+
+    wait_until(second.done, "a second request")
+    assert requests[:2] == [model.to_bytes()] * 2
+
+
 def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(graph, tmp_path):
     from emg_msgs.msg import ModelFile
     from emg_msgs.msg import Wearer as WearerMessage

@@ -46,6 +46,8 @@ class LiveInference:
     def load(self, model: Model, first_sample: int | None = None) -> None:
         if self._signal:
             model.require_signal(self._signal)
+        if first_sample is None and self._model and self._model.id == model.id:
+            return  # A request that comes twice must not cost the model to roll back to.
         if self._stream and self._stream.accepts(model):
             self._stream.swap(model, first_sample or 0)
         else:

@@ -88,7 +88,8 @@ def test_a_model_is_loaded_only_if_it_fits_and_rolls_back_in_one_call(rig, graph
     for data in (b"junk", *(each.to_bytes() for each in unfit)):
         assert not graph.call(LoadModel, "load_model", data=data).success
 
-    assert graph.call(LoadModel, "load_model", data=other.to_bytes()).model_id == other.id
+    for _ in range(2):  # The repeat changes nothing.
+        assert graph.call(LoadModel, "load_model", data=other.to_bytes()).model_id == other.id
     rig.send(block[400:800])
     wait_until(lambda: len(rig.intents) == 200 and len(rig.models) == 2)
     assert graph.call(Trigger, "roll_back").success

@@ -28,6 +28,8 @@ from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
 Event = Callable[[], object]
 
 ANSWER_WAIT_S = 20.0
+# A killed node stays in the graph for a while, and a request can go to it and not to its successor.
+ASK_AGAIN_S = 4.0
 # An intent node that has a model says so within this of being found.
 MODEL_WAIT_S = 1.5
 
@@ -80,15 +82,25 @@ class RigLink:
     def load(self, model: Model, poll: Poll = patiently) -> None:
         self.connect(poll)
         old, answer = self._live, self._send(model)
+        asked_s = time.monotonic()
+
+        def answered() -> bool:
+            nonlocal answer, asked_s
+            if not answer.done() and time.monotonic() - asked_s > ASK_AGAIN_S:
+                self._load.remove_pending_request(answer)
+                answer, asked_s = self._ask(model), time.monotonic()
+            return bool(answer.done())
+
         try:
             # A first model has nothing to give way to, so it cannot be called back.
-            _wait(answer.done, poll if old else patiently, "the intent node does not answer; restart the rig")
+            _wait(answered, poll if old else patiently, "the intent node does not answer; restart the rig")
         except IntendonError:
             if old:
                 answer.add_done_callback(lambda done: done.result().success and self._send(old))
             raise
-        if not answer.result().success:
+        if not answer.result().success or (old and old.id == model.id):
             self._echoes = [other for other in self._echoes if other != model.id]
+        if not answer.result().success:
             raise GoalError(Fault.LOAD_FAILED, answer.result().message)
         self._live, self._owes_stop = model, self._owes_stop and self._armed is not None
 
@@ -117,6 +129,9 @@ class RigLink:
 
     def _send(self, model: Model) -> Any:
         self._echoes.append(model.id)
+        return self._ask(model)
+
+    def _ask(self, model: Model) -> Any:
         return self._load.call_async(LoadModel.Request(data=array("B", model.to_bytes())))
 
     def _look_around(self) -> None:
