@@ -4,6 +4,9 @@ import sys
 
 from intendon.api import Stream, calibrate, open_recording
 
+if len(sys.argv) != 3:
+    sys.exit(__doc__)
+
 stream = Stream(calibrate([open_recording(sys.argv[1])]))
 emg = open_recording(sys.argv[2]).load().emg
 intent = "relax"
