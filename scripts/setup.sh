@@ -38,6 +38,11 @@ if [ "$(cat .venv/intendon-kind 2>/dev/null)" != "$kind" ]; then
     [ ! -e .venv/intendon-kind ] || venv_options+=(--clear)
     "$python" -m venv ${venv_options[@]+"${venv_options[@]}"} .venv ||
         fail "cannot make a virtual environment; on Debian or Ubuntu run sudo apt install python3-venv"
+    cat >>.venv/bin/activate <<'END'
+
+# The scripts that colcon writes cannot start a Python whose path has a space.
+case $VIRTUAL_ENV in *" "*) export COLCON_PYTHON_EXECUTABLE="$(readlink -f "$VIRTUAL_ENV/bin/python")" ;; esac
+END
     if [ "$ros" = wheels ]; then
         cat >>.venv/bin/activate <<'END'
 
