@@ -28,6 +28,11 @@ def ros_environment() -> dict[str, str]:
         env.setdefault("ROS_LOCALHOST_ONLY", "1")
     choose_dds_profile(env)
     if on_wheels():
+        if env.get("ROS_SECURITY_ENABLE") == "true":
+            raise IntendonError(
+                "the ROS 2 wheels are built without security; for SROS2, install and source a full ROS 2, "
+                "or else unset ROS_SECURITY_ENABLE"
+            )
         _extend(env, "AMENT_PREFIX_PATH", Path(sys.prefix))
         _extend(env, "CMAKE_PREFIX_PATH", Path(sys.prefix))
     if not _built_by_colcon():

@@ -9,6 +9,7 @@ import zstandard
 
 from command_line import refusal
 from emg_runtime.errors import IntendonError
+from emg_runtime.ros_environment import on_wheels
 from emg_runtime.shipped import bags_dir, launch_dir
 from intendon.rig.claim import claim
 from intendon.rig.file import read_rig
@@ -89,6 +90,13 @@ def test_a_bad_parameter_ends_the_rig_with_one_line(graph, tmp_path):
     line = refusal("run", tmp_path / "rig.yaml", "--headless", env=graph.env)
 
     assert "did you mean limits.max_force_n" in line
+
+
+def test_the_wheels_refuse_to_run_when_asked_for_a_security_that_they_lack(graph):
+    if not on_wheels():
+        pytest.skip("a full ROS 2 has the security libraries")
+
+    assert "full ROS 2" in refusal("demo", "--headless", env={**graph.env, "ROS_SECURITY_ENABLE": "true"})
 
 
 def test_a_killed_controller_comes_back_unarmed_and_no_node_outlives_the_runner(graph, tmp_path):
