@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 
@@ -129,3 +130,13 @@ def test_predict_imports_neither_torch_nor_ros(files, tmp_path):
     modules = modules_after("predict", "model", "good.csv", "-o", tmp_path, cwd=files)
 
     assert "numpy" in modules and not modules & {"rclpy", "torch", "scipy"}
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path):
+    write_csv(tmp_path / "a.csv", noise_recording(), {"open": "öffnen"})
+
+    done = intendon(
+        "calibrate", "a.csv", "-o", "m", cwd=tmp_path, env={**os.environ, "PYTHONIOENCODING": "ascii"}
+    )
+
+    assert r"\xf6ffnen" in done.stdout
