@@ -11,6 +11,7 @@
   <exec_depend>emg_runtime</exec_depend>
   <exec_depend>message_filters</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>

@@ -1,13 +1,14 @@
 """The first mode of an empirical mode decomposition, for many rows of samples at once."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from intent_inference.filters import Floats
 
 # A fixed count, not a stopping rule, bounds the time that a decision takes.
 SIFTS = 2
-# Each doubles how far a knot's pull reaches; it fades about fourfold a knot.
-_REDUCTIONS = 3
 
 
 def first_mode(rows: Floats) -> Floats:
@@ -19,51 +20,43 @@ def first_mode(rows: Floats) -> Floats:
 
 def upper_envelope(rows: Floats) -> Floats:
     """The natural cubic spline through each row's maxima, which ends no lower than the nearest of them."""
+    from scipy.linalg.lapack import dptsv
+
     length = rows.shape[1]
     is_knot = np.ones(rows.shape, bool)
     is_knot[:, 1:-1] = (rows[:, 1:-1] > rows[:, :-2]) & (rows[:, 1:-1] >= rows[:, 2:])
     # All rows are laid end to end and solved as one spline, with no curvature where they join.
-    knots = np.flatnonzero(is_knot)
-    values = rows.ravel()[knots]
-    firsts = np.searchsorted(knots, np.arange(0, rows.size, length))
-    lasts = np.append(firsts[1:], len(knots)) - 1
+    knots = is_knot.ravel().nonzero()[0]
+    values = rows.take(knots)
+    firsts = knots.searchsorted(np.arange(0, rows.size, length))
+    lasts = np.concatenate((firsts[1:], [len(knots)])) - 1
     values[firsts], values[lasts] = (
         np.maximum(values[firsts], values[firsts + 1]),
         np.maximum(values[lasts], values[lasts - 1]),
     )
-    counts = np.append(knots[1:], rows.size) - knots
+    counts = _steps(knots, rows.size)
     widths = counts.astype(float)
-    slopes = (np.append(values[1:], 0.0) - values) / widths
+    slopes = _steps(values, 0) / widths
 
-    spans = widths[:-1] + widths[1:]
-    before, after, bends = system = np.zeros((3, len(knots)))
-    before[1:], after[1:] = widths[:-1] / (2 * spans), widths[1:] / (2 * spans)
-    bends[1:] = 1.5 * (slopes[1:] - slopes[:-1]) / spans
-    system[:, firsts] = system[:, lasts] = 0.0
-    square = _solve_tridiagonal(before, after, bends)
+    diagonal, beside, bends = np.ones(len(knots)), widths.copy(), np.zeros(len(knots))
+    diagonal[1:], bends[1:] = 2 * (widths[:-1] + widths[1:]), 3 * (slopes[1:] - slopes[:-1])
+    ends = np.concatenate((firsts, lasts))
+    bends[ends] = beside[ends] = beside[ends - 1] = 0.0
+    square = dptsv(diagonal, beside[:-1], bends)[2]
 
-    following = np.append(square[1:], 0.0)
-    cubic, linear = (following - square) / (3 * widths), slopes - widths * (2 * square + following) / 3
-    start, a, b, c, d = np.repeat(np.stack((knots, cubic, square, linear, values)), counts, axis=1)
-    offset = np.arange(rows.size) - start
-    return np.asarray(((a * offset + b) * offset + c) * offset + d).reshape(rows.shape)
+    cubic = _steps(square, 0) / (3 * widths)
+    linear = slopes - widths * (square + cubic * widths)
+    offset = np.arange(rows.size, dtype=float) - knots.repeat(counts)
+    curve = cubic.repeat(counts)
+    for coefficient in (square, linear, values):
+        curve *= offset
+        curve += coefficient.repeat(counts)
+    return np.asarray(curve).reshape(rows.shape)
 
 
-def _solve_tridiagonal(before: Floats, after: Floats, right: Floats) -> Floats:
-    """Solve before·x[i-1] + x[i] + after·x[i+1] = right by cyclic reduction, which needs no loop over i."""
-    for reach in (2**step for step in range(_REDUCTIONS)):
-        pull_back, pull_on = before[reach:], after[:-reach]
-        diagonal, reduced = np.ones(len(right)), np.zeros((3, len(right)))
-        coupling = pull_back * pull_on
-        diagonal[reach:] -= coupling
-        diagonal[:-reach] -= coupling
-        reduced[0, reach:] = -pull_back * before[:-reach]
-        reduced[1, :-reach] = -pull_on * after[reach:]
-        reduced[2] = right
-        reduced[2, reach:] -= pull_back * right[:-reach]
-        reduced[2, :-reach] -= pull_on * right[reach:]
-        before, after, right = reduced / diagonal
-    return right
+def _steps(values: NDArray[Any], after_last: int) -> NDArray[Any]:
+    """From each value to the next. On short arrays np.diff takes several times as long."""
+    return np.asarray(np.concatenate((values[1:], [after_last])) - values)
 
 
 def instantaneous_amplitude(rows: Floats) -> Floats:
