@@ -12,3 +12,17 @@ function(drop_missing_includes)
 endfunction()
 
 cmake_language(DEFER CALL drop_missing_includes)
+
+# Each message's C++ files spend their time on the same headers, so compile them together.
+# Those of introspection_cpp cannot be joined.
+function(join_cpp_sources)
+  foreach(kind c cpp fastrtps_c fastrtps_cpp)
+    set(target emg_msgs__rosidl_typesupport_${kind})
+    if(TARGET ${target})
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+      target_compile_options(${target} PRIVATE -Wno-redundant-decls)
+    endif()
+  endforeach()
+endfunction()
+
+cmake_language(DEFER CALL join_cpp_sources)
