@@ -11,6 +11,12 @@
           <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
         </discovery_config>
       </builtin>
+      <!-- ROS matches types by name. The lookup service crashes a node that is asked for a type as it ends. -->
+      <propertiesPolicy>
+        <properties>
+          <property><name>fastdds.type_propagation</name><value>registration_only</value></property>
+        </properties>
+      </propertiesPolicy>
     </rtps>
   </participant>
   <!-- What a full socket dropped is sent again only after a heartbeat, by default up to 3 s later. -->

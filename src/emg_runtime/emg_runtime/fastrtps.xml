@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- fastdds.xml for Fast DDS 2, in ROS 2 up to Jazzy, which spells the heartbeat otherwise. -->
+<!-- fastdds.xml for Fast DDS 2, in ROS 2 up to Jazzy, which spells the heartbeat otherwise and starts no type lookup. -->
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="intendon" is_default_profile="true">
     <rtps>

@@ -1,8 +1,10 @@
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
+from emg_runtime.ros_environment import on_wheels
 from waiting import wait_until
 
 NODE = """
@@ -45,10 +47,16 @@ run_node({kind})
 """
 
 
-def start(graph, kind, *parameters):
+def start(graph, kind, *parameters, profile=True):
     arguments = [part for parameter in parameters for part in ("-p", parameter)]
     rig = ["-p", "rig_nodes:=[talker,listener]"]
-    return graph.start(sys.executable, "-c", NODE.format(kind=kind), "--ros-args", *rig, *arguments)
+    env = {name: value for name, value in graph.env.items() if profile or "PROFILES_FILE" not in name}
+    return graph.start(sys.executable, "-c", NODE.format(kind=kind), "--ros-args", *rig, *arguments, env=env)
+
+
+def runs_type_lookup(process):
+    threads = Path(f"/proc/{process.pid}/task").glob("*/comm")
+    return any(thread.read_text().startswith("dds.tls.") for thread in threads)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -66,6 +74,23 @@ def test_a_late_listener_told_to_end_first_still_hears_everything(graph, number)
 
     assert (talker.wait(), listener.wait()) == (0, 0)
     assert f"heard {[*range(500), -1]}" in listener.output()
+
+
+@pytest.mark.parametrize("ours", ["Talker", "Listener"])
+def test_our_nodes_run_no_type_lookup_and_still_talk_to_programs_that_do(graph, ours):
+    talker = start(graph, "Talker", "count:=3", profile=ours == "Talker")
+    listener = start(graph, "Listener", profile=ours == "Listener")
+    wait_until(lambda: "said" in talker.output())
+
+    if on_wheels():  # Only Fast DDS 3 has the service, which can crash a node as it ends.
+        assert (runs_type_lookup(talker), runs_type_lookup(listener)) == (
+            ours != "Talker",
+            ours != "Listener",
+        )
+    for node in (talker, listener):
+        node.terminate()
+    listener.wait()
+    assert "heard [0, 1, 2, -1]" in listener.output()
 
 
 def test_a_misspelt_parameter_ends_the_node_with_one_line(graph):
