@@ -8,6 +8,7 @@ from emg_runtime.ros_environment import on_wheels
 from waiting import wait_until
 
 NODE = """
+import ctypes
 from dataclasses import dataclass
 from std_msgs.msg import Int32
 from emg_runtime.ros.node import RigNode, run_node
@@ -42,6 +43,17 @@ class Listener(RigNode):
 
     def close(self):
         print("heard", self.heard)
+
+class Stuck(Listener):
+    upstream = ()
+
+    def __init__(self):
+        super().__init__()
+        self.settings(Settings)
+        self.finish()
+
+    def destroy_node(self):
+        ctypes.PyDLL(None).sleep(3600)  # Holds the GIL, as a deadlock in DDS does.
 
 run_node({kind})
 """
@@ -98,3 +110,10 @@ def test_a_misspelt_parameter_ends_the_node_with_one_line(graph):
 
     assert talker.wait() != 0
     assert talker.output() == "error: unknown parameter cuont; did you mean count?\n"
+
+
+def test_a_node_that_dds_will_not_let_go_still_ends_with_its_own_code_and_words(graph):
+    done, refused = start(graph, "Stuck"), start(graph, "Stuck", "cuont:=5")
+
+    assert (done.wait(60), done.output()) == (0, "heard []\n")
+    assert refused.wait(60) == 2 and "did you mean count" in refused.output()

@@ -4,6 +4,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import rclpy
@@ -17,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.exit_deadline import exit_if_stuck
 from emg_runtime.health import Health
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
@@ -121,13 +123,21 @@ def run_node(create: Callable[[], RigNode]) -> None:
         signal.signal(number, lambda number, _frame: signalled.append(number))
     # rclpy's own handlers would take the context down before the tendon is released.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    teardown, code = ExitStack(), 1
+    teardown.callback(rclpy.try_shutdown)
     try:
-        _run(create(), signalled)
+        node = create()
+        teardown.callback(node.destroy_node)
+        executor = make_executor()
+        teardown.callback(executor.shutdown)
+        _run(node, executor, signalled)
+        code = 0
     except IntendonError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        sys.exit(code := 2)
     finally:
-        rclpy.try_shutdown()
+        with exit_if_stuck(code):
+            teardown.close()
         # Python drops its handlers as it exits, and a second Ctrl-C would then look like a crash.
         for number in _ENDING_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
@@ -142,8 +152,7 @@ def make_executor(**options: Any) -> Any:
     return EventsExecutor(**options)
 
 
-def _run(node: RigNode, signalled: list[int]) -> None:
-    executor = make_executor()
+def _run(node: RigNode, executor: Any, signalled: list[int]) -> None:
     executor.add_node(node)
     try:
         try:
@@ -160,8 +169,6 @@ def _run(node: RigNode, signalled: list[int]) -> None:
             publisher.wait_for_all_acked(Duration(seconds=max(0.01, deadline - time.monotonic())))
     finally:
         node.close()
-        executor.shutdown()
-        node.destroy_node()
 
 
 def _spin_until(executor: Any, node: RigNode, done: Callable[[], bool]) -> None:

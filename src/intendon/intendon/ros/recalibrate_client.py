@@ -21,6 +21,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from adaptation_server.exports import as_mcap
 from emg_runtime.errors import IntendonError
+from emg_runtime.exit_deadline import exit_if_stuck
 from intendon.commands.reading import open_recordings
 from intendon.output import print_json, print_table
 
@@ -181,21 +182,24 @@ def _row(entry: dict[str, Any], names: tuple[str, ...], current_id: str) -> dict
 def main() -> int:
     args = Namespace(**json.loads(sys.argv[1]))
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    code = 1
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         client = Client(args)
         if args.history:
-            return client.history()
-        return client.recalibrate() if args.roll_back is None else client.roll_back()
+            code = client.history()
+        else:
+            code = client.recalibrate() if args.roll_back is None else client.roll_back()
     except IntendonError as error:
         print(f"error: {error}", file=sys.stderr)
-        return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return INTERRUPTED
+        code = INTERRUPTED
     finally:
-        rclpy.try_shutdown()
+        with exit_if_stuck(code):
+            rclpy.try_shutdown()
+    return code
 
 
 if __name__ == "__main__":
