@@ -7,6 +7,7 @@ import sys
 import tempfile
 import threading
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 
 import rclpy
@@ -61,6 +62,16 @@ class Graph(ExitStack):
 
     def start_intendon(self, *args, **options):
         return self.start(*INTENDON, *args, **options)
+
+    def on_spinner(self, function, *args, **options):
+        """Call `function` on the thread that spins the node.
+
+        rclpy shows an action client or server to the executor before it is whole, and can lose the answer
+        to a goal sent from another thread.
+        """
+        task = self._executor.create_task(partial(function, *args, **options))
+        wait_until(task.done, "the test's own node to spin")
+        return task.result()
 
     def listen(self, kind, topic, qos=LOSSLESS):
         """A list that grows with the topic's messages."""

@@ -1,4 +1,4 @@
-"""The rig over ROS, for use from the web server's thread. The executor's thread only queues what arrives."""
+"""The rig over ROS, for use from the web server's thread. The executor's thread queues what arrives."""
 
 import asyncio
 import math
@@ -93,7 +93,11 @@ class RigLink:
             if not self.node.ending:
                 loop.call_soon_threadsafe(show, message.feedback)
 
-        sent = self._action.send_goal_async(Recalibrate.Goal(**fields), pass_on)
+        # Sent from any thread but the executor's, a goal can lose a quick answer and run on unwatched.
+        send = partial(self._action.send_goal_async, Recalibrate.Goal(**fields), pass_on)
+        while self.node.executor is None:
+            await asyncio.sleep(_POLL_S)
+        sent = await _answer(self.node.executor.create_task(send), ready, server, ANSWER_WAIT_S)
         handle = await _answer(sent, ready, server, ANSWER_WAIT_S)
 
         async def cancel_when_asked() -> None:
