@@ -5,6 +5,7 @@ import threading
 import uuid
 from array import array
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +90,7 @@ class LiveWearer:
 
 
 class RunningGoal:
-    def __init__(self, action, fields, on_feedback, listeners):
+    def __init__(self, send, fields, on_feedback, listeners):
         self.feedback = []
 
         def heard(message):
@@ -97,7 +98,7 @@ class RunningGoal:
             on_feedback(message.feedback)
 
         listeners[key := uuid.uuid4().bytes] = heard
-        sent = action.send_goal_async(Recalibrate.Goal(**fields), goal_uuid=UUID(uuid=list(key)))
+        sent = send(Recalibrate.Goal(**fields), goal_uuid=UUID(uuid=list(key)))
         wait_until(sent.done, "the goal to be accepted")
         self._handle = sent.result()
         self._ending = self._handle.get_result_async()
@@ -130,7 +131,7 @@ class Clinic:
         self.intents = graph.listen(Intent, "intent")
         self.cues = graph.listen(Cue, "cue")
         self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
-        self._action = ActionClient(graph.node, Recalibrate, "recalibrate")
+        self._action = graph.on_spinner(ActionClient, graph.node, Recalibrate, "recalibrate")
         # The action client drops feedback that the result overtakes.
         self._listeners = {}
         graph.node.create_subscription(
@@ -158,7 +159,8 @@ class Clinic:
 
     def send(self, on_feedback=lambda _feedback: None, **fields):
         wait_until(self._action.server_is_ready, "the action server")
-        return RunningGoal(self._action, fields, on_feedback, self._listeners)
+        send = partial(self.graph.on_spinner, self._action.send_goal_async)
+        return RunningGoal(send, fields, on_feedback, self._listeners)
 
     def recalibrate(self, **fields):
         """Send a goal that must succeed."""

@@ -181,7 +181,7 @@ def test_adapting_without_cues_learns_from_fresh_use_and_a_new_gesture_is_named(
         return not console.frame(lambda frame: frame["activity"]["result"])["activity"]["result"]["error"]
 
     assert "no wearer is chosen" in console.ask("/api/recover", {}).text
-    ActionServer(console.graph.node, Recalibrate, "recalibrate", execute)
+    console.graph.on_spinner(ActionServer, console.graph.node, Recalibrate, "recalibrate", execute)
     console.graph.publisher(Wearer, "wearer", LATCHED).publish(Wearer(name="W-1"))
     console.frame(lambda frame: frame["wearer"])
 

@@ -170,9 +170,11 @@ def test_an_action_outlet_cancels_its_newest_goal_and_reports_a_refusal(graph):
 
     seen = SimpleNamespace(goals=[], refusals=[], steps=[])
     gripper = Gripper(graph, Recalibrate, "grip", lambda goal: seen.goals.append(goal.method))
-    outlet = ActionOutlet(
-        graph.node, Recalibrate, "grip", lambda pose: Recalibrate.Goal(method=str(pose)), seen.refusals.append
-    )
+
+    def goal_for(pose):
+        return Recalibrate.Goal(method=str(pose))
+
+    outlet = graph.on_spinner(ActionOutlet, graph.node, Recalibrate, "grip", goal_for, seen.refusals.append)
     # As in the node, the outlet is used from the executor's thread.
     graph.node.create_timer(0.02, lambda: seen.steps and seen.steps.pop(0)())
     wait_until(outlet.connected, "the server")
