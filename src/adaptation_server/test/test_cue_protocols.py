@@ -27,7 +27,8 @@ def test_the_complete_protocol_ends_with_the_abbreviated_one_after_two_parts_wit
     complete = find_protocol("complete").parts
 
     assert [part.motor for part in complete] == [False, False, True]
-    assert complete[2:] == find_protocol("abbreviated").parts
+    # A step with no strength holds NaN, so from Python 3.13 it equals no other.
+    assert repr(complete[2:]) == repr(find_protocol("abbreviated").parts)
 
 
 def test_the_game_plays_the_wearers_own_gestures_in_an_order_set_by_the_seed():
