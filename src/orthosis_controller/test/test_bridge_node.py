@@ -168,21 +168,20 @@ def test_an_action_outlet_cancels_its_newest_goal_and_reports_a_refusal(graph):
 
     from orthosis_controller.ros.outlets import ActionOutlet
 
-    seen = SimpleNamespace(goals=[], refusals=[], steps=[])
+    seen = SimpleNamespace(goals=[], refusals=[])
     gripper = Gripper(graph, Recalibrate, "grip", lambda goal: seen.goals.append(goal.method))
 
     def goal_for(pose):
         return Recalibrate.Goal(method=str(pose))
 
     outlet = graph.on_spinner(ActionOutlet, graph.node, Recalibrate, "grip", goal_for, seen.refusals.append)
-    # As in the node, the outlet is used from the executor's thread.
-    graph.node.create_timer(0.02, lambda: seen.steps and seen.steps.pop(0)())
     wait_until(outlet.connected, "the server")
 
-    seen.steps.append(lambda: (outlet.send((1,)), outlet.send((2,)), outlet.halt()))
+    # As in the node, the outlet is used from the executor's thread.
+    graph.on_spinner(lambda: (outlet.send((1,)), outlet.send((2,)), outlet.halt()))
     wait_until(lambda: len(seen.goals) == 2 and gripper.handles[-1].is_cancel_requested, "the cancellation")
     assert seen.goals == ["(1,)", "(2,)"] and not seen.refusals
 
     gripper.accepting = False
-    seen.steps.append(lambda: outlet.send((3,)))
+    graph.on_spinner(outlet.send, (3,))
     assert "refused" in wait_until(lambda: seen.refusals, "the refusal")[0]
