@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from emg_recordings.data_sets import DATA_SETS
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import choose_dds_profile, ros_environment, wheels_exist_here
+from emg_runtime.install.ros_environment import choose_dds_profile, ros_environment, wheels_exist_here
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")

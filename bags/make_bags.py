@@ -8,8 +8,8 @@ from pathlib import Path
 
 from test_replay import store_expectations
 
-from adaptation_server.calibration import calibrate
 from emg_recordings.bags import write_bag
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 

@@ -1,6 +1,6 @@
 """A recording through the intent node, the controller and the simulated motor. It ends by itself."""
 
-from emg_runtime.shipped import bags_dir
+from emg_runtime.install.shipped import bags_dir
 from intendon.ros.launching import rig_launch
 
 

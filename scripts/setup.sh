@@ -28,7 +28,7 @@ fi
 
 if [ "$ros" != none ]; then
     # Before the long download, not after it.
-    PYTHONPATH=src/emg_runtime "$python" -m emg_runtime.toolchain
+    PYTHONPATH=src/emg_runtime "$python" -m emg_runtime.install.toolchain
 fi
 
 kind="$PWD $ros $("$python" -V)"
@@ -51,7 +51,7 @@ export AMENT_PREFIX_PATH="${AMENT_PREFIX_PATH:+$AMENT_PREFIX_PATH:}$VIRTUAL_ENV"
 export CMAKE_PREFIX_PATH="${CMAKE_PREFIX_PATH:+$CMAKE_PREFIX_PATH:}$VIRTUAL_ENV"
 export COLCON_DEFAULTS_FILE="$VIRTUAL_ENV/colcon-defaults.yaml"
 END
-        cure=$PWD/src/emg_runtime/emg_runtime/wheel_includes.cmake
+        cure=$PWD/src/emg_runtime/emg_runtime/install/wheel_includes.cmake
         echo "build: {cmake-args: [-DBUILD_TESTING=OFF, \"-DCMAKE_PROJECT_INCLUDE=$cure\"]}" >.venv/colcon-defaults.yaml
     fi
     echo "$kind" >.venv/intendon-kind
@@ -76,4 +76,4 @@ fi
 
 # Where Python is told not to write bytecode, every command would otherwise compile its modules anew.
 .venv/bin/python -m compileall -q src >/dev/null
-[ "$ros" = none ] || .venv/bin/python -m emg_runtime.ros_environment
+[ "$ros" = none ] || .venv/bin/python -m emg_runtime.install.ros_environment

@@ -2,7 +2,7 @@
 <package format="3">
   <name>adaptation_server</name>
   <version>0.1.0</version>
-  <description>Calibration methods, wearer profiles and the Recalibrate action server.</description>
+  <description>The Recalibrate action server and wearer profiles.</description>
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -18,6 +18,7 @@
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>wearer_tasks</exec_depend>
   <!-- Also safetensors, from pip: make setup installs it. -->
 
   <test_depend>python3-hypothesis</test_depend>

@@ -2,19 +2,15 @@
 <package format="3">
   <name>emg_evaluation</name>
   <version>0.1.0</version>
-  <description>Scores, benchmark protocols, statistics and reports.</description>
+  <description>Evaluation of a model on recordings, and its HTML report.</description>
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>adaptation_server</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
   <exec_depend>intent_inference</exec_depend>
   <exec_depend>orthosis_controller</exec_depend>
-  <exec_depend>orthosis_sim</exec_depend>
-  <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

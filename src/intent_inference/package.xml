@@ -15,6 +15,7 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>wearer_tasks</exec_depend>
   <!-- Also safetensors, from pip: make setup installs it. -->
 
   <test_depend>python3-hypothesis</test_depend>

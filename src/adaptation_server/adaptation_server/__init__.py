@@ -1,1 +1,1 @@
-"""Calibration methods, wearer profiles and the Recalibrate action server."""
+"""The action server that recalibrates a running rig, and the wearer profiles that it keeps."""

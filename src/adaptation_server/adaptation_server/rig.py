@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from adaptation_server.profile_index import Index
-from adaptation_server.protocols import Step
-from adaptation_server.tape import Tape
+from adaptation_server.profiles.index import Index
+from adaptation_server.recalibration.emg_buffer import EmgBuffer
 from intent_inference.model import Model
+from wearer_tasks.protocols import Step
 
 #: Called many times a second while waiting. To give up, it raises.
 Poll = Callable[[], None]
@@ -30,7 +30,7 @@ class Feedback:
 class Rig(Protocol):
     """Methods that wait are called from threads of their own, never from the executor."""
 
-    tape: Tape
+    buffer: EmgBuffer
     #: Counts up each time the intent node is lost: the next one knows nothing of the wearer.
     restarts: int
 

@@ -18,15 +18,15 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
-from adaptation_server.exports import read_item
-from adaptation_server.goal import RECORD, Goal
 from adaptation_server.outcome import Fault, Outcome, explained
-from adaptation_server.profiles import default_home
-from adaptation_server.recalibration import Recalibration
-from adaptation_server.recovery import Recovery
+from adaptation_server.profiles.exports import read_item
+from adaptation_server.profiles.profile import default_home
+from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.recalibration.goal import RECORD, Goal
+from adaptation_server.recalibration.recovery import Recovery
+from adaptation_server.recalibration.run import Recalibration
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
-from adaptation_server.wearers import Wearers
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 
@@ -84,7 +84,7 @@ class AdaptationNode(RigNode):
             "model": live.id if live else "",
             "connected": self._rig.connected(),
             "armed": self._rig.armed(),
-            "newest_sample_ns": self._rig.tape.now_ns,
+            "newest_sample_ns": self._rig.buffer.now_ns,
         }
         if trouble := self._wearers.trouble or self._trouble:
             return Health(Level.WARN, trouble, values)
@@ -169,7 +169,7 @@ class AdaptationNode(RigNode):
                 continue
             drifting = any(item.key == "drift" and item.value not in ("", "False") for item in status.values)
             self._trouble = self._trouble if drifting else ""
-            if goal := self._recovery.goal(drifting, self._rig.tape.now_ns / 1e9):
+            if goal := self._recovery.goal(drifting, self._rig.buffer.now_ns / 1e9):
                 self._recovering = Recalibration(goal, self._rig, self._wearers, lambda _feedback: None)
                 self._learn(self._recovering).add_done_callback(self._on_recovered)
 

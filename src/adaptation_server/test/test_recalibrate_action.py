@@ -11,16 +11,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from adaptation_server.calibration import calibrate
 from adaptation_server.outcome import Fault
-from adaptation_server.profiles import Profile, default_home
+from adaptation_server.profiles.profile import Profile, default_home
 from emg_recordings.bags import write_bag
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
-from emg_runtime.game.song import compose
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 from waiting import wait_until
+from wearer_tasks.game.song import compose
 
 WEARER = Wearer(impairment=0.2)
 # A wearer who does these for their cues needs a model that contradicts the old one.

@@ -6,11 +6,11 @@ import dataclasses
 import numpy as np
 import pytest
 
-from adaptation_server.calibration import calibrate
-from adaptation_server.profiles import Profile, default_home
-from adaptation_server.recovery import LISTEN_S, Recovery
+from adaptation_server.profiles.profile import Profile, default_home
+from adaptation_server.recalibration.recovery import LISTEN_S, Recovery
 from command_line import intendon
 from emg_recordings.bags import read_messages
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 from waiting import wait_until

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from adaptation_server.calibration import calibrate
-from adaptation_server.profile_index import RecordingEntry
-from adaptation_server.profiles import Profile, default_home, read_all
+from adaptation_server.profiles.index import RecordingEntry
+from adaptation_server.profiles.profile import Profile, default_home, read_all
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from orthosis_sim.session import motions, simulate
 from waiting import wait_until
@@ -16,7 +16,7 @@ from waiting import wait_until
 WRITER = """
 import dataclasses, sys
 from pathlib import Path
-from adaptation_server.profiles import Profile
+from adaptation_server.profiles.profile import Profile
 from intent_inference.model import Model
 home, tag, count = sys.argv[1:]
 model = Model.load(Path(home, "seed.model"))

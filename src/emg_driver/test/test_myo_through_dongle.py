@@ -4,7 +4,6 @@ import random
 import numpy as np
 import pytest
 
-from adaptation_server.calibration import calibrate
 from device_bench import Bench, Counting, indices_of, numbers_in
 from emg_driver.myo.band import Band, MyoSettings
 from emg_driver.myo.dongle import DongleConversation
@@ -12,6 +11,7 @@ from emg_driver.readings import EmgPacket, ImuSample
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Level
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
 
 STRANGER = "AA:BB:CC:00:11:22"

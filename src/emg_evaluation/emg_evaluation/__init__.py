@@ -1,1 +1,1 @@
-"""Scores, benchmark protocols, statistics and reports."""
+"""Evaluating a model on recordings, and the HTML report."""

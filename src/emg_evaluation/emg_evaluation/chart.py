@@ -6,9 +6,9 @@ from html import escape
 
 import numpy as np
 
-from emg_evaluation.scores import Codes, Timeline
 from emg_evaluation.traces import Trace, Traces
-from intent_inference.filters import Floats
+from intent_inference.calibration.scores import Codes, Timeline
+from intent_inference.features.filters import Floats
 from intent_inference.model import Model
 
 _LEFT, _WIDTH, _GAP = 110, 980, 14

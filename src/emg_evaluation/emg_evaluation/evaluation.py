@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emg_evaluation.scores import Timeline, mean_scores, score, timeline
 from emg_evaluation.traces import Traces
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline
 from intent_inference.schedule import Schedule
 from intent_inference.stream import Decisions
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from emg_evaluation.chart import render_chart
 from emg_evaluation.evaluation import Evaluation, summarise
-from emg_evaluation.scores import MEANINGS, in_words
+from intent_inference.calibration.scores import MEANINGS, in_words
 from intent_inference.model import Model
 
 

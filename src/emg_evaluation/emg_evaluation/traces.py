@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emg_recordings.recording import Block
-from intent_inference.filters import Floats
+from intent_inference.features.filters import Floats
 from intent_inference.model import Model
 from intent_inference.stream import Decisions
 from orthosis_controller.replay import Replay

@@ -4,7 +4,7 @@ import csv
 from typing import TextIO
 
 from emg_recordings.recording import UNLABELLED, Recording
-from emg_runtime.spreadsheets import inert
+from emg_runtime.spreadsheets import escape_formula
 
 
 def write_csv(file: TextIO, recording: Recording) -> None:
@@ -16,4 +16,4 @@ def write_csv(file: TextIO, recording: Recording) -> None:
         for time_ns, sample, label in zip(block.time_ns.tolist(), block.emg.tolist(), labels, strict=True):
             seconds, nanoseconds = divmod(abs(time_ns), 10**9)
             time_s = f"{'-' * (time_ns < 0)}{seconds}.{nanoseconds:09d}"
-            writer.writerow([time_s, *(f"{value:.9g}" for value in sample), inert(label)])
+            writer.writerow([time_s, *(f"{value:.9g}" for value in sample), escape_formula(label)])

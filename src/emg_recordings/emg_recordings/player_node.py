@@ -46,7 +46,7 @@ class PlayerNode(RigNode):
         if "recorder" in self.rig_nodes:
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RECENT)
         links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor"))]
-        self.when_heard(links, self._start)
+        self.wait_for_subscribers(links, self._start)
 
     def health(self) -> Health:
         return Health(message=f"playing {self._recording.name}", values={"samples": self._samples_sent})

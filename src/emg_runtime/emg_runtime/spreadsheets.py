@@ -3,6 +3,6 @@
 import re
 
 
-def inert(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """A spreadsheet runs a cell that begins with = + - or @, and in some locales ; begins a cell."""
     return re.sub(r"(^|[;\t])(?=[\s\"]*[=+\-@])", r"\1'", cell)

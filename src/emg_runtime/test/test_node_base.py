@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from emg_runtime.ros_environment import on_wheels
+from emg_runtime.install.ros_environment import on_wheels
 from waiting import wait_until
 
 NODE = """
@@ -23,7 +23,7 @@ class Talker(RigNode):
         super().__init__("talker")
         self.count = self.settings(Settings).count
         self.out = self.create_publisher(Int32, "numbers", LOSSLESS)
-        self.when_heard([(self.out, ["listener"])], self.talk)
+        self.wait_for_subscribers([(self.out, ["listener"])], self.talk)
 
     def talk(self):
         for number in range(self.count):

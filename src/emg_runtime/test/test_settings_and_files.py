@@ -8,8 +8,8 @@ import pytest
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import staged, write_atomically
+from emg_runtime.install.toolchain import require_toolchain
 from emg_runtime.settings import settings_from
-from emg_runtime.toolchain import require_toolchain
 
 
 @dataclass

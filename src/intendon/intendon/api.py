@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptation_server.calibration import calibrate
 from emg_evaluation.evaluation import evaluate
 from emg_recordings.recording import Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.stream import IntentStream

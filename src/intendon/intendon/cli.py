@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from emg_runtime.errors import IntendonError
 
-#: Name: (module in intendon.commands, summary).
+#: Name: (module, summary). A module with no dot in its name is in intendon.commands.
 COMMANDS = {
     "demo": ("demo", "run the whole stack on a simulated wearer"),
     "run": ("run", "start the nodes of a rig, live or on a recording"),
@@ -23,7 +23,7 @@ COMMANDS = {
     "predict": ("predict", "write a model's decisions on recordings as CSV"),
     "evaluate": ("evaluate", "score a model on labelled recordings"),
     "meta-train": ("meta_train", "build a prior from a lab's recordings"),
-    "bench": ("bench", "run a benchmark"),
+    "bench": ("intendon_benchmarks.command", "run a benchmark"),
     "data": ("data", "list and fetch public data sets"),
 }
 
@@ -54,7 +54,9 @@ def build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
             name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
         )
         if argv and argv[0] == name:
-            module = importlib.import_module(f"intendon.commands.{module_name}")
+            module = importlib.import_module(
+                module_name if "." in module_name else f"intendon.commands.{module_name}"
+            )
             command.description = module.__doc__
             module.configure(command)
             command.set_defaults(run_command=module.run)

@@ -11,7 +11,7 @@ from command_line import intendon, refusal
 from emg_recordings.recording import Signal
 from emg_recordings.sources import open_recording
 from emg_runtime.health import Level
-from emg_runtime.shipped import launch_dir
+from emg_runtime.install.shipped import launch_dir
 from intendon.doctor import checks, discovery, ports
 from intendon.doctor.electrodes import check_electrodes
 from intendon.rig.file import find_rig, read_rig

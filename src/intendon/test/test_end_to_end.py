@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from adaptation_server.calibration import calibrate
 from command_line import intendon
 from emg_recordings.bags import read_messages
 from emg_recordings.side_inputs import SIDE_TOPICS
 from emg_recordings.sources import open_recording
 from emg_runtime.stamps import stamp_ns
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import decide
 from orthosis_sim.demo import WEARER
 from orthosis_sim.session import motions, simulate

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from emg_recordings.bags import read_messages
-from emg_runtime.ros_environment import WHEEL_FIX, on_wheels
+from emg_runtime.install.ros_environment import WHEEL_FIX, on_wheels
 
 ROOT = Path(__file__).parents[3]
 pytestmark = [pytest.mark.timeout(600), pytest.mark.xdist_group("installs")]

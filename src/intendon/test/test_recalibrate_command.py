@@ -11,9 +11,9 @@ from contextlib import suppress
 
 import pytest
 
-from adaptation_server.calibration import calibrate
 from command_line import intendon, refusal
 from emg_recordings.bags import write_bag
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 from waiting import wait_until

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import pytest
 
-from adaptation_server.calibration import calibrate
-from adaptation_server.profiles import Profile
+from adaptation_server.profiles.profile import Profile
 from emg_recordings.sources import open_recording
+from emg_runtime.install.shipped import interfaces_dir
 from emg_runtime.settings import settings_from
 from intendon.rig.file import read_rig
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from intent_inference.schedule import load_schedule
 from intent_inference.stream import decide
@@ -18,6 +19,17 @@ from orthosis_controller.settings import ControllerSettings
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
+INTERFACES = json.loads((V1 / "interfaces.json").read_text())
+MODEL_IDS = {
+    "auto": "55e0cd95eddf95f5",
+    "awac": "420331b065b2935c",
+    "disagreement": "415b9dd29d3fcdfe",
+    "kmeans": "ea70c9f641e81fb1",
+    "lda": "5e3fcccd3e0ba256",
+    "maml": "97883111de2020b0",
+    "metaemg": "65732405e79efe9d",
+    "prototypes": "6958b5d7ebb03bcd",
+}
 
 
 def changes(model, recording):
@@ -45,6 +57,21 @@ def test_each_model_decides_as_it_did_and_can_be_built_on(method):
     assert changes(model, recording) == EXPECTED["changes"][method]
     if method != "awac":  # A round of it takes seconds.
         assert calibrate([recording], method, earlier=model).parent == model.id
+
+
+@pytest.mark.parametrize("method", MODEL_IDS)
+def test_a_model_keeps_its_id_when_it_is_loaded_and_when_it_is_saved_again(method):
+    model = Model.load(V1 / f"{method}.model")
+
+    assert model.id == Model.from_bytes(model.to_bytes()).id == MODEL_IDS[method]
+
+
+@pytest.mark.parametrize("name", INTERFACES)
+def test_a_released_message_keeps_its_fields_and_constants(name):
+    """A changed field changes the type, so old bags stop playing. New data goes in a new message."""
+    lines = [line.partition("#")[0].split() for line in (interfaces_dir() / name).read_text().splitlines()]
+
+    assert [" ".join(words) for words in lines if words] == INTERFACES[name]
 
 
 def test_the_profile_opens_with_its_lineage_and_files(tmp_path):

@@ -9,8 +9,8 @@ import zstandard
 
 from command_line import refusal
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import on_wheels
-from emg_runtime.shipped import bags_dir, launch_dir
+from emg_runtime.install.ros_environment import on_wheels
+from emg_runtime.install.shipped import bags_dir, launch_dir
 from intendon.rig.claim import claim
 from intendon.rig.file import read_rig
 from intendon.rig.plan import Choices, configure, plan

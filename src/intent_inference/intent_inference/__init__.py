@@ -1,1 +1,1 @@
-"""The streaming pipeline, the model file and the intent node."""
+"""From EMG to intents: the model file, the stream, the methods, calibration and the intent node."""

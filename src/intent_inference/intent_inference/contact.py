@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emg_recordings.recording import Signal
-from intent_inference.filters import Floats
+from intent_inference.features.filters import Floats
 
 WINDOW_S = 0.2
 

@@ -6,7 +6,7 @@ from typing import TextIO
 import numpy as np
 
 from emg_recordings.recording import Recording
-from emg_runtime.spreadsheets import inert
+from emg_runtime.spreadsheets import escape_formula
 from intent_inference.schedule import Schedule
 from intent_inference.stream import decide_blocks
 
@@ -33,5 +33,5 @@ def write_decisions(table: TextIO, schedule: Schedule, recording: Recording) -> 
 
 
 def _cell(text: str) -> str:
-    text = inert(text)
+    text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;\t"\r\n') else text

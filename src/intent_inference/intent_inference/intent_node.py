@@ -26,8 +26,8 @@ from intent_inference.live import LiveInference
 from intent_inference.model import Model
 from intent_inference.ros.imu_pairing import imu_pairing
 from intent_inference.schedule import load_schedule
+from intent_inference.smoke_test import require_runnable
 from intent_inference.stream import Decisions
-from intent_inference.vetting import require_runnable
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class IntentNode(RigNode):
         self._vetting = ThreadPoolExecutor(1)
         self.create_service(LoadModel, "load_model", self._on_load_model)
         self.create_service(Trigger, "roll_back", self._on_roll_back)
-        self.when_heard(
+        self.wait_for_subscribers(
             [
                 (self._intents, ("controller", "bridge", "recorder", "monitor", "player")),
                 (self._models, ("recorder",)),

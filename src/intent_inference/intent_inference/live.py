@@ -11,8 +11,8 @@ from intent_inference import contact
 from intent_inference.drift import DriftMonitor
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
+from intent_inference.smoke_test import require_runnable
 from intent_inference.stream import Decisions, IntentStream
-from intent_inference.vetting import require_runnable
 
 SILENCE_S = 1.0
 

@@ -14,7 +14,7 @@ from emg_recordings.recording import RELAX, Block, Recording
 from emg_runtime.errors import IntendonError
 from intent_inference import contact
 from intent_inference.decoders import create_decoder
-from intent_inference.filters import Floats
+from intent_inference.features.filters import Floats
 from intent_inference.frames import Framer, Frames
 from intent_inference.model import Model
 

@@ -6,10 +6,16 @@ from scipy import integrate, interpolate, signal, stats
 
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
-from intent_inference.feature_bank import features
-from intent_inference.feature_bank.bank import EmgBank, Selection, SideBank, emg_columns, side_feature_columns
-from intent_inference.feature_bank.conditioning import Butterworth, Hampel
-from intent_inference.feature_bank.hilbert_huang import SIFTS, first_mode, upper_envelope
+from intent_inference.features.bank import features
+from intent_inference.features.bank.bank import (
+    EmgBank,
+    Selection,
+    SideBank,
+    emg_columns,
+    side_feature_columns,
+)
+from intent_inference.features.bank.conditioning import Butterworth, Hampel
+from intent_inference.features.bank.hilbert_huang import SIFTS, first_mode, upper_envelope
 
 RATE_HZ = 200.0
 MYO = Signal(RATE_HZ, 8)

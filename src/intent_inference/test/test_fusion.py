@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from adaptation_server.calibration import calibrate
 from emg_recordings.recording import Recording
 from emg_recordings.side_inputs import NearestPairing, SideJoiner
 from emg_runtime.orientation import finger_angle_rad
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import decide
 from synthetic import decisions_of, noise_recording
 

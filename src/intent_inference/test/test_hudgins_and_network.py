@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from emg_recordings.recording import Signal
-from intent_inference.decoders.network import DenseNetwork, network_parameters, network_tensors
-from intent_inference.hudgins import Hudgins
+from intent_inference.features.hudgins import Hudgins
+from intent_inference.network import DenseNetwork, network_parameters, network_tensors
 
 
 def test_hudgins_features_of_a_sine_match_their_closed_forms():

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from adaptation_server.calibration import calibrate
 from emg_recordings.recording import Signal
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import decide
 from synthetic import decisions_of, noise_recording
 from waiting import wait_until

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from adaptation_server.calibration import calibrate
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import IntentStream, decide
 from synthetic import CUES, decisions_of, noise_recording, pushed_in_pieces
 

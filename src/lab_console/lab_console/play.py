@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.game.motion_trials import PAUSE_TICKS, TIMEOUT_TICKS, MotionTest
-from emg_runtime.game.movements import REST, parts_of, playable
-from emg_runtime.game.score import HIT_SHARE, Scorer
-from emg_runtime.game.song import compose
-from emg_runtime.game.ticks import TICK_S
+from wearer_tasks.game.movements import REST, parts_of, playable
+from wearer_tasks.game.score import HIT_SHARE, Scorer
+from wearer_tasks.game.song import compose
+from wearer_tasks.game.ticks import TICK_S
+from wearer_tasks.motion_test import PAUSE_TICKS, TIMEOUT_TICKS, MotionTest
 
 
 class Round:

@@ -9,7 +9,7 @@ from datetime import datetime
 from html import escape
 from typing import Any
 
-from emg_runtime.spreadsheets import inert
+from emg_runtime.spreadsheets import escape_formula
 from lab_console.progress import progress_chart, scores_by_day
 
 Profile = Mapping[str, Any]
@@ -63,7 +63,7 @@ def sessions_csv(profile: Profile, *, simulated: bool) -> str:
     for entry in profile["recordings"]:
         accuracy = round(entry["score"]["accuracy"], 4) if entry["score"] else ""
         row = [profile["name"], *(entry[name] for name in columns), accuracy, str(simulated).lower()]
-        writer.writerow(inert(str(cell)) for cell in row)
+        writer.writerow(escape_formula(str(cell)) for cell in row)
     return text.getvalue()
 
 

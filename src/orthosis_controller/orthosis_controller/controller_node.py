@@ -61,7 +61,7 @@ class ControllerNode(RigNode):
         self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
         self._listening = False
         self._catching_up_until_s = 0.0
-        self.when_heard(
+        self.wait_for_subscribers(
             [(self._states, ("recorder", "monitor")), (self._commands, ("recorder",))], self._listen
         )
 

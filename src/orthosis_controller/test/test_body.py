@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 import yaml
 
-from emg_runtime.shipped import launch_dir
+from emg_runtime.install.shipped import launch_dir
 from orthosis_controller.body import joint_positions, urdf_path
 from waiting import wait_until
 

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
+from emg_runtime.install.shipped import launch_dir
 from emg_runtime.settings import settings_from
-from emg_runtime.shipped import launch_dir
 from orthosis_controller.bridge import BridgeSettings
 from waiting import wait_until
 

@@ -16,7 +16,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from adaptation_server.calibration import calibrate
+from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.pty_line import PtyLine, serving
 from synthetic import noise_recording

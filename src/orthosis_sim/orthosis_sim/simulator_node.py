@@ -86,7 +86,9 @@ class SimulatorNode(RigNode):
             self.declare_parameter(name, value, ParameterDescriptor(dynamic_typing=True))
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_subscription(Cue, "cue", self._on_cue, LOSSLESS)
-        self.when_heard([(self._cues, ["recorder"])], lambda: self.create_timer(POLL_S, self._prompt))
+        self.wait_for_subscribers(
+            [(self._cues, ["recorder"])], lambda: self.create_timer(POLL_S, self._prompt)
+        )
         self._open = ExitStack()
         self._server = self._open.enter_context(
             serving(*self._devices.lines.values(), on_tick=self._devices.tick)

@@ -10,12 +10,11 @@ from emg_msgs.msg import Cue, Emg, Intent, ModelFile, MotorState, Wearer
 from emg_msgs.srv import LoadModel
 from std_srvs.srv import Trigger
 
-from adaptation_server.cueing import TICK_S
 from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.profile_index import Index
-from adaptation_server.protocols import Step
+from adaptation_server.profiles.index import Index
+from adaptation_server.recalibration.cueing import TICK_S
+from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
 from adaptation_server.rig import Poll, patiently
-from adaptation_server.tape import Cued, Tape
 from emg_recordings.packets import block_of, signal_of
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
@@ -24,6 +23,7 @@ from emg_runtime.ros.stamps import header_at
 from emg_runtime.stamps import stamp_ns
 from intent_inference.model import Model
 from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
+from wearer_tasks.protocols import Step
 
 Event = Callable[[], object]
 
@@ -47,7 +47,7 @@ def cue_message(time_ns: int, step: Step) -> Any:
 class RigLink:
     def __init__(self, node: RigNode, on_connected: Event, on_others_model: Event) -> None:
         self._node, self._on_connected, self._on_others_model = node, on_connected, on_others_model
-        self.tape = Tape()
+        self.buffer = EmgBuffer()
         self.restarts = 0
         self._live: Model | None = None
         self._echoes: list[str] = []  # The models sent that have yet to come back on `model`.
@@ -110,7 +110,7 @@ class RigLink:
             self._stop.call_async(Trigger.Request())
 
     def cue(self, time_ns: int, step: Step) -> None:
-        self.tape.add_cue(Cued(time_ns, step.label, step.strength))
+        self.buffer.add_cue(Cued(time_ns, step.label, step.strength))
         self._cues.publish(cue_message(time_ns, step))
 
     def announce(self, wearer: Index, barred_model_id: str) -> None:
@@ -153,7 +153,7 @@ class RigLink:
     def _on_emg(self, message: Any) -> None:
         try:
             if len(packet := block_of(message)):
-                self.tape.add_emg(signal_of(message), packet)
+                self.buffer.add_emg(signal_of(message), packet)
         except IntendonError as error:
             self._node.get_logger().warning(str(error), throttle_duration_sec=10.0)
 
@@ -161,10 +161,10 @@ class RigLink:
         self._deciding = self._found_s is not None
         if self._deciding and not self._live and self._last_live and self._last_live.id == message.model_id:
             self._live = self._last_live
-        self.tape.add_side(stamp_ns(message), message.sample, message.side)
+        self.buffer.add_side(stamp_ns(message), message.sample, message.side)
 
     def _on_cue(self, message: Any) -> None:
-        self.tape.add_cue(Cued(stamp_ns(message), message.label, message.strength))
+        self.buffer.add_cue(Cued(stamp_ns(message), message.label, message.strength))
 
     def _on_motor(self, message: Any) -> None:
         self._armed = message.armed

@@ -47,7 +47,7 @@ class DriverNode(RigNode):
             self._reader = threading.Thread(target=self._read, args=(source,), name="reader", daemon=True)
             self._reader.start()
 
-        self.when_heard(self._links, start)
+        self.wait_for_subscribers(self._links, start)
 
     def health(self) -> Health:
         return self._health

@@ -8,7 +8,7 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
-from emg_runtime.shipped import interfaces_dir
+from emg_runtime.install.shipped import interfaces_dir
 
 EMG = "emg_msgs/msg/Emg"
 IMU = "sensor_msgs/msg/Imu"

@@ -18,8 +18,8 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.exit_deadline import exit_if_stuck
 from emg_runtime.health import Health
+from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 
@@ -86,24 +86,26 @@ class RigNode(Node):
         )
         self._diagnostics.publish(DiagnosticArray(header=header_at(self.now_ns()), status=[status]))
 
-    def when_heard(self, links: Sequence[tuple[Publisher, Collection[str]]], then: Callable[[], Any]) -> None:
+    def wait_for_subscribers(
+        self, links: Sequence[tuple[Publisher, Collection[str]]], then: Callable[[], Any]
+    ) -> None:
         """Call `then` once each publisher is matched by those of the named nodes that are in the rig."""
         deadline = time.monotonic() + LISTENER_WAIT_S
 
         def check() -> None:
-            deaf = {name for publisher, names in links for name in self._not_hearing(publisher, names)}
-            if timer.is_canceled() or self.ending or (deaf and time.monotonic() < deadline):
+            unmatched = {name for publisher, names in links for name in self._unmatched(publisher, names)}
+            if timer.is_canceled() or self.ending or (unmatched and time.monotonic() < deadline):
                 return
-            if deaf:
+            if unmatched:
                 self.get_logger().warning(
-                    f"starting without {', '.join(sorted(deaf))}, which did not connect"
+                    f"starting without {', '.join(sorted(unmatched))}, which did not connect"
                 )
             timer.cancel()
             then()
 
         timer = self.create_timer(POLL_S, check)
 
-    def _not_hearing(self, publisher: Publisher, names: Collection[str]) -> frozenset[str]:
+    def _unmatched(self, publisher: Publisher, names: Collection[str]) -> frozenset[str]:
         wanted = self.rig_nodes.intersection(names)
         listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
         known = {listener.node_name for listener in listeners}

@@ -10,11 +10,11 @@ import argparse
 import logging
 from pathlib import Path
 
-from adaptation_server.methods import METHODS
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import progress_bar
+from intent_inference.methods import METHODS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from adaptation_server.calibration import calibrate, check_choice
+    from intent_inference.calibration.calibrate import calibrate, check_choice
     from intent_inference.model import Model
     from intent_inference.steadiness import with_steadiness
 

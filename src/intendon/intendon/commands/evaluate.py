@@ -30,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from emg_evaluation.evaluation import Evaluation, evaluate, summarise
-    from emg_evaluation.scores import MEANINGS, in_words
+    from intent_inference.calibration.scores import MEANINGS, in_words
     from intent_inference.schedule import load_schedule
 
     if args.report:

@@ -12,11 +12,11 @@ import argparse
 import importlib
 from pathlib import Path
 
-from adaptation_server.methods import METHODS
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, staged
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import progress_bar
+from intent_inference.methods import METHODS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from adaptation_server.calibration import check_choice
+    from intent_inference.calibration.calibrate import check_choice
 
     refuse_existing(args.output, overwrite=args.force)
     check_choice(args.method, args.preset, labelled=True, has_earlier=False)
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
         raise IntendonError(f"--{next(iter(for_maml))} is only for maml; add --method maml")
     recordings = open_recordings(args.recordings, args)
     sessions = {str(path): recording for path, recording in zip(args.recordings, recordings, strict=True)}
-    method = importlib.import_module(f"adaptation_server.methods.{METHODS[args.method].module}")
+    method = importlib.import_module(METHODS[args.method].fit_module)
     # Staging first finds a place that cannot be written before the training, not after it.
     with staged(args.output, overwrite=args.force) as draft, progress_bar("meta-training") as progress:
         prior = method.meta_train(

@@ -16,10 +16,10 @@ import signal
 import sys
 from pathlib import Path
 
-from adaptation_server.methods import METHODS
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import python_module, ros_environment
+from emg_runtime.install.ros_environment import python_module, ros_environment
 from intendon.commands.reading import add_reading_options
+from intent_inference.methods import METHODS
 
 _GOAL_OPTIONS = (
     "recordings",
@@ -73,8 +73,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _check_goal(args: argparse.Namespace) -> None:
     """Refuse at once what the server would, and replace a protocol's file by its text."""
-    from adaptation_server.goal import Goal
-    from adaptation_server.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
+    from adaptation_server.recalibration.goal import Goal
+    from wearer_tasks.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
 
     if not 0 <= args.seed < 2**32:
         raise IntendonError(f"--seed must be from 0 to {2**32 - 1}, got {args.seed}")

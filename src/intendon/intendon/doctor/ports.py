@@ -6,7 +6,7 @@ from pathlib import Path
 from serial.tools import list_ports
 
 from emg_runtime.health import Level
-from emg_runtime.shipped import launch_dir
+from emg_runtime.install.shipped import launch_dir
 from intendon.doctor.finding import Finding
 
 DEV = Path("/dev")

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.shipped import bags_dir, launch_dir
+from emg_runtime.install.shipped import bags_dir, launch_dir
 from intendon.rig.nodes import NODES
 
 FORMAT_VERSION = 1

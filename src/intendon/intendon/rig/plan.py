@@ -10,7 +10,7 @@ from emg_recordings.folders import is_bag
 from emg_recordings.playback import PlayerSettings
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
-from emg_runtime.ros_environment import python_module
+from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
@@ -150,7 +150,7 @@ def _prepare_inputs(rig: Rig, run_dir: Path) -> None:
 
 
 def _calibrate_demo_wearer(path: Path) -> None:
-    from adaptation_server.calibration import calibrate
+    from intent_inference.calibration.calibrate import calibrate
     from orthosis_sim.demo import calibration_recording
 
     calibrate([calibration_recording()]).save(path)

@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 from typing import IO
 
-from emg_runtime.ros_environment import ros_environment
+from emg_runtime.install.ros_environment import ros_environment
 from intendon.rig.claim import claim
 from intendon.rig.nodes import NODE_ENVIRONMENT, REFUSED, OnExit
 from intendon.rig.plan import Choices, PlannedNode, plan

@@ -15,8 +15,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros_environment import python_module, ros_environment
-from emg_runtime.shipped import launch_dir
+from emg_runtime.install.ros_environment import python_module, ros_environment
+from emg_runtime.install.shipped import launch_dir
 from intendon.rig.claim import claim
 from intendon.rig.nodes import NODE_ENVIRONMENT, REFUSED, OnExit
 from intendon.rig.plan import Choices, PlannedNode, plan

@@ -19,9 +19,9 @@ from rclpy.action import ActionClient
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.signals import SignalHandlerOptions
 
-from adaptation_server.exports import as_mcap
+from adaptation_server.profiles.exports import as_mcap
 from emg_runtime.errors import IntendonError
-from emg_runtime.exit_deadline import exit_if_stuck
+from emg_runtime.ros.exit_deadline import exit_if_stuck
 from intendon.commands.reading import open_recordings
 from intendon.output import print_json, print_table
 

@@ -1,0 +1,1 @@
+"""Wearer profiles: what is stored for each wearer, and who is selected."""

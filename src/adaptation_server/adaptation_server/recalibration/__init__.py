@@ -1,0 +1,1 @@
+"""Carrying out a Recalibrate goal: cueing, recording, and making the new model live."""

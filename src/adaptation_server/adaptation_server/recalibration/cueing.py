@@ -1,0 +1,126 @@
+"""Following the live stream, and leading a wearer through a protocol.
+
+Time is the EMG's own, so cues land on the right samples even if this machine's clock differs from the rig's.
+"""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.recalibration.emg_buffer import RESTART_NS, Cued, EmgBuffer
+from adaptation_server.rig import Feedback, Rig
+from wearer_tasks.protocols import Part, Protocol, Step
+
+Report = Callable[[Feedback], None]
+
+TICK_S = 0.02
+SILENCE_S = 10.0
+MOTOR_WAIT_S = 120.0
+LOOK_AHEAD_S = 6.0
+_WORTH_SAYING_S = 0.4
+# A cue later than this is given its full time, and those after it move back.
+_SLIP_NS = 200_000_000
+
+
+def stream_times(buffer: EmgBuffer, since_ns: int = 0) -> Iterator[int]:
+    """The newest sample's time, tick after tick, for as long as one stream goes on."""
+    stream, now_ns, silent_ticks = buffer.stream, buffer.now_ns, 0
+    while True:
+        if buffer.stream != stream or buffer.now_ns < since_ns - RESTART_NS:
+            raise GoalError(Fault.NO_SIGNAL, "the EMG started again part-way; check the band and try again")
+        # Ticks, not seconds: a stall of this process is not the band's fault.
+        silent_ticks = silent_ticks + 1 if buffer.now_ns == now_ns else 0
+        if silent_ticks > SILENCE_S / TICK_S:
+            raise GoalError(Fault.NO_SIGNAL, "the EMG stopped; check the band's battery and dongle")
+        now_ns = buffer.now_ns
+        yield now_ns
+        time.sleep(TICK_S)
+
+
+def await_signal(buffer: EmgBuffer, report: Report) -> None:
+    """Wait for a sample newer than any so far."""
+    heard_ns = buffer.now_ns
+    for tick in range(round(SILENCE_S / TICK_S)):
+        time.sleep(TICK_S)
+        if buffer.now_ns != heard_ns:
+            return
+        if tick * TICK_S > _WORTH_SAYING_S:
+            report(Feedback("waiting", "Waiting for the band"))
+    raise GoalError(Fault.NO_SIGNAL, "no EMG is arriving; check that the rig runs and the band is on")
+
+
+def await_use(buffer: EmgBuffer, start_ns: int, duration_s: float, words: str, report: Report) -> int:
+    """Wait until the stream has run for `duration_s` from `start_ns`, and return its time."""
+    times = stream_times(buffer, start_ns)
+    while (done_s := ((now_ns := next(times)) - start_ns) / 1e9) < duration_s:
+        report(Feedback("recording", words, done_s / duration_s, duration_s - done_s))
+    return now_ns
+
+
+class Guide:
+    def __init__(self, rig: Rig, protocol: Protocol, report: Report) -> None:
+        self._rig, self._protocol, self._report = rig, protocol, report
+        self._done_s, self._total_s = 0.0, protocol.duration_s
+        self._times = stream_times(rig.buffer)
+
+    def lead(self) -> list[Cued]:
+        """Give every cue, and return them as given. The last has no label."""
+        cues: list[Cued] = []
+        for part in self._protocol.parts:
+            self._settle_motor(part.motor)
+            with self._cueing(cues) as give:
+                self._lead_part(part, give)
+        return cues
+
+    @contextmanager
+    def _cueing(self, cues: list[Cued]) -> Iterator[Callable[[int, Step], None]]:
+        def give(time_ns: int, step: Step) -> None:
+            cues.append(Cued(time_ns, step.label, step.strength))
+            self._rig.cue(time_ns, step)
+
+        try:
+            yield give
+        finally:
+            give(self._rig.buffer.now_ns, Step())
+
+    def _lead_part(self, part: Part, give: Callable[[int, Step], None]) -> None:
+        start_ns = now_ns = next(self._times)
+        for position, step in enumerate(part.steps):
+            start_ns = now_ns if now_ns - start_ns > _SLIP_NS else start_ns
+            end_ns = start_ns + round(step.duration_s * 1e9)
+            give(start_ns, step)
+            while now_ns < end_ns:
+                if part.motor is not None and bool(self._rig.armed()) != part.motor:
+                    change = "stopped" if part.motor else "armed"
+                    fault = Fault.MOTOR_NOT_ARMED if part.motor else Fault.CANCELLED
+                    raise GoalError(fault, f"the motor was {change} during the cues; start again when ready")
+                left_s = (end_ns - now_ns) / 1e9
+                progress = (self._done_s + step.duration_s - left_s) / self._total_s
+                upcoming = _upcoming(part.steps[position + 1 :], end_ns, now_ns)
+                phase = "recording" if step.label else "waiting"
+                self._report(Feedback(phase, step.words, progress, left_s, step.label, upcoming))
+                now_ns = next(self._times)
+            start_ns = end_ns
+            self._done_s += step.duration_s
+
+    def _settle_motor(self, on: bool | None) -> None:
+        if on is None:
+            return
+        if not on and self._rig.armed():
+            self._rig.stop()
+        start_ns = now_ns = next(self._times)
+        while bool(self._rig.armed()) != on:
+            if (left_s := MOTOR_WAIT_S - (now_ns - start_ns) / 1e9) <= 0:
+                cause = "nobody armed the motor" if on else "the motor did not stop"
+                raise GoalError(Fault.MOTOR_NOT_ARMED, f"{cause}; check the controller and start again")
+            words = "Arm the motor when the wearer is ready" if on else "Stopping the motor"
+            self._report(Feedback("waiting", words, self._done_s / self._total_s, left_s))
+            now_ns = next(self._times)
+
+
+def _upcoming(steps: Sequence[Step], start_ns: int, now_ns: int) -> list[tuple[int, Step]]:
+    starts_ns = itertools.accumulate((round(step.duration_s * 1e9) for step in steps), initial=start_ns)
+    timed = zip(starts_ns, steps, strict=False)
+    return list(itertools.takewhile(lambda cue: cue[0] < now_ns + LOOK_AHEAD_S * 1e9, timed))

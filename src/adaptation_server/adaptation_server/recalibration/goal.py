@@ -1,0 +1,75 @@
+"""A Recalibrate goal, checked and with its defaults filled in, before anyone is asked to record for it."""
+
+from dataclasses import dataclass, replace
+
+from adaptation_server.recalibration.emg_buffer import KEEP_S
+from adaptation_server.worker.process import NO_METHOD
+from emg_runtime.errors import IntendonError
+from emg_runtime.limits import MAX_RECORDING_S
+from intent_inference.calibration.calibrate import check_choice
+
+GUIDED, RECENT, CUED, BAGS, ONLINE, RECORD = SOURCES = "guided", "recent", "cued", "bags", "online", "record"
+
+_DEFAULT_METHODS = {ONLINE: "disagreement", RECORD: NO_METHOD}
+_DEFAULT_DURATIONS_S = {RECENT: 40.0, CUED: 120.0, ONLINE: 10.0, RECORD: MAX_RECORDING_S}
+_MIN_DURATION_S = 1.0
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The fields are those of the action."""
+
+    wearer: str = ""
+    source: str = ""
+    method: str = ""
+    preset: str = ""
+    protocol: str = ""
+    gesture: str = ""
+    duration_s: float = 0.0
+    bags: tuple[str, ...] = ()
+    uploads: tuple[tuple[str, bytes], ...] = ()
+    no_labels: bool = False
+    fresh: bool = False
+    seed: int = 0
+
+    @property
+    def labelled(self) -> bool:
+        return self.source not in (RECENT, ONLINE) and not self.no_labels
+
+    def completed(self) -> "Goal":
+        source = self.source or (BAGS if self.bags or self.uploads else GUIDED)
+        if source not in SOURCES:
+            raise IntendonError(f"unknown source {source!r}; choose from {', '.join(SOURCES)}")
+        method = self.method or ("prototypes" if self.gesture else _DEFAULT_METHODS.get(source, "auto"))
+        goal = replace(self, source=source, method=method, preset=self.preset or "default")
+        goal._require_fitting_fields()
+        if method != NO_METHOD:
+            check_choice(method, goal.preset, labelled=goal.labelled, has_earlier=True)
+        return replace(goal, duration_s=self.duration_s or _DEFAULT_DURATIONS_S.get(source, 0.0))
+
+    def _require_fitting_fields(self) -> None:
+        given = {
+            "a protocol": (self.protocol, [GUIDED]),
+            "a gesture": (self.gesture, [GUIDED]),
+            "a recording": (self.bags or self.uploads, [BAGS]),
+            "a duration": (self.duration_s, list(_DEFAULT_DURATIONS_S)),
+            "ignoring labels": (self.no_labels, [BAGS, RECENT, ONLINE]),
+        }
+        for what, (value, sources) in given.items():
+            if value and self.source not in sources:
+                raise IntendonError(f"{what} goes with the source {' or '.join(sources)}, not {self.source}")
+        longest_s = MAX_RECORDING_S if self.source == RECORD else KEEP_S
+        if self.duration_s and not _MIN_DURATION_S <= self.duration_s <= longest_s:
+            raise IntendonError(
+                f"the duration must be from {_MIN_DURATION_S:g} to {longest_s:g} s, got {self.duration_s:g}"
+            )
+        if self.source == BAGS and not (self.bags or self.uploads):
+            raise IntendonError("the goal names no recording; give bags or uploads")
+        if self.source == RECORD and self.method != NO_METHOD:
+            raise IntendonError("the source record trains nothing; leave out the method")
+        if self.source == ONLINE and self.method == NO_METHOD:
+            raise IntendonError(
+                "the source online needs a method; to keep a recording, use the source record"
+            )
+        if self.fresh and not self.labelled:
+            raise IntendonError("without labels a model can only be adapted; to start afresh, use cues")

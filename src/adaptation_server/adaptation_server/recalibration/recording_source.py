@@ -1,0 +1,160 @@
+"""Getting a goal's recordings from their source into the wearer's profile, as bags."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.profiles.index import RecordingEntry
+from adaptation_server.profiles.profile import Profile, storing
+from adaptation_server.recalibration.cueing import Guide, Report, await_signal, await_use
+from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
+from adaptation_server.recalibration.goal import BAGS, CUED, GUIDED, RECENT, Goal
+from adaptation_server.rig import Feedback, Rig
+from emg_recordings.bags import write_bag
+from emg_recordings.bags.definitions import TOPIC_TYPES, our_types, serialised
+from emg_recordings.bags.live import LiveBag
+from emg_recordings.packets import packets_of
+from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording, Signal
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+from wearer_tasks import protocols
+
+# A recording of use is written in steps of this, and this far behind, so that cues have arrived.
+_STEP_NS = 400_000_000
+
+
+def cut_recording(buffer: EmgBuffer, start_ns: int, stop_ns: int, cues: Sequence[Cued] = ()) -> Recording:
+    signal, block = buffer.signal, buffer.cut(start_ns, stop_ns, cues)
+    if signal is None or block is None:
+        raise GoalError(Fault.NO_SIGNAL, "no EMG came in that time; check the band and try again")
+    return Recording.from_block("the recording", signal, block)
+
+
+class RecordingSource:
+    def __init__(self, goal: Goal, rig: Rig, profile: Profile, report: Report) -> None:
+        self._goal, self._rig, self._profile, self._report = goal, rig, profile, report
+        self._buffer = rig.buffer
+
+    def gather(self, current: Model | None, scratch: Path) -> list[RecordingEntry]:
+        source = self._goal.source
+        if source == GUIDED:
+            return [self._keep(self._guided(self._protocol(current)), source)]
+        if source in (RECENT, CUED):
+            return [self._keep(self._recent() if source == RECENT else self._cued(), source)]
+        index = self._profile.read()
+        uploads = [_unpack(scratch / str(n), *upload) for n, upload in enumerate(self._goal.uploads)]
+        # Everything is opened before anything is kept.
+        found = [index.recording(bag) or open_recording(bag) for bag in self._goal.bags]
+        found += [open_recording(upload) for upload in uploads]
+        return [self._keep(each, BAGS) if isinstance(each, Recording) else each for each in found]
+
+    def record_until_cancelled(self, entry: RecordingEntry) -> None:
+        """Write use to disk as it comes, with the entry listed first, so that a kill loses under a second."""
+        await_signal(self._buffer, self._report)
+        assert self._buffer.signal
+        signal, endings = self._buffer.signal, list[GoalError]()
+        with storing(self._profile.folder):
+            bag = LiveBag(self._profile.bag_path(entry.id))
+            self._profile.put_recording(entry)
+            for packet in packets_of(self._live_blocks(bag, signal, entry, endings), signal):
+                for topic, fields in packet.messages(signal):
+                    bag.write(f"/{topic}", TOPIC_TYPES[topic], serialised(topic, packet.time_ns, fields))
+            bag.finish()
+        self._profile.put_recording(entry)
+        if endings and endings[0].fault != Fault.CANCELLED:
+            raise endings[0]
+
+    def _live_blocks(
+        self, bag: LiveBag, signal: Signal, entry: RecordingEntry, endings: list[GoalError]
+    ) -> Iterator[Block]:
+        def report(_feedback: Feedback) -> None:
+            left_s = self._goal.duration_s - (self._buffer.now_ns - start_ns) / 1e9
+            self._report(Feedback("recording", "Recording", 1 - left_s / self._goal.duration_s, left_s))
+
+        start_ns = done_ns = self._buffer.now_ns
+        end_ns = start_ns + round(self._goal.duration_s * 1e9)
+        while done_ns < end_ns and not endings:
+            try:
+                stop_ns = await_use(self._buffer, done_ns, 2 * _STEP_NS / 1e9, "", report) - _STEP_NS
+            except GoalError as error:
+                endings.append(error)
+                stop_ns = self._buffer.now_ns + 1
+            block = self._buffer.cut(done_ns, min(stop_ns, end_ns), self._buffer.cues())
+            if block and self._buffer.signal == signal:
+                entry.duration_s = round(entry.duration_s + len(block) / signal.rate_hz, 3)
+                yield block
+                bag.flush()
+            done_ns = stop_ns
+
+    def _protocol(self, current: Model | None) -> protocols.Protocol:
+        goal = self._goal
+        # Prototypes know the other gestures already; any other model must be shown them too.
+        alone = goal.gesture and current and current.method == goal.method == "prototypes" and not goal.fresh
+        protocol = protocols.Protocol(())
+        if goal.protocol or not alone:
+            classes = current.classes if current else (RELAX, OPEN, CLOSE)
+            protocol = protocols.find_protocol(goal.protocol or protocols.DEFAULT, classes, goal.seed)
+        if any(part.motor for part in protocol.parts):
+            if current is None:
+                raise IntendonError(
+                    "with the motor on, the wearer's own model moves the hand, and they have none yet; "
+                    f"record {protocols.DEFAULT} first"
+                )
+            if self._rig.armed() is None:
+                raise GoalError(
+                    Fault.MOTOR_NOT_ARMED, "this protocol needs a motor, and the rig has none; choose another"
+                )
+        return protocol.with_gesture(goal.gesture) if goal.gesture else protocol
+
+    def _guided(self, protocol: protocols.Protocol) -> Recording:
+        our_types()  # Slow the first time, so not left until the wearer is waiting.
+        await_signal(self._buffer, self._report)
+        with self._buffer.holding():
+            cues = Guide(self._rig, protocol, self._report).lead()
+            return cut_recording(self._buffer, cues[0].time_ns, cues[-1].time_ns, cues)
+
+    def _recent(self) -> Recording:
+        await_signal(self._buffer, self._report)
+        duration_s = self._goal.duration_s
+        now_ns = await_use(
+            self._buffer, self._buffer.oldest_ns, duration_s, "Use the hand as usual", self._report
+        )
+        return cut_recording(self._buffer, now_ns - round(duration_s * 1e9), now_ns)
+
+    def _cued(self) -> Recording:
+        now_ns, cues = self._buffer.now_ns, self._buffer.cues()
+        recording = cut_recording(self._buffer, now_ns - round(self._goal.duration_s * 1e9), now_ns, cues)
+        labels = recording.load().labels
+        if labels is None or not len(cued := (labels != "").nonzero()[0]):
+            raise IntendonError(
+                f"there was no cue in the last {self._goal.duration_s:g} s; use the source guided or recent"
+            )
+        return recording.cut(cued[0], cued[-1] + 1)
+
+    def _keep(self, recording: Recording, source: str) -> RecordingEntry:
+        entry, count = RecordingEntry(source), 0
+
+        def blocks() -> Iterator[Block]:
+            nonlocal count
+            for block in recording.blocks():
+                self._report(Feedback("training", "Keeping the recording"))
+                count += len(block)
+                yield block
+
+        with storing(self._profile.folder):
+            write_bag(self._profile.bag_path(entry.id), [replace(recording, blocks=blocks)])
+        entry.duration_s = round(count / recording.signal.rate_hz, 3)
+        self._profile.put_recording(entry)
+        return entry
+
+
+def _unpack(folder: Path, name: str, data: bytes) -> Path:
+    # Some layouts are known by their file's name, so a harmless form of it is kept.
+    file = folder / (re.sub(r"[^A-Za-z0-9_.-]", "_", Path(name).name)[-100:].lstrip(".") or "upload")
+    with storing(folder):
+        folder.mkdir()
+        file.write_bytes(data)
+    return file

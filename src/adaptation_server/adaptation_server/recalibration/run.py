@@ -1,0 +1,181 @@
+"""One goal from start to end: get recordings, have a worker train and check, and make the model live."""
+
+import math
+from dataclasses import replace
+
+from adaptation_server.outcome import Fault, GoalError, Outcome, explained
+from adaptation_server.profiles.index import RecordingEntry
+from adaptation_server.profiles.profile import storing
+from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.recalibration.cueing import Report, await_signal, await_use
+from adaptation_server.recalibration.goal import ONLINE, RECORD, Goal
+from adaptation_server.recalibration.recording_source import RecordingSource, cut_recording
+from adaptation_server.rig import Feedback, Rig
+from adaptation_server.worker.process import NO_METHOD, Job, Verdict, Worker
+from emg_recordings.bags import write_bag
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+from wearer_tasks.protocols import find_protocol
+
+_WORDS = {"training": "Learning; you can relax", "checking": "Checking the new model"}
+# An online goal outlasts an update that fails one of these: the next seconds may be better.
+_PASSING = (Fault.UNSURE, Fault.WORSE_THAN_CURRENT, Fault.DEAD_ELECTRODE)
+_CARRY_OVER_NS = 30 * 10**9
+
+
+class Recalibration:
+    def __init__(self, goal: Goal, rig: Rig, wearers: Wearers, show: Report) -> None:
+        self._goal, self._rig, self._wearers, self._show = goal, rig, wearers, show
+        self._outcome = Outcome()
+        self._cancelled = self._begun = False
+        self._worker: Worker | None = None
+        self._live: Model | None = None
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def run(self) -> Outcome:
+        try:
+            self._run()
+        except Exception as error:
+            unnamed = Fault.BAD_GOAL if isinstance(error, IntendonError) else Fault.TRAINING_FAILED
+            fault = error.fault if isinstance(error, GoalError) else unnamed
+            self._outcome.error, self._outcome.message = fault.value, explained(error)
+        return self._outcome
+
+    def _run(self) -> None:
+        goal = self._goal = self._goal.completed()
+        if goal.protocol:
+            find_protocol(goal.protocol)  # Refused before the goal has changed anything.
+        if goal.method != NO_METHOD:
+            self._rig.connect(lambda: self._report(Feedback("waiting", "Waiting for the rig")))
+        self._profile = self._wearers.select(goal.wearer)
+        source = RecordingSource(goal, self._rig, self._profile, self._report)
+        self._live, self._begun = self._rig.live_model(), True
+        current = self._wearers.current_model(self._profile)
+        if not (current or goal.labelled):
+            raise IntendonError(f"{self._profile.name} has no model to adapt yet; record one guided motion")
+
+        if goal.source == RECORD:
+            entry = RecordingEntry(RECORD, model_id=current.id if current else "")
+            try:
+                source.record_until_cancelled(entry)
+            finally:
+                self._outcome.recording_id = entry.id if entry.duration_s else ""
+            self._outcome.message = f"kept {entry.duration_s:.0f} s"
+            return
+        with storing(self._profile.folder):
+            self._worker = Worker(goal.method)
+        with self._worker as worker:
+            if goal.source == ONLINE:
+                self._learn_online(worker)
+            else:
+                self._learn_once(worker, source.gather(current, worker.scratch), current)
+
+    def _report(self, feedback: Feedback) -> None:
+        """Show how things stand, and end the goal if it should not go on."""
+        if self._cancelled:
+            raise GoalError(Fault.CANCELLED, "the goal was called off, and the model is as it was")
+        if self._begun and not self._wearers.is_selected(self._profile):
+            raise GoalError(Fault.CANCELLED, "another wearer was selected meanwhile")
+        if self._begun and self._goal.method != NO_METHOD and self._rig.live_model() is not self._live:
+            raise GoalError(Fault.CANCELLED, "the model was changed meanwhile; start again if need be")
+        if self._worker:
+            self._worker.require_alive()
+        self._show(feedback)
+
+    def _learn_once(self, worker: Worker, entries: list[RecordingEntry], current: Model | None) -> None:
+        outcome, newest = self._outcome, entries[-1]
+        outcome.recording_id = newest.id
+        bags = [str(self._profile.bag_path(entry.id)) for entry in entries]
+        verdict = self._train(worker, bags, current)
+        outcome.notes = verdict.notes
+        outcome.accuracy_before, outcome.accuracy_after = (
+            score["accuracy"] if score else math.nan for score in (verdict.before, verdict.after)
+        )
+        # A recording keeps the score of its own day.
+        if len(entries) == 1 and not newest.score and current and verdict.before:
+            newest = replace(newest, model_id=current.id, score=verdict.before)
+        self._profile.put_recording(replace(newest, error=verdict.fault))
+        if self._goal.method != NO_METHOD:
+            with self._profile.editing() as index:
+                index.dead_electrodes = verdict.dead_electrodes
+        if verdict.fault:
+            raise GoalError(Fault(verdict.fault), verdict.message)
+        right = f"gets {outcome.accuracy_before:.0%}"
+        if self._goal.method == NO_METHOD:
+            outcome.message = "the recording is kept" + (
+                f"; the model {right} right" if verdict.before else ""
+            )
+            return
+        self._go_live(worker, verdict, [entry.id for entry in entries])
+        outcome.message = "the new model is live"
+        if verdict.after:
+            outcome.message += f", and gets {outcome.accuracy_after:.0%} of this recording right"
+            outcome.message += f" where the old one {right}" if verdict.before else ""
+
+    def _learn_online(self, worker: Worker) -> None:
+        buffer, bag, updates, held_back = self._rig.buffer, worker.scratch / "use", 0, 0
+        words = "Use the hand as usual"
+        try:
+            await_signal(buffer, self._report)
+            start_ns = stop_ns = buffer.now_ns
+            while True:
+                stop_ns = await_use(buffer, stop_ns, self._goal.duration_s, words, self._report)
+                with storing(worker.scratch):
+                    write_bag(bag, [cut_recording(buffer, start_ns, stop_ns)], overwrite=True)
+                verdict = self._train(worker, [str(bag)], self._live)
+                if verdict.fault and Fault(verdict.fault) not in _PASSING:
+                    raise GoalError(Fault(verdict.fault), verdict.message)
+                if verdict.fault:
+                    # With more use behind it, the next update may have seen every gesture.
+                    held_back, start_ns = held_back + 1, max(start_ns, stop_ns - _CARRY_OVER_NS)
+                    words, self._outcome.notes = f"Not updated: {verdict.message}", [verdict.message]
+                else:
+                    self._go_live(worker, verdict, [], supersede=updates > 0)
+                    updates, start_ns = updates + 1, stop_ns
+                    words = f"Use the hand as usual (updates so far: {updates})"
+        except GoalError:
+            if not self._cancelled:
+                raise
+        self._outcome.message = f"updates made: {updates}; held back by the check: {held_back}"
+
+    def _train(self, worker: Worker, bags: list[str], current: Model | None) -> Verdict:
+        goal, index = self._goal, self._profile.read()
+        with storing(worker.scratch):
+            if current:
+                current.save(worker.scratch / "current", overwrite=True)
+        job = Job(
+            bags,
+            output=str(worker.scratch / "new"),
+            current=str(worker.scratch / "current") if current else "",
+            build_on_current=not goal.fresh,
+            labelled=goal.labelled,
+            preset=goal.preset,
+            seed=goal.seed,
+            steadiness=index.steadiness,
+            known_dead=index.dead_electrodes,
+        )
+        return worker.run(job, lambda phase, done: self._report(Feedback(phase, _WORDS[phase], done)))
+
+    def _go_live(
+        self, worker: Worker, verdict: Verdict, recording_ids: list[str], *, supersede: bool = False
+    ) -> None:
+        model, profile = Model.load(worker.scratch / "new"), self._profile
+
+        def keep() -> None:
+            profile.add_model(
+                model,
+                self._goal.source,
+                recording_ids=recording_ids,
+                score=verdict.after,
+                supersede=supersede,
+            )
+
+        def poll() -> None:
+            self._report(Feedback("loading", "Switching to the new model"))
+
+        with self._wearers.lock:
+            poll()
+            self._wearers.go_live(profile, model, keep, poll)
+            self._live, self._outcome.model_id = self._rig.live_model(), model.id

@@ -1,0 +1,1 @@
+"""The process in which a model is trained, apart from the server."""

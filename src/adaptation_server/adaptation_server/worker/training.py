@@ -1,0 +1,127 @@
+"""The worker process: check the recordings, train, check the model. `worker.Worker` starts it."""
+
+import importlib
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+
+from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.worker.process import NO_METHOD, Job, Verdict
+from emg_recordings.bags.definitions import our_types
+from emg_recordings.joining import require_alike
+from emg_recordings.recording import Recording
+from emg_recordings.sources import open_recording
+from emg_runtime.errors import IntendonError
+from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.faults import CheckError
+from intent_inference.calibration.model_checks import Trial
+from intent_inference.calibration.signal_checks import check_cues, check_electrodes, dead_electrodes
+from intent_inference.methods import METHODS
+from intent_inference.model import Model
+from intent_inference.steadiness import with_steadiness
+
+REPORT_PERIOD_S = 0.05
+IN_MEMORY_VALUES = 10**7
+
+
+def work(job: Job, method: str, report: Callable[[str, float], None]) -> Verdict:
+    verdict = Verdict()
+    try:
+        _work(job, method, report, verdict)
+    except IntendonError as error:
+        fault = error.fault if isinstance(error, GoalError | CheckError) else Fault.TRAINING_FAILED
+        verdict.fault, verdict.message = fault.value, str(error)
+    return verdict
+
+
+def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: Verdict) -> None:
+    recordings = [_open(bag, job.labelled) for bag in job.bags]
+    current = Model.load(job.current) if job.current else None
+    for recording in recordings:
+        require_alike(recording, recordings[0])
+    if current and not current.signal.matches(recordings[0].signal) and job.labelled:
+        current = None
+    elif current:
+        current.require_signal(recordings[0].signal, "the recording")
+    trial = Trial(recordings)
+    if current and (before := trial.score(current)):
+        verdict.before = asdict(before)
+    if method == NO_METHOD:
+        return
+
+    dead = verdict.dead_electrodes = dead_electrodes(recordings[-1])
+    # Without labels, `auto` is the way to carry on past a dead electrode.
+    tolerated = set(dead) <= set(job.known_dead) or (method == "auto" and not job.labelled)
+    verdict.notes += check_electrodes(dead, recordings[-1].signal.channels, tolerated=tolerated)
+    if job.labelled:
+        check_cues(recordings)
+    model = calibrate(
+        recordings,
+        method,
+        earlier=current if job.build_on_current else None,
+        labelled=job.labelled,
+        preset=job.preset,
+        seed=job.seed,
+        progress=lambda done: report("training", done),
+    )
+    if job.steadiness is not None:
+        model = with_steadiness(model, job.steadiness)
+
+    report("checking", 0.0)
+    verdict.notes += model.notes
+    if after := trial.score(model):
+        verdict.after = asdict(after)
+    report("checking", 0.9)
+    verdict.notes += trial.check(model, current)
+    model.save(job.output, overwrite=True)
+
+
+def _open(bag: str, labelled: bool) -> Recording:
+    recording = open_recording(bag)
+    # The checks and the method read it many times over.
+    if (recording.sample_count or 0) * recording.signal.channels <= IN_MEMORY_VALUES:
+        recording = recording.cut()
+    return recording if labelled else recording.without_labels()
+
+
+def _listen(jobs: "queue.Queue[str]") -> None:
+    for line in sys.stdin:
+        jobs.put(line)
+    # The server has gone, and nobody waits for this model.
+    os._exit(0)
+
+
+def main(method: str) -> None:
+    # Ctrl-C in a terminal reaches every process; it is for the server to end this one.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)
+    jobs: queue.Queue[str] = queue.Queue()
+    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+    last = ("", 0.0)
+
+    def report(phase: str, done: float) -> None:
+        nonlocal last
+        if phase != last[0] or time.monotonic() - last[1] > REPORT_PERIOD_S:
+            last = (phase, time.monotonic())
+            print(json.dumps({"phase": phase, "done": float(done)}), file=replies)
+
+    our_types()
+    # What fails here fails again in the job, which can report it.
+    with suppress(IntendonError):
+        if method in METHODS:
+            module = importlib.import_module(METHODS[method].fit_module)
+            getattr(module, "warm_up", lambda: None)()
+    while True:
+        print(json.dumps(asdict(work(Job(**json.loads(jobs.get())), method, report))), file=replies)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

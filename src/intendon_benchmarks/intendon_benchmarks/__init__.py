@@ -1,0 +1,29 @@
+"""Benchmarks. Each is a module with `run(options) -> Report`, and one line here.
+
+This module imports nothing heavy, so that `intendon bench --help` can list them.
+"""
+
+#: Name: summary. The module is the name with underscores.
+BENCHES = {
+    "next-session": "a later session of the same person, with one motion, none, or no history",
+    "band-shift": "the band turned by 45°, with and without labels",
+    "gestures": "seven gestures from a new wearer",
+    "stroke": "one recording of a person with stroke",
+    "long-stream": "each person's sessions end to end: recovering by itself against a frozen model",
+    "steadiness": "delay against false starts across the knob, beside LibEMG's vote length",
+    "ablation": "auto with each ingredient taken out",
+    "metaemg": "the MetaEMG paper's tables and ablations",
+    "semi-supervised": "the disagreement and K-means oracles, scored by motor command",
+    "maml": "proportional control: R² after recalibration",
+    "prototypes": "one-shot gestures against five baselines",
+    "awac": "eight rounds of the rhythm game",
+    "methods": "how long each method takes to learn, and to decide",
+}
+
+#: The same for those that start nodes, whose modules are in intendon_benchmarks.live.
+LIVE_BENCHES = {
+    "speed": "decision time, latency, CPU and replay, each against a baseline in the same run",
+    "recalibration": "how long fine-tuning takes, and the control path's latency meanwhile",
+    "console": "what a viewer, and a frozen one, cost the control path",
+    "soak": "30 minutes of the simulated rig with random faults and recalibrations",
+}

@@ -1,0 +1,219 @@
+"""The control path between two emulated serial lines, timed from outside: Myo bytes in, servo bytes out."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.recording import Recording
+from emg_runtime.errors import IntendonError
+from emg_runtime.install.ros_environment import python_module, ros_environment
+from intendon.rig.claim import claim
+from intendon.rig.nodes import NODE_ENVIRONMENT
+from intendon.rig.plan import Choices, plan
+from intendon.rig.runner import start_node
+from intent_inference.calibration.calibrate import calibrate
+from intent_inference.steadiness import with_steadiness
+from orthosis_sim.emulators.dynamixel import DynamixelEmulator
+from orthosis_sim.emulators.myo import MyoBand, MyoDongle
+from orthosis_sim.pty_line import PtyLine, serving
+from orthosis_sim.session import motions, simulate
+from orthosis_sim.wearer import Wearer
+
+CONTROL_PATH = ("myo", "intent", "controller")
+_STAND_INS = "intendon_benchmarks.live.stand_in_node"
+_START_TIMEOUT_S = 90.0
+_HOLD_S = 0.25
+
+# What the driver says to the dongle: connect, subscribe to the IMU and to EMG, set the mode, never sleep.
+_HANDSHAKE = [
+    "000F0603 D4D152C746DC 00 0600 0600 4000 0000",
+    *(f"00060405 00 {handle}00 02 0100" for handle in ("1D", "2C", "2F", "32", "35")),
+    "00090405 00 1900 05 0103020100",
+    "00070405 00 1900 03 090101",
+]
+
+
+def one_motion(take: int = 0) -> Recording:
+    return simulate(motions(1), Wearer(impairment=0), take=take)
+
+
+@dataclass(frozen=True)
+class Window:
+    """What was measured over a stretch of time."""
+
+    latencies_s: list[float]
+    cpu_s: dict[str, float]
+    duration_s: float
+
+    def __add__(self, other: "Window") -> "Window":
+        cpu_s = {name: used_s + other.cpu_s[name] for name, used_s in self.cpu_s.items()}
+        return Window(self.latencies_s + other.latencies_s, cpu_s, self.duration_s + other.duration_s)
+
+    def latency_ms(self, percentile: float) -> float:
+        if not self.latencies_s:
+            raise IntendonError("no command reached the motor; run the benchmark on a quiet machine")
+        return float(np.percentile(self.latencies_s, percentile)) * 1000
+
+    def cpu_share(self, names: tuple[str, ...] = CONTROL_PATH) -> float:
+        return sum(self.cpu_s[name] for name in names) / self.duration_s
+
+    def row(self) -> dict[str, Any]:
+        return {
+            "commands": len(self.latencies_s),
+            "p50 ms": self.latency_ms(50),
+            "p99 ms": self.latency_ms(99),
+            "cores": self.cpu_share(),
+        }
+
+
+class _TimedDongle(MyoDongle):
+    """Plays a wearer who changes gesture four times a second, and notes when each sample left."""
+
+    def __init__(self, *, numbered: bool) -> None:
+        block, hold = one_motion(take=1).load(), round(_HOLD_S * 200)
+        labels = np.asarray(block.labels)
+        # The end of each cue, when the muscle is steady.
+        steady = [block.emg[labels == name][-6 * hold :] for name in ("open", "relax", "close", "relax")]
+        self._stimulus = np.concatenate([part[turn * hold :][:hold] for turn in range(6) for part in steady])
+        self._taken = 0
+        self.sent_s: list[float] = []
+        self._numbered = numbered
+        super().__init__(MyoBand(self._take))
+
+    def _take(self, count: int) -> NDArray[Any]:
+        self._taken += count
+        if self._numbered:
+            return np.frombuffer((self._taken - count).to_bytes(8 * count, "little"), np.int8)
+        return self._stimulus[np.arange(self._taken - count, self._taken) % len(self._stimulus)]
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        output = super().exchange(received, now_s)
+        self.sent_s += [time.monotonic()] * (self._taken - len(self.sent_s))
+        return output
+
+
+class LineRig(ExitStack):
+    """The real driver, intent node and controller, and `extra` nodes; or `idle` stand-ins that do no work."""
+
+    def __init__(self, *, idle: bool = False, extra: Mapping[str, Mapping[str, Any]] | None = None) -> None:
+        super().__init__()
+        self._idle, self._extra = idle, extra or {}
+        self._dongle, self._servo = _TimedDongle(numbered=idle), DynamixelEmulator()
+        self.namespace = f"bench{os.getpid()}"
+        self.env = {**NODE_ENVIRONMENT, **ros_environment()}
+        self.processes: dict[str, subprocess.Popen[bytes]] = {}
+
+    def __enter__(self) -> "LineRig":
+        if sys.platform != "linux":
+            raise IntendonError("this benchmark reads /proc, so it needs Linux")
+        try:
+            self._start()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    @contextmanager
+    def measuring(self, windows: list[Window]) -> Iterator[None]:
+        """Add what happens during the block to `windows`."""
+        start_s, before = time.monotonic(), self._cpu_s()
+        yield
+        end_s, after = time.monotonic(), self._cpu_s()
+        cpu_s = {name: after[name] - before[name] for name in after}
+        windows.append(Window(self._latencies_s(start_s, end_s), cpu_s, end_s - start_s))
+
+    def memory_mb(self, name: str) -> float:
+        status = Path(f"/proc/{self.processes[name].pid}/status").read_text()
+        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+
+    def _start(self) -> None:
+        self.enter_context(claim(self.env, self.namespace))
+        self.folder = folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="intendon-")))
+        myo_line = PtyLine(folder / "myo", self._dongle)
+        if self._idle:
+            for command in _HANDSHAKE:
+                for received in (bytes.fromhex(command), b""):
+                    self._dongle.exchange(received, time.monotonic())
+                    time.sleep(0.01)  # One connection interval.
+        self._servo_line = PtyLine(folder / "servo", self._servo)
+        self.enter_context(serving(myo_line, self._servo_line))
+        self.callback(self._end_nodes)
+        for role in ("listener", *(CONTROL_PATH if self._idle else ())):
+            stand_in = [*python_module(_STAND_INS), role, str(folder), "--ros-args"]
+            self.processes[role] = start_node([*stand_in, "-r", f"__ns:=/{self.namespace}"], self.env)
+        if not self._idle:
+            for node in plan(self._choices(), folder):
+                self.processes[node.name] = start_node(node.command(self.namespace), self.env)
+        deadline_s = time.monotonic() + _START_TIMEOUT_S
+        while len(self._commands()) < 10:
+            if time.monotonic() > deadline_s or any(
+                each.poll() is not None for each in self.processes.values()
+            ):
+                raise IntendonError("the benchmark's rig did not start; see that intendon demo runs")
+            time.sleep(0.2)
+
+    def _choices(self) -> Choices:
+        # The knob moves thresholds, not work: at its quick end there are more commands to time.
+        with_steadiness(calibrate([one_motion()]), 0.0).save(self.folder / "model")
+        device = {"port": "{run_dir}/servo", "watchdog_s": 2.5, "reply_timeout_s": 0.8}
+        nodes = {
+            "myo": {"port": "{run_dir}/myo", "address": self._dongle.bands[0].address},
+            "intent": {"model": "{run_dir}/model"},
+            "controller": {
+                "motor": "dynamixel",
+                "arm_on_start": True,
+                "gestures": {"relax": "hold"},
+                "device": device,
+            },
+            **self._extra,
+        }
+        rig = self.folder / "rig.json"
+        rig.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items()}))
+        return Choices(rig, headless="console" not in nodes, monitor=False)
+
+    def _end_nodes(self) -> None:
+        for process in self.processes.values():
+            process.terminate()
+        for process in self.processes.values():
+            process.wait()
+
+    def _cpu_s(self) -> dict[str, float]:
+        def used_s(pid: int) -> float:
+            fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+            return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+        return {name: used_s(process.pid) for name, process in self.processes.items()}
+
+    def _commands(self) -> list[tuple[int, float]]:
+        """The sample that caused each command, and when the controller had its intent."""
+        log, ahead_s = self.folder / "commands", time.time() - time.monotonic()
+        lines = log.read_text().split("\n")[:-1] if log.exists() else []
+        return [(int(sample), int(time_ns) / 1e9 - ahead_s) for sample, time_ns in map(str.split, lines)]
+
+    def _latencies_s(self, start_s: float, end_s: float) -> list[float]:
+        with self._servo_line.lock:
+            goals_s = [write.time_s for write in self._servo.writes if write.name == "goal_position"]
+        commands, latencies_s = self._commands(), []
+        for (sample, decided_s), (_, following_s) in pairwise(commands):
+            sent_s, goal = self._dongle.sent_s[sample], bisect_left(goals_s, decided_s)
+            # A command that leaves the goal where it is puts nothing on the line.
+            if start_s <= sent_s < end_s and goal < len(goals_s) and goals_s[goal] < following_s:
+                latencies_s.append(goals_s[goal] - sent_s)
+        return latencies_s
+
+
+def total(windows: list[Window]) -> Window:
+    return sum(windows[1:], windows[0])

@@ -1,0 +1,107 @@
+"""Guards on the accuracy of `auto` on real recordings, and the benchmarks that measure it."""
+
+import json
+
+import numpy as np
+import pytest
+from scipy.stats import mode
+
+from command_line import intendon, refusal
+from intendon_benchmarks import libemg_peer, long_stream
+from intendon_benchmarks.accuracy.protocols import BAND_SHIFT, GESTURES, NEXT_SESSION, STROKE
+from intendon_benchmarks.accuracy.report import run_protocol
+from intendon_benchmarks.accuracy.trial import pooled_scores
+from intendon_benchmarks.harness import Options
+from intent_inference.calibration.scores import Timeline
+
+pytestmark = pytest.mark.xdist_group("auto_accuracy")
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+def quick(protocol, data, arm):
+    return run_protocol(protocol, Options(data=data, arm=arm, quick=True)).headline["arms"][arm]
+
+
+# Each floor lies a little under what the quick subset scores.
+@pytest.mark.parametrize(
+    ("protocol", "arm", "name", "floor"),
+    [
+        (NEXT_SESSION, "no-labels", "steady", 0.96),
+        (BAND_SHIFT, "no-labels", "steady", 0.95),
+        (GESTURES, "new-wearer", "steady", 0.975),
+    ],
+    ids=["next-session", "band-shift", "gestures"],
+)
+def test_accuracy_has_not_regressed(data, protocol, arm, name, floor):
+    scores = quick(protocol, data, arm)
+
+    assert scores[name] > floor
+    assert scores["swapped"] < 0.01
+
+
+def test_one_motion_gives_clean_quick_transitions_and_few_false_starts(data):
+    scores = quick(NEXT_SESSION, data, "one-motion")
+
+    assert scores["transition"] > 0.88
+    assert scores["delay_s"] < 0.42
+    assert scores["false_starts_per_min"] < 0.3
+
+
+def test_the_command_reports_and_plots_the_stroke_recording(data, tmp_path):
+    done = intendon(
+        "bench", STROKE.name, "--data", data, "--jobs", 1, "--json", "--plots", tmp_path / "plots"
+    )
+
+    assert json.loads(done.stdout)["arms"]["new-wearer"]["raw_accuracy"] > 0.94
+    assert (tmp_path / "plots" / "stroke.png").stat().st_size > 1000
+    assert "choose from new-wearer" in refusal("bench", STROKE.name, "--data", data, "--arm", "stale")
+
+
+def test_over_a_long_stream_recovering_mends_a_turned_band_and_harms_no_other(data, tmp_path):
+    folder = tmp_path / "myo-readings" / "_readings_right_hand"
+    folder.mkdir(parents=True)
+    for session in ("41924-1", "41924-2"):
+        (folder / session).symlink_to(data / "myo-readings" / "_readings_right_hand" / session)
+
+    rows = long_stream.run(Options(data=tmp_path)).tables[0].rows
+
+    assert all(row["worst change"] >= 0 for row in rows)
+    assert rows[-1]["worst change"] > 0.05
+
+
+def test_no_trial_tests_on_what_it_was_calibrated_on(data):
+    for protocol in (NEXT_SESSION, BAND_SHIFT, GESTURES, STROKE):
+        split = protocol.split(*protocol.trials(Options(data=data))[0][1])
+        taught = b"".join(
+            each.load().emg.tobytes() for each in (*split.history, *split.calibration, *split.unlabelled)
+        )
+
+        assert not any(test.load().emg[:50].tobytes() in taught for test in split.tests)
+
+
+def test_pooled_streams_each_start_cold_and_swaps_are_counted():
+    def line(cued, decided):
+        return Timeline.of(np.repeat(cued, 10), np.repeat(decided, 10), 20)
+
+    scores = pooled_scores(
+        [
+            line(["close"] * 4, ["relax", "close", "close", "open"]),
+            line(["open"] * 4, ["relax", *["open"] * 3]),
+        ]
+    )
+
+    assert scores["steady"] == pytest.approx(5 / 6)
+    assert scores["swapped"] == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize("length", [1, 4, 12])
+def test_the_peers_vote_is_the_mode_of_the_last_decisions(length):
+    decisions = np.random.default_rng(0).integers(3, size=60)
+
+    expected = [mode(decisions[max(0, end - length) : end]).mode for end in range(1, 61)]
+
+    assert libemg_peer.majority(decisions, length).tolist() == expected

@@ -1,0 +1,71 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from intendon_benchmarks import cache
+from intendon_benchmarks.harness import Options, estimate, run_trials, wilcoxon_p
+
+
+def test_intervals_and_tests_count_people_not_trials():
+    values, people = [0.5] * 50 + [0.9] * 50, ["a"] * 50 + ["b"] * 50
+
+    assert (estimate(values, people).low, estimate(values, people).high) == pytest.approx((0.5, 0.9))
+    assert wilcoxon_p(values, [0.0] * 100, people) == 0.5
+
+
+@pytest.fixture
+def calls(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    yield tmp_path / "calls"
+    cache.source_digest.cache_clear()
+
+
+def square(calls, number):
+    with Path(calls).open("a") as file:
+        file.write(str(number))
+    return number**2
+
+
+def with_a_prior(calls, _name):
+    return run_trials(square, [(calls, 7)], Options())
+
+
+def test_trials_run_again_only_when_a_file_of_the_source_changes(calls, tmp_path, monkeypatch):
+    prior = tmp_path / "package" / "priors" / "any.safetensors"
+    prior.parent.mkdir(parents=True)
+    monkeypatch.setattr(cache, "package_folders", lambda: [tmp_path / "package"])
+
+    for content, numbers in (("old", [1, 2]), ("old", [3, 2]), ("new", [2])):
+        prior.write_text(content)
+        cache.source_digest.cache_clear()
+        results = run_trials(square, [(str(calls), number) for number in numbers], Options())
+        assert results == [number**2 for number in numbers]
+
+    assert calls.read_text() == "1232"
+
+
+def test_the_key_covers_every_python_package_of_the_workspace():
+    workspace = Path(__file__).parents[2]
+
+    in_workspace = {setup.parent.name for setup in workspace.glob("*/setup.py")}
+
+    assert {folder.name for folder in cache.package_folders()} == in_workspace
+
+
+def test_a_changed_recording_of_the_same_size_is_not_taken_for_the_old_one(tmp_path):
+    recording = tmp_path / "recording.csv"
+    recording.write_text("1")
+    before = cache.result_file(square, [recording])
+
+    os.utime(recording, ns=(1, 1))
+
+    assert cache.result_file(square, [recording]) != before
+
+
+def test_fresh_reaches_the_trials_that_a_trial_runs(calls):
+    run_trials(with_a_prior, [(str(calls), "a"), (str(calls), "b")], Options())
+    assert calls.read_text() == "7"
+
+    run_trials(with_a_prior, [(str(calls), "a")], Options(fresh=True))
+    assert calls.read_text() == "77"

@@ -1,0 +1,61 @@
+import json
+from types import SimpleNamespace as Message
+
+import pytest
+
+from command_line import intendon
+from intendon_benchmarks.live.soak_audit import safety_breaches, unreported_losses
+
+
+def at(time_ms, **fields):
+    sec, nanosec = divmod(time_ms * 10**6, 10**9)
+    return Message(header=Message(stamp=Message(sec=sec, nanosec=nanosec)), **fields)
+
+
+def breaches(intent=(), state=(), command=(), arm_calls_ms=(4900,)):
+    limits = {"travel_m": 0.05, "max_speed_m_s": 0.03, "max_force_n": 40}
+    intent = {"time_ms": 5000, "sample": 7, "label": "open", "off_arm": False, **dict(intent)}
+    state = {"state": "active", "armed": True, "position_m": 0.01, "force_n": 5, **limits, **dict(state)}
+    command = {
+        "action": "open",
+        "sample": 7,
+        "position_m": 0.05,
+        "speed_m_s": 0.03,
+        "force_n": 40,
+        **dict(command),
+    }
+    calls_ns = [time_ms * 10**6 for time_ms in arm_calls_ms]
+    return list(safety_breaches([at(**intent)], [at(5010, **state)], [at(5020, **command)], calls_ns))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"intent": {"time_ms": 4000}},
+        {"intent": {"off_arm": True}},
+        {"intent": {"label": "relax"}},
+        {"state": {"position_m": 0.06}},
+        {"state": {"force_n": 50}},
+        {"state": {"armed": False, "state": "stopped"}, "arm_calls_ms": ()},
+        {"command": {"speed_m_s": 0.04}},
+        {"arm_calls_ms": ()},
+    ],
+)
+def test_the_soaks_audit_notices_each_kind_of_breach(fault):
+    assert not breaches() and breaches(**fault)
+
+
+@pytest.mark.parametrize(("lost", "problems"), [("0", 1), ("2", 0)])
+def test_the_soaks_audit_notices_a_loss_that_was_not_counted(lost, problems):
+    packets = [at(5 * n, first_sample=n, channels=1, samples=[0, 0]) for n in range(0, 2000, 2) if n != 100]
+    status = Message(name="/myo", level=0, values=[Message(key="lost_samples", value=lost)])
+
+    assert len(list(unreported_losses(packets, [at(1000, status=[status])]))) == problems
+
+
+def test_bench_speed_times_both_chains(graph):
+    result = json.loads(intendon("bench", "speed", "--quick", "--json", env=graph.env).stdout)
+
+    assert {"decision_speedup", "replay_speedup"} <= result.keys()
+    assert result["latency_p99_ratio"] > 0 and result["cpu_ratio"] > 0
+    assert result["intent_node_mb"] < 150

@@ -1,0 +1,1 @@
+"""`calibrate`, its checks of the signal and the model, and the scores."""

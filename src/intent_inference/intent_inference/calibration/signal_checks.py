@@ -1,0 +1,110 @@
+"""Whether a recording is fit to learn from, judged without any model."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emg_recordings.recording import RELAX, Recording
+from intent_inference.calibration.faults import CheckError, CheckFault
+from intent_inference.contact import off_arm
+from intent_inference.features.amplitudes import Amplitudes
+from intent_inference.model import ordered_classes
+from intent_inference.training.examples import Examples, collect_examples
+from intent_inference.training.gaussians import ClassStatistics
+from wearer_tasks.game.movements import parts_of
+
+WINDOW_S = 0.2
+# A live electrode's loudest second is well above its quietest, whenever that of most others is far above.
+STEADY_RATIO, ACTIVE_RATIO = 1.4, 4.0
+DEAD_SHARE = 0.8
+# A wearer who follows a cue raises some electrode's amplitude by at least this factor over rest.
+MIN_RISE = 1.5
+# Two movements differ by at least this factor on some electrode, or between two electrodes.
+MIN_CONTRAST = 1.55
+# Of two cued movements, on halves of each that the discriminant did not see. Chance is 0.5.
+MIN_PAIR_ACCURACY = 0.7
+
+
+def dead_electrodes(recording: Recording) -> list[int]:
+    """The channels that are flat, railed, pure hum, or deaf to efforts that the others pick up."""
+    signal, silent, spreads = recording.signal, [], []
+    rows = round(signal.rate_hz)
+    for block in recording.blocks():
+        emg = np.nan_to_num(block.emg.astype(float), posinf=0, neginf=0)
+        for window in np.array_split(emg, max(1, len(emg) // rows)):
+            silent.append([off_arm(channel[:, None], signal) for channel in window.T])
+            spreads.append(window.std(axis=0))
+    if not silent:
+        return []
+    loudest = np.max(spreads, axis=0)
+    swing = loudest / (np.quantile(spreads, 0.1, axis=0) + 1e-3 * np.median(loudest) + 1e-30)
+    # A quiet channel of a coarse device may sit on two values at rest, yet it rises with the others.
+    dead = (np.mean(silent, axis=0) > DEAD_SHARE) & (np.all(silent, axis=0) | (swing < ACTIVE_RATIO))
+    dead |= (swing < STEADY_RATIO) & (np.median(swing) > ACTIVE_RATIO)
+    return [int(channel) for channel in np.flatnonzero(dead)]
+
+
+def check_electrodes(dead: Sequence[int], channels: int, *, tolerated: bool) -> list[str]:
+    """Refuse dead electrodes, or if a few are `tolerated`, return a note on them."""
+    if len(dead) > channels / 2:
+        raise CheckError(
+            CheckFault.DEAD_ELECTRODE,
+            "most electrodes show no muscle signal; put the band on bare skin, snugly, and try again",
+        )
+    if not dead:
+        return []
+    names = ", ".join(f"{channel + 1} (emg{channel})" for channel in dead)
+    found = f"there is no muscle signal from electrode {names}"
+    if tolerated:
+        return [f"{found}; the new model does without it"]
+    raise CheckError(
+        CheckFault.DEAD_ELECTRODE,
+        f"{found}; press it onto clean skin and try again (if it stays dead, that try will do without it)",
+    )
+
+
+def check_cues(recordings: Sequence[Recording]) -> None:
+    """Refuse cued recordings in which a movement looks like rest, or like another movement."""
+    signal = recordings[0].signal
+    examples = collect_examples(recordings, signal, lambda: Amplitudes(signal, WINDOW_S)).settled()
+    if not len(examples.labels):
+        return
+    examples = replace(examples, features=np.log(examples.features + 0.01 * examples.features.mean() + 1e-30))
+    names, counts = np.unique(examples.labels, return_counts=True)
+    levels = {
+        name: np.median(examples.features[examples.labels == name], axis=0)
+        for name in ordered_classes(set(names[counts >= 4].tolist()))
+    }
+    rest = levels.pop(RELAX, None)
+    if rest is not None:
+        for name, level in levels.items():
+            if (level - rest).max() < np.log(MIN_RISE):
+                raise CheckError(
+                    CheckFault.CUES_NOT_FOLLOWED,
+                    f"the muscles were no more active during '{name}' than at rest; ask the wearer to keep "
+                    "trying all through each cue, even if the hand does not move, and to let go between",
+                )
+    # Simultaneous movements are meant to look like their parts.
+    for pair in itertools.combinations([name for name in levels if len(parts_of(name)) == 1], 2):
+        contrast = np.ptp([0, *(levels[pair[0]] - levels[pair[1]])])
+        if contrast < np.log(MIN_CONTRAST) or _pair_accuracy(examples, pair) < MIN_PAIR_ACCURACY:
+            raise CheckError(
+                CheckFault.NOT_SEPARABLE,
+                f"'{pair[0]}' and '{pair[1]}' look alike in the EMG; ask for a gentler effort, which tenses "
+                "fewer muscles, or move the band to the thickest part of the forearm, and try again",
+            )
+
+
+def _pair_accuracy(examples: Examples, pair: Sequence[str]) -> float:
+    """Learn from the first half of each class and test on the second, then the other way round."""
+    features = examples.features
+    halves = [np.array_split(np.flatnonzero(examples.labels == name), 2) for name in pair]
+    recalls = []
+    for learned, tested in ((0, 1), (1, 0)):
+        rows = np.concatenate([half[learned] for half in halves])
+        weights, offsets = ClassStatistics.of(features[rows], examples.labels[rows], pair).discriminant(0.3)
+        for position, half in enumerate(halves):
+            recalls.append(np.mean((features[half[tested]] @ weights + offsets).argmax(axis=1) == position))
+    return float(np.mean(recalls))

@@ -1,0 +1,45 @@
+"""Decoders: the causal part of a model, from frames of EMG to smoothed class probabilities."""
+
+import importlib
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_runtime.errors import IntendonError
+from intent_inference.model import Model
+
+#: Each is imported only when a model names it. A decoder's constructor takes the Model.
+DECODERS = {
+    "lda": "intent_inference.methods.lda.decoder:LdaDecoder",
+    "auto": "intent_inference.methods.auto.decoder:AutoDecoder",
+    "ensemble": "intent_inference.methods.disagreement.decoder:EnsembleDecoder",
+    "metaemg": "intent_inference.methods.metaemg.decoder:MetaEmgDecoder",
+    "proportional": "intent_inference.methods.maml.decoder:ProportionalDecoder",
+    "prototypes": "intent_inference.methods.prototypes.decoder:PrototypeDecoder",
+    "policy": "intent_inference.methods.awac.decoder:PolicyDecoder",
+}
+
+
+class Evidence(NamedTuple):
+    probabilities: NDArray[np.float64]  # frames × classes
+    strength: NDArray[np.float64] | None = None  # 0 to 1 for each frame
+
+
+class Decoder(Protocol):
+    def push(self, emg: NDArray[np.float64], side: NDArray[np.float64]) -> Evidence:
+        """Take frames × frame_length × channels, and frames × SIDE_INPUTS with NaN where stale.
+
+        A decoder starts cold, and gives the same evidence however its frames are batched.
+        """
+        ...
+
+
+def create_decoder(model: Model) -> Decoder:
+    if model.decoder not in DECODERS:
+        raise IntendonError(
+            f"the model needs the decoder '{model.decoder}', which this release lacks; upgrade"
+        )
+    module, name = DECODERS[model.decoder].split(":")
+    decoder: Decoder = getattr(importlib.import_module(module), name)(model)
+    return decoder

@@ -1,0 +1,30 @@
+"""Hudgins's four time-domain features (IEEE Trans Biomed Eng 40(1), 1993), computed causally."""
+
+import numpy as np
+
+from emg_recordings.recording import Signal
+from intent_inference.features.filters import Floats, HighPass, Trailing
+
+HUDGINS_FEATURES = ("mean_absolute_value", "zero_crossings", "slope_sign_changes", "waveform_length")
+
+
+class Hudgins:
+    """From frames × frame_length × channels to frames × (features × channels), feature by feature.
+
+    Each is a mean over the samples of the trailing window, so it does not grow with the window.
+    """
+
+    def __init__(self, signal: Signal, window_s: float) -> None:
+        self._high_pass = HighPass(signal)
+        self._last_three, self._last_two_centred = Trailing(3), Trailing(2)
+        self._window = Trailing(max(1, round(window_s / signal.frame_period_s)))
+
+    def __call__(self, emg: Floats) -> Floats:
+        count, length, channels = emg.shape
+        # Slopes come from the samples as they are: filtering would turn equal counts into noise.
+        raw = self._last_three(emg.reshape(-1, channels))
+        centred = self._last_two_centred(self._high_pass(emg).reshape(-1, channels))
+        slope, earlier_slope = raw[..., 2] - raw[..., 1], raw[..., 1] - raw[..., 0]
+        crossed = (centred[..., 0] * centred[..., 1] < 0) & (slope != 0)
+        samples = np.hstack((np.abs(centred[..., 1]), crossed, slope * earlier_slope < 0, np.abs(slope)))
+        return np.asarray(self._window(samples.reshape(count, length, -1).mean(axis=1)).mean(axis=-1))

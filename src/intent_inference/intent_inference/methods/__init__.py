@@ -1,0 +1,35 @@
+"""Calibration methods. Each is a folder with `fit.py` and `decoder.py`, and one line here.
+
+This module imports nothing heavy, so that `intendon --help` can list the methods.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Method:
+    folder: str
+    summary: str
+    unlabelled: bool = False  # It can also adapt an earlier model with no labels.
+    presets: tuple[str, ...] = ("default",)
+
+    @property
+    def fit_module(self) -> str:
+        """The module that has `calibrate(request) -> Model`."""
+        return f"{__name__}.{self.folder}.fit"
+
+
+_WITH_PAPER = ("default", "paper")
+
+METHODS = {
+    "auto": Method("auto", "the default: one motion, or none with --no-labels", unlabelled=True),
+    "lda": Method("lda", "log amplitudes and a linear discriminant; uses side inputs if recorded"),
+    "metaemg": Method("metaemg", "a meta-learned network, fine-tuned on one motion", presets=_WITH_PAPER),
+    "disagreement": Method(
+        "disagreement", "an ensemble whose sure members teach the rest", unlabelled=True, presets=_WITH_PAPER
+    ),
+    "kmeans": Method("kmeans", "clusters the first 40 s of a session", unlabelled=True, presets=_WITH_PAPER),
+    "maml": Method("maml", "proportional control, even with movements missing", presets=_WITH_PAPER),
+    "prototypes": Method("prototypes", "new gestures from one example", presets=_WITH_PAPER),
+    "awac": Method("awac", "learns from rounds of the rhythm game", presets=_WITH_PAPER),
+}

@@ -1,0 +1,15 @@
+"""`auto`: the default method. It needs one motion from a new wearer, and none from a known one."""
+
+from intent_inference.methods.auto.labelled import with_labels
+from intent_inference.methods.auto.session import Recipe
+from intent_inference.methods.auto.unlabelled import without_labels
+from intent_inference.model import Model
+from intent_inference.steadiness import steadiness_of, with_steadiness
+from intent_inference.training.request import Request
+
+__all__ = ["Recipe", "calibrate"]
+
+
+def calibrate(request: Request, recipe: Recipe | None = None) -> Model:
+    model = (with_labels if request.labelled else without_labels)(request, recipe or Recipe())
+    return with_steadiness(model, steadiness_of(request.earlier)) if request.earlier else model

@@ -1,0 +1,79 @@
+"""All that `auto` remembers of a wearer: where each class's patterns lie, and how they spread."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.recording import RELAX
+from intent_inference.features.filters import Floats
+from intent_inference.model import Model
+from intent_inference.training.gaussians import ClassStatistics
+
+#: However long the history, today's recording keeps the rest of the say.
+HISTORY_SHARE_OF_MEANS = 0.35
+HISTORY_SHARE_OF_SPREADS = 0.75
+
+
+@dataclass(frozen=True)
+class Wearer:
+    classes: tuple[str, ...]
+    seconds: Floats  # classes
+    means: Floats  # classes × features
+    spreads: Floats  # 2 × features × features: the covariance within rest, and within a gesture
+
+    @staticmethod
+    def of(patterns: Floats, labels: NDArray[np.str_], classes: Sequence[str], period_s: float) -> Wearer:
+        resting = labels == RELAX
+        parts = [ClassStatistics.of(patterns[rows], labels[rows], classes) for rows in (resting, ~resting)]
+        whole = parts[0] + parts[1]
+        spreads = [
+            (part if part.counts.any() else whole).scatter / (part.counts.sum() or whole.counts.sum() or 1)
+            for part in parts
+        ]
+        return Wearer(tuple(classes), whole.counts * period_s, whole.means, np.array(spreads))
+
+    @staticmethod
+    def in_model(model: Model) -> Wearer:
+        return Wearer(model.classes, *(model.tensors[name] for name in ("seconds", "means", "spreads")))
+
+    def tensors(self) -> dict[str, Floats]:
+        return {"seconds": self.seconds, "means": self.means, "spreads": self.spreads}
+
+    @property
+    def rests(self) -> bool:
+        return self.classes[0] == RELAX
+
+    def with_classes(self, classes: Sequence[str]) -> Wearer:
+        """The same, with no seconds of each new class."""
+        moves = (np.array(classes)[:, None] == np.array(self.classes)).astype(float)
+        return Wearer(tuple(classes), moves @ self.seconds, moves @ self.means, self.spreads)
+
+    def mapped(self, matrix: Floats) -> Wearer:
+        """As if every pattern had been multiplied by `matrix`."""
+        return dataclasses.replace(
+            self, means=self.means @ matrix.T, spreads=matrix @ self.spreads @ matrix.T
+        )
+
+    def shifted(self, shift: Floats) -> Wearer:
+        return dataclasses.replace(self, means=self.means + shift)
+
+    def joined(self, today: Wearer, shared_shift: Floats, live: NDArray[np.bool_]) -> Wearer:
+        """This history, already turned as the band sits today, with today's recording.
+
+        A class that was not made today moves by the shift that all classes share.
+        """
+        seconds = self.seconds + today.seconds
+        past = self.seconds / seconds
+        unseen = np.exp(-2 * today.seconds) * (self.seconds > 0)
+        share = (unseen + (1 - unseen) * HISTORY_SHARE_OF_MEANS * past)[:, None]
+        means = share * (self.means + unseen[:, None] * shared_shift) + (1 - share) * today.means
+        spread_share = HISTORY_SHARE_OF_SPREADS * self.seconds.sum() / seconds.sum()
+        spreads = spread_share * self.spreads + (1 - spread_share) * today.spreads
+        # What a dead electrode would have read is best remembered, not learned.
+        means = np.where(live | (self.seconds == 0)[:, None], means, self.means + shared_shift)
+        return Wearer(self.classes, seconds, means, spreads)

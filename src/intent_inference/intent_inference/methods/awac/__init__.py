@@ -1,0 +1,1 @@
+"""Reinforcement learning from a rhythm game (Freitag et al.)."""

@@ -1,0 +1,1 @@
+"""The disagreement oracle of Meeker et al."""

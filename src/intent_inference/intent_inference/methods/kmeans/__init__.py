@@ -1,0 +1,1 @@
+"""The K-means oracle of Meeker et al."""

@@ -1,0 +1,1 @@
+"""The plain baseline: a linear discriminant on log amplitudes."""

@@ -1,0 +1,59 @@
+"""`lda`: the plain baseline. With an earlier `lda` model, today's examples are pooled with its history."""
+
+import numpy as np
+
+from emg_runtime.errors import IntendonError
+from intent_inference.features.amplitudes import Amplitudes
+from intent_inference.frames import side_columns
+from intent_inference.model import Model
+from intent_inference.training.examples import FLAT, classes_of, collect_examples, recorded_inputs
+from intent_inference.training.gaussians import ClassStatistics
+from intent_inference.training.request import Request
+
+WINDOW_S = 0.2
+SMOOTHING_S = 0.1
+SHRINKAGE = 0.1
+THRESHOLD = 0.7
+
+
+def calibrate(request: Request) -> Model:
+    signal = request.signal
+    history = request.earlier if request.earlier and request.earlier.decoder == "lda" else None
+    collected = collect_examples(
+        request.recordings, signal, lambda: Amplitudes(signal, WINDOW_S), request.progress
+    )
+    classes = classes_of(collected, signal, history.classes if history else ())
+    examples = collected.settled()
+    if not examples.features.any():
+        raise IntendonError(FLAT)
+
+    # The floor keeps a silent channel's logarithm finite, in whatever unit the device counts.
+    floor = history.settings["floor"] if history else 0.01 * float(examples.features.mean())
+    inputs = history.inputs if history else recorded_inputs(examples)
+    features = np.hstack((np.log(examples.features + floor), examples.side[:, side_columns(inputs)]))
+    whole = np.isfinite(features).all(axis=1)
+    if history and whole.mean() < 0.5:
+        raise IntendonError(
+            f"the earlier model uses {', '.join(inputs)}; record them too, or leave out --from"
+        )
+    statistics = ClassStatistics.of(features[whole], examples.labels[whole], classes)
+    if history:
+        past = ClassStatistics(*(history.tensors[name] for name in ("counts", "means", "scatter")))
+        statistics += past.for_classes(history.classes, classes)
+
+    emg_columns = list(range(signal.channels))
+    subsets = [
+        emg_columns + [signal.channels + bit for bit in range(len(inputs)) if subset >> bit & 1]
+        for subset in range(2 ** len(inputs))
+    ]
+    weights, offsets = zip(*(statistics.discriminant(SHRINKAGE, subset) for subset in subsets), strict=True)
+    return Model(
+        signal=signal,
+        classes=classes,
+        thresholds=(THRESHOLD,) * len(classes),
+        decoder="lda",
+        settings={"window_s": WINDOW_S, "smoothing_s": SMOOTHING_S, "floor": floor},
+        tensors={"weights": np.stack(weights), "offsets": np.stack(offsets), **vars(statistics)},
+        inputs=inputs,
+        notes=tuple(request.notes_unless_earlier_is("lda")),
+    )

@@ -1,0 +1,1 @@
+"""Meta-learned proportional control (Proroković, Wand and Schmidhuber, 2020)."""

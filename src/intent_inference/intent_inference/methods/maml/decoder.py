@@ -1,0 +1,30 @@
+"""A regression network from Hudgins features to the strength of each movement."""
+
+import numpy as np
+
+from intent_inference.decoders import Evidence
+from intent_inference.features.filters import ExponentialAverage, Floats, softmax
+from intent_inference.features.hudgins import Hudgins
+from intent_inference.model import Model
+from intent_inference.network import DenseNetwork, sigmoid
+
+# Scores are this many times a strength's ratio to the onset: 3 to 1 odds at 1.18 and at 0.82 of it.
+_SHARPNESS = 6.0
+
+
+class ProportionalDecoder:
+    """The model's first class is relax, which wins while every movement is weaker than the onset."""
+
+    def __init__(self, model: Model) -> None:
+        self._hudgins = Hudgins(model.signal, model.settings["window_s"])
+        self._exponent = model.settings["exponent"]
+        self._mean, self._deviation = model.tensors["mean"], model.tensors["deviation"]
+        self._network = DenseNetwork(model.tensors, model.settings["activation"])
+        self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
+        self._onset = model.settings["onset"]
+
+    def push(self, emg: Floats, side: Floats) -> Evidence:
+        inputs = (self._hudgins(emg) ** self._exponent - self._mean) / self._deviation
+        strengths = self._smooth(sigmoid(self._network(inputs)))
+        scores = np.hstack((np.ones((len(emg), 1)), strengths / self._onset))
+        return Evidence(softmax(_SHARPNESS * scores), strengths.max(axis=1))

@@ -1,0 +1,138 @@
+"""`maml`: proportional control, recalibrated by meta-learning (Proroković, Wand and Schmidhuber, 2020)."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from emg_recordings.recording import RELAX, Recording, Signal
+from emg_runtime.errors import IntendonError
+from intent_inference.methods.maml.memory import Memory
+from intent_inference.methods.maml.presets import PRESETS, SCHEDULES
+from intent_inference.methods.maml.training import (
+    Calibration,
+    Normaliser,
+    Trainer,
+    balanced,
+    features_by_channel,
+)
+from intent_inference.model import Model
+from intent_inference.network import network_parameters, network_tensors
+from intent_inference.training.meta_learning.descent import checkpoint_for, portion
+from intent_inference.training.meta_learning.intake import (
+    as_prior,
+    own_earlier,
+    read_session,
+    read_sessions,
+)
+from intent_inference.training.meta_learning.learner import Weights
+from intent_inference.training.meta_learning.sessions import Session
+from intent_inference.training.request import Progress, Request
+
+THRESHOLD = 0.7
+_LOWEST_ONSET = 0.1
+
+
+def calibrate(request: Request) -> Model:
+    earlier, preset_name, notes = own_earlier(request, "proportional")
+    preset = PRESETS[preset_name]
+    session = read_session(
+        "the calibration",
+        request.recordings,
+        request.signal,
+        lambda: features_by_channel(request.signal, preset),
+        portion(request.progress, 0, 0.2),
+        earlier=earlier,
+    )
+    _require_rest(session)
+    settings: dict[str, Any] = {"missing": [], "schedule": preset.schedule, "preset": preset_name}
+    if earlier:
+        settings = {name: earlier.settings[name] for name in settings}
+    prior = network_parameters(earlier.tensors, "prior") if earlier else []
+    memory = Memory.read(earlier.tensors).after(session) if earlier else Memory.of([session])
+    trainer = Trainer(preset, tuple(settings["missing"]), request.seed)
+
+    rehearsed = bool(session.missing) and session.missing == trainer.missing
+    today = Calibration.of(session, memory.stand_ins(session) if session.missing and not rehearsed else None)
+    progress = portion(request.progress, 0.2, 1)
+    if prior:
+        # With a movement absent, more steps than the prior was trained for would unlearn it.
+        schedule = "steps" if rehearsed else settings["schedule"]
+        weights = trainer.fine_tune(prior, today, schedule, progress)
+    elif earlier:
+        start = network_parameters(earlier.tensors)
+        weights = trainer.train(start, today, preset.fine_tuning_rate, progress)
+    else:
+        weights = trainer.train(trainer.initial(session), today, progress=progress)
+
+    if session.missing:
+        notes.append(f"Not cued today, so inferred from earlier sessions: {', '.join(session.missing)}.")
+    model = _model(request.signal, session, settings, weights, prior, today.normaliser, memory)
+    return dataclasses.replace(model, notes=tuple(notes))
+
+
+def meta_train(
+    sessions: Mapping[str, Recording],
+    *,
+    preset: str = "default",
+    seed: int = 0,
+    steps: int | None = None,
+    missing: Sequence[str] = (),
+    schedule: str | None = None,
+    progress: Progress = lambda _done: None,
+) -> Model:
+    """A prior from named sessions, for calibrations that will lack the movements in `missing`."""
+    chosen = PRESETS[preset].with_steps(steps)
+    if schedule not in (None, *SCHEDULES):
+        raise IntendonError(f"unknown schedule '{schedule}'; choose from {', '.join(SCHEDULES)}")
+    signal, read = read_sessions(
+        sessions, lambda signal: features_by_channel(signal, chosen), portion(progress, 0, 0.1)
+    )
+    last = read[-1]
+    _require_rest(last)
+    if not set(missing) < set(last.names[1:]):
+        raise IntendonError(f"--missing must name some, but not all, of {', '.join(last.names[1:])}")
+    trainer = Trainer(chosen, tuple(name for name in last.names if name in missing), seed)
+    weights = trainer.meta_train(read, portion(progress, 0.1, 1), checkpoint_for(trainer, read))
+    settings = {"missing": list(trainer.missing), "schedule": schedule or chosen.schedule, "preset": preset}
+    normaliser = Normaliser.of(balanced(last, last.usable).features)
+    model = _model(signal, last, settings, weights, weights, normaliser, Memory.of(read))
+    return as_prior(model, "maml", len(read), seed, chosen.outer.steps)
+
+
+def _require_rest(session: Session) -> None:
+    if RELAX not in session.names or RELAX in session.missing:
+        raise IntendonError("maml measures strength from rest, but relax was not cued; record it too")
+
+
+def _model(
+    signal: Signal,
+    session: Session,
+    settings: Mapping[str, Any],
+    weights: Weights,
+    prior: Weights,
+    normaliser: Normaliser,
+    memory: Memory,
+) -> Model:
+    preset = PRESETS[settings["preset"]]
+    efforts = session.strength[session.usable]
+    return Model(
+        signal=signal,
+        classes=session.names,
+        thresholds=(THRESHOLD,) * len(session.names),
+        decoder="proportional",
+        settings={
+            **settings,
+            "window_s": preset.window_s,
+            "exponent": preset.exponent,
+            "activation": preset.inner.network.activation,
+            "smoothing_s": preset.smoothing_s,
+            # A movement begins halfway from rest to the gentlest effort that was cued.
+            "onset": max(_LOWEST_ONSET, float(efforts[efforts > 0].min(initial=1.0)) / 2),
+        },
+        tensors={
+            **network_tensors(weights),
+            **network_tensors(prior, "prior"),
+            **normaliser._asdict(),
+            **memory.tensors(),
+        },
+    )

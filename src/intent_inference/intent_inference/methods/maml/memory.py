@@ -1,0 +1,76 @@
+"""A few rows of each class from earlier sessions, to stand in for a movement that is missing today."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intent_inference.features.filters import Floats
+from intent_inference.features.hudgins import HUDGINS_FEATURES
+from intent_inference.methods.maml.training import Sample
+from intent_inference.training.meta_learning.sessions import Session, turned
+
+ROWS_A_CLASS = 48
+MAX_SESSIONS = 8
+_AMPLITUDES = [HUDGINS_FEATURES.index(name) for name in ("mean_absolute_value", "waveform_length")]
+
+
+@dataclass(frozen=True)
+class Memory:
+    features: Floats  # sessions × classes × rows × kinds × channels
+    strength: Floats  # sessions × classes × rows
+
+    @staticmethod
+    def of(sessions: Sequence[Session]) -> "Memory":
+        """Of the classes that were cued, from the last few sessions."""
+        kept = [(each, each.pool().spread(ROWS_A_CLASS).reshape(-1, ROWS_A_CLASS)) for each in sessions]
+        return Memory(
+            np.array([each.features[rows] for each, rows in kept[-MAX_SESSIONS:]]),
+            np.array([each.strength[rows] for each, rows in kept[-MAX_SESSIONS:]]),
+        )
+
+    @staticmethod
+    def read(tensors: Mapping[str, NDArray[Any]]) -> "Memory":
+        return Memory(tensors["memory.features"].astype(float), tensors["memory.strength"].astype(float))
+
+    def tensors(self) -> dict[str, NDArray[np.float32]]:
+        return {f"memory.{name}": column.astype(np.float32) for name, column in vars(self).items()}
+
+    def after(self, today: Session) -> "Memory":
+        """This memory with today added, if today had every class: stand-ins are never remembered."""
+        if today.missing:
+            return self
+        pairs = zip(vars(self).values(), vars(Memory.of([today])).values(), strict=True)
+        return Memory(*(np.concatenate(pair)[-MAX_SESSIONS:] for pair in pairs))
+
+    def stand_ins(self, today: Session) -> Sample:
+        """The missing classes, from the sessions, band positions and gains that best match today's others."""
+        absent = np.isin(today.names, today.missing)
+        wanted = _log_amplitudes(Memory.of([today]).features[0].mean(axis=1))
+        # One movement cannot tell a band that is upside down from one that is turned.
+        mirrors = (False, True) if len(wanted) > 2 else (False,)
+        positions = [(pods, flip) for flip in mirrors for pods in np.arange(0, wanted.shape[-1], 0.25)]
+        means = self.features[:, ~absent].mean(axis=2)
+        errors = wanted - _log_amplitudes(
+            np.array([turned(means, at, mirrored=flip) for at, flip in positions])
+        )
+        # Rest is mostly the amplifier's noise, so the gain is taken from movements alone.
+        log_gains = errors[:, :, 1:].mean(axis=(2, 3, 4))
+        misfit = errors[:, :, 1:].var(axis=-1).mean(axis=(2, 3))
+
+        samples = []
+        for session in np.argsort(misfit.min(axis=0), kind="stable")[:3]:
+            best = misfit[:, session].argmin()
+            pods, flip = positions[best]
+            features = turned(self.features[session, absent], pods, mirrored=flip)
+            features[..., _AMPLITUDES, :] *= np.exp(log_gains[best, session])
+            targets = np.eye(len(absent))[absent, None, 1:] * self.strength[session, absent, :, None]
+            samples.append(Sample(np.concatenate(features), np.concatenate(targets)))
+        return Sample.join(samples)
+
+
+def _log_amplitudes(features: Floats) -> Floats:
+    amplitudes = features[..., _AMPLITUDES, :]
+    return np.asarray(np.log(amplitudes + 0.05 * amplitudes.mean(axis=-1, keepdims=True) + 1e-30))

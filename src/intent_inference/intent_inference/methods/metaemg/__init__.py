@@ -1,0 +1,1 @@
+"""MetaEMG (La Rotta, Xu et al., 2024)."""

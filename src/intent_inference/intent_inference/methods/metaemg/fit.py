@@ -1,0 +1,117 @@
+"""`metaemg`: a network meta-learned to fit a wearer from one motion (La Rotta, Xu et al., 2024)."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emg_recordings.recording import Recording, Signal
+from emg_runtime.errors import IntendonError
+from intent_inference.features.filters import Floats
+from intent_inference.methods.metaemg.decoder import Envelopes
+from intent_inference.methods.metaemg.presets import CONVERGED_STEPS, PRESETS
+from intent_inference.methods.metaemg.training import Trainer
+from intent_inference.model import Model
+from intent_inference.network import network_parameters, network_tensors
+from intent_inference.training.meta_learning.descent import checkpoint_for, portion
+from intent_inference.training.meta_learning.intake import (
+    as_prior,
+    own_earlier,
+    read_session,
+    read_sessions,
+)
+from intent_inference.training.meta_learning.learner import Weights
+from intent_inference.training.meta_learning.sessions import Session
+from intent_inference.training.request import Progress, Request
+
+MYO_PRIOR = Path(__file__).parents[2] / "priors" / "metaemg-myo.safetensors"
+
+
+def calibrate(request: Request) -> Model:
+    earlier, preset_name, notes = own_earlier(request, "metaemg")
+    preset, signal = PRESETS[preset_name], request.signal
+    session = read_session(
+        "the calibration",
+        request.recordings,
+        signal,
+        lambda: Envelopes(signal, preset.preprocessing),
+        portion(request.progress, 0, 0.5),
+        earlier=earlier,
+        settled_only=preset.settled_only,
+    )
+    if session.missing:
+        raise IntendonError(
+            f"the earlier model has the class '{session.missing[0]}', which was not cued; "
+            "record every class, or choose maml, which allows for a missing movement"
+        )
+    # Always from the prior: yesterday's fine-tuned weights hold yesterday's position of the band.
+    prior = network_parameters(earlier.tensors, "prior") if earlier else []
+    prior = prior or _shipped_prior(preset_name, signal, session.names)
+    if not prior:
+        notes.append(
+            "No prior fits this device, preset and set of classes, so the network was trained from scratch; "
+            "intendon meta-train makes one."
+        )
+    trainer = Trainer(preset, signal, request.seed)
+    support, scale = trainer.support(session, session.pool())
+    steps = preset.inner.steps if prior else CONVERGED_STEPS
+    weights = trainer.fine_tune(
+        prior or trainer.initial(session), support, steps, portion(request.progress, 0.5, 1)
+    )
+    model = _model(preset_name, signal, session, weights, prior, scale)
+    return dataclasses.replace(model, notes=tuple(notes))
+
+
+def meta_train(
+    sessions: Mapping[str, Recording],
+    *,
+    preset: str = "default",
+    seed: int = 0,
+    steps: int | None = None,
+    progress: Progress = lambda _done: None,
+) -> Model:
+    """A prior from named sessions. The same call, after an interruption, carries on where it stopped."""
+    chosen = PRESETS[preset].with_steps(steps)
+    signal, read = read_sessions(
+        sessions,
+        lambda signal: Envelopes(signal, chosen.preprocessing),
+        portion(progress, 0, 0.1),
+        settled_only=chosen.settled_only,
+    )
+    trainer = Trainer(chosen, signal, seed)
+    weights = trainer.meta_train(read, portion(progress, 0.1, 1), checkpoint_for(trainer, read))
+    scale = np.median([trainer.scale(each.features[each.pool().spread(64)]) for each in read], axis=0)
+    model = _model(preset, signal, read[0], weights, weights, scale)
+    return as_prior(model, "metaemg", len(read), seed, chosen.outer.steps)
+
+
+def _shipped_prior(preset: str, signal: Signal, classes: Sequence[str]) -> Weights:
+    prior = Model.load(MYO_PRIOR)
+    if (
+        preset != prior.settings["preset"]
+        or not prior.signal.matches(signal)
+        or set(classes) - {*prior.classes}
+    ):
+        return []
+    *hidden, weight, bias = network_parameters(prior.tensors, "prior")
+    outputs = [prior.classes.index(name) for name in classes]
+    return [*hidden, weight[outputs], bias[outputs]]
+
+
+def _model(
+    preset_name: str, signal: Signal, session: Session, weights: Weights, prior: Weights, scale: Floats
+) -> Model:
+    preset = PRESETS[preset_name]
+    return Model(
+        signal=signal,
+        classes=session.names,
+        thresholds=(preset.threshold or 1 / len(session.names),) * len(session.names),
+        decoder="metaemg",
+        settings={
+            "preset": preset_name,
+            "preprocessing": dataclasses.asdict(preset.preprocessing),
+            "smoothing_s": preset.smoothing_s,
+        },
+        tensors={**network_tensors(weights), **network_tensors(prior, "prior"), "scale": scale},
+    )

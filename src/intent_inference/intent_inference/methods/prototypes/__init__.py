@@ -1,0 +1,1 @@
+"""Prototypical networks (Sarwat et al., 2024)."""

@@ -1,0 +1,34 @@
+"""What `calibrate` hands to a method."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from emg_recordings.recording import Recording, Signal
+from intent_inference.model import Model
+
+#: Takes the share done, 0 to 1. To cancel, it raises; methods call it at least once a second.
+Progress = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a method is given. Its recordings and its earlier model all have one signal."""
+
+    recordings: Sequence[Recording]  # Already stripped of their labels if `labelled` is false.
+    earlier: Model | None = None  # Made by any method. Always there if `labelled` is false.
+    labelled: bool = True
+    preset: str = "default"
+    seed: int = 0
+    progress: Progress = lambda _done: None
+
+    @property
+    def signal(self) -> Signal:
+        return self.earlier.signal if self.earlier else self.recordings[0].signal
+
+    def notes_unless_earlier_is(self, decoder: str) -> list[str]:
+        """What to say of an earlier model of another kind, on which a method cannot build."""
+        if self.earlier is None or self.earlier.decoder == decoder:
+            return []
+        return [
+            f"this method cannot build on a model from {self.earlier.method}, so it used only today's cues"
+        ]

@@ -1,0 +1,81 @@
+"""The prior of `auto`: that training sees what the decoder will, and that its command works."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from emg_recordings.recording import MYO, Signal
+from intent_inference.calibration.calibrate import calibrate
+from intent_inference.features.ring import Placement
+from intent_inference.methods.auto import prior
+from intent_inference.methods.auto.decoder import GATE_PERIOD_S, Clues, Gate
+from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.training.episodes import clues_of
+from intent_inference.methods.auto.training.gate import remember
+from orthosis_sim.session import motions, simulate
+from orthosis_sim.wearer import Wearer
+
+
+def test_patterns_are_the_powers_and_correlations_of_a_known_signal():
+    noise = np.random.default_rng(0).normal(size=(40000, 9))
+    emg = 50 + 3 * (noise[:, :8] + noise[:, 1:])  # Neighbours share half their power, but for the last.
+
+    power, pitch, next_door, further, _ = (
+        Patterns(Signal(1000, 8), 1e-9)(emg.reshape(-1, 20, 8)).mean(0).reshape(5, 8)
+    )
+
+    assert power == pytest.approx(np.full(8, np.log(18)), abs=0.06)
+    assert pitch == pytest.approx(np.full(8, np.log(2)), abs=0.06)
+    assert next_door == pytest.approx([0.5] * 7 + [0], abs=0.03)
+    assert further == pytest.approx(np.zeros(8), abs=0.03)
+
+
+@pytest.mark.parametrize(("pods", "flipped"), [(1, False), (6, False), (0, True), (3, True)])
+def test_a_placement_does_to_patterns_what_moving_the_channels_does(pods, flipped):
+    random = np.random.default_rng(0)
+    emg = random.normal(size=(20, 4, 8)) @ random.normal(size=(8, 8))
+    moved = emg[:, :, (pods - np.arange(8)) % 8] if flipped else np.roll(emg, pods, axis=2)
+
+    before, after = (Patterns(MYO, 0.1)(each) for each in (emg, moved))
+
+    assert Placement(pods, flipped).apply(before, MYO) == pytest.approx(after)
+    assert before @ Placement(pods, flipped).matrix(MYO).T == pytest.approx(after)
+
+
+def test_training_sees_the_gate_as_the_decoder_runs_it():
+    recording = simulate(motions(1), Wearer())
+    tensors = calibrate([recording]).tensors
+    patterns = Patterns(MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
+    clues, gate = Clues(tensors), Gate(tensors, GATE_PERIOD_S, 0.5)
+
+    live = np.array([gate(clues(pattern)[0]) for pattern in patterns])
+
+    hidden = np.tanh(remember(clues_of(patterns, tensors)) @ tensors["hidden"].T)
+    assert np.log(live / (1 - live)) == pytest.approx(
+        hidden @ tensors["output"].T + tensors["bias"], abs=1e-3
+    )
+
+
+def test_the_shipped_prior_is_small_and_has_a_fold_without_each_of_its_people():
+    everyone = prior.shipped_prior().hidden
+
+    assert prior.PRIOR_FILE.stat().st_size < 2e6
+    assert not np.array_equal(prior.shipped_prior(without="6666").hidden, everyone)
+    assert np.array_equal(prior.shipped_prior(without="a stranger").hidden, everyone)
+
+
+def test_the_command_makes_a_prior_and_overwrites_nothing(data, tmp_path):
+    folder = tmp_path / "_readings_right_hand"
+    folder.mkdir()
+    for session in ("41924-1", "41924-2", "10000-1", "10000-2"):
+        (folder / session).symlink_to(data / "myo-readings" / "_readings_right_hand" / session)
+    command = [sys.executable, "-m", "intent_inference.methods.auto.training", tmp_path, tmp_path / "prior"]
+
+    subprocess.run([*command, "--steps", "3"], check=True)
+
+    made = prior.read_prior(tmp_path / "prior", None)
+    assert np.linalg.eigvalsh(made.own_shift).min() > 0
+    assert not np.array_equal(prior.read_prior(tmp_path / "prior", "41924").spreads, made.spreads)
+    assert "already exists" in subprocess.run(command, capture_output=True, text=True).stderr

@@ -1,0 +1,165 @@
+"""Cue protocols: what a wearer is asked to do, and for how long. The shipped ones are the files here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from emg_recordings.recording import CLOSE, OPEN, RELAX
+from emg_runtime.errors import IntendonError
+from emg_runtime.settings import settings_from
+from wearer_tasks.game.song import compose
+
+FORMAT_VERSION = 1
+DEFAULT = "one-motion"
+GAME = "game"
+MAX_DURATION_S = 1200.0
+MAX_TEXT_LENGTH = 2**16
+
+_FOLDER = Path(__file__).parent
+_INSTRUCTIONS = {RELAX: "Relax your hand", OPEN: "Open your hand", CLOSE: "Close your hand"}
+
+
+@dataclass(frozen=True)
+class Step:
+    """One cue. With no label it is a pause, in which the wearer gets ready."""
+
+    label: str = ""
+    duration_s: float = 0.0
+    strength: float = math.nan
+    instruction: str = ""
+
+    @property
+    def words(self) -> str:
+        return self.instruction or _INSTRUCTIONS.get(self.label, self.label or "Get ready")
+
+
+@dataclass(frozen=True)
+class Part:
+    steps: tuple[Step, ...]
+    motor: bool | None = None  # None leaves the motor as it is.
+
+
+@dataclass(frozen=True)
+class Protocol:
+    parts: tuple[Part, ...]
+    summary: str = ""
+
+    @property
+    def duration_s(self) -> float:
+        return sum(step.duration_s for part in self.parts for step in part.steps)
+
+    def with_gesture(self, name: str) -> "Protocol":
+        _require_label(name)
+        steps = (
+            Step(duration_s=2.0, instruction=f"Get ready to show: {name}"),
+            Step(RELAX, 3.0),
+            Step(name, 4.0, instruction=f"Show and hold: {name}"),
+        )
+        return replace(self, parts=(*self.parts, Part(steps)))
+
+
+def protocol_names() -> list[str]:
+    return sorted([GAME, *(file.stem for file in _FOLDER.glob("*.yaml"))])
+
+
+def find_protocol(choice: str, classes: Sequence[str] = (RELAX, OPEN, CLOSE), seed: int = 0) -> Protocol:
+    """The protocol of this name, or the one that this text spells out. The game plays `classes`."""
+    if choice == GAME:
+        steps = tuple(Step(note.label, note.duration_s) for note in compose(classes, seed).cues())
+        return Protocol((Part(steps),), "A round of the rhythm game")
+    if choice in protocol_names():
+        return parse_protocol((_FOLDER / f"{choice}.yaml").read_text(encoding="utf-8"))
+    if ":" not in choice:
+        raise IntendonError(
+            f"unknown protocol {choice[:60]!r}; choose from {', '.join(protocol_names())}, or write your own"
+        )
+    return parse_protocol(choice)
+
+
+def parse_protocol(text: str) -> Protocol:
+    document = _mapping(_read_yaml(text), "a protocol", ("protocol_format", "summary", "parts"))
+    version = document.get("protocol_format")
+    if version != FORMAT_VERSION:
+        newer = isinstance(version, int) and version > FORMAT_VERSION
+        raise IntendonError(
+            f"the protocol has format {version}, newer than this release's; upgrade Intendon"
+            if newer
+            else f"the protocol does not give its format; begin it with 'protocol_format: {FORMAT_VERSION}'"
+        )
+    parts, total_s = [], 0.0
+    for entry in _items(document, "parts"):
+        part = _mapping(entry, "a protocol's part", ("motor", "prepare", "prepare_s", "repeat", "steps"))
+        repeat, motor = part.get("repeat", 1), part.get("motor")
+        if type(repeat) is not int or repeat < 1:
+            raise IntendonError(f"a protocol's repeat must be a whole number from 1, got {repeat!r}")
+        if motor is not None and not isinstance(motor, bool):
+            raise IntendonError(f"a protocol's motor must be on or off, without quotes, got {motor!r}")
+        pause = []
+        if "prepare" in part or "prepare_s" in part:
+            pause = [_step({"instruction": part.get("prepare", ""), "duration_s": part.get("prepare_s", 3)})]
+        steps = [_step(step) for step in _items(part, "steps")]
+        total_s += sum(step.duration_s for step in pause)
+        if repeat > (MAX_DURATION_S - total_s) / (round_s := sum(step.duration_s for step in steps)):
+            raise IntendonError(f"the protocol lasts over {MAX_DURATION_S / 60:g} minutes; shorten it")
+        total_s += repeat * round_s
+        parts.append(Part((*pause, *steps * repeat), motor))
+    if not any(step.label for part in parts for step in part.steps):
+        raise IntendonError("the protocol cues nothing; give its steps a label, such as open")
+    return Protocol(tuple(parts), str(document.get("summary", "")))
+
+
+def _read_yaml(text: str) -> Any:
+    if len(text) > MAX_TEXT_LENGTH:
+        raise IntendonError(f"the protocol is over {MAX_TEXT_LENGTH} characters long; use repeat")
+    try:
+        # Aliases let a short text stand for an enormous one.
+        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)):
+            raise IntendonError("the protocol uses a YAML alias; write the steps out, or use repeat")
+        return yaml.safe_load(text)
+    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        where = f" at line {mark.line + 1}" if mark else ""
+        raise IntendonError(f"the protocol is not valid YAML{where}; see docs/recalibration.md") from error
+
+
+def _mapping(value: Any, what: str, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise IntendonError(f"{what} must be a mapping with some of: {', '.join(keys)}")
+    if unknown := [key for key in value if key not in keys]:
+        raise IntendonError(f"{what} has no key {unknown[0]!r}; use {', '.join(keys)}")
+    return value
+
+
+def _items(mapping: dict[str, Any], key: str) -> list[Any]:
+    items = mapping.get(key)
+    if not isinstance(items, list) or not items:
+        raise IntendonError(f"the protocol needs a list of {key}; see docs/recalibration.md")
+    return items
+
+
+def _step(entry: Any) -> Step:
+    keys = ("label", "duration_s", "strength", "instruction")
+    try:
+        step = settings_from(Step, _mapping(entry, "a protocol's step", keys), "a step's ")
+    except OverflowError as error:
+        raise IntendonError("a number in the protocol is too large; check its steps") from error
+    if step.duration_s < 0.2:
+        raise IntendonError(f"each step needs a duration_s of 0.2 or more, got {step.duration_s:g}")
+    if step.strength < 0 or step.strength > 1:
+        raise IntendonError(f"a step's strength must be from 0 to 1, got {step.strength:g}")
+    if step.label:
+        _require_label(step.label)
+    if not step.instruction.isprintable():
+        raise IntendonError("a step's instruction must be one line of printable text")
+    return step
+
+
+def _require_label(name: str) -> None:
+    if not name.isprintable() or name != name.strip() or len(name) > 40:
+        raise IntendonError(
+            f"{name[:60]!r} is no gesture name; use up to 40 printable characters, no space at either end"
+        )
