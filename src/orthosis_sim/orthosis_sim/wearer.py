@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX, UNLABELLED
 from emg_runtime.errors import IntendonError
+from orthosis_sim.hemiparesis import TRAITS, Hemiparesis
 
 STEP_SAMPLES = 4
 STEP_S = STEP_SAMPLES / MYO.rate_hz
@@ -49,15 +50,28 @@ class Wearer:
     band_turn_deg: float = 0.0  # 45 moves what one pod saw to the next one up.
     band_flipped: bool = False
     band_off: bool = False
+    # The traits of hemiparesis.py, each from 0 (none) to 1 (severe).
+    lingering: float = 0.0
+    co_contraction: float = 0.0
+    weak_extension: float = 0.0
+    drift: float = 0.0
+    inconsistency: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("impairment", "fatigue"):
+        for name in ("impairment", "fatigue", *TRAITS):
             if not 0 <= getattr(self, name) <= 1:
                 raise IntendonError(f"{name} must be from 0 to 1, got {getattr(self, name)}")
         if self.seed < 0 or self.day < 0:
             raise IntendonError(f"seed and day must be 0 or more, got {self.seed} and {self.day}")
         if not math.isfinite(self.band_turn_deg):
             raise IntendonError(f"band_turn_deg must be a finite angle, got {self.band_turn_deg}")
+
+
+def orthosis_wearer(seed: int = 0, day: int = 0) -> Wearer:
+    """A person who is about as hard to decode as the recorded wearers of an orthosis."""
+    person = np.random.default_rng([seed, 5])
+    traits = {name: round(float(person.uniform(0.6, 1.0)), 2) for name in TRAITS}
+    return Wearer(seed, day, impairment=0.4, **traits)  # type: ignore[arg-type]
 
 
 class Forearm:
@@ -69,6 +83,8 @@ class Forearm:
         #: How hard the finger flexors and extensors pull; 1 is a usual gesture.
         self.flexion = self.extension = 0.0
         self._random = np.random.default_rng([wearer.seed, wearer.day, take, 0])
+        # With random numbers of its own, so that a wearer without these traits gives the same samples.
+        self._hemiparesis = Hemiparesis(np.random.default_rng([wearer.seed, wearer.day, take, 6]), STEP_S)
         self._time_s = 0.0
         self._coming: deque[tuple[float, dict[str, float]]] = deque()
         self._aims: dict[str, float] = {}
@@ -93,7 +109,8 @@ class Forearm:
         parts = [part for part in label.split("+") if part not in (RELAX, UNLABELLED)]
         aims = {part: level * self._random.lognormal(0, 0.12) for part in parts}
         reaction_s = self._random.lognormal(math.log(0.23 + 0.1 * self.fatigue), 0.3)
-        self._coming.append((self._time_s + reaction_s, aims))
+        aims, hesitation_s = self._hemiparesis.attempt(aims, self.wearer)
+        self._coming.append((self._time_s + reaction_s + hesitation_s, aims))
 
     def step(self, stretch: float = 0.0) -> NDArray[np.float32]:
         """Live for STEP_S and give its samples × channels. `stretch` is the tendon's pull, about 0 to 1."""
@@ -123,6 +140,8 @@ class Forearm:
         unasked = impairment * math.hypot(
             0.7 * drives[OPEN], (0.7 + 0.3 * fatigue) * self._tone, 0.6 * raised, 0.6 * stretch
         )
+        drives, joining_in = self._hemiparesis.step(drives, self._aims, self.wearer)
+        unasked = math.hypot(unasked, joining_in)
         self.extension = drives[OPEN]
         self.flexion = math.hypot(drives[CLOSE], unasked)
         return {**drives, RELAX: 1.0, _UNASKED: unasked}
@@ -132,7 +151,8 @@ class Forearm:
         # Effort wanders over about a second, and motor units fire in bursts.
         self._wander += STEP_S * -self._wander + math.sqrt(2 * STEP_S) * draws[0]
         gains = np.exp(0.12 * self._wander[0] + 0.09 * self._wander[1:] + 0.2 * draws[1, 0] - 0.05)
-        power = sum(drive**2 * self._power(name) for name, drive in drives.items())
+        gains_of = self._hemiparesis.power_gains
+        power = sum(drive**2 * self._power(name) * gains_of(name) for name, drive in drives.items())
         noise = np.concatenate((self._last_noise, draws[2:, 1:] @ _MIXING))
         self._last_noise = noise[-1:]
         # Successive samples are anticorrelated, less so as fatigue lowers the spectrum.
