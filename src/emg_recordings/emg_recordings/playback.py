@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emg_recordings.options import ReadingOptions
 from emg_recordings.packets import Packet
 from emg_recordings.recording import Recording, Signal
-from emg_recordings.sources import open_with_options
 from emg_runtime.errors import IntendonError
 
 # A longer gap, or a jump back, plays as a pause of this long, which still restarts the pipeline.
@@ -23,12 +23,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class PlayerSettings:
+class PlayerSettings(ReadingOptions):
     recording: str
     speed: float = 1.0
-    rate_hz: float = 0.0  # For a file with no clock.
-    labels: str = ""  # As for --labels.
-    signal: str = ""  # raw or envelope; empty detects it.
     restamp: bool = False  # Stamp samples from now on, as a device would.
 
     def __post_init__(self) -> None:
@@ -38,7 +35,7 @@ class PlayerSettings:
             raise IntendonError("the player has no recording; name a bag or a file")
 
     def open(self) -> Recording:
-        return open_with_options(self.recording, self.rate_hz or None, self.labels, self.signal)
+        return self.open_path(self.recording)
 
 
 def paced(packets: Iterable[Packet], signal: Signal) -> Iterator[tuple[Packet, int, int]]:

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from emg_recordings.folders import METADATA, is_bag, is_storage, session_files
@@ -13,7 +13,6 @@ from emg_recordings.importers.edf import is_edf, open_edf
 from emg_recordings.importers.text import open_text
 from emg_recordings.imu import ImuReading, RecordingWithImu, imu_of
 from emg_recordings.joining import Timeline, require_alike, require_length, within_limits
-from emg_recordings.labels import parse_labels
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RATE_HZ, MIN_RATE_HZ
@@ -25,6 +24,11 @@ def open_recording(
     rate_hz: float | None = None,
     labels: Mapping[str, str] | None = None,
     envelope: bool | None = None,
+    columns: str | Sequence[str | int] | None = None,
+    clock_column: str | int | None = None,
+    label_column: str | int | None = None,
+    label_file: str | os.PathLike[str] | None = None,
+    topic: str | None = None,
 ) -> Recording:
     """Open a bag, a file, or a folder of one session's files, without reading it all.
 
@@ -36,6 +40,8 @@ def open_recording(
         raise IntendonError(
             f"--rate {rate_hz:g} is outside the limit of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; correct it"
         )
+    if (columns, clock_column, label_column, label_file, topic) != (None,) * 5:
+        raise IntendonError("columns, topics and label files cannot be chosen yet")
     hints = Hints(rate_hz, labels or {}, envelope)
     try:
         if not path.exists():
@@ -49,16 +55,6 @@ def open_recording(
     return dataclasses.replace(
         recording, blocks=lambda: within_limits(str(path), recording.blocks(), recording.signal)
     )
-
-
-def open_with_options(
-    path: str | os.PathLike[str], rate_hz: float | None, labels: str, signal: str
-) -> Recording:
-    """With --rate, --labels and --signal as a user typed them."""
-    if signal not in ("", "raw", "envelope"):
-        raise IntendonError(f"signal must be raw or envelope, got {signal!r}")
-    envelope = signal == "envelope" if signal else None
-    return open_recording(path, rate_hz=rate_hz, labels=parse_labels(labels), envelope=envelope)
 
 
 def _open_file(path: Path, hints: Hints) -> Recording:

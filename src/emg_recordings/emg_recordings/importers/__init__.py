@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+#: As a value of --clock-column or --label-column, it says to use no column.
+NO_COLUMN = "none"
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -11,3 +14,7 @@ class Hints:
     rate_hz: float | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
     envelope: bool | None = None
+    columns: str | tuple[str, ...] | None = None
+    clock_column: str | None = None
+    label_column: str | None = None
+    topic: str | None = None

@@ -5,24 +5,46 @@ from __future__ import annotations
 import argparse
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emg_runtime.errors import IntendonError
 
 if TYPE_CHECKING:
     from emg_recordings.recording import Recording
 
+#: The options that take text: a field of ReadingOptions, its metavar and its help.
+_TEXT_OPTIONS = (
+    ("labels", "MAP", "class names for a file's labels: 0=relax,2=open,7=close"),
+    ("columns", "LIST", "the EMG columns, by name, by pattern or by position from 0: 'EMG*' or 1-8"),
+    ("clock_column", "NAME", "the column of times, or none"),
+    ("label_column", "NAME", "the column of labels, or none"),
+    ("label_file", "FILE", "a table of labelled intervals or onsets"),
+    ("topic", "NAME", "one of several topics, streams, variables or devices"),
+)
+
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading files")
+    group = parser.add_argument_group("reading files (intendon inspect shows what is detected)")
     group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate of a file with no clock")
-    group.add_argument(
-        "--labels", default="", metavar="MAP", help="class names for a file's labels: 0=relax,2=open,7=close"
-    )
-    group.add_argument(
-        "--signal", choices=("raw", "envelope"), help="the kind of EMG in a file (default: detected)"
-    )
+    group.add_argument("--signal", choices=("raw", "envelope"), help="the kind of EMG in a file")
+    for name, metavar, meaning in _TEXT_OPTIONS:
+        group.add_argument(f"--{name.replace('_', '-')}", default="", metavar=metavar, help=meaning)
+
+
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given, named as in ReadingOptions and in the player's parameters."""
+    if args.rate == 0:
+        raise IntendonError("--rate 0 is outside the limit on rates; correct it")
+    given = {name: getattr(args, name) for name, _, _ in _TEXT_OPTIONS}
+    given.update(rate_hz=args.rate, signal=args.signal)
+    if args.label_file:
+        given["label_file"] = str(Path(args.label_file).absolute())
+    return {name: value for name, value in given.items() if value}
 
 
 def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:
-    from emg_recordings.sources import open_with_options
+    from emg_recordings.options import ReadingOptions
 
-    return [open_with_options(path, args.rate, args.labels, args.signal or "") for path in paths]
+    options = ReadingOptions(**reading_options(args))
+    return [options.open_path(path) for path in paths]

@@ -11,7 +11,7 @@ import argparse
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from intendon.commands.reading import add_reading_options
+from intendon.commands.reading import add_reading_options, reading_options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         args.rig or "replay",
         replay=args.replay,
         speed=args.speed,
-        reading={"rate_hz": args.rate, "labels": args.labels or None, "signal": args.signal},
+        reading=reading_options(args),
         model=args.model,
         record=args.record,
         overwrite=args.force,
