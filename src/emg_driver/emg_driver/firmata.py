@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from emg_driver.flow import Flow
-from emg_driver.readings import FsrSample, Reading
+from emg_driver.rate_monitor import RateMonitor
+from emg_driver.readings import FsrSample, SensorData
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
@@ -62,7 +62,7 @@ class FsrSettings:
 class Message(NamedTuple):
     command: int
     value: int
-    in_step: bool  # It came straight after another one.
+    follows_message: bool  # It came directly after another message.
 
     @property
     def is_version(self) -> bool:
@@ -75,11 +75,13 @@ class FirmataParser:
 
     def push(self, received: bytes) -> list[Message]:
         """The analog reports and version reports that these bytes complete."""
-        data, messages = self._tail + received, []
+        data = self._tail + received
+        messages = []
         for found in _MESSAGE.finditer(data, max(0, len(self._tail) - 2)):
-            (command, low, high), start = found[0], found.start()
-            in_step = _MESSAGE.fullmatch(data, max(0, start - 3), start) is not None
-            messages.append(Message(command, low + 128 * high, in_step))
+            command, low, high = found[0]
+            start = found.start()
+            follows_message = _MESSAGE.fullmatch(data, max(0, start - 3), start) is not None
+            messages.append(Message(command, low + 128 * high, follows_message))
         self._tail = data[-5:]
         return messages
 
@@ -89,14 +91,14 @@ def start_reports(channel: int) -> bytes:
     return RESET + _SET_INTERVAL + bytes([0xC0 + channel, 1])
 
 
-class FsrConversation:
+class FirmataProtocol:
     baud = 57600
-    farewell = RESET
+    closing_bytes = RESET
 
     def __init__(self, settings: FsrSettings) -> None:
         self._settings = settings
         self._clock: SampleClock[int] = SampleClock(1000 / INTERVAL_MS)
-        self._flow = Flow(1000 / INTERVAL_MS)
+        self._monitor = RateMonitor(1000 / INTERVAL_MS)
         self._bad_values = 0
         self.start()
 
@@ -105,31 +107,33 @@ class FsrConversation:
         self._asked_s = -math.inf
         self._answered = False
 
-    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
-        reply, packets = b"", []
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
+        reply = b""
+        packets = []
         for message in self._parser.push(received):
             if message.is_version:
-                # Asked for or not: a board that has just reset has forgotten its set-up.
-                reply, self._answered = start_reports(self._settings.channel), True
+                # A board also reports its version after a reset, and has then lost its set-up.
+                reply = start_reports(self._settings.channel)
+                self._answered = True
             elif message.command == 0xE0 + self._settings.channel and self._answered:
-                # With no checksum, all that tells a report from noise is the company that it keeps.
-                if message.in_step and message.value <= self._settings.full_scale_counts:
+                # Firmata has no checksum, so trust only a report that directly follows another message.
+                if message.follows_message and message.value <= self._settings.full_scale_counts:
                     packets.append((Arrival(), message.value))
                 else:
                     self._bad_values += 1
-        self._flow.advance(now_ns, len(packets))
+        self._monitor.advance(now_ns, len(packets))
         stamped = self._clock.stamp(packets, now_ns)
         if reply:
             self._clock.restart()
-            self._flow.restart()
-        quiet = not self._answered or self._flow.silent_s > _ASK_AGAIN_S
-        if self._flow.listened_s - self._asked_s > _ASK_AGAIN_S and (quiet or self._flow.off_rate):
-            # Nothing acknowledges the set-up, so noise may have spoilt any part of it.
+            self._monitor.restart()
+        quiet = not self._answered or self._monitor.silent_s > _ASK_AGAIN_S
+        if self._monitor.listened_s - self._asked_s > _ASK_AGAIN_S and (quiet or self._monitor.off_rate):
+            # Nothing acknowledges the set-up, so noise may have corrupted any part of it.
             reply += ASK_VERSION if quiet else _SET_INTERVAL
-            self._asked_s = self._flow.listened_s
+            self._asked_s = self._monitor.listened_s
         return reply, [FsrSample(time_ns, n, self._settings.force_n(n)) for _, time_ns, n in stamped]
 
     def health(self) -> Health:
         problem = "" if self._answered else "waiting for the board; if this lasts, load StandardFirmata on it"
         advice = "check channel and full_scale_counts, and the USB cable"
-        return self._flow.health(self._clock, problem, advice, bad_values=self._bad_values)
+        return self._monitor.health(self._clock, problem, advice, bad_values=self._bad_values)

@@ -1,6 +1,6 @@
 """The thumb's force-sensitive resistor: publishes `fsr/thumb`."""
 
-from emg_driver.firmata import FsrConversation, FsrSettings
+from emg_driver.firmata import FirmataProtocol, FsrSettings
 from emg_driver.readings import FsrSample
 from emg_driver.ros.driver import DriverNode
 from emg_driver.serial_source import SerialSource
@@ -11,8 +11,8 @@ class FsrNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("fsr")
         settings = self.settings(FsrSettings)
-        self.offer(FsrSample, "fsr/thumb", "thumb")
-        self.drive(SerialSource(settings.port, FsrConversation(settings)))
+        self.add_publisher(FsrSample, "fsr/thumb", "thumb")
+        self.start_reading(SerialSource(settings.port, FirmataProtocol(settings)))
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 from emg_driver.readings import ImuSample
 from emg_driver.ros.driver import DriverNode
-from emg_driver.rvc import ImuSettings, RvcConversation
+from emg_driver.rvc import ImuSettings, RvcProtocol
 from emg_driver.serial_source import SerialSource
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import run_node
@@ -15,8 +15,8 @@ class ImuNode(DriverNode):
         if not self.get_name().startswith("imu_") or not place[:1].isalpha():
             raise IntendonError(f"an IMU node cannot be named {self.get_name()}; use imu_hand or imu_finger")
         port = self.settings(ImuSettings).port_at(place)
-        self.offer(ImuSample, f"imu/{place}", place)
-        self.drive(SerialSource(port, RvcConversation()))
+        self.add_publisher(ImuSample, f"imu/{place}", place)
+        self.start_reading(SerialSource(port, RvcProtocol()))
 
 
 def main() -> None:

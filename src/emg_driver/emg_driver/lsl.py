@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from emg_driver.flow import Flow
-from emg_driver.readings import READ_WAIT_S, EmgPacket, Reading
+from emg_driver.rate_monitor import RateMonitor
+from emg_driver.readings import READ_WAIT_S, EmgPacket, SensorData
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
@@ -15,7 +15,7 @@ from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 PACKET_S = 0.01
 GAP_S = 0.1
 ANSWER_S = 2.0
-GIVE_UP_S = 5.0
+RECONNECT_AFTER_S = 5.0
 MAX_EARLY_S = 0.2
 _OLDEST_S = 1e8
 _BUFFER_S = 10
@@ -43,9 +43,9 @@ class LslSource:
         # Name, source, rate and width. Once set it never changes: another stream is another arm.
         self._identity: tuple[str, str, float, int] | None = None
         self._problem = "looking for the stream"
-        self._use(MIN_RATE_HZ, ())
+        self._set_format(MIN_RATE_HZ, ())
 
-    def read(self) -> list[Reading]:
+    def read(self) -> list[SensorData]:
         try:
             if self._inlet is None:
                 self._connect()
@@ -61,27 +61,27 @@ class LslSource:
     def health(self) -> Health:
         name = self._identity[0] if self._identity else self._settings.stream
         advice = "check the amplifier and its LSL program"
-        return self._flow.health(self._clock, self._problem, advice, stream=name)
+        return self._monitor.health(self._clock, self._problem, advice, stream=name)
 
     def close(self) -> None:
         self._inlet = None  # pylsl disconnects an inlet when it is dropped.
 
-    def _use(self, rate_hz: float, channels: Sequence[int]) -> None:
+    def _set_format(self, rate_hz: float, channels: Sequence[int]) -> None:
         self._rate_hz, self._channels = rate_hz, channels
         self._clock: SampleClock[list[float]] = SampleClock(rate_hz)
-        self._flow = Flow(rate_hz)
+        self._monitor = RateMonitor(rate_hz)
         self._newest_s = 0.0
 
     def _connect(self) -> None:
         stream = self._find()
         if self._identity is None:
-            self._use(stream.nominal_srate(), self._checked_channels(stream))
+            self._set_format(stream.nominal_srate(), self._checked_channels(stream))
             self._identity = _identity(stream)
         self._inlet = self._lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
         self._inlet.time_correction(ANSWER_S)
         self._inlet.open_stream(ANSWER_S)
         self._problem = ""
-        self._flow.restart()
+        self._monitor.restart()
 
     def _find(self) -> Any:
         name = self._identity[0] if self._identity else self._settings.stream
@@ -116,14 +116,15 @@ class LslSource:
             )
         return channels
 
-    def _pull(self) -> list[Reading]:
-        # Asking for a packet's worth keeps a fast amplifier from costing a message a sample.
+    def _pull(self) -> list[SensorData]:
+        # Read 10 ms at a time, so that a fast amplifier does not cost one message for each sample.
         size = max(1, round(PACKET_S * self._rate_hz))
         rows, times_s = self._inlet.pull_chunk(READ_WAIT_S, size)
         correction_s = self._inlet.time_correction(ANSWER_S)
-        host_s, now_ns = self._lsl.local_clock(), time.time_ns()
-        self._flow.advance(now_ns, len(rows))
-        if self._flow.silent_s > GIVE_UP_S:
+        host_s = self._lsl.local_clock()
+        now_ns = time.time_ns()
+        self._monitor.advance(now_ns, len(rows))
+        if self._monitor.silent_s > RECONNECT_AFTER_S:
             raise IntendonError("connected, no data; connecting again")
         if not all(-MAX_EARLY_S < host_s - correction_s - time_s < _OLDEST_S for time_s in times_s):
             raise IntendonError("the stream's times are not on LSL's clock; stamp it with local_clock()")

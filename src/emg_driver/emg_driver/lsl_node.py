@@ -10,8 +10,8 @@ class LslNode(DriverNode):
     def __init__(self) -> None:
         super().__init__("lsl")
         source = LslSource(self.settings(LslSettings))
-        self.offer(EmgPacket, "emg", "forearm")
-        self.drive(source)
+        self.add_publisher(EmgPacket, "emg", "forearm")
+        self.start_reading(source)
 
 
 def main() -> None:

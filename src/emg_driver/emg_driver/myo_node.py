@@ -16,10 +16,10 @@ class MyoNode(DriverNode):
         super().__init__("myo")
         settings = self.settings(MyoSettings)
         self._band = Band(settings)
-        self.offer(EmgPacket, "emg", "forearm")
-        self.offer(ImuSample, "imu/forearm", "forearm")
+        self.add_publisher(EmgPacket, "emg", "forearm")
+        self.add_publisher(ImuSample, "imu/forearm", "forearm")
         self.create_subscription(UInt8, "vibrate", self._vibrate, RECENT)
-        self.drive(myo_source(settings.port, self._band))
+        self.start_reading(myo_source(settings.port, self._band))
 
     def _vibrate(self, message: UInt8) -> None:
         try:

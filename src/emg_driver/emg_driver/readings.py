@@ -1,4 +1,4 @@
-"""What drivers produce, free of ROS, and the shape of a driver."""
+"""The data that drivers produce, and the interface of a driver. Neither needs ROS."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -33,13 +33,13 @@ class FsrSample(NamedTuple):
     force_n: float
 
 
-Reading = EmgPacket | ImuSample | FsrSample
+SensorData = EmgPacket | ImuSample | FsrSample
 
 
 class Source(Protocol):
-    """A device that connects, and connects again, by itself. One thread uses it."""
+    """A device that connects and reconnects by itself. Only one thread may use it."""
 
-    def read(self) -> list[Reading]:
+    def read(self) -> list[SensorData]:
         """Return as soon as there are readings, or with none after about READ_WAIT_S."""
 
     def health(self) -> Health: ...

@@ -5,8 +5,8 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from emg_driver.flow import Flow
-from emg_driver.readings import GRAVITY_M_S2, ImuSample, Reading
+from emg_driver.rate_monitor import RateMonitor
+from emg_driver.readings import GRAVITY_M_S2, ImuSample, SensorData
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.health import Health
 
@@ -36,7 +36,7 @@ class RvcFrame(NamedTuple):
         """In the axes printed on the board.
 
         The data sheet's example frame shows that the chip's pitch turns about x and its roll about y,
-        the other way round from ROS. Taken so, orientation and acceleration agree on where up is.
+        the other way round from ROS. With these axes, orientation and gravity agree.
         """
         (cz, sz), (cx, sx), (cy, sy) = (
             (math.cos(half), math.sin(half)) for half in (math.radians(angle / 200) for angle in self[1:4])
@@ -56,7 +56,9 @@ class RvcParser:
         self.bad_frames = 0
 
     def push(self, received: bytes) -> list[RvcFrame]:
-        data, frames, position = self._tail + received, [], 0
+        data = self._tail + received
+        frames = []
+        position = 0
         while 0 <= (start := data.find(_SYNC, position)) <= len(data) - _LAYOUT.size:
             end = start + _LAYOUT.size
             frame = RvcFrame(*_LAYOUT.unpack_from(data, start))
@@ -71,31 +73,31 @@ class RvcParser:
         return frames
 
 
-class RvcConversation:
+class RvcProtocol:
     baud = 115200
-    farewell = b""
+    closing_bytes = b""
 
     def __init__(self) -> None:
         self._parser = RvcParser()
         self._clock: SampleClock[RvcFrame] = SampleClock(RATE_HZ)
-        self._flow = Flow(RATE_HZ)
+        self._monitor = RateMonitor(RATE_HZ)
         self.start()
 
     def start(self) -> None:
         self._counter: int | None = None
         self._clock.restart()
-        self._flow.restart()
+        self._monitor.restart()
 
-    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
         packets = []
         for frame in self._parser.push(received):
             missed = 0 if self._counter is None else (frame.counter - self._counter - 1) % 256
             # A long jump may be the chip resetting. If frames really were lost, the clock will find it.
             packets.append((Arrival(1, missed if missed < 10 else 0), frame))
             self._counter = frame.counter
-        self._flow.advance(now_ns, len(packets))
+        self._monitor.advance(now_ns, len(packets))
         return b"", [frame.sample(time_ns) for _, time_ns, frame in self._clock.stamp(packets, now_ns)]
 
     def health(self) -> Health:
         advice = "check the wiring, and that pin P0 is high for UART-RVC mode"
-        return self._flow.health(self._clock, "", advice, bad_frames=self._parser.bad_frames)
+        return self._monitor.health(self._clock, "", advice, bad_frames=self._parser.bad_frames)

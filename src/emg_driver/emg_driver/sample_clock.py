@@ -14,12 +14,12 @@ _STEADY_NS = 5 * _MS
 _MIN_LOSS_NS = 15 * _MS
 _MARGIN_NS = _MS // 2
 _MAX_AHEAD_NS = 100 * _MS
-# Shares of a packet's duration by which one stamp may be steered.
+# The largest correction of one stamp, as a fraction of the packet's duration.
 _SLEW_LATER, _SLEW_EARLIER = 0.025, 0.05
 
 
 class Arrival(NamedTuple):
-    """Stands for a packet until it is stamped."""
+    """The size of a packet that has not been stamped yet."""
 
     samples: int = 1
     missed: int = 0  # Samples that the device's own numbering shows to be lost just before it.
@@ -28,16 +28,16 @@ class Arrival(NamedTuple):
 class SampleClock(Generic[Payload]):
     """Stamps sample n at origin + n / rate, and steers the origin to the host's clock.
 
-    Transport only ever adds delay, so the origin follows the earliest arrivals. Data that comes late
-    keeps its old stamps. Only when it stays late by a steady amount, so that no backlog is draining
-    or building, are samples taken to be lost, and skipped in multiples of `unseen_loss`.
+    Transport only adds delay, so the origin follows the earliest arrivals (a minimum filter, as in NTP).
+    Late data keeps its old stamps. If the delay stays constant it is not a backlog, so samples were
+    lost. They are skipped in multiples of `loss_step`, the smallest loss that the device cannot show.
     A packet whose stamp would lie in the future waits for a later call.
     """
 
-    def __init__(self, rate_hz: float, unseen_loss: int = 1) -> None:
+    def __init__(self, rate_hz: float, loss_step: int = 1) -> None:
         self._period_ns = 1e9 / rate_hz
-        self._unseen_loss = unseen_loss
-        self._loss_ns = max(_MIN_LOSS_NS, 0.75 * unseen_loss * self._period_ns)
+        self._loss_step = loss_step
+        self._loss_ns = max(_MIN_LOSS_NS, 0.75 * loss_step * self._period_ns)
         self._next_index = 0
         self._origin_ns: int | None = None
         self._waiting: deque[tuple[int, int, Payload]] = deque()
@@ -45,7 +45,7 @@ class SampleClock(Generic[Payload]):
         self.lost_samples = 0
         #: How long after its stamp the newest sample arrived.
         self.lag_s = 0.0
-        self._forget(0, 0)
+        self._reset_windows(0, 0)
 
     def restart(self) -> None:
         """The stream has stopped, and what comes next is fresh."""
@@ -88,10 +88,10 @@ class SampleClock(Generic[Payload]):
         if self._origin_ns is not None:
             gap = int((seen_ns - self._origin_ns) / self._period_ns) + 1 - self._next_index - arriving
             if gap > 0:
-                self._skip(gap - gap % self._unseen_loss)
+                self._skip(gap - gap % self._loss_step)
                 self._origin_ns = None
 
-    def _forget(self, origin_ns: int, now_ns: int) -> None:
+    def _reset_windows(self, origin_ns: int, now_ns: int) -> None:
         self._earliest: deque[int] = deque([origin_ns], maxlen=_WINDOWS_KEPT)
         self._window_ns, self._arrivals = now_ns, 0
 
@@ -99,7 +99,7 @@ class SampleClock(Generic[Payload]):
         """`origin_ns` is what the origin would be if the newest sample had come with no delay."""
         if self._origin_ns is None or self._origin_ns - origin_ns > _MAX_AHEAD_NS:
             self._origin_ns = origin_ns - _MARGIN_NS
-            self._forget(origin_ns, now_ns)
+            self._reset_windows(origin_ns, now_ns)
         self.lag_s = (now_ns - self._origin_ns - self._span_ns(self._next_index - 1)) / 1e9
         self._earliest[-1] = min(self._earliest[-1], origin_ns) if self._arrivals else origin_ns
         self._arrivals += 1
@@ -108,9 +108,9 @@ class SampleClock(Generic[Payload]):
         if len(self._earliest) > 1 and abs(self._earliest[-1] - self._earliest[-2]) < _STEADY_NS:
             earliest_ns = min(self._earliest[-1], self._earliest[-2])
             if (late_ns := earliest_ns - self._origin_ns) > self._loss_ns:
-                lost = self._unseen_loss * int(late_ns / self._span_ns(self._unseen_loss) + 0.25)
+                lost = self._loss_step * int(late_ns / self._span_ns(self._loss_step) + 0.25)
                 self._skip(lost)
-                self._forget(earliest_ns - self._span_ns(lost), now_ns)
+                self._reset_windows(earliest_ns - self._span_ns(lost), now_ns)
                 return
         self._earliest.append(self._earliest[-1])
         self._window_ns, self._arrivals = now_ns, 0
@@ -120,7 +120,7 @@ class SampleClock(Generic[Payload]):
         while self._waiting and self._origin_ns is not None:
             index, samples, payload = self._waiting[0]
             error_ns = min(self._earliest) - _MARGIN_NS - self._origin_ns
-            # Lateness that may be a backlog must not be steered away.
+            # A large delay may be a backlog, so it does not move the origin.
             later_ns = _SLEW_LATER * self._span_ns(samples) if error_ns <= self._loss_ns else 0
             earlier_ns = min(_SLEW_EARLIER * samples, 0.5) * self._period_ns
             origin_ns = self._origin_ns + int(max(-earlier_ns, min(later_ns, error_ns)))

@@ -10,31 +10,31 @@ from typing import Protocol
 
 import serial
 
-from emg_driver.readings import READ_WAIT_S, Reading
+from emg_driver.readings import READ_WAIT_S, SensorData
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 
 _LARGEST_READ = 2**17
 
 
-class Conversation(Protocol):
+class SerialProtocol(Protocol):
     """The host's side of a serial protocol, without I/O or a clock."""
 
     baud: int
     #: Sent before the port is closed.
-    farewell: bytes
+    closing_bytes: bytes
 
     def start(self) -> None:
         """The port has been opened, perhaps in the middle of a frame."""
 
-    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
         """Take what has arrived, perhaps nothing. Return the bytes to send and the new readings."""
 
     def health(self) -> Health: ...
 
 
 def open_port(path: str, baud: int) -> serial.Serial:
-    """Open a port for ourselves alone, or say what stands in the way."""
+    """Open a port exclusively, or raise an error that names the cause."""
     try:
         return serial.Serial(path, baud, timeout=0, write_timeout=1, exclusive=True)
     except Exception as error:  # pyserial also lets termios.error and ValueError through.
@@ -51,59 +51,61 @@ def open_port(path: str, baud: int) -> serial.Serial:
 
 
 class SerialSource:
-    """Holds a conversation on a port, and opens the port again whenever it comes back."""
+    """Runs a protocol on a port, and opens the port again after it was unplugged."""
 
     def __init__(
         self,
         path: str,
-        conversation: Conversation,
+        protocol: SerialProtocol,
         now_ns: Callable[[], int] = time.time_ns,
         wait_s: float = READ_WAIT_S,
     ) -> None:
         self._path = path
-        self._conversation = conversation
+        self._protocol = protocol
         self._now_ns = now_ns
         self._wait_s = wait_s
         self._port: serial.Serial | None = None
         self._problem = f"opening {path}"
 
-    def read(self) -> list[Reading]:
-        readings: list[Reading] = []
+    def read(self) -> list[SensorData]:
+        readings: list[SensorData] = []
         try:
             if self._port is None:
-                self._port = open_port(self._path, self._conversation.baud)
-                self._conversation.start()
+                self._port = open_port(self._path, self._protocol.baud)
+                self._protocol.start()
             received = self._drain(self._port.fileno())
-            reply, readings = self._conversation.exchange(received, self._now_ns())
+            reply, readings = self._protocol.exchange(received, self._now_ns())
             if reply:
                 self._port.write(reply)
         except (IntendonError, OSError) as error:
             unplugged = f"{self._path} was unplugged; plug it in again"
             self._problem = unplugged if self._port else str(error)
-            self._drop()
+            self._close_port()
             time.sleep(self._wait_s)
         return readings
 
     def health(self) -> Health:
-        health = self._conversation.health()
+        health = self._protocol.health()
         return health if self._port else Health(Level.ERROR, self._problem, {**health.values, "rate_hz": 0.0})
 
     def close(self) -> None:
         if self._port:
             with suppress(OSError):
-                self._port.write(self._conversation.farewell)
-        self._drop()
+                self._port.write(self._protocol.closing_bytes)
+        self._close_port()
 
     def _drain(self, fd: int) -> bytes:
-        # Everything at once, so that a backlog cannot outlast one turn.
-        received, wait_s = b"", self._wait_s
+        # Read all that is waiting, so that one call clears a backlog.
+        received = b""
+        wait_s = self._wait_s
         while len(received) < _LARGEST_READ and select.select([fd], [], [], wait_s)[0]:
             if not (chunk := os.read(fd, _LARGEST_READ)):
                 raise OSError(errno.ENODEV, "readable, with nothing to read")
-            received, wait_s = received + chunk, 0
+            received += chunk
+            wait_s = 0
         return received
 
-    def _drop(self) -> None:
+    def _close_port(self) -> None:
         port, self._port = self._port, None
         if port:
             with suppress(OSError):

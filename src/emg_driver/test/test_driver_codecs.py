@@ -10,11 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from emg_driver.firmata import FirmataParser, FsrConversation, FsrSettings, start_reports
+from emg_driver.firmata import FirmataParser, FirmataProtocol, FsrSettings, start_reports
 from emg_driver.myo import bgapi
 from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.dongle import DongleConversation
-from emg_driver.rvc import RvcConversation, RvcFrame, RvcParser
+from emg_driver.myo.dongle import DongleProtocol
+from emg_driver.rvc import RvcFrame, RvcParser, RvcProtocol
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.errors import IntendonError
 from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
@@ -40,14 +40,14 @@ LINK_LOST = H("80 03 03 04 00 08 02")
 RVC = H("AA AA DE 01 00 92 FF 25 08 8D FE EC FF D1 03 00 00 00 E7")
 
 
-def converse(mode, steps):
+def stream_from_dongle(mode, steps):
     """Return the driver, with all that it and the dongle said."""
     band = MyoBand(
         lambda _: np.reshape(EMG_VALUES, (2, 8)),
         lambda: ImuReading(angular_rate_rad_s=(math.radians(10), 0, math.radians(-1))),
         lambda _: [RECTIFIED_VALUES],
     )
-    dongle, driver = MyoDongle(band), DongleConversation(Band(MyoSettings(address=ADDRESS, mode=mode)))
+    dongle, driver = MyoDongle(band), DongleProtocol(Band(MyoSettings(address=ADDRESS, mode=mode)))
     host_said = dongle_said = sent = b""
     for step in range(steps):
         answer = dongle.exchange(sent, step / 100)
@@ -57,7 +57,7 @@ def converse(mode, steps):
 
 
 def test_driver_and_dongle_say_the_documented_bytes():
-    _, dongle, host_said, dongle_said = converse("filtered", 60)
+    _, dongle, host_said, dongle_said = stream_from_dongle("filtered", 60)
     dongle.drop_links()
 
     for example in (CONNECT, READ_FIRMWARE, SET_MODE, H("00 07 04 05 00 19 00 03 09 01 01")):
@@ -65,11 +65,11 @@ def test_driver_and_dongle_say_the_documented_bytes():
     for example in (ADVERT, LINK_UP, FIRMWARE, MODE_SET, EMG, IMU):
         assert example in dongle_said
     assert dongle.exchange(b"", 1.0) == LINK_LOST
-    assert RECTIFIED in converse("rectified", 60)[3]
+    assert RECTIFIED in stream_from_dongle("rectified", 60)[3]
 
 
 def decoded(example, mode="filtered"):
-    driver = converse(mode, 60)[0]
+    driver = stream_from_dongle(mode, 60)[0]
     return driver.exchange(example, 10**9)[1][-1]
 
 
@@ -86,7 +86,7 @@ def test_an_all_zero_quaternion_is_no_orientation():
 
 
 def test_the_documented_firmware_and_lost_link_are_understood():
-    driver = converse("filtered", 60)[0]
+    driver = stream_from_dongle("filtered", 60)[0]
     driver.exchange(LINK_LOST, 10**9)
 
     assert driver.health().values["firmware"] == "1.5.1970"
@@ -161,7 +161,7 @@ noise = st.lists(pieces | st.binary(max_size=30), max_size=6).map(b"".join)
 @given(st.lists(st.tuples(noise, st.integers(0, 3 * 10**8)), max_size=30))
 def test_no_bytes_stop_a_driver_or_give_a_stamp_in_the_future(script):
     calibrated = FsrSettings(calibration_counts=(639, 930), calibration_n=(1.0, 10.0))
-    for driver in (converse("filtered", 40)[0], RvcConversation(), FsrConversation(calibrated)):
+    for driver in (stream_from_dongle("filtered", 40)[0], RvcProtocol(), FirmataProtocol(calibrated)):
         now_ns = 10**9
         for received, wait_ns in script:
             now_ns += wait_ns

@@ -6,7 +6,7 @@ import pytest
 
 from device_bench import Bench, Counting, indices_of, numbers_in
 from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.dongle import DongleConversation
+from emg_driver.myo.dongle import DongleProtocol
 from emg_driver.readings import EmgPacket, ImuSample
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
@@ -28,7 +28,7 @@ def rig(tmp_path):
 
     def start(*bands, streaming=True, **settings):
         driver = Band(MyoSettings(**settings))
-        bench = Bench(tmp_path / f"myo{len(benches)}", MyoDongle(*bands), DongleConversation(driver))
+        bench = Bench(tmp_path / f"myo{len(benches)}", MyoDongle(*bands), DongleProtocol(driver))
         bench.driver, bench.dongle = driver, bench.line.emulator
         benches.append(bench)
         if streaming:
@@ -48,6 +48,7 @@ def sample_times_ms(packets):
     return np.array([(p.time_ns - packets[0].time_ns) / 1e6 + later for p in packets for later in (0, 5)])
 
 
+@pytest.mark.slow
 def test_ten_minutes_lose_no_sample(rig):
     samples = Counting()
     band = MyoBand(samples)

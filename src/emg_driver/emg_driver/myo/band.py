@@ -1,4 +1,4 @@
-"""What a Myo is told and what it sends, whichever radio carries it."""
+"""The Myo's commands and notifications. The dongle and native Bluetooth share them."""
 
 import math
 import re
@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from emg_driver.flow import Flow
-from emg_driver.readings import GRAVITY_M_S2, EmgPacket, ImuSample, Reading
+from emg_driver.rate_monitor import RateMonitor
+from emg_driver.readings import GRAVITY_M_S2, EmgPacket, ImuSample, SensorData
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
@@ -23,9 +23,9 @@ NEVER_SLEEP = bytes([0x09, 1, 1])
 CHANNELS = 8
 LOW_BATTERY_PERCENT = 15
 #: With no address given, how long to listen for a second band after hearing the first.
-CENSUS_S = 1.0
-#: A band that keeps its link and sends nothing for this long is set up afresh.
-GIVE_UP_S = 2.0
+SECOND_BAND_WAIT_S = 1.0
+#: A band that keeps its link and sends nothing for this long is connected again.
+RECONNECT_AFTER_S = 2.0
 
 _IMU_RATE_HZ = 50.0
 _LENGTHS = {BATTERY: 1, IMU: 20, RECTIFIED: 17, **dict.fromkeys(RAW, 16)}
@@ -59,19 +59,19 @@ class Band:
         self._envelope = settings.mode == "rectified"
         self.subscriptions = (BATTERY, IMU, *((RECTIFIED,) if self._envelope else RAW))
         self._rate_hz = 50.0 if self._envelope else 200.0
-        self.flow = Flow(self._rate_hz)
-        # The rotation over four characteristics cannot show the loss of four packets.
+        self.monitor = RateMonitor(self._rate_hz)
+        # Packets rotate over four characteristics, so a loss of four packets (8 samples) is not visible.
         self._emg_clock: SampleClock[Sequence[int]] = SampleClock(self._rate_hz, 1 if self._envelope else 8)
         self._imu_clock: SampleClock[Sequence[int]] = SampleClock(_IMU_RATE_HZ)
         self._emg: list[tuple[Arrival, Sequence[int]]] = []
         self._imu: list[tuple[Arrival, Sequence[int]]] = []
-        self._turn: int | None = None
+        self._characteristic: int | None = None
         self._battery_percent: int | None = None
         self._firmware = ""
         self._bad_packets = self._connections = 0
 
     def choose(self, heard: Collection[str]) -> None:
-        """Require this band among those heard. With no address yet, settle on the only one."""
+        """Require this band among those heard. With no address yet, take the only one."""
         if not self.address and len(heard) > 1:
             raise IntendonError(
                 f"several bands are in range ({', '.join(sorted(heard))}); set address to the wearer's"
@@ -91,15 +91,16 @@ class Band:
             raise IntendonError(f"the band's firmware {self._firmware} is too old; update it to 1.x")
 
     def start_streaming(self) -> None:
-        self.problem, self._turn = "", None
+        self.problem = ""
+        self._characteristic = None
         self._connections += 1
         self.commands.clear()
-        self.flow.restart()
+        self.monitor.restart()
         self._emg_clock.restart()
         self._imu_clock.restart()
 
     def check_silence(self) -> None:
-        if self.flow.silent_s > GIVE_UP_S:
+        if self.monitor.silent_s > RECONNECT_AFTER_S:
             raise IntendonError("connected, no data; connecting again")
 
     def vibrate(self, length: int) -> None:
@@ -108,7 +109,7 @@ class Band:
             raise IntendonError(f"a vibration is 1 (short), 2 or 3 (long), got {length}")
         self.commands.append(bytes([0x03, 1, length]))
 
-    def take(self, handle: int, value: bytes) -> None:
+    def receive(self, handle: int, value: bytes) -> None:
         if handle == CLASSIFIER and len(value) in (3, 6):
             return
         if handle not in self.subscriptions or len(value) != _LENGTHS[handle]:
@@ -122,23 +123,24 @@ class Band:
         elif handle == RECTIFIED:
             self._emg.append((Arrival(), struct.unpack("<8Hx", value)))
         else:
-            turn = RAW.index(handle)
-            missed = 0 if self._turn is None else (turn - self._turn - 1) % len(RAW)
-            self._turn = turn
+            current = RAW.index(handle)
+            missed = 0 if self._characteristic is None else (current - self._characteristic - 1) % len(RAW)
+            self._characteristic = current
             self._emg.append((Arrival(2, 2 * missed), struct.unpack("<16b", value)))
 
-    def readings(self, now_ns: int) -> list[Reading]:
-        """Stamp what has been taken since the last call."""
-        emg, imu, self._emg, self._imu = self._emg, self._imu, [], []
-        self.flow.advance(now_ns, sum(arrival.samples for arrival, _ in emg))
-        readings: list[Reading] = [
+    def readings(self, now_ns: int) -> list[SensorData]:
+        """Stamp what has been received since the last call."""
+        emg, self._emg = self._emg, []
+        imu, self._imu = self._imu, []
+        self.monitor.advance(now_ns, sum(arrival.samples for arrival, _ in emg))
+        readings: list[SensorData] = [
             EmgPacket(time_ns, index, self._rate_hz, CHANNELS, self._envelope, samples)
             for index, time_ns, samples in self._emg_clock.stamp(emg, now_ns)
         ]
         return readings + [_in_si(time_ns, raw) for _, time_ns, raw in self._imu_clock.stamp(imu, now_ns)]
 
     def health(self, **values: object) -> Health:
-        health = self.flow.health(
+        health = self.monitor.health(
             self._emg_clock,
             self.problem,
             "bring the receiver nearer the band, away from USB 3 ports and Wi-Fi",

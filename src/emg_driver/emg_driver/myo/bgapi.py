@@ -50,7 +50,9 @@ class Parser:
         self._tail = b""
 
     def push(self, received: bytes) -> list[Frame]:
-        data, frames, start = self._tail + received, [], 0
+        data = self._tail + received
+        frames = []
+        start = 0
         while (end := _frame_end(data, start)) <= len(data):
             if end < 0 or _cut_short(data, start, end):
                 self.skipped_bytes += 1
@@ -66,7 +68,8 @@ def _frame_end(data: bytes, start: int) -> int:
     """Negative if no frame starts here; past the data if it is too early to say."""
     if len(data) - start < 4:
         return start + 4
-    kind, length = (data[start], data[start + 2], data[start + 3]), data[start + 1]
+    kind = (data[start], data[start + 2], data[start + 3])
+    length = data[start + 1]
     if kind in _ARRAYS:
         fixed, longest = _ARRAYS[kind]
         inner = data[start + 3 + fixed : start + 4 + fixed]

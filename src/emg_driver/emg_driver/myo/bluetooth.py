@@ -1,6 +1,8 @@
-"""The same band through the computer's own Bluetooth, by way of bleak."""
+"""A Myo on the computer's own Bluetooth adapter, through bleak."""
 
 import asyncio
+import socket
+import sys
 import time
 from contextlib import suppress
 from functools import partial
@@ -8,17 +10,17 @@ from typing import Any
 
 from emg_driver.myo.band import (
     BATTERY,
-    CENSUS_S,
     COMMAND,
     FIRMWARE,
     IMU,
     NEVER_SLEEP,
     RAW,
     RECTIFIED,
+    SECOND_BAND_WAIT_S,
     SERVICE_UUID,
     Band,
 )
-from emg_driver.readings import READ_WAIT_S, Reading
+from emg_driver.readings import READ_WAIT_S, SensorData
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
 
@@ -26,7 +28,7 @@ SET_UP_S = 30.0
 PAUSE_S = 0.5
 
 _VENDOR = {FIRMWARE: 0x0201, COMMAND: 0x0401, IMU: 0x0402, RECTIFIED: 0x0104}
-_VENDOR |= {handle: 0x0105 + 0x100 * turn for turn, handle in enumerate(RAW)}
+_VENDOR |= {handle: 0x0105 + 0x100 * index for index, handle in enumerate(RAW)}
 _UUIDS = {handle: f"d506{number:04x}{SERVICE_UUID[8:]}" for handle, number in _VENDOR.items()}
 _UUIDS[BATTERY] = "00002a19-0000-1000-8000-00805f9b34fb"
 
@@ -36,13 +38,15 @@ class BluetoothSource:
 
     def __init__(self, band: Band) -> None:
         self._bleak = import_extra("bleak", "ble")
+        if not hasattr(self._bleak, "BleakAdapter"):
+            raise IntendonError("a Myo on Bluetooth needs bleak 3.1 or newer; run pip install -U bleak")
         self._band = band
         self._loop = asyncio.new_event_loop()
         self._arrived = asyncio.Event()
         self._closing = False
         self._task = self._loop.create_task(self._run())
 
-    def read(self) -> list[Reading]:
+    def read(self) -> list[SensorData]:
         self._loop.run_until_complete(self._wait())
         return self._band.readings(time.time_ns())
 
@@ -66,7 +70,9 @@ class BluetoothSource:
     async def _run(self) -> None:
         while not self._closing:
             try:
-                await self._stream(self._bleak.BleakClient(await self._find()))
+                device = await self._find()
+                with _lock(self._band.address):
+                    await self._stream(self._bleak.BleakClient(device))
             except IntendonError as error:
                 self._band.problem = str(error)
             except Exception as error:  # Each of bleak's back ends has errors of its own.
@@ -76,10 +82,17 @@ class BluetoothSource:
 
     async def _find(self) -> Any:
         band = self._band
-        found = await self._bleak.BleakScanner.discover(timeout=2 * CENSUS_S, service_uuids=[SERVICE_UUID])
-        heard = {device.address.upper(): device for device in found}
-        band.choose(heard)
-        return heard[band.address]
+        scanner = self._bleak.BleakScanner
+        advertising = await scanner.discover(timeout=2 * SECOND_BAND_WAIT_S, service_uuids=[SERVICE_UUID])
+        # BlueZ keeps a link after its program has crashed, and a connected band does not advertise.
+        adapter = await self._bleak.BleakAdapter.get()
+        connected = await adapter.get_connected_devices([SERVICE_UUID])
+        devices = {device.address.upper(): device for device in (*advertising, *connected)}
+        free = [address for address in devices if address == band.address or not _is_locked(address)]
+        if devices and not free and not band.address:
+            raise _in_use(min(devices))
+        band.choose(free)
+        return devices[band.address]
 
     async def _stream(self, client: Any) -> None:
         band = self._band
@@ -99,7 +112,7 @@ class BluetoothSource:
         band = self._band
         await client.connect()
         band.check_firmware(bytes(await client.read_gatt_char(_UUIDS[FIRMWARE])))
-        band.take(BATTERY, bytes(await client.read_gatt_char(_UUIDS[BATTERY])))
+        band.receive(BATTERY, bytes(await client.read_gatt_char(_UUIDS[BATTERY])))
         for handle in band.subscriptions:
             await client.start_notify(_UUIDS[handle], partial(self._notified, handle))
         await self._command(client, NEVER_SLEEP)
@@ -110,5 +123,33 @@ class BluetoothSource:
         await client.write_gatt_char(_UUIDS[COMMAND], command, response=True)
 
     def _notified(self, handle: int, _characteristic: Any, value: bytearray) -> None:
-        self._band.take(handle, bytes(value))
+        self._band.receive(handle, bytes(value))
         self._arrived.set()
+
+
+def _lock(address: str) -> socket.socket:
+    """Mark a band as in use until the socket is closed or this process ends.
+
+    BlueZ shares a link among all programs. Without the lock, a second rig or `doctor` would take a
+    running rig's band, and then disconnect it. An abstract socket's name is shared by all users.
+    """
+    holder = socket.socket(socket.AF_UNIX)
+    try:
+        if sys.platform == "linux":
+            holder.bind(f"\0intendon-myo-{address}")
+    except OSError as error:
+        holder.close()
+        raise _in_use(address) from error
+    return holder
+
+
+def _is_locked(address: str) -> bool:
+    try:
+        _lock(address).close()
+    except IntendonError:
+        return True
+    return False
+
+
+def _in_use(address: str) -> IntendonError:
+    return IntendonError(f"band {address} is in use by another rig on this computer; stop that rig")

@@ -6,9 +6,17 @@ from collections.abc import Generator
 from typing import TypeVar
 
 from emg_driver.myo import bgapi
-from emg_driver.myo.band import BATTERY, CENSUS_S, COMMAND, FIRMWARE, NEVER_SLEEP, SERVICE_UUID, Band
+from emg_driver.myo.band import (
+    BATTERY,
+    COMMAND,
+    FIRMWARE,
+    NEVER_SLEEP,
+    SECOND_BAND_WAIT_S,
+    SERVICE_UUID,
+    Band,
+)
 from emg_driver.myo.bgapi import Frame, Kind
-from emg_driver.readings import Reading
+from emg_driver.readings import SensorData
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 
@@ -25,10 +33,10 @@ _VALUE_READ = 0
 _NO_ANSWER = "the dongle does not answer; check that this port is the Myo's, and plug it in again"
 
 
-class DongleConversation:
+class DongleProtocol:
     baud = 115200  # Nominal: the dongle is a USB device.
-    # A link would outlive the port, and keep the band awake until its battery was flat.
-    farewell = bgapi.command(bgapi.END_PROCEDURE) + b"".join(
+    # Without this the link stays up after the port closes, and drains the band's battery.
+    closing_bytes = bgapi.command(bgapi.END_PROCEDURE) + b"".join(
         bgapi.command(bgapi.DISCONNECT, bytes([connection])) for connection in _CONNECTIONS
     )
 
@@ -45,13 +53,13 @@ class DongleConversation:
         self._script = self._run()
         next(self._script)
 
-    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[Reading]]:
+    def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
         for frame in self._parser.push(received):
             payload = frame.payload
             if frame.kind == bgapi.VALUE and payload[3] != _VALUE_READ:
                 # A link left by an earlier run may be to another band.
                 if payload[0] == self._connection:
-                    self._band.take(payload[1] | payload[2] << 8, payload[5:])
+                    self._band.receive(payload[1] | payload[2] << 8, payload[5:])
             else:
                 self._script.send(frame)
         readings = self._band.readings(now_ns)
@@ -71,13 +79,14 @@ class DongleConversation:
                 yield from self._set_up()
                 yield from self._stream()
             except IntendonError as error:
-                self._band.problem, self._connection = str(error), None
+                self._band.problem = str(error)
+                self._connection = None
             until_s = self._now_s() + PAUSE_S
             while self._now_s() < until_s:
                 yield
 
     def _clear(self) -> Steps[None]:
-        # These fail when there is nothing to end, which is as good.
+        # These fail when there is nothing to end, so their results are ignored.
         yield from self._call(bgapi.END_PROCEDURE)
         for connection in _CONNECTIONS:
             yield from self._call(bgapi.DISCONNECT, bytes([connection]))
@@ -91,7 +100,7 @@ class DongleConversation:
             frame = yield
             if frame and frame.kind == bgapi.ADVERT and _SERVICE in frame.payload[11:]:
                 if not heard and not band.address:
-                    until_s = self._now_s() + CENSUS_S
+                    until_s = self._now_s() + SECOND_BAND_WAIT_S
                 heard.add(bgapi.address_text(frame.payload[2:8]))
         yield from self._call(bgapi.END_PROCEDURE)
         band.choose(heard)
@@ -108,11 +117,11 @@ class DongleConversation:
     def _set_up(self) -> Steps[None]:
         band = self._band
         band.check_firmware((yield from self._attribute(FIRMWARE)))
-        band.take(BATTERY, (yield from self._attribute(BATTERY)))
+        band.receive(BATTERY, (yield from self._attribute(BATTERY)))
         for handle in band.subscriptions:
             yield from self._attribute(handle + 1, b"\1\0")
         yield from self._attribute(COMMAND, NEVER_SLEEP)
-        # The mode goes last, so that the very first packet finds everything ready.
+        # The mode starts the stream, so it is set last.
         band.start_streaming()
         yield from self._attribute(COMMAND, band.set_mode)
 
@@ -162,7 +171,7 @@ class DongleConversation:
         return frame
 
     def _now_s(self) -> float:
-        return self._band.flow.listened_s
+        return self._band.monitor.listened_s
 
 
 def _require_success(result: bytes, action: str) -> None:

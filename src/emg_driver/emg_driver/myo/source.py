@@ -1,7 +1,7 @@
 """The choice of radio."""
 
 from emg_driver.myo.band import Band
-from emg_driver.myo.dongle import DongleConversation
+from emg_driver.myo.dongle import DongleProtocol
 from emg_driver.readings import Source
 from emg_driver.serial_source import SerialSource
 
@@ -14,4 +14,4 @@ def myo_source(port: str, band: Band) -> Source:
         from emg_driver.myo.bluetooth import BluetoothSource
 
         return BluetoothSource(band)
-    return SerialSource(port, DongleConversation(band))
+    return SerialSource(port, DongleProtocol(band))

@@ -9,7 +9,7 @@ from typing import Any
 from emg_msgs.msg import Emg, Fsr
 from sensor_msgs.msg import Imu
 
-from emg_driver.readings import EmgPacket, FsrSample, ImuSample, Reading, Source
+from emg_driver.readings import EmgPacket, FsrSample, ImuSample, SensorData, Source
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LOSSLESS
@@ -30,7 +30,7 @@ class DriverNode(RigNode):
         self._reader: threading.Thread | None = None
         self._failure: BaseException | None = None
 
-    def offer(self, kind: type, topic: str, frame_id: str) -> None:
+    def add_publisher(self, kind: type, topic: str, frame_id: str) -> None:
         """Publish each reading of this kind on `topic`."""
         # One message is filled again and again: building one costs more than sending it.
         message = _MESSAGES[kind]()
@@ -39,8 +39,8 @@ class DriverNode(RigNode):
         self._outputs[kind] = publisher, message
         self._links.append((publisher, ("intent", "recorder") if kind is EmgPacket else ("recorder",)))
 
-    def drive(self, source: Source) -> None:
-        """Start reading once the listeners are there."""
+    def start_reading(self, source: Source) -> None:
+        """Start reading once the subscribers have connected."""
         self._source = source
 
         def start() -> None:
@@ -71,7 +71,8 @@ class DriverNode(RigNode):
                     self._publish(reading)
                 if (now_s := time.monotonic()) - checked_s < _HEALTH_PERIOD_S:
                     continue
-                checked_s, before, self._health = now_s, self._health, source.health()
+                checked_s = now_s
+                before, self._health = self._health, source.health()
                 if self._health.message != before.message:
                     self.report_health()
                 if now_s - started_s > _QUIET_START_S and self._health.message != logged.message:
@@ -87,7 +88,7 @@ class DriverNode(RigNode):
         elif before.level is not Level.OK:
             self.get_logger().info(self._health.message)
 
-    def _publish(self, reading: Reading) -> None:
+    def _publish(self, reading: SensorData) -> None:
         publisher, message = self._outputs[type(reading)]
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(reading.time_ns, 10**9)
         if isinstance(reading, EmgPacket):
@@ -102,10 +103,12 @@ class DriverNode(RigNode):
 
 
 def _fill_imu(message: Any, sample: ImuSample) -> None:
-    turn, spin, push = message.orientation, message.angular_velocity, message.linear_acceleration
-    turn.x, turn.y, turn.z, turn.w = sample.quaternion_xyzw or (0.0, 0.0, 0.0, 1.0)
-    spin.x, spin.y, spin.z = sample.angular_rate_rad_s or (0.0, 0.0, 0.0)
-    push.x, push.y, push.z = sample.acceleration_m_s2
+    quaternion = message.orientation
+    rate = message.angular_velocity
+    acceleration = message.linear_acceleration
+    quaternion.x, quaternion.y, quaternion.z, quaternion.w = sample.quaternion_xyzw or (0.0, 0.0, 0.0, 1.0)
+    rate.x, rate.y, rate.z = sample.angular_rate_rad_s or (0.0, 0.0, 0.0)
+    acceleration.x, acceleration.y, acceleration.z = sample.acceleration_m_s2
     # In sensor_msgs/Imu, -1 marks a quantity that is not measured, and 0 an unknown covariance.
     message.orientation_covariance[0] = 0.0 if sample.quaternion_xyzw else -1.0
     message.angular_velocity_covariance[0] = 0.0 if sample.angular_rate_rad_s else -1.0

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from emg_driver.firmata import FsrConversation, FsrSettings
+from emg_driver.firmata import FirmataProtocol, FsrSettings
 from emg_driver.lsl import LslSettings, LslSource
 from emg_driver.myo.band import Band, MyoSettings
 from emg_driver.myo.source import BLUETOOTH, myo_source
-from emg_driver.readings import GRAVITY_M_S2, EmgPacket, FsrSample, ImuSample, Reading, Source
-from emg_driver.rvc import ImuSettings, RvcConversation
+from emg_driver.readings import GRAVITY_M_S2, EmgPacket, FsrSample, ImuSample, SensorData, Source
+from emg_driver.rvc import ImuSettings, RvcProtocol
 from emg_driver.serial_source import SerialSource, open_port
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
@@ -96,13 +96,13 @@ def _source(name: str, parameters: Mapping[str, Any]) -> tuple[str, Source]:
         return myo.port, myo_source(myo.port, Band(myo))
     if name == "fsr":
         fsr = settings_from(FsrSettings, parameters)
-        return fsr.port, SerialSource(fsr.port, FsrConversation(fsr))
+        return fsr.port, SerialSource(fsr.port, FirmataProtocol(fsr))
     port = settings_from(ImuSettings, parameters).port_at(name.removeprefix("imu_"))
-    return port, SerialSource(port, RvcConversation())
+    return port, SerialSource(port, RvcProtocol())
 
 
-def _listen(source: Source) -> tuple[list[Reading], Health]:
-    readings: list[Reading] = []
+def _listen(source: Source) -> tuple[list[SensorData], Health]:
+    readings: list[SensorData] = []
     deadline_s = time.monotonic() + START_S
     while not readings and time.monotonic() < deadline_s:
         readings = source.read()

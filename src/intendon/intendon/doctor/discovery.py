@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from emg_driver.firmata import ASK_VERSION, FirmataParser, FsrConversation
+from emg_driver.firmata import ASK_VERSION, FirmataParser, FirmataProtocol
 from emg_driver.myo import bgapi
 from emg_driver.myo.source import BLUETOOTH
-from emg_driver.rvc import RvcConversation, RvcParser
+from emg_driver.rvc import RvcParser, RvcProtocol
 from emg_driver.serial_source import open_port
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Level
@@ -100,14 +100,14 @@ def _dongle_or_imu(port: str) -> Device | None:
             return "imu"
         return "myo" if any(frame.kind == bgapi.HELLO for frame in bgapi.Parser().push(heard)) else ""
 
-    return _ask(port, RvcConversation.baud, bgapi.command(bgapi.HELLO), kind, LISTEN_S)
+    return _ask(port, RvcProtocol.baud, bgapi.command(bgapi.HELLO), kind, LISTEN_S)
 
 
 def _board(port: str) -> Device | None:
     def kind(heard: bytes) -> str:
         return "fsr" if any(message.is_version for message in FirmataParser().push(heard)) else ""
 
-    return _ask(port, FsrConversation.baud, ASK_VERSION, kind, BOARD_BOOT_S)
+    return _ask(port, FirmataProtocol.baud, ASK_VERSION, kind, BOARD_BOOT_S)
 
 
 def _servo(baud: int, port: str) -> Device | None:

@@ -1,4 +1,4 @@
-"""Watching a stream's rate and silences."""
+"""Measures a stream's sample rate, and how long it has been silent."""
 
 from collections import deque
 from typing import Any
@@ -13,8 +13,8 @@ _RATE_SPAN_S = 2.0
 _LONGEST_STEP_S = 0.2
 
 
-class Flow:
-    """Counts samples, and keeps the time by which a driver runs its timeouts."""
+class RateMonitor:
+    """Counts samples, and keeps the clock that a driver uses for its timeouts."""
 
     def __init__(self, rate_hz: float) -> None:
         self._nominal_hz = rate_hz
@@ -26,32 +26,33 @@ class Flow:
         self.restart()
 
     def restart(self) -> None:
-        self._heard_s = self.listened_s
-        self._marks: deque[tuple[int, int]] = deque()
+        self._last_sample_s = self.listened_s
+        #: The time and the total sample count at each recent arrival.
+        self._arrivals: deque[tuple[int, int]] = deque()
 
     def advance(self, now_ns: int, samples: int = 0) -> None:
         if self._last_ns is not None:
             self.listened_s += max(0.0, min(_LONGEST_STEP_S, (now_ns - self._last_ns) / 1e9))
             if now_ns < self._last_ns:
-                self._marks.clear()
+                self._arrivals.clear()
         self._last_ns = now_ns
         if samples:
             self.samples += samples
-            self._heard_s = self.listened_s
-            self._marks.append((now_ns, self.samples))
-            while len(self._marks) > 2 and now_ns - self._marks[1][0] > _RATE_SPAN_S * 1e9:
-                self._marks.popleft()
+            self._last_sample_s = self.listened_s
+            self._arrivals.append((now_ns, self.samples))
+            while len(self._arrivals) > 2 and now_ns - self._arrivals[1][0] > _RATE_SPAN_S * 1e9:
+                self._arrivals.popleft()
 
     @property
     def silent_s(self) -> float:
-        return self.listened_s - self._heard_s
+        return self.listened_s - self._last_sample_s
 
     @property
     def rate_hz(self) -> float | None:
         """None until the stream has run for a second."""
-        if not self._marks or (span_s := (self._marks[-1][0] - self._marks[0][0]) / 1e9) < 1:
+        if not self._arrivals or (span_s := (self._arrivals[-1][0] - self._arrivals[0][0]) / 1e9) < 1:
             return None
-        return (self._marks[-1][1] - self._marks[0][1]) / span_s
+        return (self._arrivals[-1][1] - self._arrivals[0][1]) / span_s
 
     @property
     def off_rate(self) -> bool:
