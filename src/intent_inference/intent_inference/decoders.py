@@ -1,7 +1,7 @@
 """Decoders: the causal part of a model, from frames of EMG to smoothed class probabilities."""
 
 import importlib
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,11 @@ DECODERS = {
     "policy": "intent_inference.methods.awac.decoder:PolicyDecoder",
 }
 
+#: A decoder that takes over first runs over this much of the past. One that needs more, up to
+#: MAX_HISTORY_S, says so in an attribute `history_s`.
+HISTORY_S = 2.5
+MAX_HISTORY_S = 30.0
+
 
 class Evidence(NamedTuple):
     probabilities: NDArray[np.float64]  # frames × classes
@@ -33,6 +38,30 @@ class Decoder(Protocol):
         A decoder starts cold, and gives the same evidence however its frames are batched.
         """
         ...
+
+
+@runtime_checkable
+class SlowDecoder(Protocol):
+    """A decoder with state that takes long to learn, such as a resting level.
+
+    The stream carries that state over a dropout, and to the next model with the same decoder.
+    """
+
+    def slow_state(self) -> Any:
+        """A copy of the state, which must not depend on the model. None if there is none yet."""
+        ...
+
+    def resume(self, state: Any) -> None:
+        """Take up a state, without keeping a reference to it."""
+        ...
+
+
+def history_needed_s(decoder: Decoder) -> float:
+    return min(float(getattr(decoder, "history_s", HISTORY_S)), MAX_HISTORY_S)
+
+
+def has_long_memory(decoder: Decoder) -> bool:
+    return isinstance(decoder, SlowDecoder) or history_needed_s(decoder) > HISTORY_S
 
 
 def create_decoder(model: Model) -> Decoder:

@@ -92,6 +92,11 @@ class LiveInference:
             "model": self._model.id if self._model else "",
             "decisions": self._decisions,
         }
+        if self._model and self._model.forecast is not None:
+            values["forecast"] = f"{self._model.forecast:.2f}"
+        if self._model and self._model.unreliable:
+            values["unreliable"] = ", ".join(self._model.unreliable)
+            values["masked"] = ", ".join(self._model.masked)
         if now_s - self._heard_s > SILENCE_S:
             return Health(Level.WARN, "no EMG is arriving", values)
         if self._refusal:

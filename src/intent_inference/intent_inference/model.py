@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,10 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.files import write_atomically
 from emg_runtime.limits import MAX_CLASSES, MAX_MODEL_BYTES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 2 added these. One at its default is left out of the file, and so out of the id. A model
+# that has none of them is still written as format 1.
+_OPTIONAL_FIELDS = ("forecast", "unreliable", "allowed", "learned_from")
 _METADATA_KEY = "intendon"
 
 
@@ -37,6 +40,10 @@ class Model:
     inputs: tuple[str, ...] = ()  # The SIDE_INPUTS that it uses beside EMG.
     notes: tuple[str, ...] = ()  # What calibration found, in a person's words.
     doubts: tuple[str, ...] = ()  # Why it should not go live unchecked.
+    forecast: float | None = None  # The steady accuracy expected in later use, from 0 to 1.
+    unreliable: tuple[str, ...] = ()  # The gestures that should not drive the hand.
+    allowed: tuple[str, ...] = ()  # The gestures that a therapist lets drive it even if unreliable.
+    learned_from: tuple[str, ...] = ()  # Digests of the latest recordings that it has learned from.
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.classes) <= MAX_CLASSES:
@@ -49,6 +56,10 @@ class Model:
             raise IntendonError(f"each class needs a threshold above 0 and at most 1, got {self.thresholds}")
         if unknown := set(self.inputs) - set(SIDE_INPUTS):
             raise IntendonError(f"unknown inputs {sorted(unknown)}; known: {', '.join(SIDE_INPUTS)}")
+        if self.forecast is not None and not 0 <= self.forecast <= 1:
+            raise IntendonError(f"a model's forecast must be from 0 to 1, got {self.forecast}")
+        if not all(isinstance(name, str) and name != RELAX for name in (*self.unreliable, *self.allowed)):
+            raise IntendonError(f"only gestures can be unreliable or allowed, and {RELAX} is not one")
         for name, tensor in self.tensors.items():
             if not np.isfinite(tensor).all():
                 raise IntendonError(f"the model's {name} is not finite; check the EMG and calibrate again")
@@ -57,6 +68,35 @@ class Model:
     def id(self) -> str:
         """A digest of the content: equal ids decide alike, and a damaged file is noticed."""
         return _digest(self._metadata(), self.tensors)
+
+    @property
+    def format_version(self) -> int:
+        return FORMAT_VERSION if self._optional_fields() else 1
+
+    @property
+    def gestures(self) -> tuple[str, ...]:
+        return tuple(name for name in self.classes if name != RELAX)
+
+    @cached_property
+    def masked(self) -> tuple[str, ...]:
+        """The gestures that are published as relax: the unreliable ones that nobody has allowed."""
+        # A threshold of 1 also switches a gesture off. Format 1 keeps its decisions, so it is not masked.
+        thresholds = dict(zip(self.classes, self.thresholds, strict=True))
+        return tuple(
+            name
+            for name in self.gestures
+            if (name in self.unreliable and name not in self.allowed)
+            or (thresholds[name] == 1 and self.format_version > 1)
+        )
+
+    def allowing(self, gestures: Iterable[str]) -> Model:
+        """The same model, in which these gestures, and no others, drive the hand even if unreliable."""
+        names = {gestures} if isinstance(gestures, str) else set(gestures)
+        if unknown := sorted(names - set(self.gestures)):
+            raise IntendonError(
+                f"the model has no gesture {unknown[0][:40]!r} to allow; it has: {', '.join(self.gestures)}"
+            )
+        return dataclasses.replace(self, allowed=tuple(name for name in self.gestures if name in names))
 
     def require_signal(self, signal: Signal, source: str = "the stream") -> None:
         if not self.signal.matches(signal):
@@ -103,9 +143,14 @@ class Model:
 
     def _metadata(self) -> dict[str, Any]:
         metadata = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
-        del metadata["tensors"]
+        for name in ("tensors", *_OPTIONAL_FIELDS):
+            del metadata[name]
         metadata.update(signal=dataclasses.asdict(self.signal), settings=dict(self.settings))
-        return {"format_version": FORMAT_VERSION, **metadata}
+        return {"format_version": self.format_version, **metadata, **self._optional_fields()}
+
+    def _optional_fields(self) -> dict[str, Any]:
+        fields: dict[str, Any] = {} if self.forecast is None else {"forecast": float(self.forecast)}
+        return fields | {name: getattr(self, name) for name in _OPTIONAL_FIELDS[1:] if getattr(self, name)}
 
 
 def ordered_classes(names: set[str]) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from emg_recordings.folders import is_bag
 from emg_runtime.errors import IntendonError
+from intent_inference.decoders import create_decoder, has_long_memory
 from intent_inference.model import Model
 
 
@@ -25,4 +26,8 @@ def load_schedule(path: Path | str) -> Schedule:
     ]
     if not recorded:
         raise IntendonError(f"{path} holds no model; name a model file, made by intendon calibrate")
-    return Schedule(recorded[0][1], tuple(recorded[1:]))
+    (first_sample, first), *later = recorded
+    if first_sample and has_long_memory(create_decoder(first)):
+        # The live decoder never heard what came before. It began with the next whole frame.
+        later.insert(0, (first_sample + first.signal.frame_length - 1, first))
+    return Schedule(first, tuple(later))

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,15 +12,22 @@ from numpy.typing import NDArray
 from emg_recordings.recording import RELAX, Block, Recording
 from emg_runtime.errors import IntendonError
 from intent_inference import contact
-from intent_inference.decoders import create_decoder
+from intent_inference.decoders import (
+    HISTORY_S,
+    SlowDecoder,
+    create_decoder,
+    has_long_memory,
+    history_needed_s,
+)
 from intent_inference.features.filters import Floats
 from intent_inference.frames import Framer, Frames
+from intent_inference.history import FrameHistory
 from intent_inference.model import Model
 
 # After a cold start the filters have seen too little to be believed.
 WARM_UP_S = 0.2
-# A new model first runs over this much of the past, so it takes over warm.
-HISTORY_S = 2.5
+# After a longer dropout the band may have been moved, so a decoder's slow state starts afresh too.
+MAX_DROPOUT_S = 30.0
 CONTACT_CHECK_S = 0.2
 
 
@@ -40,7 +46,8 @@ class IntentStream:
     """Frames, then the model's decoder, then per-class thresholds with hysteresis.
 
     The likeliest class that reaches its threshold becomes the intent; below every threshold the
-    last intent holds. A gap or a jump back in time starts everything afresh, at relax.
+    last intent holds. A masked gesture counts as relax. A gap or a jump back in time starts afresh,
+    at relax; only a decoder's slow state outlasts a gap.
     """
 
     def __init__(self, model: Model) -> None:
@@ -48,10 +55,10 @@ class IntentStream:
         self._signal = model.signal
         self._framer = Framer(model.signal)
         self._warm_up_frames = math.ceil(WARM_UP_S / period_s)
-        self._history_frames = math.ceil(HISTORY_S / period_s)
         self._contact_frames = math.ceil(contact.WINDOW_S / period_s)
         self._check_frames = math.ceil(CONTACT_CHECK_S / period_s)
         self._waiting: list[tuple[int, Model]] = []
+        self._newest_ns = 0
         self.model = model
         self._restart()
 
@@ -60,6 +67,9 @@ class IntentStream:
 
         No decision is lost and none starts a motion: the intent is relax until the new model says
         relax itself, or agrees with the intent that was in force.
+
+        A swap to the model already in force is how a bag shows that the intent node started at that
+        sample. A decoder with a long memory then starts cold, as the live one did.
         """
         if not self.accepts(model):
             raise IntendonError(f"a model for {model.signal} cannot take over from one for {self._signal}")
@@ -73,7 +83,9 @@ class IntentStream:
         decided = []
         for frames in self._framer.push(block):
             if frames.cold:
-                self._restart()
+                dropout_s = (int(frames.last.time_ns[0]) - self._newest_ns) / 1e9
+                self._restart(self._slow_state() if 0 < dropout_s <= MAX_DROPOUT_S else None)
+            self._newest_ns = frames.last.time_ns.item(-1)
             while self._waiting and self._waiting[0][0] <= frames.last.index[-1]:
                 first_sample, model = self._waiting.pop(0)
                 if before := int(np.searchsorted(frames.last.index, first_sample)):
@@ -85,14 +97,15 @@ class IntentStream:
 
     def recent_emg(self) -> Floats:
         """The last seconds of samples × channels."""
-        return self._past(self._history_frames)[0].reshape(-1, self._signal.channels)
+        return self._history.last_seconds(HISTORY_S)[0].reshape(-1, self._signal.channels)
 
-    def _restart(self) -> None:
+    def _restart(self, slow_state: Any = None) -> None:
         self._use(self.model)
-        self._history: deque[tuple[Floats, Floats]] = deque(maxlen=self._history_frames)
+        self._resume(slow_state)
+        self._history = FrameHistory(self._signal)
         self._frames_seen = 0
         self._held = self._intent = RELAX
-        self._allowed: str | None = None
+        self._awaited: str | None = None
         self._off_arm = False
         self._next_check = 0
 
@@ -100,25 +113,30 @@ class IntentStream:
         self.model = model
         self._decoder = create_decoder(model)
 
-    def _take_over(self, model: Model) -> None:
-        self._use(model)
-        if self._history:
-            self._held, self._allowed = RELAX, self._intent
-            for candidate in self._candidates(self._decoder.push(*self._past(self._history_frames))[0]):
-                self._held = candidate or self._held
+    def _slow_state(self) -> Any:
+        return self._decoder.slow_state() if isinstance(self._decoder, SlowDecoder) else None
 
-    def _past(self, frames: int) -> tuple[Floats, Floats]:
-        emg, side = [np.empty((0, self._signal.frame_length, self._signal.channels))], [np.empty((0, 3))]
-        wanted = frames
-        for earlier_emg, earlier_side in reversed(self._history):
-            if wanted <= 0:
-                break
-            emg.append(earlier_emg)
-            side.append(earlier_side)
-            wanted -= len(earlier_emg)
-        return np.concatenate(emg[::-1])[-frames:], np.concatenate(side[::-1])[-frames:]
+    def _resume(self, slow_state: Any) -> None:
+        if slow_state is not None and isinstance(self._decoder, SlowDecoder):
+            self._decoder.resume(slow_state)
+
+    def _take_over(self, model: Model) -> None:
+        if has_long_memory(self._decoder) and model.id == self.model.id:
+            self._restart()
+            return
+        slow_state = self._slow_state() if model.decoder == self.model.decoder else None
+        self._use(model)
+        self._resume(slow_state)
+        if self._history:
+            past = self._history.last_seconds(history_needed_s(self._decoder))
+            self._held, self._awaited = RELAX, self._intent
+            for candidate in self._candidates(self._decoder.push(*past)[0]):
+                self._held = candidate or self._held
+            # The slow state has counted those seconds already.
+            self._resume(slow_state)
 
     def _candidates(self, probabilities: Floats) -> list[str | None]:
+        """For each frame, the likeliest class that reaches its threshold, if any does."""
         classes, thresholds, candidates = self.model.classes, self.model.thresholds, []
         for row in probabilities.tolist():
             best, candidate = 0.0, None
@@ -126,7 +144,7 @@ class IntentStream:
                 if probability > best and probability >= thresholds[position]:
                     best, candidate = probability, classes[position]
             candidates.append(candidate)
-        return candidates
+        return _masked(self.model, candidates, probabilities) if self.model.masked else candidates
 
     def _decide(self, frames: Frames) -> Decisions:
         side = frames.side()
@@ -136,9 +154,9 @@ class IntentStream:
             self._frames_seen += 1
             if candidate and self._frames_seen >= self._warm_up_frames:
                 self._held = candidate
-            if self._held in (RELAX, self._allowed):
-                self._allowed = None
-            intent = self._held if self._allowed is None else RELAX
+            if self._held in (RELAX, self._awaited):
+                self._awaited = None
+            intent = self._held if self._awaited is None else RELAX
             # Only an intent that could move the hand needs the check, which keeps it cheap.
             starting = intent != self._intent and not self._off_arm
             if (intent != RELAX or self._off_arm) and (starting or self._frames_seen >= self._next_check):
@@ -146,20 +164,33 @@ class IntentStream:
             self._intent = RELAX if self._off_arm else intent
             intents.append(self._intent)
             off_arm.append(self._off_arm)
-        if len(intents) >= self._history_frames:
-            self._history.clear()
-        self._history.append((frames.emg, side))
+        self._history.add(frames.emg, side)
         return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
 
     def _check_contact(self, emg: Floats) -> None:
         if len(emg) < self._contact_frames:
-            emg = np.concatenate((self._past(self._contact_frames)[0], emg))
+            emg = np.concatenate((self._history.last_frames(self._contact_frames)[0], emg))
         window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
         was_off, self._off_arm = self._off_arm, contact.off_arm(window, self._signal)
         self._next_check = self._frames_seen + self._check_frames
         if was_off or self._off_arm:
             # Putting the band back on is not a gesture: wait for the wearer to relax first.
-            self._allowed = RELAX
+            self._awaited = RELAX
+
+
+def _masked(model: Model, candidates: list[str | None], probabilities: Floats) -> list[str | None]:
+    """Turn masked gestures into relax.
+
+    They also count towards relax when no class reaches its threshold. Otherwise the last intent would
+    hold for as long as the decoder wavered between relax and a masked gesture.
+    """
+    still = [name == RELAX or name in model.masked for name in model.classes]
+    threshold = model.thresholds[model.classes.index(RELAX)] if RELAX in model.classes else 0.5
+    letting_go = (probabilities[:, still].sum(axis=1) >= threshold).tolist()
+    return [
+        RELAX if candidate in model.masked or (candidate is None and lets_go) else candidate
+        for candidate, lets_go in zip(candidates, letting_go, strict=True)
+    ]
 
 
 def decide_blocks(

@@ -25,7 +25,7 @@ def test_a_saved_model_is_plain_safetensors_and_comes_back_whole(model, tmp_path
     loaded = Model.load(tmp_path / "m")
 
     with safetensors.safe_open(tmp_path / "m", "numpy") as file:
-        assert json.loads(file.metadata()["intendon"])["format_version"] == 1
+        assert json.loads(file.metadata()["intendon"])["format_version"] == model.format_version
         np.testing.assert_array_equal(file.get_tensor("weights"), model.tensors["weights"])
     assert (loaded.id, loaded.signal, loaded.classes) == (model.id, model.signal, ("relax", "open", "close"))
 
@@ -46,9 +46,9 @@ def test_a_damaged_model_is_refused_or_unchanged(model, draws):
 
 
 def test_a_newer_format_asks_for_an_upgrade():
-    data = safetensors.numpy.save({"x": np.zeros(1)}, {"intendon": json.dumps({"format_version": 2})})
+    data = safetensors.numpy.save({"x": np.zeros(1)}, {"intendon": json.dumps({"format_version": 3})})
 
-    with pytest.raises(IntendonError, match=r"format 2.*upgrade"):
+    with pytest.raises(IntendonError, match=r"format 3.*upgrade"):
         Model.from_bytes(data)
 
 
@@ -73,3 +73,31 @@ def test_a_model_that_cannot_decide_does_not_pass_vetting(model, change):
     require_runnable(model)
     with pytest.raises(IntendonError):
         require_runnable(dataclasses.replace(model, **change))
+
+
+def test_the_fields_of_format_2_come_back_and_change_no_id_while_they_are_unset(model):
+    plain = dataclasses.replace(model, forecast=None, unreliable=(), allowed=(), learned_from=())
+    full = dataclasses.replace(plain, forecast=np.float32(0.5), unreliable=("open",)).allowing(["open"])
+
+    loaded = Model.from_bytes(full.to_bytes())
+
+    assert (loaded.id, loaded.forecast, loaded.unreliable, loaded.allowed) == (
+        full.id,
+        0.5,
+        ("open",),
+        ("open",),
+    )
+    assert (plain.format_version, loaded.format_version) == (1, 2)
+    assert b"forecast" not in plain.to_bytes() and plain.id != full.id
+    assert Model.from_bytes(dataclasses.replace(plain, forecast=0.0).to_bytes()).forecast == 0
+
+
+@pytest.mark.parametrize("wrong", [{"forecast": 1.2}, {"forecast": np.nan}, {"unreliable": ("relax",)}])
+def test_an_impossible_forecast_is_refused(model, wrong):
+    with pytest.raises(IntendonError):
+        dataclasses.replace(model, **wrong)
+
+
+def test_only_a_gesture_of_the_model_can_be_allowed(model):
+    with pytest.raises(IntendonError, match="no gesture 'pinch' to allow; it has: open, close"):
+        model.allowing(["pinch"])

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 from collections.abc import Sequence
+from typing import Any
 
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
@@ -21,6 +22,8 @@ def calibrate(
     preset: str = "default",
     seed: int = 0,
     progress: Progress = lambda _done: None,
+    prior: Any = None,
+    options: Any = None,
 ) -> Model:
     """Make a model from recordings, adapting `earlier` if it is given."""
     check_choice(method, preset, labelled=labelled, has_earlier=earlier is not None)
@@ -39,7 +42,9 @@ def calibrate(
         recordings = [recording.without_labels() for recording in recordings]
     module = importlib.import_module(METHODS[method].fit_module)
     progress(0.0)
-    model: Model = module.calibrate(Request(recordings, earlier, labelled, preset, seed, progress))
+    model: Model = module.calibrate(
+        Request(recordings, earlier, labelled, preset, seed, progress, prior, options)
+    )
     if labelled:
         model = with_class_amplitudes(model, recordings)
     progress(1.0)

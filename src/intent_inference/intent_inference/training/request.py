@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from emg_recordings.recording import Recording, Signal
 from intent_inference.model import Model
@@ -20,6 +21,8 @@ class Request:
     preset: str = "default"
     seed: int = 0
     progress: Progress = lambda _done: None
+    prior: Any = None  # Stands in for the prior that the method ships, and has its type.
+    options: Any = None  # The method's own settings, which the ablation benchmark varies.
 
     @property
     def signal(self) -> Signal:
