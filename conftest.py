@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from data_view import data_view
 from emg_recordings.data_sets import DATA_SETS
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import choose_dds_profile, ros_environment, wheels_exist_here
@@ -33,12 +34,12 @@ def _missing(reason, *, required):
 
 
 @pytest.fixture(scope="session")
-def data():
-    """The folder of real recordings."""
+def data(tmp_path_factory):
+    """The real recordings: only the named files, however many more a clone of each set holds."""
     folder = Path(os.environ.get("INTENDON_DATA", ""))
     if absent := [name for name in DATA_SETS if not (folder / name).is_dir()]:
         _missing(f"INTENDON_DATA lacks {', '.join(absent)} (see intendon data --help)", required=True)
-    return folder.resolve()
+    return data_view(folder.resolve(), tmp_path_factory.mktemp("data"))
 
 
 @pytest.fixture(scope="session")

@@ -23,5 +23,8 @@ jobs:
           cache-dependency-path: requirements/lock.txt
       - run: make setup
       - name: Fetch the public recordings that the tests read
-        run: for name in myo-readings ciil cote-allard kanoga contraction-intensity chatemg; do .venv/bin/intendon data get "$name"; done
+        run: |
+          for name in $(.venv/bin/intendon data list | awk 'NR > 1 {print $1}'); do
+            .venv/bin/intendon data get "$name"
+          done
       - run: make test ARGS="-m 'not tool_files'"

@@ -62,6 +62,30 @@ DATA_SETS = {
         "Xu et al., arXiv 2406.12123",
         "a Myo envelope from a person with stroke",
     ),
+    "myhand": DataSet(
+        "jingxixu/multitask_intent_inferal",
+        NO_LICENCE,
+        "its authors, at the lab that built the MyHand",
+        "Myo envelopes from people wearing a hand orthosis",
+    ),
+    "mused": DataSet(
+        "MustafaMarwat/MUSED-1",
+        NO_LICENCE,
+        "Khan et al., MUSED-I, IEEE DataPort 2023, doi 10.21227/04zq-yz45",
+        "rest and two gestures after a stroke, over several days",
+    ),
+    "myodisco": DataSet(
+        "LibEMG/MyoDisCo",
+        NO_LICENCE,
+        "Eddy et al., the MyoDisCo study",
+        "brief Myo gestures on two days and in four arm postures",
+    ),
+    "daily-activities": DataSet(
+        "eeddy/DiscreteMCI",
+        NO_LICENCE,
+        "Eddy et al., the MyoDisCo study",
+        "the same people walking, writing and using a phone",
+    ),
 }
 
 

@@ -54,6 +54,6 @@ def cache_dir() -> Path:
 def _flush(draft: Path) -> None:
     # Without this, a power cut can keep the rename and lose the content.
     for file in draft.rglob("*") if draft.is_dir() else [draft]:
-        if file.is_file():
+        if file.is_file() and not file.is_symlink():
             with file.open("r+b") as stream:
                 os.fsync(stream.fileno())

@@ -35,6 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=os.environ.get("INTENDON_DATA"),
         help="the folder of data sets (default: $INTENDON_DATA)",
     )
+    parser.add_argument(
+        "--all-files", action="store_true", help="use all of a data set, not only the published subset"
+    )
     parser.add_argument("--method", metavar="NAME", choices=METHODS, default="auto", help="default: auto")
     parser.add_argument("--arm", metavar="NAME", help="run one arm only, such as one-motion")
     parser.add_argument("--peer", action="store_true", help="run LibEMG too, installing it on first use")
@@ -62,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
             stack.enter_context(import_extra("distributed", "cluster").Client(args.dask))
             stack.enter_context(import_extra("joblib", "bench").parallel_config(backend="dask"))
         chosen = {
-            name: getattr(args, name) for name in ("data", "method", "arm", "quick", "peer", "fresh", "jobs")
+            name: getattr(args, name)
+            for name in ("data", "method", "arm", "quick", "peer", "fresh", "all_files", "jobs")
         }
         report = bench.run(Options(**chosen, progress=lambda done, total: show(done / max(total, 1))))
     if args.json:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from emg_recordings.data_subsets import named_subset
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.files import write_atomically
 from intendon_benchmarks.cache import result_file
@@ -27,8 +28,12 @@ class Options:
     quick: bool = False  # A small subset, to see that it works.
     peer: bool = False  # Run LibEMG beside ours.
     fresh: bool = False  # Ignore cached trials.
+    all_files: bool = False  # Use every file of a data set, not only those behind the published figures.
     jobs: int = 1
     progress: Callable[[int, int], None] = lambda _done, _total: None
+
+    def has_data_set(self, name: str) -> bool:
+        return self.data is not None and (self.data / name).is_dir()
 
     def data_set(self, name: str) -> Path:
         folder = self.data / name if self.data else None
@@ -37,7 +42,7 @@ class Options:
                 f"this benchmark needs the {name} data set in --data or INTENDON_DATA; "
                 f"fetch it with intendon data get {name}"
             )
-        return folder
+        return folder if self.all_files else named_subset(folder, name)
 
 
 @dataclass(frozen=True)

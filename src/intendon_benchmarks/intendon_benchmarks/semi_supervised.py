@@ -55,7 +55,9 @@ def run(options: Options) -> Report:
 
 def _trials(options: Options) -> dict[tuple[str, str], list[_Trial]]:
     sessions = sessions_by_person(options.data_set("myo-readings"))
-    stroke = sorted(options.data.glob("chatemg/data/p7_131.csv")) if options.data else []
+    stroke = (
+        sorted(options.data_set("chatemg").glob("data/p7_131.csv")) if options.has_data_set("chatemg") else []
+    )
     simulated = [_Trial(f"wearer {seed}", (seed,)) for seed in range(SIMULATED_WEARERS)]
     return {
         ("within-session", "real EMG"): [

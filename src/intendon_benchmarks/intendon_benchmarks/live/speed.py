@@ -89,7 +89,9 @@ def _offline(options: Options) -> dict[str, float]:
 
 def _recordings(options: Options) -> tuple[list[Recording], Recording]:
     """One motion and a minute of use: real if the data is at hand, as the work is the same either way."""
-    sessions = sorted(options.data.glob("myo-readings/_readings_*/*-*")) if options.data else []
+    sessions = []
+    if options.has_data_set("myo-readings"):
+        sessions = sorted(options.data_set("myo-readings").glob("_readings_*/*-*"))
     if not sessions:
         return [one_motion()], one_motion(take=1)
     files = [open_recording(sessions[0] / name) for name in ("2.txt", "7.txt")]

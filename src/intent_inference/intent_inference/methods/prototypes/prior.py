@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emg_recordings.data_subsets import named_subset
 from emg_recordings.recording import MYO, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
@@ -54,7 +55,8 @@ def _turned(features: Floats, pods: int, flip: int) -> Floats:
 
 
 def _make(data: Path, folder: Path) -> None:
-    days = [open_recording(day).cut() for day in sorted(data.glob("kanoga/data/sub*/day*"))]
+    kanoga = named_subset(data / "kanoga", "kanoga")
+    days = [open_recording(day).cut() for day in sorted(kanoga.glob("data/sub*/day*"))]
     if not days:
         raise IntendonError(f"{data} lacks the kanoga data set; fetch it with intendon data get kanoga")
     for preset in PRESETS:
