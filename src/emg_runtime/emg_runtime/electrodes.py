@@ -1,24 +1,88 @@
-"""Measures of a poor electrode, for each channel of samples × channels."""
+"""Every check of the electrodes. Each takes samples × channels."""
+
+import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
+MAINS_HZ = (50, 60)
 MAX_HUM_SHARE = 0.5
+MAX_CLIPPED_SHARE = 0.1
+#: The window that `off_arm` needs.
+CONTACT_WINDOW_S = 0.2
+
 _HUM_WIDTH_HZ = 1.5
+_MIN_CONTACT_SAMPLES = 8
+_MAX_RAILED_SHARE = 0.9
+# What is left of a channel's power once a pure mains tone is cancelled.
+_MIN_POWER_BESIDE_HUM = 0.15
+# A live electrode's loudest second is well above its quietest, whenever that of most others is far above.
+_STEADY_RATIO = 1.4
+_ACTIVE_RATIO = 4.0
+_DEAD_SHARE = 0.8
+
+
+def judge_electrodes(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> list[str]:
+    """`good`, `flat`, `hum` or `clipping` for each channel of a second or more."""
+    flat = np.ptp(emg, axis=0) == 0
+    # An envelope has no hum to see, and a slow one often sits on its extremes.
+    hum = (hum_shares(emg, rate_hz) > MAX_HUM_SHARE) & (not envelope)
+    clipping = (clipped_shares(emg) > MAX_CLIPPED_SHARE) & (not envelope)
+    return [str(word) for word in np.select([flat, hum, clipping], ["flat", "hum", "clipping"], "good")]
+
+
+def off_arm(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> bool:
+    """Whether most channels are flat, at their rails or pure mains hum. Quick enough for live use."""
+    if len(emg) < _MIN_CONTACT_SAMPLES:
+        return False
+    if envelope:
+        # A held or coarse envelope may well take only two values in a window, but not one on every channel.
+        return bool((emg == emg[0]).all())
+    dead = ((emg == emg.max(axis=0)) | (emg == emg.min(axis=0))).mean(axis=0) > _MAX_RAILED_SHARE
+    # A tone of angular step w obeys x[n] + x[n - 2k] = 2 cos(k w) x[n - k]; muscle does not.
+    lag = max(1, round(rate_hz / 200))
+    if rate_hz > 125 and len(emg) > 4 * lag:
+        centred = emg - emg.mean(axis=0)
+        outer = centred[2 * lag :] + centred[: -2 * lag]
+        middle = centred[lag:-lag]
+        power = np.einsum("nc,nc->c", middle, middle)
+        for mains_hz in MAINS_HZ:
+            residual = outer - 2 * math.cos(2 * math.pi * mains_hz * lag / rate_hz) * middle
+            dead |= np.einsum("nc,nc->c", residual, residual) < _MIN_POWER_BESIDE_HUM * power
+    return bool(dead.sum() > len(dead) / 2)
+
+
+def dead_channels(blocks: Iterable[NDArray[np.floating]], rate_hz: float, *, envelope: bool) -> list[int]:
+    """The channels of a whole recording that have no contact, or miss efforts that the others pick up."""
+    silent, amplitudes = [], []
+    for block in blocks:
+        emg = np.nan_to_num(block.astype(float), posinf=0, neginf=0)
+        for second in np.array_split(emg, max(1, len(emg) // round(rate_hz))):
+            silent.append([off_arm(channel[:, None], rate_hz, envelope=envelope) for channel in second.T])
+            amplitudes.append(second.std(axis=0))
+    if not silent:
+        return []
+    loudest = np.max(amplitudes, axis=0)
+    swing = loudest / (np.quantile(amplitudes, 0.1, axis=0) + 1e-3 * np.median(loudest) + 1e-30)
+    # A quiet channel of a coarse device may sit on two values at rest, yet it rises with the others.
+    dead = (np.mean(silent, axis=0) > _DEAD_SHARE) & (np.all(silent, axis=0) | (swing < _ACTIVE_RATIO))
+    dead |= (swing < _STEADY_RATIO) & (np.median(swing) > _ACTIVE_RATIO)
+    return [int(channel) for channel in np.flatnonzero(dead)]
 
 
 def hum_shares(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
     """The share of the power that lies at 50 Hz or at 60 Hz, whichever has more; 0 if flat."""
     power = np.abs(np.fft.rfft(emg - emg.mean(axis=0), axis=0)) ** 2
     hertz = np.fft.rfftfreq(len(emg), 1 / rate_hz)
-    hum = np.max([power[abs(hertz - mains) <= _HUM_WIDTH_HZ].sum(axis=0) for mains in (50, 60)], axis=0)
+    hum = np.max([power[abs(hertz - mains) <= _HUM_WIDTH_HZ].sum(axis=0) for mains in MAINS_HZ], axis=0)
     return np.asarray(hum / np.where(np.ptp(emg, axis=0) > 0, power.sum(axis=0), np.inf))
 
 
 def clipped_shares(emg: NDArray[np.float64]) -> NDArray[np.float64]:
     """The share of the samples that sit on the channel's lowest or highest value."""
     low, high = emg.min(axis=0), emg.max(axis=0)
-    # A quiet channel of whole counts takes only a few values, and sits on its extremes innocently.
+    # A quiet channel of whole counts takes only a few values, and sits on its extremes without clipping.
     distinct = 1 + np.count_nonzero(np.diff(np.sort(emg, axis=0), axis=0), axis=0)
     quiet = (high - low < 100) & (distinct < 50)
     return np.where(quiet, 0.0, ((emg == low) | (emg == high)).mean(axis=0))

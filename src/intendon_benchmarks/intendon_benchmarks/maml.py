@@ -10,12 +10,13 @@ import numpy as np
 
 from emg_recordings.sources import open_recording
 from intendon_benchmarks.harness import Options, Report, Table, estimate, run_trials, wilcoxon_p
+from intent_inference.features.ring import turned
 from intent_inference.methods.maml.memory import Memory
 from intent_inference.methods.maml.presets import PRESETS, SCHEDULES, Preset
 from intent_inference.methods.maml.training import Calibration, Sample, Trainer, features_by_channel
 from intent_inference.training.meta_learning.intake import read_session
 from intent_inference.training.meta_learning.learner import Weights, as_parameters
-from intent_inference.training.meta_learning.sessions import Session, turned
+from intent_inference.training.meta_learning.sessions import Session
 
 ROTATIONS = ("pronation", "supination")
 FOLDS = 4

@@ -6,8 +6,8 @@ import numpy as np
 
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats
-from intent_inference.features.ring import level_features, placements
 from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.placement import level_features, placements
 from intent_inference.model import Model
 
 #: It judges the last so many held efforts, each about a second long, once it has the fewest.

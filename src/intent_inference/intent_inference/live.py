@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from emg_recordings.recording import SIDE_INPUTS, Block, Signal
+from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
-from intent_inference import contact
 from intent_inference.drift import DriftMonitor
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
@@ -105,7 +105,7 @@ class LiveInference:
             return Health(Level.WARN, "no model yet: calibrate", values)
         signal = self._model.signal
         last_second = self._stream.recent_emg()[-round(signal.rate_hz) :]
-        if contact.off_arm(last_second, signal):
+        if electrodes.off_arm(last_second, signal.rate_hz, envelope=signal.envelope):
             return Health(Level.WARN, "the band seems to be off the arm", values)
         if self._decisions > self._watched_decisions:
             self._monitor = self._monitor or DriftMonitor(self._model)

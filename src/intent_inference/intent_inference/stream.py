@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import RELAX, Block, Recording
+from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
-from intent_inference import contact
 from intent_inference.decoders import (
     HISTORY_S,
     SlowDecoder,
@@ -55,7 +55,7 @@ class IntentStream:
         self._signal = model.signal
         self._framer = Framer(model.signal)
         self._warm_up_frames = math.ceil(WARM_UP_S / period_s)
-        self._contact_frames = math.ceil(contact.WINDOW_S / period_s)
+        self._contact_frames = math.ceil(electrodes.CONTACT_WINDOW_S / period_s)
         self._check_frames = math.ceil(CONTACT_CHECK_S / period_s)
         self._waiting: list[tuple[int, Model]] = []
         self._newest_ns = 0
@@ -171,7 +171,8 @@ class IntentStream:
         if len(emg) < self._contact_frames:
             emg = np.concatenate((self._history.last_frames(self._contact_frames)[0], emg))
         window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
-        was_off, self._off_arm = self._off_arm, contact.off_arm(window, self._signal)
+        was_off = self._off_arm
+        self._off_arm = electrodes.off_arm(window, self._signal.rate_hz, envelope=self._signal.envelope)
         self._next_check = self._frames_seen + self._check_frames
         if was_off or self._off_arm:
             # Putting the band back on is not a gesture: wait for the wearer to relax first.

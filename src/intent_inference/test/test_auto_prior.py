@@ -8,10 +8,10 @@ import pytest
 
 from emg_recordings.recording import MYO, Signal
 from intent_inference.calibration.calibrate import calibrate
-from intent_inference.features.ring import Placement
 from intent_inference.methods.auto import prior
 from intent_inference.methods.auto.decoder import GATE_PERIOD_S, Clues, Gate
 from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.placement import Placement
 from intent_inference.methods.auto.training.episodes import clues_of
 from intent_inference.methods.auto.training.gate import remember
 from orthosis_sim.session import motions, simulate

@@ -6,6 +6,7 @@ pytest.importorskip("torch")
 import torch
 
 from emg_recordings.recording import Recording
+from intent_inference.features.ring import turned
 from intent_inference.training.examples import collect_examples
 from intent_inference.training.meta_learning.descent import EarlyStopping, Schedule, descend
 from intent_inference.training.meta_learning.learner import (
@@ -16,7 +17,7 @@ from intent_inference.training.meta_learning.learner import (
     Sgd,
     as_parameters,
 )
-from intent_inference.training.meta_learning.sessions import Session, turned
+from intent_inference.training.meta_learning.sessions import Session
 
 NETWORK = Network((6,), "sigmoid")
 

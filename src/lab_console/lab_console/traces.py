@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_runtime.electrodes import MAX_HUM_SHARE, clipped_shares, hum_shares
+from emg_runtime.electrodes import judge_electrodes
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 COLUMNS_HZ = 100.0
 SHOWN_S = 5.0
-_MAX_CLIPPED_SHARE = 0.15
 
 Floats = NDArray[np.float64]
 
@@ -69,12 +68,3 @@ class Traces:
     @property
     def _shown(self) -> int:
         return round(SHOWN_S * self._kind[0] / self._width)
-
-
-def judge_electrodes(emg: Floats, rate_hz: float, *, envelope: bool) -> list[str]:
-    """`good`, `flat`, `hum` or `clipping` for each channel of samples × channels."""
-    hum = hum_shares(emg, rate_hz) > MAX_HUM_SHARE
-    clipping = clipped_shares(emg) > _MAX_CLIPPED_SHARE
-    # A slow envelope sits on its extremes innocently.
-    faults = [np.ptp(emg, axis=0) == 0, hum & (not envelope), clipping & (not envelope)]
-    return [str(word) for word in np.select(faults, ["flat", "hum", "clipping"], "good")]

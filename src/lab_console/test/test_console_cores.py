@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from emg_runtime.electrodes import judge_electrodes
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings, listen
 from lab_console.live_view import LiveView
@@ -15,7 +16,7 @@ from lab_console.page_requests import ChangeWearer, parse
 from lab_console.play import Round
 from lab_console.progress import progress_chart
 from lab_console.report import file_name, report_html, sessions_csv
-from lab_console.traces import Traces, judge_electrodes
+from lab_console.traces import Traces
 
 CLASSES = ["relax", "open", "close"]
 

@@ -3,8 +3,8 @@ import pytest
 
 from emg_recordings.recording import MYO
 from emg_recordings.sources import open_recording
+from emg_runtime.electrodes import off_arm
 from emg_runtime.errors import IntendonError
-from intent_inference.contact import off_arm
 from orthosis_sim.prompter import GRACE_S, HOLD_S, Prompter, arm_raised_by
 from orthosis_sim.session import Cue, motions, simulate
 from orthosis_sim.wearer import Wearer
@@ -78,8 +78,8 @@ def test_the_band_turns_flips_and_sits_differently_each_day():
 
 def test_a_band_off_the_arm_is_seen_to_be():
     on, off = (simulate([("close", 1)], Wearer(band_off=off)).load().emg[-40:] for off in (False, True))
-    assert off_arm(off.astype(float), MYO)
-    assert not off_arm(on.astype(float), MYO)
+    assert off_arm(off.astype(float), MYO.rate_hz, envelope=False)
+    assert not off_arm(on.astype(float), MYO.rate_hz, envelope=False)
 
 
 def test_the_motor_opens_a_hand_that_cannot_open_itself():

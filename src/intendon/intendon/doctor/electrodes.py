@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import Signal
-from emg_runtime.electrodes import MAX_HUM_SHARE, clipped_shares, hum_shares
+from emg_runtime.electrodes import clipped_shares, hum_shares, judge_electrodes
 from emg_runtime.health import Level
 from intendon.doctor.finding import Finding
 
-MAX_CLIPPED_SHARE = 0.1
 MAX_LOUDNESS = 10.0  # Times the median electrode's.
 
 
@@ -21,15 +20,16 @@ def check_electrodes(device: str, emg: NDArray[np.float64], signal: Signal) -> I
     levels = emg.mean(axis=0) if signal.envelope else emg.std(axis=0)
     usual = float(np.median(levels))
     hums = np.zeros(len(levels)) if signal.envelope else hum_shares(emg, signal.rate_hz)
+    verdicts = judge_electrodes(emg, signal.rate_hz, envelope=signal.envelope)
     for channel, (size, hum, clipped) in enumerate(zip(levels, hums, clipped_shares(emg), strict=True)):
         level = Level.WARN
         if not finite[channel]:
             level, message = Level.ERROR, "values are not numbers; check the amplifier's channels"
-        elif not np.ptp(emg[:, channel]):
+        elif verdicts[channel] == "flat":
             level, message = Level.ERROR, "flat; clean the electrode, and check that it touches the skin"
-        elif hum > MAX_HUM_SHARE:
+        elif verdicts[channel] == "hum":
             message = "mostly mains hum; tighten the band, dampen the skin, and move away from power supplies"
-        elif clipped > MAX_CLIPPED_SHARE:
+        elif verdicts[channel] == "clipping":
             message = "clipping; relax the arm, and if it stays, seat the electrode again"
         elif size > MAX_LOUDNESS * usual > 0:
             message = "far louder than the others; relax the arm, and if it stays, seat the electrode again"

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from emg_recordings.recording import RELAX, Recording
+from emg_runtime.electrodes import dead_channels
 from intent_inference.calibration.faults import CheckError, CheckFault
-from intent_inference.contact import off_arm
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.model import ordered_classes
 from intent_inference.training.examples import Examples, collect_examples
@@ -16,9 +16,6 @@ from intent_inference.training.gaussians import ClassStatistics
 from wearer_tasks.game.movements import parts_of
 
 WINDOW_S = 0.2
-# A live electrode's loudest second is well above its quietest, whenever that of most others is far above.
-STEADY_RATIO, ACTIVE_RATIO = 1.4, 4.0
-DEAD_SHARE = 0.8
 # A wearer who follows a cue raises some electrode's amplitude by at least this factor over rest.
 MIN_RISE = 1.5
 # Two movements differ by at least this factor on some electrode, or between two electrodes.
@@ -28,22 +25,9 @@ MIN_PAIR_ACCURACY = 0.7
 
 
 def dead_electrodes(recording: Recording) -> list[int]:
-    """The channels that are flat, railed, pure hum, or deaf to efforts that the others pick up."""
-    signal, silent, spreads = recording.signal, [], []
-    rows = round(signal.rate_hz)
-    for block in recording.blocks():
-        emg = np.nan_to_num(block.emg.astype(float), posinf=0, neginf=0)
-        for window in np.array_split(emg, max(1, len(emg) // rows)):
-            silent.append([off_arm(channel[:, None], signal) for channel in window.T])
-            spreads.append(window.std(axis=0))
-    if not silent:
-        return []
-    loudest = np.max(spreads, axis=0)
-    swing = loudest / (np.quantile(spreads, 0.1, axis=0) + 1e-3 * np.median(loudest) + 1e-30)
-    # A quiet channel of a coarse device may sit on two values at rest, yet it rises with the others.
-    dead = (np.mean(silent, axis=0) > DEAD_SHARE) & (np.all(silent, axis=0) | (swing < ACTIVE_RATIO))
-    dead |= (swing < STEADY_RATIO) & (np.median(swing) > ACTIVE_RATIO)
-    return [int(channel) for channel in np.flatnonzero(dead)]
+    signal = recording.signal
+    blocks = (block.emg for block in recording.blocks())
+    return dead_channels(blocks, signal.rate_hz, envelope=signal.envelope)
 
 
 def check_electrodes(dead: Sequence[int], channels: int, *, tolerated: bool) -> list[str]:

@@ -1,13 +1,11 @@
-"""The band as a ring of electrodes, and what turning or flipping it does to a pattern."""
+"""The band as a ring of electrodes, which a wearer can put on turned by any angle, and either way up."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.patterns import pattern_spans
 
 #: Fewer electrodes than this sit on chosen muscles, not on a band.
 FEWEST_IN_A_RING = 4
@@ -15,59 +13,38 @@ _STEPS_A_TURN = 32
 
 
 @dataclass(frozen=True)
-class Placement:
+class BandPosition:
     """What electrode `i` read before, electrode `pods + i` reads now; or `pods - i` if flipped."""
 
     pods: float = 0.0
     flipped: bool = False
 
-    def matrix(self, signal: Signal) -> Floats:
-        """The linear map from an old pattern to a new one."""
-        spans, count = pattern_spans(signal), signal.channels
-        matrix = np.zeros((len(spans), count, len(spans), count))
-        for group, block in enumerate(self._blocks(signal)):
-            matrix[group, :, group] = block
-        return matrix.reshape(len(spans) * count, -1)
+    def sources(self, channels: int) -> Floats:
+        """For each electrode, where it now lies on the ring as it was before. Not wrapped to the ring."""
+        now = np.arange(channels, dtype=float)
+        return self.pods - now if self.flipped else now - self.pods
 
-    def apply(self, patterns: Floats, signal: Signal) -> Floats:
-        groups = patterns.reshape(len(patterns), -1, signal.channels).transpose(1, 2, 0)
-        return (self._blocks(signal) @ groups).transpose(2, 0, 1).reshape(patterns.shape)
+    def move(self, values: Floats) -> Floats:
+        """What the electrodes on the last axis would read in this position, by linear interpolation."""
+        channels = values.shape[-1]
+        whole, part = np.divmod(self.sources(channels), 1)
+        lower = whole.astype(int) % channels
+        part = part.astype(values.dtype)
+        return np.asarray((1 - part) * values[..., lower] + part * values[..., (lower + 1) % channels])
 
-    def degrees(self, signal: Signal) -> float:
-        return abs((self.pods * 360 / signal.channels + 180) % 360 - 180)
-
-    def cost(self, signal: Signal) -> float:
-        """Twice the log odds against it beforehand: most people put a band back much as it was."""
-        moved = 8.0 if self.flipped else 1.0 * (self.pods != 0) + 4.0 * (self.degrees(signal) > 70)
-        # Between pods the finest ripple round the ring is lost, noise and all, which flatters the fit.
-        return moved + 1.5 * (self.pods % 1 != 0)
-
-    def describe(self, signal: Signal) -> str:
-        if self.flipped:
-            return "the band is on the other way up"
-        if self.degrees(signal) < 15:
-            return "the band sits as it did before"
-        return f"the band is turned about {15 * round(self.degrees(signal) / 15)}°"
-
-    def _blocks(self, signal: Signal) -> Floats:
-        count, spans = signal.channels, np.array(pattern_spans(signal))[:, None]
-        now = np.arange(count)
-        before = self.pods - now - spans if self.flipped else now - self.pods + 0 * spans
-        # Fourier interpolation. Any that smooths would make a placement between pods look the better fit.
-        waves = np.exp(2j * np.pi * before[:, :, None] * np.fft.rfftfreq(count))
-        return np.fft.irfft(waves.conj(), count)
+    def turn_deg(self, channels: int) -> float:
+        """From 0 to 180. A flip that only reverses the order of the channels has no turn."""
+        return abs(((self.pods + self.flipped) * 360 / channels + 180) % 360 - 180)
 
 
-def placements(signal: Signal) -> list[Placement]:
-    """Every way the band may sit, the unmoved one first."""
-    if signal.channels < FEWEST_IN_A_RING:
-        return [Placement()]
-    steps = math.ceil(_STEPS_A_TURN / signal.channels)
-    return [
-        Placement(step / steps, flip) for flip in (False, True) for step in range(steps * signal.channels)
-    ]
+def band_positions(channels: int) -> list[BandPosition]:
+    """Every way in which the band may sit, in steps of about 11°. The unmoved one is first."""
+    if channels < FEWEST_IN_A_RING:
+        return [BandPosition()]
+    steps = math.ceil(_STEPS_A_TURN / channels)
+    return [BandPosition(step / steps, flip) for flip in (False, True) for step in range(steps * channels)]
 
 
-def level_features(signal: Signal) -> Floats:
-    """1 for each feature that is a log power, else 0: the direction in which gain and effort move it."""
-    return np.repeat(np.eye(len(pattern_spans(signal)))[0], signal.channels)
+def turned(values: Floats, pods: float, *, mirrored: bool = False) -> Floats:
+    """`values` with the band turned by `pods`, after it was put on upside down if `mirrored`."""
+    return BandPosition(-pods if mirrored else pods, mirrored).move(values)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats, softmax
-from intent_inference.features.ring import Placement, level_features
+from intent_inference.methods.auto.placement import Placement, level_features
 from intent_inference.methods.auto.prior import Population
 from intent_inference.methods.auto.survey import MOMENT_S
 from intent_inference.methods.auto.wearer import Wearer

@@ -8,9 +8,9 @@ import numpy as np
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
-from intent_inference.features.ring import Placement, level_features, placements
 from intent_inference.methods.auto.matching import Match, Matcher
 from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.placement import Placement, level_features, placements
 from intent_inference.methods.auto.prior import Population, shipped_prior
 from intent_inference.methods.auto.readout import readout
 from intent_inference.methods.auto.survey import Survey, bridge

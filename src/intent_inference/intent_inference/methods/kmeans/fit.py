@@ -1,22 +1,26 @@
 """`kmeans`: cluster the start of a session, and name the clusters after an earlier model (Meeker et al.)."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 from emg_recordings.recording import Block, Recording
 from intent_inference.features.filters import Floats
+from intent_inference.features.ring import BandPosition
 from intent_inference.model import Model
 from intent_inference.training.gaussians import ClassStatistics
 from intent_inference.training.request import Request
 from intent_inference.training.semi_supervised import starting
+from intent_inference.training.semi_supervised.alignment import candidate_positions, moved_statistics
 from intent_inference.training.semi_supervised.ensemble import Ensemble
-from intent_inference.training.semi_supervised.ring import Placing, placings, squared_distances
 from intent_inference.training.semi_supervised.starting import Design, held, names_of
 
 DEFAULT = Design(side_inputs=False)
@@ -25,17 +29,19 @@ PAPER = dataclasses.replace(starting.PAPER, members=(1, 1), channel_share=1.0, s
 
 FIRST_S = 40.0
 RESTARTS = 8
-ROUNDS = 3
+ITERATIONS = 25
+RELABELLING_ROUNDS = 3
+UNMOVED_DEG = 15.0
 HELD_S = 0.2  # Samples this near a change of cluster are on their way between gestures.
 HISTORY_S = 1.0
-LEAST_CLUSTER_S = 0.3
+MIN_CLUSTER_S = 0.3
 
 # A pairing's cost is the mean squared distance between patterns, plus these for a half turn and a flip.
 TURN_COST = 0.03
 FLIP_COST = 0.02
-MOST_COST = 0.45
-LEAST_RIVAL_COST = 1.3  # The next best pairing, as a multiple of the best.
-LEAST_KEPT_APART = 0.4  # Any two classes' squared distance, as a share of what it was.
+MAX_COST = 0.45
+MIN_RUNNER_UP_COST = 1.3  # The next best pairing, as a multiple of the best.
+MIN_SEPARATION = 0.4  # Any two classes' squared distance, as a share of what it was.
 
 
 def calibrate(request: Request) -> Model:
@@ -60,86 +66,92 @@ def calibrate(request: Request) -> Model:
     points = starting.patterns_of(features, ensemble)
     clusters = held(cluster(points, count, request), margin)
     found = ClassStatistics.of(points, names_of(clusters, earlier.classes), earlier.classes)
-    if found.counts.min() * ensemble.period_s < LEAST_CLUSTER_S:
+    if found.counts.min() * ensemble.period_s < MIN_CLUSTER_S:
         return starting.unchanged(request, "The signal does not show every gesture")
     if known:
-        naming = _name_by_means(found.means, starting.patterns_of(known.means, known))
-        ensemble = known.with_members([naming.placing.moved(each) for each in known.members])
+        assignment = _assign_by_means(found.means, starting.patterns_of(known.means, known))
+        ensemble = known.with_members(
+            [moved_statistics(each, assignment.position, known.signal.channels) for each in known.members]
+        )
         ensemble = ensemble.remembering(HISTORY_S)
     else:
-        naming = _name_by_decisions(clusters, starting.earlier_probabilities(request)[usable])
-    if naming.doubt:
-        return starting.unchanged(request, naming.doubt)
+        assignment = _assign_by_decisions(clusters, starting.earlier_probabilities(request)[usable])
+    if assignment.doubt:
+        return starting.unchanged(request, assignment.doubt)
 
     # K-means draws round clusters; the discriminant knows their shape, and relabels their edges.
-    choices = np.append(naming.order, -1)[clusters]
-    for _ in range(ROUNDS):
+    choices = np.append(assignment.order, -1)[clusters]
+    for _ in range(RELABELLING_ROUNDS):
         taught = ensemble.taught(features, names_of(choices, earlier.classes))
         choices = held(taught.probabilities(features).mean(axis=1).argmax(axis=1), margin)
-    return taught.to_model(earlier, [naming.note])
+    return taught.to_model(earlier, [assignment.note])
 
 
-class _Naming(NamedTuple):
+class _Assignment(NamedTuple):
     order: NDArray[np.intp]  # Each cluster's class.
-    placing: Placing
+    position: BandPosition
     note: str
     doubt: str
 
 
-def _name_by_means(centres: Floats, means: Floats) -> _Naming:
-    """The pairing, and the placing of the band, that bring the old class means nearest to the clusters."""
+def _assign_by_means(centres: Floats, means: Floats) -> _Assignment:
+    """The pairing, and the position of the band, that bring the old class means nearest to the clusters."""
     channels, fits = means.shape[1], []
-    for placing in placings(channels):
-        distances = squared_distances(centres, means @ placing.matrix(channels))
+    for position in candidate_positions(channels):
+        distances = squared_distances(centres, position.move(means))
         rows, order = linear_sum_assignment(distances)
-        unusual = TURN_COST * abs(placing.turn_deg) / 180 + FLIP_COST * placing.flipped
-        fits.append((distances[rows, order].mean() + unusual, placing, order))
-    cost, placing, order = min(fits, key=lambda fit: fit[0])
-    rival = min((fit[0] for fit in fits if (fit[2] != order).any()), default=np.inf)
+        unusual = TURN_COST * position.turn_deg(channels) / 180 + FLIP_COST * position.flipped
+        fits.append((distances[rows, order].mean() + unusual, position, order))
+    cost, position, order = min(fits, key=lambda fit: fit[0])
+    runner_up = min((fit[0] for fit in fits if (fit[2] != order).any()), default=np.inf)
     pairs = np.triu_indices(len(means), 1)
     named = centres[np.argsort(order)]
-    kept_apart = (
+    separation = (
         squared_distances(named, named)[pairs] / (squared_distances(means, means)[pairs] + 1e-9)
     ).min()
     doubt = ""
-    if kept_apart < LEAST_KEPT_APART or cost > MOST_COST:
+    if separation < MIN_SEPARATION or cost > MAX_COST:
         doubt = "The clusters do not look like the model's gestures, and one may be missing"
-    elif rival < LEAST_RIVAL_COST * cost:
+    elif runner_up < MIN_RUNNER_UP_COST * cost:
         doubt = "The clusters fit the gestures in more than one way"
-    moved = placing.flipped or abs(placing.turn_deg) > 15
-    return _Naming(order, placing, f"The band seems {placing if moved else 'to sit as before'}.", doubt)
+    return _Assignment(order, position, f"The band seems {_describe(position, channels)}.", doubt)
 
 
-def _name_by_decisions(clusters: NDArray[np.intp], probabilities: Floats) -> _Naming:
+def _describe(position: BandPosition, channels: int) -> str:
+    turn_deg = position.turn_deg(channels)
+    if not position.flipped and turn_deg <= UNMOVED_DEG:
+        return "to sit as before"
+    return f"turned by about {turn_deg:.0f}°" + (" and flipped" if position.flipped else "")
+
+
+def squared_distances(first: Floats, second: Floats) -> Floats:
+    return np.asarray(cdist(first, second, "sqeuclidean"))
+
+
+def _assign_by_decisions(clusters: NDArray[np.intp], probabilities: Floats) -> _Assignment:
     support = np.array(
         [probabilities[clusters == each].mean(axis=0) for each in range(probabilities.shape[1])]
     )
     order = support.argmax(axis=1)
     note = "The earlier model has no class means, so its decisions named the clusters."
     distinct = len(set(order.tolist())) == len(order)
-    return _Naming(order, Placing(), note, "" if distinct else "The earlier model confuses the clusters")
+    return _Assignment(
+        order, BandPosition(), note, "" if distinct else "The earlier model confuses the clusters"
+    )
 
 
 def cluster(points: Floats, count: int, request: Request) -> NDArray[np.intp]:
     """Each point's cluster, from the best of several runs of k-means++."""
-    random, best, least = np.random.default_rng(request.seed), np.zeros(len(points), np.intp), np.inf
+    random = np.random.default_rng(request.seed)
+    runs = []
     for restart in range(RESTARTS):
-        centres = points[[random.integers(len(points))]]
-        while len(centres) < count:
-            far = squared_distances(points, centres).min(axis=1) + 1e-12
-            centres = np.vstack((centres, points[random.choice(len(points), p=far / far.sum())]))
-        nearest = np.full(len(points), -1)
-        for _ in range(50):
-            request.progress(0.5 + 0.4 * restart / RESTARTS)
-            distances = squared_distances(points, centres)
-            before, nearest = nearest, distances.argmin(axis=1)
-            if (before == nearest).all():
-                break
-            members = nearest == np.arange(count)[:, None]
-            centres = members @ points / np.maximum(members.sum(axis=1, keepdims=True), 1)
-        if (inertia := distances.min(axis=1).sum()) < least:
-            best, least = nearest, inertia
-    return best
+        request.progress(0.5 + 0.4 * restart / RESTARTS)
+        with warnings.catch_warnings():
+            # A signal with too few distinct points leaves a cluster empty, which the caller reports.
+            warnings.simplefilter("ignore")
+            centres, nearest = kmeans2(points, count, ITERATIONS, minit="++", seed=random)
+        runs.append((((points - centres[nearest]) ** 2).sum(), nearest))
+    return np.asarray(min(runs, key=lambda run: run[0])[1], np.intp)
 
 
 def _as_paper(ensemble: Ensemble, features: Floats, request: Request) -> Ensemble:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
 from intent_inference.features.hudgins import HUDGINS_FEATURES
+from intent_inference.features.ring import turned
 from intent_inference.methods.maml.training import Sample
-from intent_inference.training.meta_learning.sessions import Session, turned
+from intent_inference.training.meta_learning.sessions import Session
 
 ROWS_A_CLASS = 48
 MAX_SESSIONS = 8

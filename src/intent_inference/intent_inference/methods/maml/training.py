@@ -10,10 +10,11 @@ import numpy as np
 from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats
 from intent_inference.features.hudgins import Hudgins
+from intent_inference.features.ring import turned
 from intent_inference.methods.maml.presets import BATCH_ROWS, PATIENCE, Preset
 from intent_inference.training.meta_learning.descent import EarlyStopping, Schedule, descend, portion
 from intent_inference.training.meta_learning.learner import Adam, Batch, InnerLoop, Parameters, Weights
-from intent_inference.training.meta_learning.sessions import Rows, Session, Task, turned
+from intent_inference.training.meta_learning.sessions import Rows, Session, Task
 from intent_inference.training.request import Progress
 
 # These bound the time that fine-tuning takes, however long the recording is.

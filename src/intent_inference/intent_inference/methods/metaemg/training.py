@@ -9,10 +9,11 @@ import numpy as np
 
 from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats
+from intent_inference.features.ring import turned
 from intent_inference.methods.metaemg.presets import Preset
 from intent_inference.training.meta_learning.descent import Schedule, descend
 from intent_inference.training.meta_learning.learner import Batch, Parameters, Weights
-from intent_inference.training.meta_learning.sessions import Pool, Rows, Session, Task, turned
+from intent_inference.training.meta_learning.sessions import Pool, Rows, Session, Task
 from intent_inference.training.request import Progress
 
 # The Myo's range in counts: the paper clips its envelope here, and its raw samples have 8 bits.

@@ -17,6 +17,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
+from intent_inference.features.ring import turned
 from intent_inference.methods.prototypes.episodes import Episode, Sitting, train_encoder
 from intent_inference.methods.prototypes.fit import prior_path
 from intent_inference.methods.prototypes.presets import PRESETS, untrained
@@ -51,7 +52,7 @@ def train_prior(sittings: Sequence[Sitting], preset: str, episodes: int = EPISOD
 
 def _turned(features: Floats, pods: int, flip: int) -> Floats:
     by_channel = features.reshape(*features.shape[:-1], -1, MYO.channels)
-    return by_channel[..., (flip * np.arange(MYO.channels) + pods) % MYO.channels].reshape(features.shape)
+    return turned(by_channel, -pods, mirrored=flip < 0).reshape(features.shape)
 
 
 def _make(data: Path, folder: Path) -> None:

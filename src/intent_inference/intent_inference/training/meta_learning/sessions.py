@@ -126,11 +126,3 @@ class Session:
     @cached_property
     def _rests_that_lead_on(self) -> set[int]:
         return set(self._rest_cues) - set((self.cue[self.stream_start] - 1).tolist())
-
-
-def turned(features: Floats, pods: float, *, mirrored: bool = False) -> Floats:
-    """What a ring of electrodes, on the last axis, would read if it were turned or put on upside down."""
-    channels = features.shape[-1]
-    whole, part = divmod(pods, 1)
-    source = (np.arange(channels) * (-1 if mirrored else 1) - int(whole)) % channels
-    return (1 - part) * features[..., source] + part * features[..., (source - 1) % channels]

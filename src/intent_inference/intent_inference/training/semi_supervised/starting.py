@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import UNLABELLED, Signal
+from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
-from intent_inference import contact
 from intent_inference.decoders import create_decoder
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
+from intent_inference.features.ring import BandPosition
 from intent_inference.frames import Framer, side_columns
 from intent_inference.methods.disagreement.decoder import scaled
 from intent_inference.model import Model
@@ -21,8 +22,12 @@ from intent_inference.training.class_amplitudes import WINDOW_S, class_amplitude
 from intent_inference.training.examples import FLAT, Examples, classes_of, collect_examples, recorded_inputs
 from intent_inference.training.gaussians import ClassStatistics
 from intent_inference.training.request import Request
+from intent_inference.training.semi_supervised.alignment import (
+    candidate_positions,
+    moved_statistics,
+    patterns,
+)
 from intent_inference.training.semi_supervised.ensemble import Ensemble, random_masks
-from intent_inference.training.semi_supervised.ring import Placing, patterns, placings
 
 # How much an earlier model's class weighs when only its mean is known, or when today has labels.
 _HISTORY_S = 2.0
@@ -77,7 +82,7 @@ def fit_labelled(request: Request, design: Design) -> Model:
         members = [member.for_classes(history.classes, classes) for member in history.members]
         ensemble = dataclasses.replace(history, classes=classes).with_members(members)
         if request.preset != "paper":
-            ensemble = _placed_as_today(ensemble, examples).remembering(_HISTORY_S)
+            ensemble = _aligned_with_today(ensemble, examples).remembering(_HISTORY_S)
     else:
         inputs = recorded_inputs(examples) if design.side_inputs else ()
         ensemble = design.empty(signal, classes, inputs, examples.features, request.seed)
@@ -93,7 +98,7 @@ def observe(request: Request, design: Design) -> tuple[Examples, NDArray[np.bool
     examples = collect_examples(
         request.recordings,
         signal,
-        lambda: _Watched(signal, window_s),
+        lambda: _AmplitudesWithContact(signal, window_s),
         lambda done: request.progress(done / 2),
     )
     # Handling the band disturbs the signal for a while on either side.
@@ -166,30 +171,30 @@ def _earlier_ensemble(request: Request) -> Ensemble | None:
     return Ensemble.of(request.earlier) if request.earlier and request.earlier.decoder == "ensemble" else None
 
 
-def _placed_as_today(ensemble: Ensemble, examples: Examples) -> Ensemble:
+def _aligned_with_today(ensemble: Ensemble, examples: Examples) -> Ensemble:
     channels = ensemble.signal.channels
     today = ClassStatistics.of(
         features_of(examples, ensemble)[:, :channels], examples.labels, ensemble.classes
     )
     shared = (today.counts > 0) & (ensemble.members[0].counts > 0)
-    if shared.sum() < 3:  # Rest and one gesture fit too many placings.
+    if shared.sum() < 3:  # Rest and one gesture fit too many positions.
         return ensemble
     old, new = (patterns_of(each[shared], ensemble) for each in (ensemble.means, today.means))
 
-    def misfit(placing: Placing) -> float:
-        return float(((old @ placing.matrix(channels) - new) ** 2).sum())
+    def misfit(position: BandPosition) -> float:
+        return float(((position.move(old) - new) ** 2).sum())
 
-    best = min(placings(channels), key=misfit)
-    return ensemble.with_members([best.moved(member) for member in ensemble.members])
+    best = min(candidate_positions(channels), key=misfit)
+    return ensemble.with_members([moved_statistics(member, best, channels) for member in ensemble.members])
 
 
-class _Watched:
+class _AmplitudesWithContact:
     """Amplitudes, then a column that is 1 where a check found the band off the arm."""
 
     def __init__(self, signal: Signal, window_s: float) -> None:
         self._signal = signal
         self._amplitudes = Amplitudes(signal, window_s)
-        self._length = round(contact.WINDOW_S / signal.frame_period_s)
+        self._length = round(electrodes.CONTACT_WINDOW_S / signal.frame_period_s)
         self._window: list[Floats] = []
 
     def __call__(self, emg: Floats) -> Floats:
@@ -197,6 +202,8 @@ class _Watched:
         for row, frame in enumerate(emg):
             self._window.append(frame)
             if len(self._window) == self._length:
-                off[row] = contact.off_arm(np.concatenate(self._window), self._signal)
+                off[row] = electrodes.off_arm(
+                    np.concatenate(self._window), self._signal.rate_hz, envelope=self._signal.envelope
+                )
                 self._window = []
         return np.hstack((self._amplitudes(emg), off))

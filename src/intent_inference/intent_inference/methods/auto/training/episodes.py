@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
-from intent_inference.features.ring import level_features, placements
 from intent_inference.methods.auto.decoder import LINEAR_CLUES, Tensors
 from intent_inference.methods.auto.matching import Matcher
+from intent_inference.methods.auto.placement import level_features, placements
 from intent_inference.methods.auto.prior import Population
 from intent_inference.methods.auto.readout import readout
 from intent_inference.methods.auto.training.sessions import People, Take, wearer_of

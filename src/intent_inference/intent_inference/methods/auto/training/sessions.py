@@ -12,9 +12,9 @@ from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
-from intent_inference.features.ring import Placement, level_features, placements
 from intent_inference.methods.auto.decoder import GATE_PERIOD_S
 from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.placement import Placement, level_features, placements
 from intent_inference.methods.auto.prior import Population
 from intent_inference.methods.auto.wearer import Wearer
 from intent_inference.training.examples import REACTION_S, collect_examples
