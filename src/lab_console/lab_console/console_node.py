@@ -9,7 +9,7 @@ from emg_runtime.errors import import_extra
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 from lab_console.access import ConsoleSettings, listen
-from lab_console.ros.desk import Desk
+from lab_console.ros.backend import ConsoleBackend
 from lab_console.ros.rig_link import RigLink
 
 
@@ -22,7 +22,7 @@ class ConsoleNode(RigNode):
         from lab_console.ros.web_server import WebServer
 
         self._link = RigLink(self)
-        self._server = WebServer(Desk(self._link), settings, listener)
+        self._server = WebServer(ConsoleBackend(self._link), settings, listener)
         self._port = listener.getsockname()[1]
         address = settings.address(self._port)
         with suppress(OSError):  # A closed pipe is no reason to end a rig.

@@ -51,7 +51,7 @@ class Round:
         }
 
 
-class MotionTrials:
+class LiveMotionTest:
     def __init__(self, classes: Sequence[str], seed: int, repeats: int) -> None:
         if repeats > 10:
             raise IntendonError(f"the Motion Test takes up to 10 repeats, got {repeats}")

@@ -31,4 +31,4 @@ def test_a_goal_gets_its_result_though_the_server_answers_while_it_is_being_sent
     monkeypatch.setattr(rclpy.action.client, "Future", LateFuture)
     monkeypatch.setattr(rig_link, "ANSWER_WAIT_S", 10)
 
-    assert asyncio.run(link.pursue(print, asyncio.Event(), method="lda")).message == "lda"
+    assert asyncio.run(link.run_goal(print, asyncio.Event(), method="lda")).message == "lda"

@@ -15,7 +15,7 @@ PAUSE_TICKS = 60
 
 
 @dataclass
-class Trial:
+class Attempt:
     label: str
     made: list[str] = field(default_factory=list)  # One for each tick since the prompt.
 
@@ -35,7 +35,7 @@ class MotionTest:
         if repeats < 1:
             raise IntendonError(f"the Motion Test needs 1 repeat or more, got {repeats}")
         prompts = sorted(playable(classes)) * repeats
-        self.trials = [Trial(label) for label in random.Random(seed).sample(prompts, len(prompts))]
+        self.trials = [Attempt(label) for label in random.Random(seed).sample(prompts, len(prompts))]
         self.position = 0  # Of the trial that is under way, or comes next.
         self._pause = PAUSE_TICKS
         self._ticks = Ticks()

@@ -14,7 +14,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.stamps import stamp_ns
 from lab_console.live_view import fields_of
 from lab_console.page_requests import Calibrate, StartMotionTest, StartRound
-from lab_console.play import MotionTrials, Round
+from lab_console.play import LiveMotionTest, Round
 from lab_console.ros.rig_link import RigLink
 
 # Long enough to hold rest and two gestures more than once.
@@ -31,7 +31,7 @@ class Activity:
         self.result: dict[str, Any] | None = None
         self._id = secrets.token_hex(4)
         self._feedback: dict[str, Any] | None = None
-        self._play: Round | MotionTrials | None = None
+        self._play: Round | LiveMotionTest | None = None
         self._newest_ns = 0
 
     @property
@@ -67,32 +67,32 @@ class Activity:
         }
 
     def calibrate(self, request: Calibrate) -> Awaitable[dict[str, Any]]:
-        return self._pursue(source="guided", **asdict(request))
+        return self._run_goal(source="guided", **asdict(request))
 
     def record(self) -> Awaitable[dict[str, Any]]:
-        return self._pursue(source="record")
+        return self._run_goal(source="record")
 
     def learn(self, recording_id: str) -> Awaitable[dict[str, Any]]:
-        return self._pursue(source="bags", bags=[recording_id], method="awac")
+        return self._run_goal(source="bags", bags=[recording_id], method="awac")
 
     async def recover(self) -> dict[str, Any]:
         # Not the source `recent`: its seconds may be from before the band moved.
-        use = await self._pursue(source="record", duration_s=RECOVERY_USE_S)
+        use = await self._run_goal(source="record", duration_s=RECOVERY_USE_S)
         if self.cancel.is_set():
             return {**use, "error": "cancelled"}
         if use["error"]:
             return use
-        return await self._pursue(source="bags", bags=[use["recording_id"]], no_labels=True)
+        return await self._run_goal(source="bags", bags=[use["recording_id"]], no_labels=True)
 
     def play_round(self, classes: list[str], request: StartRound) -> Awaitable[dict[str, Any]]:
         self._play = Round(classes, random.getrandbits(32), tempo=request.tempo, short=request.short)
-        return self._pursue(source="guided", method="none", protocol=self._play.protocol())
+        return self._run_goal(source="guided", method="none", protocol=self._play.protocol())
 
     def test_motions(self, classes: list[str], request: StartMotionTest) -> Awaitable[dict[str, Any]]:
-        self._play = MotionTrials(classes, random.getrandbits(32), request.repeats)
+        self._play = LiveMotionTest(classes, random.getrandbits(32), request.repeats)
         return self._prompt(self._play)
 
-    async def _prompt(self, trials: MotionTrials) -> dict[str, Any]:
+    async def _prompt(self, trials: LiveMotionTest) -> dict[str, Any]:
         cued = ""
         while not (trials.test.finished or self.cancel.is_set()):
             if self._newest_ns and trials.test.cue != cued:
@@ -103,9 +103,9 @@ class Activity:
             self._link.cue(self._newest_ns, "", 0.0)
         return {"error": "" if trials.test.finished else "cancelled", "message": ""}
 
-    async def _pursue(self, **goal: Any) -> dict[str, Any]:
+    async def _run_goal(self, **goal: Any) -> dict[str, Any]:
         return fields_of(
-            await self._link.pursue(self._show, self.cancel, wearer=self.wearer, **goal), _RESULT
+            await self._link.run_goal(self._show, self.cancel, wearer=self.wearer, **goal), _RESULT
         )
 
     def _show(self, feedback: Any) -> None:

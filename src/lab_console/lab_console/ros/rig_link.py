@@ -55,9 +55,9 @@ class RigLink:
         self._action = ActionClient(node, Recalibrate, "recalibrate")
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
         node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
-        node.create_timer(0.2, self._tend_subscriptions)
+        node.create_timer(0.2, self._update_subscriptions)
 
-    def arrivals(self) -> Iterator[tuple[str, Any, float]]:
+    def take_messages(self) -> Iterator[tuple[str, Any, float]]:
         """Each message since the last call, with its stream's name and when it came."""
         for _ in range(len(self._inbox)):
             yield self._inbox.popleft()
@@ -83,7 +83,7 @@ class RigLink:
             raise IntendonError(answer.message)
         return answer
 
-    async def pursue(self, show: Callable[[Any], None], cancel: asyncio.Event, **fields: Any) -> Any:
+    async def run_goal(self, show: Callable[[Any], None], cancel: asyncio.Event, **fields: Any) -> Any:
         """Send a Recalibrate goal and return its result. `show` gets the feedback, on this thread."""
         ready, server, loop = self._action.server_is_ready, "adaptation node", asyncio.get_running_loop()
         if not ready():
@@ -113,7 +113,7 @@ class RigLink:
     def _queue(self, name: str, message: Any) -> None:
         self._inbox.append((name, message, time.monotonic()))
 
-    def _tend_subscriptions(self) -> None:
+    def _update_subscriptions(self) -> None:
         if self.watched and not self._subscriptions:
             self._subscriptions = [
                 self.node.create_subscription(kind, topic, partial(self._queue, name), RECENT)

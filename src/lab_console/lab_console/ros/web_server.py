@@ -19,7 +19,7 @@ from lab_console.access import ConsoleSettings
 from lab_console.page_requests import parse, require_plain
 from lab_console.progress import progress_chart
 from lab_console.report import file_name, report_html, sessions_csv
-from lab_console.ros.desk import Desk
+from lab_console.ros.backend import ConsoleBackend
 
 FRAME_PERIOD_S = 0.05
 _MAX_REQUEST_BYTES = 2**14
@@ -40,8 +40,8 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class WebServer:
-    def __init__(self, desk: Desk, settings: ConsoleSettings, listener: socket.socket) -> None:
-        self._desk, self._settings, self._listener = desk, settings, listener
+    def __init__(self, backend: ConsoleBackend, settings: ConsoleSettings, listener: socket.socket) -> None:
+        self._backend, self._settings, self._listener = backend, settings, listener
         # Cookies ignore ports, so each console on a machine needs a name of its own.
         self._cookie = f"intendon-{listener.getsockname()[1]}"
         self._files = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
@@ -54,7 +54,7 @@ class WebServer:
         return self._thread.is_alive()
 
     def cancel_activities(self) -> None:
-        self._loop.call_soon_threadsafe(self._desk.cancel_all)
+        self._loop.call_soon_threadsafe(self._backend.cancel_all)
 
     def close(self) -> None:
         """Waits for no viewer: a frozen one would never answer, and the sockets close with the process."""
@@ -67,7 +67,7 @@ class WebServer:
 
     def _serve(self) -> None:
         self._loop.run_until_complete(self._start())
-        self._upkeep = self._loop.create_task(self._desk.keep_up())
+        self._reader_task = self._loop.create_task(self._backend.read_messages_forever())
         self._loop.run_forever()
 
     async def _start(self) -> None:
@@ -83,7 +83,7 @@ class WebServer:
         app.router.add_get("/files/{item}", self._download)
         app.router.add_get("/{file:[^/]*}", self._page)
         log = logging.getLogger(__name__)
-        log.addFilter(_is_our_fault)
+        log.addFilter(_is_server_error)
         runner = web.AppRunner(app, access_log=None, logger=log)
         await runner.setup()
         await web.SockSite(runner, self._listener).start()
@@ -112,18 +112,18 @@ class WebServer:
         return web.Response(body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8")
 
     async def _overview(self, _request: web.Request) -> web.Response:
-        return web.json_response(_finite(await self._desk.overview()))
+        return web.json_response(_finite(await self._backend.overview()))
 
     async def _command(self, request: web.Request) -> web.Response:
-        if request.match_info["command"] not in self._desk.commands:
+        if request.match_info["command"] not in self._backend.commands:
             raise web.HTTPNotFound
-        shape, obey = self._desk.commands[request.match_info["command"]]
-        await obey(parse(shape, await request.read()))
+        shape, handler = self._backend.commands[request.match_info["command"]]
+        await handler(parse(shape, await request.read()))
         return web.json_response({})
 
     async def _download(self, request: web.Request) -> web.Response:
-        item, simulated = require_plain(request.match_info["item"]), self._desk.simulated
-        profile = await self._desk.profile(require_plain(request.query.get("wearer", "")))
+        item, simulated = require_plain(request.match_info["item"]), self._backend.simulated
+        profile = await self._backend.profile(require_plain(request.query.get("wearer", "")))
         if item == "progress.svg":
             return web.Response(text=progress_chart(profile), content_type=_TYPES[".svg"])
         if item == "report.html":
@@ -132,7 +132,7 @@ class WebServer:
             # The mark tells spreadsheets that names are UTF-8.
             body = sessions_csv(profile, simulated=simulated).encode("utf-8-sig")
         else:
-            body = await self._desk.read(item, profile["name"])
+            body = await self._backend.read(item, profile["name"])
         saved_as = f'attachment; filename="{file_name(profile["name"], item)}"'
         return web.Response(body=body, headers={"Content-Disposition": saved_as})
 
@@ -158,14 +158,14 @@ class WebServer:
     async def _stop(self) -> None:
         # The page also posts its stop, and learns of a failure from that.
         with suppress(IntendonError):
-            await self._desk.stop()
+            await self._backend.stop()
 
     async def _send_frames(self, channel: web.WebSocketResponse, wanted: asyncio.Event) -> None:
         columns_seen = 0
         with suppress(ConnectionError):
             while await wanted.wait():
                 wanted.clear()
-                frame = self._desk.frame(columns_seen)
+                frame = self._backend.frame(columns_seen)
                 traces = frame.pop("traces")
                 columns_seen = traces["count"]
                 await channel.send_str(json.dumps({**_finite(frame), "traces": traces}))
@@ -176,7 +176,7 @@ async def _add_headers(_request: web.Request, response: web.StreamResponse) -> N
     response.headers.update(_HEADERS)
 
 
-def _is_our_fault(record: logging.LogRecord) -> bool:
+def _is_server_error(record: logging.LogRecord) -> bool:
     """A garbled or abandoned request deserves no traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
 

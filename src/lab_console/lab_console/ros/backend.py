@@ -13,7 +13,7 @@ from typing import Any
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from emg_runtime.errors import IntendonError
-from lab_console import page_requests as asked
+from lab_console import page_requests
 from lab_console.live_view import LiveView
 from lab_console.report import history
 from lab_console.ros.activities import Activity
@@ -22,12 +22,12 @@ from lab_console.ros.rig_link import RigLink
 SIMULATED_WEARER = "Simulated wearer"
 # With no viewer asking for frames for this long, the console stops listening to the rig.
 UNWATCHED_S = 5.0
-_DIGEST_PERIOD_S = 0.2
+_READ_PERIOD_S = 0.2
 
 Work = Callable[[Activity], Awaitable[dict[str, Any]]]
 
 
-class Desk:
+class ConsoleBackend:
     def __init__(self, link: RigLink) -> None:
         self._link, self._rig_nodes = link, link.node.rig_nodes
         self._view = LiveView(link.node.get_namespace(), self._rig_nodes)
@@ -38,27 +38,27 @@ class Desk:
         self._stops = secrets.token_hex(4)  # Changes at each stop.
         self._revision = 0  # Changes when pages should fetch the overview again.
         self.commands: dict[str, tuple[type, Callable[[Any], Awaitable[None]]]] = {
-            "stop": (asked.Nothing, self.stop),
-            "arm": (asked.Arm, self._arm),
-            "wearer": (asked.ChangeWearer, self._change_wearer),
-            "calibrate": (asked.Calibrate, self._calibrate),
-            "recover": (asked.Nothing, self._recover),
-            "round": (asked.StartRound, self._play_round),
-            "learn": (asked.Nothing, self._learn),
-            "motion-test": (asked.StartMotionTest, self._test_motions),
-            "dismiss": (asked.Nothing, self._dismiss),
-            "record": (asked.Record, self._record),
-            "simulate": (asked.Simulate, self._simulate),
+            "stop": (page_requests.Nothing, self.stop),
+            "arm": (page_requests.Arm, self._arm),
+            "wearer": (page_requests.ChangeWearer, self._change_wearer),
+            "calibrate": (page_requests.Calibrate, self._calibrate),
+            "recover": (page_requests.Nothing, self._recover),
+            "round": (page_requests.StartRound, self._play_round),
+            "learn": (page_requests.Nothing, self._learn),
+            "motion-test": (page_requests.StartMotionTest, self._test_motions),
+            "dismiss": (page_requests.Nothing, self._dismiss),
+            "record": (page_requests.Record, self._record),
+            "simulate": (page_requests.Simulate, self._simulate),
         }
 
     @property
     def simulated(self) -> bool:
         return "simulator" in self._rig_nodes or self._link.offers("simulator/set_parameters")
 
-    async def keep_up(self) -> None:
+    async def read_messages_forever(self) -> None:
         while True:
-            self._digest()
-            await asyncio.sleep(_DIGEST_PERIOD_S)
+            self._read_messages()
+            await asyncio.sleep(_READ_PERIOD_S)
 
     def cancel_all(self) -> None:
         for activity in filter(None, (self._activity, self._recording)):
@@ -66,7 +66,7 @@ class Desk:
 
     def frame(self, columns_seen: int) -> dict[str, Any]:
         self._viewed_s = now_s = time.monotonic()
-        self._digest()
+        self._read_messages()
         recording = self._recording
         return {
             **self._view.state(now_s),
@@ -97,7 +97,7 @@ class Desk:
                 for limits in each.floating_point_range
             }
         with suppress(IntendonError):
-            names = list(asked.SIMULATOR_CONTROLS)
+            names = list(page_requests.SIMULATOR_CONTROLS)
             values = (await self._link.call("simulator/get_parameters", names=names)).values
             overview["simulator"] = dict(zip(names, map(parameter_value_to_python, values), strict=False))
         return overview
@@ -115,7 +115,7 @@ class Desk:
         self._stops = secrets.token_hex(4)
         await self._link.call("stop")
 
-    async def _arm(self, request: asked.Arm) -> None:
+    async def _arm(self, request: page_requests.Arm) -> None:
         if request.stops != self._stops:
             raise IntendonError("Stop was pressed meanwhile; press Arm again if the hand should move")
         try:
@@ -125,7 +125,7 @@ class Desk:
             if request.stops != self._stops:
                 await self._link.call("stop")
 
-    async def _change_wearer(self, request: asked.ChangeWearer) -> None:
+    async def _change_wearer(self, request: page_requests.ChangeWearer) -> None:
         if request.name and request.name != self._view.wearer:
             if any(each and each.running for each in (self._activity, self._recording)):
                 raise IntendonError("a session is under way; end it before changing the wearer")
@@ -133,15 +133,15 @@ class Desk:
         try:
             await self._link.call("set_wearer", **{**asdict(request), "name": request.name or self._wearer()})
         finally:
-            self._revise()
+            self._bump_revision()
 
-    async def _calibrate(self, request: asked.Calibrate) -> None:
+    async def _calibrate(self, request: page_requests.Calibrate) -> None:
         self._begin("calibrate", self._wearer(), lambda activity: activity.calibrate(request))
 
     async def _recover(self, _request: object) -> None:
         self._begin("recover", self._wearer(), Activity.recover)
 
-    async def _play_round(self, request: asked.StartRound) -> None:
+    async def _play_round(self, request: page_requests.StartRound) -> None:
         self._begin("round", self._wearer(), lambda activity: activity.play_round(self._classes(), request))
 
     async def _learn(self, _request: object) -> None:
@@ -151,7 +151,7 @@ class Desk:
         recording_id = played.result["recording_id"]
         self._begin("learn", played.wearer, lambda activity: activity.learn(recording_id))
 
-    async def _test_motions(self, request: asked.StartMotionTest) -> None:
+    async def _test_motions(self, request: page_requests.StartMotionTest) -> None:
         self._begin("motion_test", "", lambda activity: activity.test_motions(self._classes(), request))
 
     async def _dismiss(self, _request: object) -> None:
@@ -161,20 +161,20 @@ class Desk:
         else:
             self._activity = None
 
-    async def _record(self, request: asked.Record) -> None:
+    async def _record(self, request: page_requests.Record) -> None:
         if self._recording and self._recording.running:
             if not request.on:
                 self._recording.cancel.set()
         elif request.on:
             activity = Activity("record", self._link, self._wearer())
-            self._recording = activity.start(activity.record(), self._revise)
+            self._recording = activity.start(activity.record(), self._bump_revision)
             self._recording_since_s = time.monotonic()
 
-    async def _simulate(self, request: asked.Simulate) -> None:
-        value = asked.SIMULATOR_CONTROLS[request.name](request.value)
+    async def _simulate(self, request: page_requests.Simulate) -> None:
+        value = page_requests.SIMULATOR_CONTROLS[request.name](request.value)
         parameter = Parameter(request.name, value=value).to_parameter_msg()
         result = (await self._link.call("simulator/set_parameters", parameters=[parameter])).results[0]
-        self._revise()
+        self._bump_revision()
         if not result.successful:
             raise IntendonError(result.reason)
 
@@ -184,7 +184,7 @@ class Desk:
         if "player" in self._rig_nodes:
             raise IntendonError("a replay cannot follow cues; use a live rig")
         activity = Activity(kind, self._link, wearer)
-        self._activity = activity.start(work(activity), self._revise)
+        self._activity = activity.start(work(activity), self._bump_revision)
 
     def _wearer(self) -> str:
         """A person's recordings must not land in a profile that nobody chose."""
@@ -197,12 +197,12 @@ class Desk:
             raise IntendonError("no gesture is being recognised; check the band, and calibrate first")
         return list(self._view.intent.classes)
 
-    def _revise(self) -> None:
+    def _bump_revision(self) -> None:
         self._revision += 1
 
-    def _digest(self) -> None:
+    def _read_messages(self) -> None:
         activity = self._activity
-        for name, message, heard_s in self._link.arrivals():
+        for name, message, heard_s in self._link.take_messages():
             getattr(self._view, f"on_{name}")(message, heard_s)
             if activity and name == "intent":
                 activity.on_intent(message)
