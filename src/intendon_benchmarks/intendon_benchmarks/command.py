@@ -50,6 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from emg_evaluation.trials.runner import on_cluster
     from intendon_benchmarks.harness import Options
 
     if args.jobs == 0:
@@ -61,9 +62,7 @@ def run(args: argparse.Namespace) -> int:
     bench = importlib.import_module(f"{package}.{args.name.replace('-', '_')}")
     with ExitStack() as stack:
         show = stack.enter_context(progress_bar(args.name))
-        if args.dask:
-            stack.enter_context(import_extra("distributed", "cluster").Client(args.dask))
-            stack.enter_context(import_extra("joblib", "bench").parallel_config(backend="dask"))
+        stack.enter_context(on_cluster(args.dask))
         chosen = {
             name: getattr(args, name)
             for name in ("data", "method", "arm", "quick", "peer", "fresh", "all_files", "jobs")

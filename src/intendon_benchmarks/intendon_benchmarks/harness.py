@@ -1,23 +1,16 @@
-"""What every benchmark shares: its options, cached trials, statistics, and the shape of its report."""
+"""What every benchmark shares: its options, its trials, and the shape of its report."""
 
-import json
-import math
-import time
 from collections.abc import Callable, Mapping, Sequence
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from emg_evaluation.trials.runner import run_cached
+from emg_evaluation.trials.statistics import Estimate, estimate, wilcoxon_p
 from emg_recordings.data_subsets import named_subset
-from emg_runtime.errors import IntendonError, import_extra
-from emg_runtime.files import write_atomically
-from intendon_benchmarks.cache import result_file
+from emg_runtime.errors import IntendonError
 
-# A trial may run trials of its own, such as training a prior. This passes --fresh on to them.
-_FRESH_SINCE_NS = ContextVar("fresh_since_ns", default=0)
+__all__ = ["Estimate", "Options", "Report", "Table", "estimate", "run_trials", "wilcoxon_p"]
 
 
 @dataclass(frozen=True)
@@ -46,18 +39,6 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A mean over trials with its 95 % confidence interval."""
-
-    mean: float
-    low: float
-    high: float
-
-    def __str__(self) -> str:
-        return f"{self.mean:.3f}" + ("" if math.isnan(self.low) else f" ({self.low:.3f} to {self.high:.3f})")
-
-
-@dataclass(frozen=True)
 class Table:
     title: str
     rows: Sequence[Mapping[str, Any]]  # Column name to text, a number or an Estimate.
@@ -77,62 +58,4 @@ class Report:
 
 def run_trials(trial: Callable[..., Any], arguments: Sequence[Sequence[Any]], options: Options) -> list[Any]:
     """Call `trial(*each)` through joblib, in order. Arguments are plain values or paths; results are JSON."""
-    joblib = import_extra("joblib", "bench")
-    files = [result_file(trial, each) for each in arguments]
-    since_ns = time.time_ns() if options.fresh else _FRESH_SINCE_NS.get()
-    usable = [file for file in files if file.exists() and file.stat().st_mtime_ns >= since_ns]
-    results = {file: json.loads(file.read_text()) for file in usable}
-    missing = {file: each for file, each in zip(files, arguments, strict=True) if file not in results}
-    options.progress(len(results), len(files))
-    # Results come back here to be stored, since the workers of a cluster may not share this disk.
-    parallel = joblib.Parallel(n_jobs=options.jobs, return_as="generator")
-    finished = parallel(joblib.delayed(_run_trial)(trial, each, since_ns) for each in missing.values())
-    for file, result in zip(missing, finished, strict=True):
-        text = json.dumps(result, default=lambda value: value.tolist())
-        write_atomically(file, text.encode(), overwrite=True)
-        results[file] = json.loads(text)
-        options.progress(len(results), len(files))
-    return [results[file] for file in files]
-
-
-def _run_trial(trial: Callable[..., Any], arguments: Sequence[Any], since_ns: int) -> Any:
-    token = _FRESH_SINCE_NS.set(since_ns)
-    try:
-        return trial(*arguments)
-    finally:
-        _FRESH_SINCE_NS.reset(token)
-
-
-def estimate(
-    values: Sequence[float], people: Sequence[Any] | None = None, statistic: Callable[[Any], Any] = np.mean
-) -> Estimate:
-    """A statistic of the trials that have a value, with a bootstrap interval that resamples whole people."""
-    groups = list(_by_person(values, people).values())
-    if not groups:
-        return Estimate(math.nan, math.nan, math.nan)
-    whole = float(statistic(np.concatenate(groups)))
-    if len(groups) < 2:
-        return Estimate(whole, math.nan, math.nan)
-    draws = np.random.default_rng(0).integers(len(groups), size=(2000, len(groups)))
-    low, high = np.percentile(
-        [statistic(np.concatenate([groups[i] for i in draw])) for draw in draws], [2.5, 97.5]
-    )
-    return Estimate(whole, float(low), float(high))
-
-
-def wilcoxon_p(ours: Sequence[float], theirs: Sequence[float], people: Sequence[Any] | None = None) -> float:
-    """The two-sided p of a paired Wilcoxon test, with one pair of means for each person."""
-    from scipy.stats import wilcoxon
-
-    differences = [
-        np.mean(group) for group in _by_person(np.subtract(ours, theirs).tolist(), people).values()
-    ]
-    return float(wilcoxon(differences).pvalue) if np.any(differences) else 1.0
-
-
-def _by_person(values: Sequence[float], people: Sequence[Any] | None) -> dict[Any, list[float]]:
-    groups: dict[Any, list[float]] = {}
-    for person, value in zip(range(len(values)) if people is None else people, values, strict=True):
-        if not math.isnan(value):
-            groups.setdefault(person, []).append(value)
-    return groups
+    return run_cached(trial, arguments, jobs=options.jobs, fresh=options.fresh, progress=options.progress)

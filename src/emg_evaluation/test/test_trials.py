@@ -3,8 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from intendon_benchmarks import cache
-from intendon_benchmarks.harness import Options, estimate, run_trials, wilcoxon_p
+from emg_evaluation.trials import cache
+from emg_evaluation.trials.runner import Failure, run_cached
+from emg_evaluation.trials.statistics import estimate, wilcoxon_p
 
 
 def test_intervals_and_tests_count_people_not_trials():
@@ -28,7 +29,7 @@ def square(calls, number):
 
 
 def with_a_prior(calls, _name):
-    return run_trials(square, [(calls, 7)], Options())
+    return run_cached(square, [(calls, 7)])
 
 
 def test_trials_run_again_only_when_a_file_of_the_source_changes(calls, tmp_path, monkeypatch):
@@ -39,7 +40,7 @@ def test_trials_run_again_only_when_a_file_of_the_source_changes(calls, tmp_path
     for content, numbers in (("old", [1, 2]), ("old", [3, 2]), ("new", [2])):
         prior.write_text(content)
         cache.source_digest.cache_clear()
-        results = run_trials(square, [(str(calls), number) for number in numbers], Options())
+        results = run_cached(square, [(str(calls), number) for number in numbers])
         assert results == [number**2 for number in numbers]
 
     assert calls.read_text() == "1232"
@@ -64,8 +65,19 @@ def test_a_changed_recording_of_the_same_size_is_not_taken_for_the_old_one(tmp_p
 
 
 def test_fresh_reaches_the_trials_that_a_trial_runs(calls):
-    run_trials(with_a_prior, [(str(calls), "a"), (str(calls), "b")], Options())
+    run_cached(with_a_prior, [(str(calls), "a"), (str(calls), "b")])
     assert calls.read_text() == "7"
 
-    run_trials(with_a_prior, [(str(calls), "a")], Options(fresh=True))
+    run_cached(with_a_prior, [(str(calls), "a")], fresh=True)
     assert calls.read_text() == "77"
+
+
+def test_a_failed_trial_loses_no_other_and_is_tried_again(calls):
+    arguments = [(str(calls), 2), (str(calls), "x"), (str(calls), 3)]
+
+    for _ in range(2):
+        first, failed, last = run_cached(square, arguments, keep_going=True)
+
+    assert (first, last) == (4, 9)
+    assert isinstance(failed, Failure) and failed.reason.startswith("TypeError")
+    assert calls.read_text() == "2x3x"

@@ -1,5 +1,6 @@
 """Where a trial's result is cached. Any change to the source, a library or the data gives a new place."""
 
+import dataclasses
 import functools
 import hashlib
 import importlib.metadata
@@ -28,10 +29,10 @@ PACKAGES = (
 _LIBRARIES = ("numpy", "scipy", "torch", "scikit-learn", "lightgbm")
 
 
-def result_file(trial: Callable[..., Any], arguments: Sequence[Any]) -> Path:
+def result_file(trial: Callable[..., Any], arguments: Sequence[Any], folder: Path | None = None) -> Path:
     described = json.dumps(arguments, default=_describe, sort_keys=True)
     key = hashlib.sha256((source_digest() + described).encode()).hexdigest()[:24]
-    return cache_dir() / "trials" / f"{trial.__module__}.{trial.__name__}" / f"{key}.json"
+    return (folder or cache_dir() / "trials") / f"{trial.__module__}.{trial.__name__}" / f"{key}.json"
 
 
 @functools.cache
@@ -64,4 +65,6 @@ def _files(path: Path) -> list[Path]:
 def _describe(value: Any) -> Any:
     if isinstance(value, Path):
         return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in _files(value.resolve())]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [type(value).__name__, {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}]
     return repr(value)

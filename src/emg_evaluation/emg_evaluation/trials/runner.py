@@ -1,0 +1,104 @@
+"""Running trials. Each result is stored as it comes, so a run that was cut short resumes."""
+
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from emg_evaluation.trials.cache import result_file
+from emg_runtime.errors import IntendonError, import_extra
+from emg_runtime.files import write_atomically
+
+# A trial may run trials of its own, such as training a prior. This passes `fresh` on to them.
+_FRESH_SINCE_NS = ContextVar("fresh_since_ns", default=0)
+_CONNECT_S = 10
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The result of a trial that raised an error. It is not stored, so the next run tries again."""
+
+    reason: str
+
+
+def run_cached(
+    trial: Callable[..., Any],
+    arguments: Sequence[Sequence[Any]],
+    *,
+    jobs: int = 1,
+    fresh: bool = False,
+    progress: Callable[[int, int], None] = lambda _done, _total: None,
+    folder: Path | None = None,
+    keep_going: bool = False,
+) -> list[Any]:
+    """Call `trial(*each)` through joblib, in order. Arguments are plain values or paths; results are JSON.
+
+    Results are kept in `folder`, or in the user's cache. With `keep_going`, an error gives a Failure.
+    """
+    joblib = import_extra("joblib", "study")
+    files = [result_file(trial, each, folder) for each in arguments]
+    since_ns = time.time_ns() if fresh else _FRESH_SINCE_NS.get()
+    results = dict(_stored(files, since_ns))
+    missing = {file: each for file, each in zip(files, arguments, strict=True) if file not in results}
+    total = len(results) + len(missing)
+    progress(len(results), total)
+    # Results come back here to be stored, since the workers of a cluster may not share this disk.
+    parallel = joblib.Parallel(n_jobs=jobs if missing else 1, return_as="generator_unordered")
+    calls = (
+        joblib.delayed(_run_trial)(file, trial, each, since_ns, keep_going) for file, each in missing.items()
+    )
+    for file, result in parallel(calls):
+        if not isinstance(result, Failure):
+            text = json.dumps(result, default=lambda value: value.tolist())
+            write_atomically(file, text.encode(), overwrite=True)
+            result = json.loads(text)
+        results[file] = result
+        progress(len(results), total)
+    return [results[file] for file in files]
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Hand the trials run in this block to the Dask scheduler at `address`, if there is one."""
+    if not address:
+        yield
+        return
+    try:
+        client = import_extra("distributed", "cluster").Client(address, timeout=_CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise IntendonError(
+            f"no Dask scheduler answers at {address}; start one, or leave out --dask"
+        ) from error
+    with client, import_extra("joblib", "study").parallel_config(backend="dask"):
+        yield
+
+
+def reason_of(error: Exception) -> str:
+    return str(error) if isinstance(error, IntendonError) else f"{type(error).__name__}: {error}"
+
+
+def _stored(files: Sequence[Path], since_ns: int) -> Iterator[tuple[Path, Any]]:
+    for file in files:
+        try:
+            if file.stat().st_mtime_ns >= since_ns:
+                yield file, json.loads(file.read_bytes())
+        except (OSError, ValueError):  # Not run yet, or damaged.
+            continue
+
+
+def _run_trial(
+    file: Path, trial: Callable[..., Any], arguments: Sequence[Any], since_ns: int, keep_going: bool
+) -> tuple[Path, Any]:
+    token = _FRESH_SINCE_NS.set(since_ns)
+    try:
+        return file, trial(*arguments)
+    except Exception as error:
+        if not keep_going:
+            raise
+        return file, Failure(reason_of(error))
+    finally:
+        _FRESH_SINCE_NS.reset(token)
