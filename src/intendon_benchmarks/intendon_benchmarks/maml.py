@@ -11,12 +11,12 @@ import numpy as np
 from emg_recordings.sources import open_recording
 from intendon_benchmarks.harness import Options, Report, Table, estimate, run_trials, wilcoxon_p
 from intent_inference.features.ring import turned
-from intent_inference.methods.maml.memory import Memory
 from intent_inference.methods.maml.presets import PRESETS, SCHEDULES, Preset
+from intent_inference.methods.maml.replay_memory import ReplayMemory
 from intent_inference.methods.maml.training import Calibration, Sample, Trainer, features_by_channel
-from intent_inference.training.meta_learning.intake import read_session
-from intent_inference.training.meta_learning.learner import Weights, as_parameters
+from intent_inference.training.meta_learning.reading import read_session
 from intent_inference.training.meta_learning.sessions import Session
+from intent_inference.training.torch_network import Weights, as_parameters
 
 ROTATIONS = ("pronation", "supination")
 FOLDS = 4
@@ -89,7 +89,7 @@ def _trial(data_set: str, person: Path, fold: int, preset_name: str, quick: bool
     for session, test in targets:
         partial = dataclasses.replace(session, usable=session.without(session.usable, ROTATIONS))
         whole, lacking = Calibration.of(session), Calibration.of(partial)
-        filled = Calibration.of(partial, Memory.of(sources).stand_ins(partial))
+        filled = Calibration.of(partial, ReplayMemory.of(sources).substitutes(partial))
         fitted = [
             (whole, trainer.train(trainer.initial(session), whole)),
             (whole, conventional),

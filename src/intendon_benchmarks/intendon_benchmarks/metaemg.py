@@ -17,9 +17,9 @@ from intent_inference.methods.metaemg.fit import meta_train
 from intent_inference.methods.metaemg.presets import CONVERGED_STEPS, PRESETS, Preset
 from intent_inference.methods.metaemg.training import Trainer
 from intent_inference.model import Model
-from intent_inference.training.meta_learning.intake import read_session
-from intent_inference.training.meta_learning.learner import Weights, as_parameters
+from intent_inference.training.meta_learning.reading import read_session
 from intent_inference.training.meta_learning.sessions import Session
+from intent_inference.training.torch_network import Weights, as_parameters
 
 FOLDS = 4
 LONGER_STEPS = 20
@@ -143,7 +143,7 @@ def _trial(
     if name == "paper":
         preset = dataclasses.replace(
             preset,
-            tasks_a_step=PAPER_TASKS_A_STEP,
+            tasks_per_step=PAPER_TASKS_A_STEP,
             support_rows=PAPER_ROWS,
             query_rows=2 * PAPER_ROWS,
             fine_tuning_rows=PAPER_ROWS,
@@ -171,7 +171,7 @@ def _adapt(trainer: Trainer, starts: dict[str, Weights], session: Session, arms:
     rows = []
     for share in dict.fromkeys(share for *_, share in arms):
         kept = np.concatenate([cue[: max(1, round(share * len(cue)))] for cue in cues])
-        support, scale = trainer.support(session, session.pool(kept))
+        support, scale = trainer.support(session, session.sampler(kept))
         inputs = trainer.batch(session, query, scale).inputs
         for start, steps, _ in (arm for arm in arms if arm[2] == share):
             weights = as_parameters(trainer.fine_tune(starts[start], support, steps))

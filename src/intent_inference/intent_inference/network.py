@@ -1,4 +1,7 @@
-"""A dense network in NumPy, read from a model's tensors."""
+"""A dense network in NumPy, read from a model's tensors.
+
+Importing torch takes 2.5 s, and the intent node must start and run without it.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

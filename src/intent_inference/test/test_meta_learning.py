@@ -8,8 +8,9 @@ import torch
 from emg_recordings.recording import Recording
 from intent_inference.features.ring import turned
 from intent_inference.training.examples import collect_examples
-from intent_inference.training.meta_learning.descent import EarlyStopping, Schedule, descend
-from intent_inference.training.meta_learning.learner import (
+from intent_inference.training.gradient_descent import EarlyStopping, Schedule, minimise
+from intent_inference.training.meta_learning.sessions import Session
+from intent_inference.training.torch_network import (
     Adam,
     Batch,
     InnerLoop,
@@ -17,7 +18,6 @@ from intent_inference.training.meta_learning.learner import (
     Sgd,
     as_parameters,
 )
-from intent_inference.training.meta_learning.sessions import Session
 
 NETWORK = Network((6,), "sigmoid")
 
@@ -67,7 +67,7 @@ def test_adam_and_cross_entropy_take_the_steps_that_torch_takes():
         torch.nn.functional.cross_entropy(NETWORK.outputs(reference, batch.inputs), batch.targets).backward()
         optimiser.step()
 
-    ours = descend(start, lambda now, _: NETWORK.loss(now, batch), Schedule(Adam(0.02), 10), seed=0)
+    ours = minimise(start, lambda now, _: NETWORK.loss(now, batch), Schedule(Adam(0.02), 10), seed=0)
 
     for mine, theirs in zip(ours, reference, strict=True):
         assert np.allclose(mine, theirs.detach().numpy(), atol=1e-4)
@@ -78,7 +78,7 @@ def test_early_stopping_ends_the_run_and_keeps_the_best_step():
     calls = []
     stopping = EarlyStopping(lambda now: (now[0] - 3).square().sum(), every=1, patience=4)
 
-    (weight,) = descend(
+    (weight,) = minimise(
         [np.zeros(1)],
         lambda now, _: -now[0].sum(),
         Schedule(Sgd(1.0), 10),
@@ -94,7 +94,7 @@ def test_a_damaged_checkpoint_is_ignored_with_a_warning(tmp_path, caplog):
     checkpoint = tmp_path / "run.safetensors"
     checkpoint.write_bytes(b"half a file")
 
-    (weight,) = descend(
+    (weight,) = minimise(
         [np.zeros(1)], lambda now, _: -now[0].sum(), Schedule(Sgd(1.0), 2), 0, checkpoint=checkpoint
     )
 

@@ -24,8 +24,8 @@ from intent_inference.methods.metaemg.decoder import Envelopes
 from intent_inference.methods.metaemg.presets import PRESETS
 from intent_inference.methods.metaemg.training import Trainer
 from intent_inference.network import DenseNetwork, network_parameters
-from intent_inference.training.meta_learning.intake import read_session
-from intent_inference.training.meta_learning.learner import as_parameters
+from intent_inference.training.meta_learning.reading import read_session
+from intent_inference.training.torch_network import as_parameters
 
 ABLE = Wearer(impairment=0.1)
 BOTH = pytest.mark.parametrize("method", ["metaemg", "maml"])

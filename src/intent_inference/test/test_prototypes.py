@@ -12,7 +12,7 @@ from emg_runtime.errors import IntendonError
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.methods.prototypes import prior
-from intent_inference.methods.prototypes.episodes import Sitting
+from intent_inference.methods.prototypes.episodes import SessionWindows
 from intent_inference.methods.prototypes.fit import prior_path
 from intent_inference.methods.prototypes.presets import untrained
 from intent_inference.methods.prototypes.windows import anova_f
@@ -162,8 +162,8 @@ def test_the_paper_prior_keeps_80_features_and_cannot_go_live_by_itself():
 
 
 def test_a_prior_that_a_lab_trains_serves_as_the_earlier_model():
-    sitting = prior.sitting_of(simulate(motions(2), Wearer(seed=1)), untrained(prior.MYO, "default"))
-    own = prior.train_prior([sitting], "default", episodes=30)
+    session = prior.session_windows(simulate(motions(2), Wearer(seed=1)), untrained(prior.MYO, "default"))
+    own = prior.train_prior([session], "default", episodes=30)
 
     model = calibrate([shown("relax", "radial")], "prototypes", earlier=own)
 
@@ -173,9 +173,9 @@ def test_a_prior_that_a_lab_trains_serves_as_the_earlier_model():
 
 def test_an_episodes_queries_come_from_another_showing_than_its_support():
     holds = np.arange(60) // 10
-    sitting = Sitting(holds[:, None].astype(float), holds % 2, holds)
+    session = SessionWindows(holds[:, None].astype(float), holds % 2, holds)
 
-    episodes = [sitting.draw(np.random.default_rng(seed)) for seed in range(40)]
+    episodes = [session.draw(np.random.default_rng(seed)) for seed in range(40)]
 
     assert {episode.support.shape[1] for episode in episodes} == {1, 2, 3, 4, 5}
     for support, query in episodes:

@@ -41,8 +41,10 @@ class SupervisedControl(ActorCritic):
 
     def _step(self, step: int, rows: Any) -> None:
         if step % self._preset.policy_interval == 0:
-            states = self._policy.jittered(self._states[rows], self._random)
-            self._actor.descend(lambda actor: self._policy.surprise(actor, states, self._asked[rows]).mean())
+            states = self._policy.with_noise(self._states[rows], self._random)
+            self._actor.step(
+                lambda actor: self._policy.negative_log_likelihood(actor, states, self._asked[rows]).mean()
+            )
 
 
 LEARNERS = {"awac": ActorCritic, "supervised": SupervisedControl}

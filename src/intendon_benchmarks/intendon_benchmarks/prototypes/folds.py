@@ -13,12 +13,18 @@ from emg_recordings.sources import open_recording
 from emg_runtime.errors import import_extra
 from intent_inference.features.bank.bank import EmgFilter, Selection, emg_columns
 from intent_inference.features.filters import Floats
-from intent_inference.methods.prototypes.episodes import MAX_SHOTS, Draw, Episode, Sitting, train_embedding
+from intent_inference.methods.prototypes.episodes import (
+    MAX_SHOTS,
+    Draw,
+    Episode,
+    SessionWindows,
+    train_embedding,
+)
 from intent_inference.methods.prototypes.presets import PRESETS
 from intent_inference.methods.prototypes.windows import anova_f, k_best
 from intent_inference.network import DenseNetwork, network_tensors, standardise
-from intent_inference.training.meta_learning.descent import Schedule, descend
-from intent_inference.training.meta_learning.learner import Adam, Batch, Network, Weights
+from intent_inference.training.gradient_descent import Schedule, minimise
+from intent_inference.training.torch_network import Adam, Batch, Network, Weights
 
 PAPER = PRESETS["paper"]
 ROUNDS = ("training0", "Test0", "Test1")
@@ -60,8 +66,8 @@ def fold(
     classifiers: dict[str, Classify] = {}
     if "PN" in names:
         holds = np.arange(others[0, ..., 0].size) // len(ENDS_S)
-        sittings = [Sitting(*_rows(person), holds) for person in others]
-        embed = _embedding(lambda random: sittings[random.integers(len(sittings))].draw(random))
+        sessions = [SessionWindows(*_rows(person), holds) for person in others]
+        embed = _embedding(lambda random: sessions[random.integers(len(sessions))].draw(random))
         classifiers |= {f"PN {n}": _nearest(embed, shots[:, :n]) for n in range(1, MAX_SHOTS + 1)}
     if "PN retrained" in names:
         # As the paper trains it: the new person's shot is the support, and other people are the queries.
@@ -129,7 +135,9 @@ def _network(
         drawn = random.choice(len(rows), min(BATCH, len(rows)), replace=False)
         return network.loss(parameters, Batch(examples.inputs[drawn], examples.targets[drawn]))
 
-    return descend(start or network.initial(rows.shape[1], GESTURES, 0), loss, Schedule(Adam(rate), steps), 0)
+    return minimise(
+        start or network.initial(rows.shape[1], GESTURES, 0), loss, Schedule(Adam(rate), steps), 0
+    )
 
 
 def _argmax(weights: Weights) -> Classify:

@@ -16,7 +16,8 @@ class Hudgins:
 
     def __init__(self, signal: Signal, window_s: float) -> None:
         self._high_pass = HighPass(signal)
-        self._last_three, self._last_two_centred = Trailing(3), Trailing(2)
+        self._last_three = Trailing(3)
+        self._last_two_centred = Trailing(2)
         self._window = Trailing(max(1, round(window_s / signal.frame_period_s)))
 
     def __call__(self, emg: Floats) -> Floats:

@@ -27,7 +27,10 @@ def exact_match_ratio(asked: Sequence[str], made: Sequence[str]) -> float:
 
 
 def macro_f1(asked: Sequence[str], made: Sequence[str]) -> float:
-    """F1 averaged over single movements and rest, so that half of a combination earns credit."""
+    """F1 averaged over single movements and rest, so that half of a combination earns credit.
+
+    scikit-learn has this too, but the console uses it and must run without that library.
+    """
     right: Counter[str] = Counter()
     wrong: Counter[str] = Counter()
     for (wanted, got), count in Counter(zip(asked, made, strict=True)).items():

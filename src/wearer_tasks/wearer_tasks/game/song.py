@@ -31,7 +31,8 @@ class Song:
 
     def cues(self) -> list[Note]:
         """The notes and the rests around them, end to end: the labels of a round's recording."""
-        cues, now_s = [], 0.0
+        cues = []
+        now_s = 0.0
         for note in self.notes:
             cues += [Note(REST, now_s, note.start_s - now_s), note]
             now_s = note.start_s + note.duration_s
@@ -56,7 +57,9 @@ def compose(classes: Iterable[str], seed: int = 0, *, tempo: float = 1.0, repeat
             f"a song needs a tempo of 0.1 to 4 and 1 repeat or more, got {tempo} and {repeats}"
         )
     verse = [(label, length_s) for label in sorted(playable(classes)) for length_s in NOTE_LENGTHS_S]
-    shuffler, notes, now_s = random.Random(seed), [], LEAD_IN_S
+    shuffler = random.Random(seed)
+    notes = []
+    now_s = LEAD_IN_S
     for _ in range(repeats or math.ceil(MIN_NOTES / len(verse))):
         for label, length_s in shuffler.sample(verse, len(verse)):
             notes.append(Note(label, now_s, length_s / tempo))

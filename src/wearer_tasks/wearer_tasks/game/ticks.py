@@ -13,7 +13,8 @@ STALE_S = 0.2
 class Ticks:
     def __init__(self) -> None:
         self._count = 0
-        self._intent, self._intent_s = REST, -math.inf
+        self._intent = REST
+        self._intent_s = -math.inf
 
     def until(self, time_s: float, intent: str) -> Iterator[tuple[float, str]]:
         """The middle of each tick before `time_s`, with the intent then in force. Old times are ignored."""
@@ -22,4 +23,5 @@ class Ticks:
         while (tick_s := (self._count + 0.5) * TICK_S) < time_s:
             self._count += 1
             yield tick_s, self._intent if tick_s - self._intent_s <= STALE_S else REST
-        self._intent, self._intent_s = intent, time_s
+        self._intent = intent
+        self._intent_s = time_s

@@ -51,7 +51,8 @@ class Selection:
                 f"the model needs the feature '{unknown[0]}', which this release lacks; upgrade"
             )
         pairs = [column.split(":") for column in columns]
-        self._rate_hz, self._plan = rate_hz, []
+        self._rate_hz = rate_hz
+        self._plan = []
         computed: list[str] = []
         for features in DOMAINS.values():
             names = sorted({name for name, _ in pairs if name in features})
@@ -77,18 +78,21 @@ class _Sliding:
     """Features of a trailing window: made at every step, and held for the frames between."""
 
     def __init__(self, selection: Selection, length: int, signal: Signal, step_s: float) -> None:
-        self._selection, self._window = selection, Trailing(max(MIN_WINDOW_SAMPLES, length))
+        self._selection = selection
+        self._window = Trailing(max(MIN_WINDOW_SAMPLES, length))
         self._step = max(1, round(step_s / signal.frame_period_s))
         self._seen = 0
         self._held: Floats | None = None
 
     def __call__(self, samples: Floats, count: int) -> Floats:
-        length, first = len(samples) // count, -self._seen % self._step
+        length = len(samples) // count
+        first = -self._seen % self._step
         due = self._window(samples)[length - 1 :: length][first :: self._step]
         made = [self._selection(due)] if len(due) else []
         values = np.concatenate(made if self._held is None or not first else [self._held, *made])
         rows = (np.arange(count) + self._seen % self._step) // self._step
-        self._seen, self._held = self._seen + count, values[-1:]
+        self._seen = self._seen + count
+        self._held = values[-1:]
         return values[rows]
 
 

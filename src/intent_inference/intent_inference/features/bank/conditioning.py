@@ -1,4 +1,7 @@
-"""The filters ahead of the features."""
+"""The filters ahead of the features.
+
+They are written out because importing scipy.signal would add 0.6 s and 75 MB to the intent node.
+"""
 
 import math
 
@@ -43,7 +46,8 @@ class Butterworth:
     def __call__(self, frames: Floats) -> Floats:
         if self._frame_and_state is None:
             self._frame_and_state = np.vstack((frames[0], np.outer(self._resting, frames[0, 0])))
-        filtered, joined = np.empty_like(frames), self._frame_and_state
+        filtered = np.empty_like(frames)
+        joined = self._frame_and_state
         for position, frame in enumerate(frames):
             joined[: self._length] = frame
             joined = self._step @ joined

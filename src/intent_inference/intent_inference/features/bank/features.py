@@ -26,7 +26,9 @@ class Windows:
     """Rows × samples, and what several features share, computed only when one asks for it."""
 
     def __init__(self, samples: Floats, rate_hz: float) -> None:
-        self.samples, self.rate_hz, self.length = samples, rate_hz, samples.shape[1]
+        self.samples = samples
+        self.rate_hz = rate_hz
+        self.length = samples.shape[1]
 
     def mean(self, values: Floats) -> Floats:
         return np.asarray(values.sum(axis=1) / self.length)
@@ -44,12 +46,12 @@ class Windows:
         return self.samples - self.mean(self.samples)[:, None]
 
     @cached_property
-    def spread(self) -> Floats:
+    def squared_deviations(self) -> Floats:
         return self.centred * self.centred
 
     @cached_property
     def variance(self) -> Floats:
-        return self.mean(self.spread)
+        return self.mean(self.squared_deviations)
 
     @cached_property
     def steps(self) -> Floats:
@@ -88,7 +90,8 @@ def _wavelet_taps(length: int) -> NDArray[np.intp]:
 
 def _median(rows: Floats) -> Floats:
     # On a few short rows this takes a fifth of np.median's time.
-    ordered, length = np.sort(rows, axis=1), rows.shape[1]
+    ordered = np.sort(rows, axis=1)
+    length = rows.shape[1]
     return np.asarray((ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2)
 
 
@@ -114,8 +117,8 @@ DOMAINS: dict[str, dict[str, Feature]] = {
         "mav": lambda w: w.mean(w.magnitudes),
         "rms": lambda w: np.sqrt(w.mean(w.squares)),
         "sd": lambda w: np.sqrt(w.variance),
-        "skew": lambda w: w.mean(w.spread * w.centred) / (w.variance + _TINY) ** 1.5,
-        "kurtosis": lambda w: w.mean(w.spread * w.spread) / (w.variance + _TINY) ** 2,
+        "skew": lambda w: w.mean(w.squared_deviations * w.centred) / (w.variance + _TINY) ** 1.5,
+        "kurtosis": lambda w: w.mean(w.squared_deviations * w.squared_deviations) / (w.variance + _TINY) ** 2,
         "mmav2": _tapered_mean,
         "wl": lambda w: np.abs(w.steps).sum(axis=1),
         "ssc": lambda w: _sign_changes(w.steps),

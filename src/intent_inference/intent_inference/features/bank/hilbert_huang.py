@@ -1,4 +1,7 @@
-"""The first mode of an empirical mode decomposition, for many rows of samples at once."""
+"""The first mode of an empirical mode decomposition, for many rows of samples at once.
+
+PyEMD sifts one row at a time, which is too slow for a decision every 20 ms. The tests compare the two.
+"""
 
 from typing import Any
 
@@ -38,7 +41,9 @@ def upper_envelope(rows: Floats) -> Floats:
     widths = counts.astype(float)
     slopes = _steps(values, 0) / widths
 
-    diagonal, beside, bends = np.ones(len(knots)), widths.copy(), np.zeros(len(knots))
+    diagonal = np.ones(len(knots))
+    beside = widths.copy()
+    bends = np.zeros(len(knots))
     diagonal[1:], bends[1:] = 2 * (widths[:-1] + widths[1:]), 3 * (slopes[1:] - slopes[:-1])
     ends = np.concatenate((firsts, lasts))
     bends[ends] = beside[ends] = beside[ends - 1] = 0.0

@@ -18,7 +18,7 @@ from wearer_tasks.game.ticks import TICK_S
 # Eight of the paper's songs fit: 20 minutes of play. Older ticks are dropped.
 MAX_TICKS = 24_000
 
-Moves = NDArray[np.intp]
+Actions = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ def reward_table(classes: Sequence[str]) -> NDArray[np.float32]:
 
 
 def randomise_wrong_notes(
-    asked: Moves, made: Moves, class_count: int, chance: float, random: np.random.Generator
-) -> Moves:
+    asked: Actions, made: Actions, class_count: int, chance: float, random: np.random.Generator
+) -> Actions:
     """Exploration after the fact, so that the player never feels it."""
     swapped = (made != asked) & (random.random(len(made)) < chance)
     return np.where(swapped, random.integers(class_count, size=len(made)), made)

@@ -44,16 +44,17 @@ def calibrate(request: Request) -> Model:
     from intent_inference.methods.awac.actor_critic import ActorCritic
 
     preset = PRESETS[played.settings["preset"]]
-    learner = ActorCritic(
+    agent = ActorCritic(
         played.tensors, buffer, played.classes, preset, request.seed + played.settings["rounds"]
     )
-    learned = learner.improve(lambda done: request.progress(0.1 + 0.9 * done))
+    learned = agent.improve(lambda done: request.progress(0.1 + 0.9 * done))
     return dataclasses.replace(played, tensors={**played.tensors, **learned})
 
 
 def add_round(request: Request, earlier: Model) -> tuple[Model, Buffer]:
     """The earlier model with these recordings, and what it decided on them, added to its buffer."""
-    frames, classes = _frames(request), earlier.classes
+    frames = _frames(request)
+    classes = earlier.classes
     if unknown := sorted(set(np.unique(frames.labels).tolist()) - {*classes, UNLABELLED}):
         raise IntendonError(
             f"the round asks for '{unknown[0]}', which the policy does not know; play its classes "
@@ -102,7 +103,9 @@ def _frames(request: Request) -> Examples:
 
 
 def _pretrained(request: Request) -> Model:
-    signal, preset, frames = request.signal, PRESETS[request.preset], _frames(request)
+    signal = request.signal
+    preset = PRESETS[request.preset]
+    frames = _frames(request)
     classes = classes_of(frames, signal)
     if len(np.unique(movement_codes(classes), axis=0)) < len(classes):
         raise IntendonError(
@@ -116,7 +119,8 @@ def _pretrained(request: Request) -> Model:
     settings = {"preset": request.preset, "rounds": 0, "window_s": WINDOW_S, "floor": floor}
     compressed = compress(ticks.features, floor)
     tensors = {"feature_mean": compressed.mean(axis=0), "feature_deviation": compressed.std(axis=0) + 1e-12}
-    states, asked = states_of(ticks.features, settings, tensors), positions(ticks.labels, classes)
+    states = states_of(ticks.features, settings, tensors)
+    asked = positions(ticks.labels, classes)
     weights = pretrain(
         states,
         asked,

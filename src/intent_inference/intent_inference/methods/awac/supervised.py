@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
-from intent_inference.methods.awac.buffer import Moves
+from intent_inference.methods.awac.buffer import Actions
 from intent_inference.methods.awac.decoder import movement_codes
 from intent_inference.methods.awac.presets import Preset
-from intent_inference.training.meta_learning.descent import EarlyStopping, Schedule, descend
-from intent_inference.training.meta_learning.learner import (
+from intent_inference.training.gradient_descent import EarlyStopping, Schedule, minimise
+from intent_inference.training.request import Progress
+from intent_inference.training.sampling import BalancedSampler
+from intent_inference.training.torch_network import (
     Adam,
     Network,
     Parameters,
     Weights,
     as_parameters,
 )
-from intent_inference.training.meta_learning.sessions import Pool
-from intent_inference.training.request import Progress
 from wearer_tasks.game.movements import macro_f1
 
 # An epoch is at most this many batches, so that a long recording takes no longer.
@@ -39,14 +39,13 @@ class Policy:
     def scores(self, parameters: Parameters, states: Any) -> Any:
         return self.network.outputs(parameters, states) @ self.codes.T
 
-    def surprise(self, parameters: Parameters, states: Any, moves: Moves) -> Any:
-        """Minus the log-probability of each move."""
-        return -self.scores(parameters, states).log_softmax(dim=1)[np.arange(len(moves)), moves]
+    def negative_log_likelihood(self, parameters: Parameters, states: Any, actions: Actions) -> Any:
+        return -self.scores(parameters, states).log_softmax(dim=1)[np.arange(len(actions)), actions]
 
-    def choices(self, parameters: Parameters, states: Any) -> Moves:
+    def choices(self, parameters: Parameters, states: Any) -> Actions:
         return np.asarray(self.scores(parameters, states).detach().numpy().argmax(axis=1))
 
-    def jittered(self, states: Any, random: np.random.Generator) -> Any:
+    def with_noise(self, states: Any, random: np.random.Generator) -> Any:
         if not self._noise:
             return states
         return states + self._noise * states.new_tensor(random.standard_normal(states.shape, np.float32))
@@ -54,16 +53,17 @@ class Policy:
 
 def pretrain(
     states: Floats,
-    asked: Moves,
+    asked: Actions,
     holds: NDArray[np.intp],
     classes: Sequence[str],
     preset: Preset,
     seed: int,
     progress: Progress,
 ) -> Weights:
-    policy, inputs = Policy(classes, preset), as_parameters([states])[0]
+    policy = Policy(classes, preset)
+    inputs = as_parameters([states])[0]
     held_out = _second_of_three(asked, holds) & preset.validated
-    training = Pool(np.flatnonzero(~held_out), asked)
+    training = BalancedSampler(np.flatnonzero(~held_out), asked)
     # A movement that was shown once has nothing to hold out, and is judged on what it was trained on.
     judged = np.flatnonzero(held_out | ~np.isin(asked, asked[held_out]))
     judged = judged[:: math.ceil(len(judged) / 4096)]
@@ -71,24 +71,24 @@ def pretrain(
 
     def loss(parameters: Parameters, random: np.random.Generator) -> Any:
         rows = training.draw(min(preset.batch, len(training.rows)), random)
-        batch = policy.jittered(inputs[rows], random)
+        batch = policy.with_noise(inputs[rows], random)
         if not preset.validated:
-            return policy.surprise(parameters, batch, asked[rows]).mean()
+            return policy.negative_log_likelihood(parameters, batch, asked[rows]).mean()
         errors = policy.network.outputs(parameters, batch).sigmoid() - policy.codes[asked[rows]]
         return (errors.square().mean() + 1e-12).sqrt()
 
-    def shortfall(parameters: Parameters) -> Any:
+    def validation_loss(parameters: Parameters) -> Any:
         made = policy.choices(parameters, inputs[judged])
         return inputs.new_tensor(1 - macro_f1(names[asked[judged]].tolist(), names[made].tolist()))
 
     epoch = min(math.ceil(len(training.rows) / preset.batch), MAX_EPOCH_STEPS)
     steps = max(MIN_STEPS, preset.epochs * epoch)
     start = policy.network.initial(states.shape[1], policy.codes.shape[1], seed)
-    best = EarlyStopping(shortfall, epoch, patience=steps) if preset.validated else None
-    return descend(start, loss, Schedule(Adam(preset.policy_rate), steps), seed, progress, stopping=best)
+    best = EarlyStopping(validation_loss, epoch, patience=steps) if preset.validated else None
+    return minimise(start, loss, Schedule(Adam(preset.policy_rate), steps), seed, progress, stopping=best)
 
 
-def _second_of_three(asked: Moves, holds: NDArray[np.intp]) -> NDArray[np.bool_]:
+def _second_of_three(asked: Actions, holds: NDArray[np.intp]) -> NDArray[np.bool_]:
     """The second, fifth, eighth… showing of each movement."""
     return np.isin(
         holds, np.concatenate([np.unique(holds[asked == move])[1::3] for move in np.unique(asked)])

@@ -13,7 +13,7 @@ from intent_inference.frames import side_columns
 from intent_inference.model import Model
 
 
-def scaled(amplitudes: Floats, settings: Mapping[str, Any]) -> Floats:
+def scale_amplitudes(amplitudes: Floats, settings: Mapping[str, Any]) -> Floats:
     return np.asarray(np.log(amplitudes + settings["floor"])) if settings["logarithmic"] else amplitudes
 
 
@@ -62,10 +62,13 @@ class EnsembleDecoder:
         self._amplitudes = Amplitudes(model.signal, model.settings["window_s"])
         self._columns = side_columns(model.inputs)
         self._median = MedianFilter(model.settings["median_s"], model.signal.frame_period_s)
-        self._weights, self._offsets = model.tensors["weights"], model.tensors["offsets"]
+        self._weights = model.tensors["weights"]
+        self._offsets = model.tensors["offsets"]
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
-        features = np.hstack((scaled(self._amplitudes(emg), self._settings), side[:, self._columns]))
+        features = np.hstack(
+            (scale_amplitudes(self._amplitudes(emg), self._settings), side[:, self._columns])
+        )
         members = self._median(member_probabilities(features, self._weights, self._offsets))
         voting = entropy(members) < self._settings["voting_entropy"]
         voting |= ~voting.any(axis=1, keepdims=True)

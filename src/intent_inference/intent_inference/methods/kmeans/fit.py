@@ -18,21 +18,25 @@ from intent_inference.features.ring import BandPosition
 from intent_inference.model import Model
 from intent_inference.training.gaussians import ClassStatistics
 from intent_inference.training.request import Request
-from intent_inference.training.semi_supervised import starting
+from intent_inference.training.semi_supervised import initialisation
 from intent_inference.training.semi_supervised.alignment import candidate_positions, moved_statistics
 from intent_inference.training.semi_supervised.ensemble import Ensemble
-from intent_inference.training.semi_supervised.starting import Design, held, names_of
+from intent_inference.training.semi_supervised.initialisation import (
+    EnsembleLayout,
+    class_names,
+    stable_choices,
+)
 
-DEFAULT = Design(side_inputs=False)
+DEFAULT = EnsembleLayout(side_inputs=False)
 # For a new session the paper uses one discriminant on all of the EMG.
-PAPER = dataclasses.replace(starting.PAPER, members=(1, 1), channel_share=1.0, side_inputs=False)
+PAPER = dataclasses.replace(initialisation.PAPER, members=(1, 1), channel_share=1.0, side_inputs=False)
 
 FIRST_S = 40.0
 RESTARTS = 8
 ITERATIONS = 25
 RELABELLING_ROUNDS = 3
 UNMOVED_DEG = 15.0
-HELD_S = 0.2  # Samples this near a change of cluster are on their way between gestures.
+STABLE_S = 0.2  # Samples this near a change of cluster are on their way between gestures.
 HISTORY_S = 1.0
 MIN_CLUSTER_S = 0.3
 
@@ -45,46 +49,47 @@ MIN_SEPARATION = 0.4  # Any two classes' squared distance, as a share of what it
 
 
 def calibrate(request: Request) -> Model:
-    design = PAPER if request.preset == "paper" else DEFAULT
+    layout = PAPER if request.preset == "paper" else DEFAULT
     if request.labelled:
-        return starting.fit_labelled(request, design)
+        return initialisation.fit_labelled(request, layout)
     starts = [dataclasses.replace(each, blocks=partial(_first_seconds, each)) for each in request.recordings]
     request = dataclasses.replace(request, recordings=starts)
-    earlier = starting.earlier_of(request)
-    examples, usable = starting.observe(request, design)
+    earlier = initialisation.earlier_of(request)
+    examples, usable = initialisation.unlabelled_examples(request, layout)
     if not usable.any():
-        return starting.unchanged(request, "The band seems to be off the arm")
-    known = starting.remembered(request, design)
-    ensemble = known or design.empty(earlier.signal, earlier.classes, (), examples.features, request.seed)
+        return initialisation.unchanged(request, "The band seems to be off the arm")
+    known = initialisation.known_ensemble(request, layout)
+    ensemble = known or layout.empty(earlier.signal, earlier.classes, (), examples.features, request.seed)
     if usable.sum() * ensemble.period_s < len(earlier.classes):
-        return starting.unchanged(request, "There is too little signal to cluster")
-    features = starting.features_of(examples, ensemble)[usable]
+        return initialisation.unchanged(request, "There is too little signal to cluster")
+    features = initialisation.features_of(examples, ensemble)[usable]
     if known and request.preset == "paper":
         return _as_paper(known, features, request).to_model(earlier)
 
-    count, margin = len(earlier.classes), round(HELD_S / ensemble.period_s)
-    points = starting.patterns_of(features, ensemble)
-    clusters = held(cluster(points, count, request), margin)
-    found = ClassStatistics.of(points, names_of(clusters, earlier.classes), earlier.classes)
+    count = len(earlier.classes)
+    margin = round(STABLE_S / ensemble.period_s)
+    points = initialisation.shape_points_of(features, ensemble)
+    clusters = stable_choices(cluster(points, count, request), margin)
+    found = ClassStatistics.of(points, class_names(clusters, earlier.classes), earlier.classes)
     if found.counts.min() * ensemble.period_s < MIN_CLUSTER_S:
-        return starting.unchanged(request, "The signal does not show every gesture")
+        return initialisation.unchanged(request, "The signal does not show every gesture")
     if known:
-        assignment = _assign_by_means(found.means, starting.patterns_of(known.means, known))
+        assignment = _assign_by_means(found.means, initialisation.shape_points_of(known.means, known))
         ensemble = known.with_members(
             [moved_statistics(each, assignment.position, known.signal.channels) for each in known.members]
         )
-        ensemble = ensemble.remembering(HISTORY_S)
+        ensemble = ensemble.with_memory_limit(HISTORY_S)
     else:
-        assignment = _assign_by_decisions(clusters, starting.earlier_probabilities(request)[usable])
+        assignment = _assign_by_decisions(clusters, initialisation.earlier_probabilities(request)[usable])
     if assignment.doubt:
-        return starting.unchanged(request, assignment.doubt)
+        return initialisation.unchanged(request, assignment.doubt)
 
     # K-means draws round clusters; the discriminant knows their shape, and relabels their edges.
     choices = np.append(assignment.order, -1)[clusters]
     for _ in range(RELABELLING_ROUNDS):
-        taught = ensemble.taught(features, names_of(choices, earlier.classes))
-        choices = held(taught.probabilities(features).mean(axis=1).argmax(axis=1), margin)
-    return taught.to_model(earlier, [assignment.note])
+        updated = ensemble.updated(features, class_names(choices, earlier.classes))
+        choices = stable_choices(updated.probabilities(features).mean(axis=1).argmax(axis=1), margin)
+    return updated.to_model(earlier, [assignment.note])
 
 
 class _Assignment(NamedTuple):
@@ -96,7 +101,8 @@ class _Assignment(NamedTuple):
 
 def _assign_by_means(centres: Floats, means: Floats) -> _Assignment:
     """The pairing, and the position of the band, that bring the old class means nearest to the clusters."""
-    channels, fits = means.shape[1], []
+    channels = means.shape[1]
+    fits = []
     for position in candidate_positions(channels):
         distances = squared_distances(centres, position.move(means))
         rows, order = linear_sum_assignment(distances)
@@ -156,21 +162,23 @@ def cluster(points: Floats, count: int, request: Request) -> NDArray[np.intp]:
 
 def _as_paper(ensemble: Ensemble, features: Floats, request: Request) -> Ensemble:
     """Each member clusters its own standardised features, and pairs off the nearest clusters and classes."""
-    count, columns = len(ensemble.classes), []
+    count = len(ensemble.classes)
+    columns = []
     for member, mask in zip(ensemble.members, ensemble.masks, strict=True):
         used = mask & np.isfinite(features).all(axis=0)
         between = np.cov(member.means.T, aweights=member.counts, bias=True)
         scale = np.sqrt(np.diag(member.scatter / member.counts.sum() + between))[used] + 1e-12
         points = features[:, used] / scale
         clusters = cluster(points, count, request)
-        centres = ClassStatistics.of(points, names_of(clusters, ensemble.classes), ensemble.classes).means
-        distances, order = squared_distances(centres, member.means[:, used] / scale), np.zeros(count, np.intp)
+        centres = ClassStatistics.of(points, class_names(clusters, ensemble.classes), ensemble.classes).means
+        distances = squared_distances(centres, member.means[:, used] / scale)
+        order = np.zeros(count, np.intp)
         for _ in range(count):
             nearest, name = np.unravel_index(distances.argmin(), distances.shape)
             order[nearest] = name
             distances[nearest, :] = distances[:, name] = np.inf
         columns.append(order[clusters])
-    return ensemble.taught(features, names_of(np.column_stack(columns), ensemble.classes))
+    return ensemble.updated(features, class_names(np.column_stack(columns), ensemble.classes))
 
 
 def _first_seconds(recording: Recording) -> Iterator[Block]:

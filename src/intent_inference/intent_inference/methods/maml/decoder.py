@@ -18,7 +18,8 @@ class ProportionalDecoder:
     def __init__(self, model: Model) -> None:
         self._hudgins = Hudgins(model.signal, model.settings["window_s"])
         self._exponent = model.settings["exponent"]
-        self._mean, self._deviation = model.tensors["mean"], model.tensors["deviation"]
+        self._mean = model.tensors["mean"]
+        self._deviation = model.tensors["deviation"]
         self._network = DenseNetwork(model.tensors, model.settings["activation"])
         self._smooth = ExponentialAverage(model.settings["smoothing_s"], model.signal.frame_period_s)
         self._onset = model.settings["onset"]

@@ -6,8 +6,8 @@ from typing import Any
 
 from emg_recordings.recording import RELAX, Recording, Signal
 from emg_runtime.errors import IntendonError
-from intent_inference.methods.maml.memory import Memory
 from intent_inference.methods.maml.presets import PRESETS, SCHEDULES
+from intent_inference.methods.maml.replay_memory import ReplayMemory
 from intent_inference.methods.maml.training import (
     Calibration,
     Normaliser,
@@ -17,30 +17,31 @@ from intent_inference.methods.maml.training import (
 )
 from intent_inference.model import Model
 from intent_inference.network import network_parameters, network_tensors
-from intent_inference.training.meta_learning.descent import checkpoint_for, portion
-from intent_inference.training.meta_learning.intake import (
+from intent_inference.training.gradient_descent import sub_progress
+from intent_inference.training.meta_learning.reading import (
     as_prior,
-    own_earlier,
+    checkpoint_for,
+    compatible_earlier,
     read_session,
     read_sessions,
 )
-from intent_inference.training.meta_learning.learner import Weights
 from intent_inference.training.meta_learning.sessions import Session
 from intent_inference.training.request import Progress, Request
+from intent_inference.training.torch_network import Weights
 
 THRESHOLD = 0.7
 _LOWEST_ONSET = 0.1
 
 
 def calibrate(request: Request) -> Model:
-    earlier, preset_name, notes = own_earlier(request, "proportional")
+    earlier, preset_name, notes = compatible_earlier(request, "proportional")
     preset = PRESETS[preset_name]
     session = read_session(
         "the calibration",
         request.recordings,
         request.signal,
         lambda: features_by_channel(request.signal, preset),
-        portion(request.progress, 0, 0.2),
+        sub_progress(request.progress, 0, 0.2),
         earlier=earlier,
     )
     _require_rest(session)
@@ -48,12 +49,14 @@ def calibrate(request: Request) -> Model:
     if earlier:
         settings = {name: earlier.settings[name] for name in settings}
     prior = network_parameters(earlier.tensors, "prior") if earlier else []
-    memory = Memory.read(earlier.tensors).after(session) if earlier else Memory.of([session])
+    memory = ReplayMemory.read(earlier.tensors).after(session) if earlier else ReplayMemory.of([session])
     trainer = Trainer(preset, tuple(settings["missing"]), request.seed)
 
     rehearsed = bool(session.missing) and session.missing == trainer.missing
-    today = Calibration.of(session, memory.stand_ins(session) if session.missing and not rehearsed else None)
-    progress = portion(request.progress, 0.2, 1)
+    today = Calibration.of(
+        session, memory.substitutes(session) if session.missing and not rehearsed else None
+    )
+    progress = sub_progress(request.progress, 0.2, 1)
     if prior:
         # With a movement absent, more steps than the prior was trained for would unlearn it.
         schedule = "steps" if rehearsed else settings["schedule"]
@@ -85,17 +88,17 @@ def meta_train(
     if schedule not in (None, *SCHEDULES):
         raise IntendonError(f"unknown schedule '{schedule}'; choose from {', '.join(SCHEDULES)}")
     signal, read = read_sessions(
-        sessions, lambda signal: features_by_channel(signal, chosen), portion(progress, 0, 0.1)
+        sessions, lambda signal: features_by_channel(signal, chosen), sub_progress(progress, 0, 0.1)
     )
     last = read[-1]
     _require_rest(last)
     if not set(missing) < set(last.names[1:]):
         raise IntendonError(f"--missing must name some, but not all, of {', '.join(last.names[1:])}")
     trainer = Trainer(chosen, tuple(name for name in last.names if name in missing), seed)
-    weights = trainer.meta_train(read, portion(progress, 0.1, 1), checkpoint_for(trainer, read))
+    weights = trainer.meta_train(read, sub_progress(progress, 0.1, 1), checkpoint_for(trainer, read))
     settings = {"missing": list(trainer.missing), "schedule": schedule or chosen.schedule, "preset": preset}
     normaliser = Normaliser.of(balanced(last, last.usable).features)
-    model = _model(signal, last, settings, weights, weights, normaliser, Memory.of(read))
+    model = _model(signal, last, settings, weights, weights, normaliser, ReplayMemory.of(read))
     return as_prior(model, "maml", len(read), seed, chosen.outer.steps)
 
 
@@ -111,7 +114,7 @@ def _model(
     weights: Weights,
     prior: Weights,
     normaliser: Normaliser,
-    memory: Memory,
+    memory: ReplayMemory,
 ) -> Model:
     preset = PRESETS[settings["preset"]]
     efforts = session.strength[session.usable]

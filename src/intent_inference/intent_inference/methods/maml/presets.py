@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from intent_inference.training.meta_learning.descent import Schedule
-from intent_inference.training.meta_learning.learner import Adam, InnerLoop, Network, Sgd
+from intent_inference.training.gradient_descent import Schedule
+from intent_inference.training.torch_network import Adam, InnerLoop, Network, Sgd
 
 BATCH_ROWS = 64
 PATIENCE = 50
@@ -17,7 +17,7 @@ class Preset:
     inner: InnerLoop
     steps_with_missing: int  # Replaces the inner loop's, if movements are left out of the support set.
     outer: Schedule
-    tasks_a_step: int
+    tasks_per_step: int
     support_rows: int
     query_rows: int
     hold_out_session: bool  # One source session stops pre-training early.
@@ -39,7 +39,7 @@ PRESETS = {
         inner=InnerLoop(Network((64, 64), "tanh", regression=True, input_dropout=0.2), Sgd(2.0), steps=5),
         steps_with_missing=5,
         outer=Schedule(Adam(0.01), steps=300, decay=0.6, max_gradient_norm=1.0),
-        tasks_a_step=4,
+        tasks_per_step=4,
         support_rows=96,
         query_rows=192,
         hold_out_session=False,
@@ -58,7 +58,7 @@ PRESETS = {
         ),
         steps_with_missing=10,
         outer=Schedule(Adam(0.01), steps=5000),
-        tasks_a_step=2,
+        tasks_per_step=2,
         support_rows=96,
         query_rows=864,
         hold_out_session=True,

@@ -12,10 +12,11 @@ from intent_inference.features.filters import Floats
 from intent_inference.features.hudgins import Hudgins
 from intent_inference.features.ring import turned
 from intent_inference.methods.maml.presets import BATCH_ROWS, PATIENCE, Preset
-from intent_inference.training.meta_learning.descent import EarlyStopping, Schedule, descend, portion
-from intent_inference.training.meta_learning.learner import Adam, Batch, InnerLoop, Parameters, Weights
-from intent_inference.training.meta_learning.sessions import Rows, Session, Task
+from intent_inference.training.gradient_descent import EarlyStopping, Schedule, minimise, sub_progress
+from intent_inference.training.meta_learning.sessions import Session, Task
 from intent_inference.training.request import Progress
+from intent_inference.training.sampling import Rows
+from intent_inference.training.torch_network import Adam, Batch, InnerLoop, Parameters, Weights
 
 # These bound the time that fine-tuning takes, however long the recording is.
 _ROWS = 1024
@@ -60,7 +61,7 @@ class Normaliser(NamedTuple):
 
 
 def balanced(session: Session, rows: Rows) -> Sample:
-    return Sample.of(session, session.pool(rows).spread(_ROWS // len(session.names)))
+    return Sample.of(session, session.sampler(rows).evenly_spaced(_ROWS // len(session.names)))
 
 
 class Calibration(NamedTuple):
@@ -71,17 +72,17 @@ class Calibration(NamedTuple):
     validation: Batch
 
     @staticmethod
-    def of(session: Session, stand_ins: Sample | None = None) -> "Calibration":
+    def of(session: Session, substitutes: Sample | None = None) -> "Calibration":
         """The last third of each class at each strength is for validation, as in the paper."""
         rows = session.usable
         kinds = session.classes[rows] + session.strength[rows].round(1) / 2
         parts = [rows[kinds == kind] for kind in np.unique(kinds)]
         held = np.isin(rows, np.concatenate([part[2 * len(part) // 3 :] for part in parts]))
         samples = [balanced(session, chosen if len(chosen) else rows) for chosen in (rows[~held], rows[held])]
-        if stand_ins:
+        if substitutes:
             count = _ROWS // len(session.names) * len(session.missing)
-            chosen = np.arange(count) * len(stand_ins.features) // count
-            filling = Sample(stand_ins.features[chosen], stand_ins.targets[chosen])
+            chosen = np.arange(count) * len(substitutes.features) // count
+            filling = Sample(substitutes.features[chosen], substitutes.targets[chosen])
             samples = [Sample.join([sample, filling]) for sample in samples]
         normaliser = Normaliser.of(Sample.join(samples).features)
         return Calibration(normaliser, *map(normaliser.batch, samples))
@@ -117,12 +118,12 @@ class Trainer:
         if schedule == "sgd":
             stopping = EarlyStopping(lambda now: inner.network.loss(now, today.validation), 1, PATIENCE)
             longer = Schedule(inner.optimiser, _MAX_SGD_STEPS)
-            return descend(start, loss, longer, self.seed, progress, stopping=stopping)
+            return minimise(start, loss, longer, self.seed, progress, stopping=stopping)
         steps = Schedule(inner.optimiser, inner.steps)
-        weights = descend(start, loss, steps, self.seed, portion(progress, 0, 0.1))
+        weights = minimise(start, loss, steps, self.seed, sub_progress(progress, 0, 0.1))
         if schedule == "steps":
             return weights
-        return self.train(weights, today, self.preset.fine_tuning_rate, portion(progress, 0.1, 1))
+        return self.train(weights, today, self.preset.fine_tuning_rate, sub_progress(progress, 0.1, 1))
 
     def train(
         self,
@@ -134,7 +135,8 @@ class Trainer:
     ) -> Weights:
         """Adam on small batches, with early stopping."""
         _, training, validation = today
-        network, rows = self.inner.network, len(training.inputs)
+        network = self.inner.network
+        rows = len(training.inputs)
 
         def loss(parameters: Parameters, random: np.random.Generator) -> Any:
             chosen = random.integers(rows, size=BATCH_ROWS)
@@ -142,7 +144,7 @@ class Trainer:
 
         stopping = EarlyStopping(lambda now: network.loss(now, validation), -(-rows // BATCH_ROWS), PATIENCE)
         schedule = Schedule(Adam(rate or self.preset.training_rate), max_steps or self.preset.max_adam_steps)
-        return descend(start, loss, schedule, self.seed, progress, stopping=stopping)
+        return minimise(start, loss, schedule, self.seed, progress, stopping=stopping)
 
     def pre_train(self, sessions: Sequence[Session], max_steps: int) -> Weights:
         """The conventional baseline: the sessions as one data set, turned as for meta-learning."""
@@ -169,7 +171,7 @@ class Trainer:
 
         def loss(parameters: Parameters, random: np.random.Generator) -> Any:
             chosen = [
-                tasks[position] for position in random.integers(len(tasks), size=self.preset.tasks_a_step)
+                tasks[position] for position in random.integers(len(tasks), size=self.preset.tasks_per_step)
             ]
             return self.inner.meta_loss(parameters, *self._draw(chosen, random), random)
 
@@ -178,11 +180,12 @@ class Trainer:
             validation = self._draw([held_out.task(0, self.missing)], np.random.default_rng(self.seed))
             stopping = EarlyStopping(
                 lambda now: self.inner.meta_loss(now, *validation),
-                -(-len(sources) // self.preset.tasks_a_step),
+                -(-len(sources) // self.preset.tasks_per_step),
                 2 * PATIENCE if self.missing else PATIENCE,
             )
-        start, outer = self.initial(sessions[0]), self.preset.outer
-        return descend(start, loss, outer, self.seed, progress, stopping=stopping, checkpoint=checkpoint)
+        start = self.initial(sessions[0])
+        outer = self.preset.outer
+        return minimise(start, loss, outer, self.seed, progress, stopping=stopping, checkpoint=checkpoint)
 
     def _hold_out(self, sessions: Sequence[Session]) -> tuple[list[Session], Session | None]:
         sources = list(sessions)
@@ -195,7 +198,8 @@ class Trainer:
         return Sample(turned(sample.features, random.uniform(-pods, pods)), sample.targets)
 
     def _draw(self, tasks: Sequence[Task], random: np.random.Generator) -> tuple[Batch, Batch]:
-        count, batches = self.preset.support_rows, []
+        count = self.preset.support_rows
+        batches = []
         for task in tasks:
             sample = self._turned(
                 Sample.of(task.session, task.draw(count, self.preset.query_rows, random)), random

@@ -14,29 +14,31 @@ from intent_inference.methods.metaemg.presets import CONVERGED_STEPS, PRESETS
 from intent_inference.methods.metaemg.training import Trainer
 from intent_inference.model import Model
 from intent_inference.network import network_parameters, network_tensors
-from intent_inference.training.meta_learning.descent import checkpoint_for, portion
-from intent_inference.training.meta_learning.intake import (
+from intent_inference.training.gradient_descent import sub_progress
+from intent_inference.training.meta_learning.reading import (
     as_prior,
-    own_earlier,
+    checkpoint_for,
+    compatible_earlier,
     read_session,
     read_sessions,
 )
-from intent_inference.training.meta_learning.learner import Weights
 from intent_inference.training.meta_learning.sessions import Session
 from intent_inference.training.request import Progress, Request
+from intent_inference.training.torch_network import Weights
 
 MYO_PRIOR = Path(__file__).parents[2] / "priors" / "metaemg-myo.safetensors"
 
 
 def calibrate(request: Request) -> Model:
-    earlier, preset_name, notes = own_earlier(request, "metaemg")
-    preset, signal = PRESETS[preset_name], request.signal
+    earlier, preset_name, notes = compatible_earlier(request, "metaemg")
+    preset = PRESETS[preset_name]
+    signal = request.signal
     session = read_session(
         "the calibration",
         request.recordings,
         signal,
         lambda: Envelopes(signal, preset.preprocessing),
-        portion(request.progress, 0, 0.5),
+        sub_progress(request.progress, 0, 0.5),
         earlier=earlier,
         settled_only=preset.settled_only,
     )
@@ -54,10 +56,10 @@ def calibrate(request: Request) -> Model:
             "intendon meta-train makes one."
         )
     trainer = Trainer(preset, signal, request.seed)
-    support, scale = trainer.support(session, session.pool())
+    support, scale = trainer.support(session, session.sampler())
     steps = preset.inner.steps if prior else CONVERGED_STEPS
     weights = trainer.fine_tune(
-        prior or trainer.initial(session), support, steps, portion(request.progress, 0.5, 1)
+        prior or trainer.initial(session), support, steps, sub_progress(request.progress, 0.5, 1)
     )
     model = _model(preset_name, signal, session, weights, prior, scale)
     return dataclasses.replace(model, notes=tuple(notes))
@@ -76,12 +78,14 @@ def meta_train(
     signal, read = read_sessions(
         sessions,
         lambda signal: Envelopes(signal, chosen.preprocessing),
-        portion(progress, 0, 0.1),
+        sub_progress(progress, 0, 0.1),
         settled_only=chosen.settled_only,
     )
     trainer = Trainer(chosen, signal, seed)
-    weights = trainer.meta_train(read, portion(progress, 0.1, 1), checkpoint_for(trainer, read))
-    scale = np.median([trainer.scale(each.features[each.pool().spread(64)]) for each in read], axis=0)
+    weights = trainer.meta_train(read, sub_progress(progress, 0.1, 1), checkpoint_for(trainer, read))
+    scale = np.median(
+        [trainer.scale(each.features[each.sampler().evenly_spaced(64)]) for each in read], axis=0
+    )
     model = _model(preset, signal, read[0], weights, weights, scale)
     return as_prior(model, "metaemg", len(read), seed, chosen.outer.steps)
 

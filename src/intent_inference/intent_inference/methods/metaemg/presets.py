@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from intent_inference.methods.metaemg.decoder import Preprocessing
-from intent_inference.training.meta_learning.descent import Schedule
-from intent_inference.training.meta_learning.learner import Adam, InnerLoop, Network
+from intent_inference.training.gradient_descent import Schedule
+from intent_inference.training.torch_network import Adam, InnerLoop, Network
 
 CONVERGED_STEPS = 50
 
@@ -14,7 +14,7 @@ class Preset:
     preprocessing: Preprocessing
     inner: InnerLoop
     outer: Schedule
-    tasks_a_step: int | None  # None: every session, each by its first motion.
+    tasks_per_step: int | None  # None: every session, each by its first motion.
     support_rows: int
     query_rows: int
     fine_tuning_rows: int
@@ -32,7 +32,7 @@ PRESETS = {
         Preprocessing(bins=1, time_constants_s=(0.05, 0.15), history_s=0.0, logarithmic=True),
         InnerLoop(Network((64, 32), "relu"), Adam(0.01, epsilon=1e-3), steps=5),
         Schedule(Adam(0.005), steps=400, decay=0.6, max_gradient_norm=1.0),
-        tasks_a_step=8,
+        tasks_per_step=8,
         support_rows=72,
         query_rows=144,
         fine_tuning_rows=768,
@@ -45,7 +45,7 @@ PRESETS = {
         Preprocessing(bins=2, time_constants_s=(0.05,), history_s=2.0, logarithmic=False),
         InnerLoop(Network((512, 128), "relu"), Adam(1e-4), steps=3),
         Schedule(Adam(5e-4), steps=50, decay=0.9),
-        tasks_a_step=None,
+        tasks_per_step=None,
         support_rows=192,
         query_rows=384,
         fine_tuning_rows=768,

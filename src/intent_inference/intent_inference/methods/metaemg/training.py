@@ -11,10 +11,11 @@ from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats
 from intent_inference.features.ring import turned
 from intent_inference.methods.metaemg.presets import Preset
-from intent_inference.training.meta_learning.descent import Schedule, descend
-from intent_inference.training.meta_learning.learner import Batch, Parameters, Weights
-from intent_inference.training.meta_learning.sessions import Pool, Rows, Session, Task
+from intent_inference.training.gradient_descent import Schedule, minimise
+from intent_inference.training.meta_learning.sessions import Session, Task
 from intent_inference.training.request import Progress
+from intent_inference.training.sampling import BalancedSampler, Rows
+from intent_inference.training.torch_network import Batch, Parameters, Weights
 
 # The Myo's range in counts: the paper clips its envelope here, and its raw samples have 8 bits.
 _ENVELOPE_RANGE, _RAW_RANGE = 1000.0, 128.0
@@ -34,7 +35,8 @@ class Trainer:
             typical = envelopes.mean(axis=(0, 1))
             # Halfway to the band's mean, so that a quiet electrode's noise is not blown up.
             return np.asarray((typical + typical.mean()) / 2 + 1e-30)
-        full, peak = _ENVELOPE_RANGE if self.signal.envelope else _RAW_RANGE, envelopes.max()
+        full = _ENVELOPE_RANGE if self.signal.envelope else _RAW_RANGE
+        peak = envelopes.max()
         in_myo_counts = full / 32 < peak < 4 * full
         return np.full(self.signal.channels, full if in_myo_counts else peak + 1e-30)
 
@@ -47,8 +49,8 @@ class Trainer:
     def batch(self, session: Session, rows: Rows, scale: Floats) -> Batch:
         return self._batch(session, rows, self.windows(session, rows), scale)
 
-    def support(self, session: Session, pool: Pool) -> tuple[Batch, Floats]:
-        chosen = pool.spread(self.preset.fine_tuning_rows // len(session.names))
+    def support(self, session: Session, sampler: BalancedSampler) -> tuple[Batch, Floats]:
+        chosen = sampler.evenly_spaced(self.preset.fine_tuning_rows // len(session.names))
         scale = self.scale(session.features[chosen])
         return self.batch(session, chosen, scale), scale
 
@@ -61,7 +63,7 @@ class Trainer:
     ) -> Weights:
         inner = self.preset.inner
         schedule = Schedule(inner.optimiser, steps)
-        return descend(start, lambda now, _: inner.network.loss(now, support), schedule, self.seed, progress)
+        return minimise(start, lambda now, _: inner.network.loss(now, support), schedule, self.seed, progress)
 
     def meta_train(
         self,
@@ -87,7 +89,8 @@ class Trainer:
         progress: Progress = lambda _done: None,
         checkpoint: Path | None = None,
     ) -> Weights:
-        count, start = self.preset.tasks_a_step, self.initial(sessions[0])
+        count = self.preset.tasks_per_step
+        start = self.initial(sessions[0])
         tasks = [task for session in sessions for task in (session.tasks() if count else [session.task()])]
         at_once = max(1, _WEIGHTS_AT_ONCE // sum(part.size for part in start))
 
@@ -97,10 +100,11 @@ class Trainer:
                 some = chosen[first : first + at_once]
                 yield objective(parameters, *self._draw(some, random)) * len(some) / len(chosen)
 
-        return descend(start, loss, self.preset.outer, self.seed, progress, checkpoint=checkpoint)
+        return minimise(start, loss, self.preset.outer, self.seed, progress, checkpoint=checkpoint)
 
     def _draw(self, tasks: Sequence[Task], random: np.random.Generator) -> tuple[Batch, Batch]:
-        count, batches = self.preset.support_rows, []
+        count = self.preset.support_rows
+        batches = []
         for task in tasks:
             rows = task.draw(count, self.preset.query_rows, random)
             windows = self.windows(task.session, rows)

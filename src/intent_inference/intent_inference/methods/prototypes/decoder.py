@@ -31,7 +31,8 @@ class Encoder:
 
     def __init__(self, settings: Mapping[str, Any], tensors: Mapping[str, NDArray[Any]]) -> None:
         self._logarithmic = logarithmic_columns(settings["columns"], settings["logarithmic"])
-        self._mean, self._deviation = tensors["feature_mean"], tensors["feature_deviation"]
+        self._mean = tensors["feature_mean"]
+        self._deviation = tensors["feature_deviation"]
         self._network = DenseNetwork(tensors, "relu", "encoder")
 
     def __call__(self, features: Floats) -> Floats:
@@ -51,7 +52,8 @@ class PrototypeDecoder:
         self._side = SideBank(signal, side, window_s, step_s) if side else None
         self._encoder = Encoder(settings, model.tensors)
         # Distances to prototypes differ only by a term that is linear in the embedding.
-        self._weights, self._offsets = model.tensors["weights"], model.tensors["offsets"]
+        self._weights = model.tensors["weights"]
+        self._offsets = model.tensors["offsets"]
         self._smooth = ExponentialAverage(settings["smoothing_s"], signal.frame_period_s)
 
     def push(self, emg: Floats, side: Floats) -> Evidence:

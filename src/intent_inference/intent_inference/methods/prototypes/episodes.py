@@ -16,19 +16,19 @@ from intent_inference.methods.prototypes.presets import PRESETS, Preset
 from intent_inference.methods.prototypes.windows import anova_f, k_best
 from intent_inference.model import Model
 from intent_inference.network import network_tensors, standardise
-from intent_inference.training.meta_learning.descent import Schedule, descend
-from intent_inference.training.meta_learning.learner import (
+from intent_inference.training.gradient_descent import Schedule, minimise
+from intent_inference.training.request import Progress
+from intent_inference.training.torch_network import (
     Adam,
     Network,
     Parameters,
     Weights,
     as_parameters,
 )
-from intent_inference.training.request import Progress
 
 MAX_SHOTS = 5
 QUERIES = 12
-SURVEYED_EPISODES = 200
+STATISTICS_EPISODES = 200
 
 
 class Episode(NamedTuple):
@@ -39,7 +39,7 @@ class Episode(NamedTuple):
 Draw = Callable[[np.random.Generator], Episode]
 
 
-class Sitting:
+class SessionWindows:
     """One wearer's windows while the band stayed in one place."""
 
     def __init__(self, features: Floats, labels: NDArray[Any], holds: NDArray[np.intp]) -> None:
@@ -71,19 +71,21 @@ def train_embedding(
         episode = draw(random)
         shots = episode.support.shape[1]
         embedded = network.outputs(parameters, as_parameters([np.concatenate(episode, axis=1)])[0])
-        prototypes, queries = embedded[:, :shots].mean(dim=1), embedded[:, shots:]
-        nearness = 2 * queries @ prototypes.T - prototypes.square().sum(dim=1)
-        return -nearness.log_softmax(dim=-1).diagonal(dim1=0, dim2=2).mean()
+        prototypes = embedded[:, :shots].mean(dim=1)
+        queries = embedded[:, shots:]
+        similarity = 2 * queries @ prototypes.T - prototypes.square().sum(dim=1)
+        return -similarity.log_softmax(dim=-1).diagonal(dim1=0, dim2=2).mean()
 
     start = network.initial(draw(np.random.default_rng(seed)).query.shape[-1], preset.embedding, seed)
-    return descend(start, loss, Schedule(Adam(preset.learning_rate), episodes, decay=0.7), seed, progress)
+    return minimise(start, loss, Schedule(Adam(preset.learning_rate), episodes, decay=0.7), seed, progress)
 
 
-def train_encoder(blank: Model, draw: Draw, episodes: int, seed: int, progress: Progress) -> Model:
+def train_encoder(template: Model, draw: Draw, episodes: int, seed: int, progress: Progress) -> Model:
     """Keep the K best of an untrained model's columns, and train its encoder on them."""
-    preset, columns = PRESETS[blank.settings["preset"]], blank.settings["columns"]
+    preset = PRESETS[template.settings["preset"]]
+    columns = template.settings["columns"]
     logarithmic = logarithmic_columns(columns, preset.logarithmic)
-    mean, deviation, scores = _survey(draw, logarithmic, np.random.default_rng(seed))
+    mean, deviation, scores = _column_statistics(draw, logarithmic, np.random.default_rng(seed))
     kept = k_best(scores, preset.k_best)
     chosen = [columns[position] for position in kept]
     from_side = np.isin(chosen, split_columns(chosen)[1])
@@ -97,21 +99,22 @@ def train_encoder(blank: Model, draw: Draw, episodes: int, seed: int, progress: 
     weights = train_embedding(prepared, preset, episodes, seed, progress)
     tensors = {"feature_mean": mean[kept], "feature_deviation": deviation[kept]}
     return dataclasses.replace(
-        blank,
-        settings={**blank.settings, "columns": chosen},
+        template,
+        settings={**template.settings, "columns": chosen},
         tensors={**tensors, **network_tensors(weights, "encoder")},
         inputs=tuple(name for name in SIDE_INPUTS if any(column.endswith(f":{name}") for column in chosen)),
     )
 
 
-def _survey(
+def _column_statistics(
     draw: Draw, logarithmic: NDArray[np.bool_], random: np.random.Generator
 ) -> tuple[Floats, Floats, Floats]:
     """Each column's mean, deviation and usual F statistic."""
     found = []
-    for _ in range(SURVEYED_EPISODES):
+    for _ in range(STATISTICS_EPISODES):
         sample = compress(np.concatenate(draw(random), axis=1), logarithmic)
-        rows, gestures = sample.reshape(-1, sample.shape[2]), np.arange(len(sample)).repeat(sample.shape[1])
+        rows = sample.reshape(-1, sample.shape[2])
+        gestures = np.arange(len(sample)).repeat(sample.shape[1])
         # Gestures are compared within an episode, since two wearers may make one with different muscles.
         found.append((rows.mean(axis=0), rows.var(axis=0), anova_f(rows, gestures)))
     means, variances, scores = np.swapaxes(found, 0, 1)

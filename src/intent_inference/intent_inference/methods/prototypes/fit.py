@@ -54,21 +54,21 @@ def calibrate(request: Request) -> Model:
         raise IntendonError("the recording is too short to show a gesture; hold it for 2 s or more")
     require_activity(amplitudes)
     scale = base.tensors["scale"] if base and adding else channel_scale(amplitudes)
-    base = _without_news(base) if base else _new_encoder(request, amplitudes, scale)
+    base = _without_notes(base) if base else _new_encoder(request, amplitudes, scale)
 
     windows = collect_windows(
         request.recordings, signal, base.settings, scale, lambda done: request.progress(0.7 + 0.3 * done)
     )
     views = _statistics(base, windows, classes)
     if adding:
-        past = _remembered(base, set(windows.labels.tolist()))
+        past = _kept_statistics(base, set(windows.labels.tolist()))
         views = [now + old.for_classes(base.classes, classes) for now, old in zip(views, past, strict=True)]
     weights, offsets = zip(*(_discriminant(view, base.settings["shrinkage"]) for view in views), strict=True)
     tensors = {name: np.stack([getattr(view, name) for view in views]) for name in _STATISTICS}
     tensors |= {"scale": scale, "weights": np.stack(weights), "offsets": np.stack(offsets)}
 
     added = [name for name in classes if name not in base.classes] if adding else []
-    doubts = [doubt for name in added if (doubt := _likeness(name, classes, views[0], weights[0]))]
+    doubts = [doubt for name in added if (doubt := _similarity_doubt(name, classes, views[0], weights[0]))]
     notes = [*base.notes, *(f"added the gesture '{name}'" for name in added)]
     if earlier and earlier.decoder != "prototypes":
         notes += request.notes_unless_earlier_is("prototypes")
@@ -87,30 +87,31 @@ def calibrate(request: Request) -> Model:
     )
 
 
-def _without_news(model: Model) -> Model:
+def _without_notes(model: Model) -> Model:
     return dataclasses.replace(model, notes=(), doubts=())
 
 
 def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model:
     """The shipped prior where it fits; otherwise an encoder trained on these recordings."""
-    preset, prior = PRESETS[request.preset], Model.load(prior_path(request.preset))
+    preset = PRESETS[request.preset]
+    prior = Model.load(prior_path(request.preset))
     inputs = [name for name in recorded_inputs(amplitudes) if preset.side_inputs and name in SIDE_FEATURES]
     if prior.signal.matches(request.signal) and not inputs:
-        return _without_news(prior)
-    from intent_inference.methods.prototypes.episodes import Sitting, train_encoder
+        return _without_notes(prior)
+    from intent_inference.methods.prototypes.episodes import SessionWindows, train_encoder
 
-    blank = untrained(request.signal, request.preset, inputs)
+    template = untrained(request.signal, request.preset, inputs)
     windows = collect_windows(
         request.recordings,
         request.signal,
-        blank.settings,
+        template.settings,
         scale,
         lambda done: request.progress(0.1 + 0.3 * done),
     )
     whole = _with_inputs(inputs, windows)
-    sitting = Sitting(whole.features, whole.labels, holds_of(whole))
+    session = SessionWindows(whole.features, whole.labels, holds_of(whole))
     trained = train_encoder(
-        blank, sitting.draw, OWN_EPISODES, request.seed, lambda done: request.progress(0.4 + 0.3 * done)
+        template, session.draw, OWN_EPISODES, request.seed, lambda done: request.progress(0.4 + 0.3 * done)
     )
     note = f"the shipped prior is for {prior.signal} alone, so the encoder was trained on these recordings"
     return dataclasses.replace(trained, notes=(note,))
@@ -118,7 +119,8 @@ def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model
 
 def _statistics(base: Model, windows: Examples, classes: Sequence[str]) -> list[ClassStatistics]:
     """Of the embedded windows; and, for a model with side inputs, of the same without them."""
-    encoder, columns = Encoder(base.settings, base.tensors), base.settings["columns"]
+    encoder = Encoder(base.settings, base.tensors)
+    columns = base.settings["columns"]
     whole = _with_inputs(base.inputs, windows)
     views = [ClassStatistics.of(encoder(whole.features), whole.labels, classes)]
     if base.inputs:
@@ -137,7 +139,7 @@ def _with_inputs(inputs: Sequence[str], windows: Examples) -> Examples:
     return whole
 
 
-def _remembered(earlier: Model, shown: set[str]) -> list[ClassStatistics]:
+def _kept_statistics(earlier: Model, shown: set[str]) -> list[ClassStatistics]:
     """One known gesture shown again is another shot of it. Several are a recalibration, and start afresh."""
     replaced = shown if len(shown & set(earlier.classes) - {RELAX}) > 1 else set()
     kept = np.array([name not in replaced for name in earlier.classes])
@@ -153,7 +155,9 @@ def _discriminant(statistics: ClassStatistics, shrinkage: float | None) -> tuple
     return statistics.discriminant(shrinkage)
 
 
-def _likeness(name: str, classes: Sequence[str], statistics: ClassStatistics, weights: Floats) -> str | None:
+def _similarity_doubt(
+    name: str, classes: Sequence[str], statistics: ClassStatistics, weights: Floats
+) -> str | None:
     own = classes.index(name)
     directions = weights.T - weights[:, own]
     gaps = np.einsum("ce,ce->c", directions, statistics.means - statistics.means[own])

@@ -18,7 +18,7 @@ from emg_runtime.files import refuse_existing
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
 from intent_inference.features.ring import turned
-from intent_inference.methods.prototypes.episodes import Episode, Sitting, train_encoder
+from intent_inference.methods.prototypes.episodes import Episode, SessionWindows, train_encoder
 from intent_inference.methods.prototypes.fit import prior_path
 from intent_inference.methods.prototypes.presets import PRESETS, untrained
 from intent_inference.methods.prototypes.windows import channel_scale, collect_windows
@@ -32,18 +32,19 @@ STRIDE = 4
 CREDIT = "trained on the recordings of Kanoga et al., Biomed Signal Process Control, 2020 (Apache-2.0)"
 
 
-def sitting_of(day: Recording, blank: Model) -> Sitting:
+def session_windows(day: Recording, template: Model) -> SessionWindows:
     scale = channel_scale(collect_examples([day], MYO, lambda: Amplitudes(MYO, 0.2)).settled())
-    windows = collect_windows([day], MYO, {**blank.settings, "step_s": STRIDE / 50}, scale)[::STRIDE]
-    return Sitting(windows.features, windows.labels, holds_of(windows))
+    windows = collect_windows([day], MYO, {**template.settings, "step_s": STRIDE / 50}, scale)[::STRIDE]
+    return SessionWindows(windows.features, windows.labels, holds_of(windows))
 
 
-def train_prior(sittings: Sequence[Sitting], preset: str, episodes: int = EPISODES) -> Model:
-    """Each episode is one sitting with the band turned, and perhaps upside down, at random."""
+def train_prior(sessions: Sequence[SessionWindows], preset: str, episodes: int = EPISODES) -> Model:
+    """Each episode is one session with the band turned, and perhaps upside down, at random."""
 
     def draw(random: np.random.Generator) -> Episode:
-        episode = sittings[int(random.integers(len(sittings)))].draw(random, ways=WAYS)
-        pods, flip = int(random.integers(MYO.channels)), int(random.choice((-1, 1)))
+        episode = sessions[int(random.integers(len(sessions)))].draw(random, ways=WAYS)
+        pods = int(random.integers(MYO.channels))
+        flip = int(random.choice((-1, 1)))
         return Episode(*(_turned(part, pods, flip) for part in episode))
 
     trained = train_encoder(untrained(MYO, preset), draw, episodes, 0, lambda _done: None)
@@ -62,7 +63,7 @@ def _make(data: Path, folder: Path) -> None:
         raise IntendonError(f"{data} lacks the kanoga data set; fetch it with intendon data get kanoga")
     for preset in PRESETS:
         refuse_existing(path := folder / prior_path(preset).name)
-        train_prior([sitting_of(day, untrained(MYO, preset)) for day in days], preset).save(path)
+        train_prior([session_windows(day, untrained(MYO, preset)) for day in days], preset).save(path)
         print(f"wrote {path}")
 
 

@@ -54,9 +54,10 @@ def collect_windows(
 
 
 def anova_f(features: Floats, labels: NDArray[Any]) -> Floats:
-    """The F statistic of each column; 0 for one that never varies."""
+    """The F statistic of each column. SciPy's f_oneway gives NaN for one that never varies; this gives 0."""
     members = (labels[:, None] == np.unique(labels)).astype(float)
-    counts, centred = members.sum(axis=0), features - features.mean(axis=0)
+    counts = members.sum(axis=0)
+    centred = features - features.mean(axis=0)
     between = counts @ (members.T @ centred / counts[:, None]) ** 2
     within = np.maximum((centred**2).sum(axis=0) - between, 0) + 1e-12 * (1 + (features**2).sum(axis=0))
     return np.asarray(between / (len(counts) - 1) / (within / (len(labels) - len(counts))))

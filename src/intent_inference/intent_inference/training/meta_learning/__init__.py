@@ -1,1 +1,1 @@
-"""What `metaemg` and `maml` share: a differentiable learner, its training loop, and sessions as tasks."""
+"""What `metaemg` and `maml` share: reading recordings into sessions, and sessions into tasks."""

@@ -13,33 +13,17 @@ from emg_recordings.recording import RELAX, UNLABELLED
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
 from intent_inference.training.examples import Examples, positions
+from intent_inference.training.sampling import BalancedSampler, Rows
 
-Rows = NDArray[np.intp]
-
-
-class Pool:
-    """Rows to draw from, each class as often as any other."""
-
-    def __init__(self, rows: Rows, classes: Rows) -> None:
-        self.rows = rows
-        self._sorted = rows[np.argsort(classes[rows], kind="stable")]
-        _, self._starts, self._counts = np.unique(classes[self._sorted], True, return_counts=True)
-
-    def draw(self, count: int, random: np.random.Generator) -> Rows:
-        turn = (np.arange(count) + random.integers(len(self._counts))) % len(self._counts)
-        return np.asarray(self._sorted[self._starts[turn] + random.integers(self._counts[turn])])
-
-    def spread(self, each: int) -> Rows:
-        """Evenly spaced rows of each class."""
-        offsets = self._counts[:, None] * (2 * np.arange(each) + 1) // (2 * each)
-        return np.asarray(self._sorted[(self._starts[:, None] + offsets).ravel()])
+# This keeps long sessions cheap.
+MAX_TASKS_PER_SESSION = 8
 
 
 @dataclass(frozen=True)
 class Task:
     session: Session
-    support: Pool
-    query: Pool
+    support: BalancedSampler
+    query: BalancedSampler
 
     def draw(self, support_rows: int, query_rows: int, random: np.random.Generator) -> Rows:
         return np.concatenate((self.support.draw(support_rows, random), self.query.draw(query_rows, random)))
@@ -53,7 +37,7 @@ class Session:
     features: Floats  # rows × kinds × channels
     names: tuple[str, ...]
     classes: Rows  # Positions in `names`.
-    strength: Floats  # Nothing at rest; full effort where a cue gave none.
+    strength: Floats  # Zero at rest; full effort where a cue gave none.
     usable: Rows
     settled: NDArray[np.bool_]
     cue: Rows  # Counts up at each new label or stream.
@@ -61,7 +45,8 @@ class Session:
 
     @staticmethod
     def of(name: str, examples: Examples, names: Sequence[str], *, settled_only: bool = True) -> Session:
-        rows, settled = np.arange(len(examples.labels)), examples.is_settled()
+        rows = np.arange(len(examples.labels))
+        settled = examples.is_settled()
         relaxed = np.isin(examples.labels, (RELAX, UNLABELLED))
         return Session(
             name,
@@ -80,8 +65,8 @@ class Session:
         cued = set(self.classes[self.usable].tolist())
         return tuple(name for position, name in enumerate(self.names) if position not in cued)
 
-    def pool(self, rows: Rows | None = None) -> Pool:
-        return Pool(self.usable if rows is None else rows, self.classes)
+    def sampler(self, rows: Rows | None = None) -> BalancedSampler:
+        return BalancedSampler(self.usable if rows is None else rows, self.classes)
 
     def without(self, rows: Rows, missing: Sequence[str]) -> Rows:
         return rows[~np.isin(np.array(self.names), missing)[self.classes[rows]]]
@@ -89,22 +74,23 @@ class Session:
     def task(self, motion: int = 0, missing: Sequence[str] = ()) -> Task:
         """Support is one cue of each movement at each strength, with the rests that lead up to them."""
         chosen = {cues[motion % len(cues)] for cues in self._movement_cues}
-        rests = [cue - 1 for cue in chosen if cue - 1 in self._rests_that_lead_on]
+        rests = [cue - 1 for cue in chosen if cue - 1 in self._rests_before_a_cue]
         if not rests and self._rest_cues:
             rests = [self._rest_cues[motion % len(self._rest_cues)]]
         supporting = np.isin(self.cue[self.usable], [*chosen, *rests])
-        support, query = self.without(self.usable[supporting], missing), self.usable[~supporting]
+        support = self.without(self.usable[supporting], missing)
+        query = self.usable[~supporting]
         for position, name in enumerate(self.names):
             if position not in self.classes[query]:
                 raise IntendonError(
                     f"{self.name} cues '{name}' fewer than twice; each session needs two motions or more"
                 )
-        return Task(self, self.pool(support), self.pool(query))
+        return Task(self, self.sampler(support), self.sampler(query))
 
     def tasks(self, missing: Sequence[str] = ()) -> list[Task]:
-        """One for each motion, up to a number that keeps long sessions cheap."""
+        """One task for each motion."""
         motions = min(map(len, self._movement_cues), default=1)
-        return [self.task(motion, missing) for motion in range(min(motions, 8))]
+        return [self.task(motion, missing) for motion in range(min(motions, MAX_TASKS_PER_SESSION))]
 
     @cached_property
     def _cues(self) -> dict[tuple[str, float], list[int]]:
@@ -124,5 +110,5 @@ class Session:
         return self._cues.get((RELAX, 0.0), [])
 
     @cached_property
-    def _rests_that_lead_on(self) -> set[int]:
+    def _rests_before_a_cue(self) -> set[int]:
         return set(self._rest_cues) - set((self.cue[self.stream_start] - 1).tolist())

@@ -26,7 +26,7 @@ def moved_statistics(statistics: ClassStatistics, position: BandPosition, channe
     return ClassStatistics(statistics.counts, statistics.means @ matrix, scatter)
 
 
-def patterns(logs: Floats) -> Floats:
+def shape_points(logs: Floats) -> Floats:
     """Rows of log amplitudes as points, between which effort counts for less than shape."""
     return np.asarray(
         (logs - (1 - EFFORT_WEIGHT) * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.shape[1])

@@ -83,15 +83,18 @@ class Ensemble:
     def with_members(self, members: Sequence[ClassStatistics]) -> Ensemble:
         return dataclasses.replace(self, members=tuple(members))
 
-    def taught(self, features: Floats, labels: NDArray[np.str_]) -> Ensemble:
+    def updated(self, features: Floats, labels: NDArray[np.str_]) -> Ensemble:
         """Each member as if refitted with these rows too. `labels` is rows × members, or just rows."""
         columns = np.broadcast_to(labels.reshape(len(features), -1), (len(features), len(self.members))).T
         return self.with_members(
-            [self._updated(member, features, own) for member, own in zip(self.members, columns, strict=True)]
+            [
+                self._updated_member(member, features, own)
+                for member, own in zip(self.members, columns, strict=True)
+            ]
         )
 
-    def remembering(self, seconds: float) -> Ensemble:
-        """With the past of each class weighing no more than that many seconds of new samples."""
+    def with_memory_limit(self, seconds: float) -> Ensemble:
+        """A copy in which the past of each class weighs no more than that many seconds of new samples."""
         members = []
         for member in self.members:
             counts = np.minimum(member.counts, seconds / self.period_s)
@@ -99,7 +102,7 @@ class Ensemble:
             members.append(ClassStatistics(counts, member.means, scatter))
         return self.with_members(members)
 
-    def _updated(
+    def _updated_member(
         self, member: ClassStatistics, features: Floats, labels: NDArray[np.str_]
     ) -> ClassStatistics:
         features, labels = features[labels != UNLABELLED], labels[labels != UNLABELLED]

@@ -1,13 +1,12 @@
-"""The one training loop: seeded step by step, with early stopping, and resumable."""
+"""Gradient descent for every network: seeded at each step, with early stopping and checkpoints."""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,9 +17,10 @@ import safetensors.numpy
 from numpy.typing import NDArray
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import cache_dir, write_atomically
+from emg_runtime.files import write_atomically
 from intent_inference.network import network_parameters, network_tensors
-from intent_inference.training.meta_learning.learner import (
+from intent_inference.training.request import Progress
+from intent_inference.training.torch_network import (
     Adam,
     Parameters,
     Sgd,
@@ -29,8 +29,6 @@ from intent_inference.training.meta_learning.learner import (
     as_weights,
     one_thread,
 )
-from intent_inference.training.meta_learning.sessions import Session
-from intent_inference.training.request import Progress
 
 CHECKPOINT_VERSION = 1
 CHECKPOINT_EVERY_S = 10.0
@@ -66,7 +64,7 @@ class _State:
     best_loss: float = math.inf
 
 
-def descend(
+def minimise(
     start: Weights,
     loss: Loss,
     schedule: Schedule,
@@ -81,7 +79,7 @@ def descend(
     saved_s = time.monotonic()
     try:
         with one_thread():
-            while not (stopping and _stalled(state, stopping)) and state.done < schedule.steps:
+            while not (stopping and _should_stop(state, stopping)) and state.done < schedule.steps:
                 progress(state.done / schedule.steps)
                 state = _step(state, loss, schedule, seed)
                 if checkpoint and time.monotonic() - saved_s > CHECKPOINT_EVERY_S:
@@ -97,22 +95,13 @@ def descend(
     return as_weights(state.best if stopping else state.parameters)
 
 
-def checkpoint_for(description: object, sessions: Iterable[Session]) -> Path:
-    """Named by all that a run depends on, so only the very same run resumes from it."""
-    digest = hashlib.sha256(repr(description).encode())
-    for session in sessions:
-        for column in (session.features, session.classes, session.strength, session.usable, session.cue):
-            digest.update(column.tobytes())
-    return cache_dir() / "meta-train" / f"v{CHECKPOINT_VERSION}-{digest.hexdigest()[:24]}.safetensors"
-
-
-def portion(progress: Progress, start: float, stop: float) -> Progress:
+def sub_progress(progress: Progress, start: float, stop: float) -> Progress:
     """Progress for one phase of a longer job."""
     return lambda done: progress(start + done * (stop - start))
 
 
 def _step(state: _State, loss: Loss, schedule: Schedule, seed: int) -> _State:
-    parameters = _tracked(state.parameters)
+    parameters = _with_gradients(state.parameters)
     terms = loss(parameters, np.random.default_rng([seed, state.done]))
     for term in terms if isinstance(terms, Iterator) else [terms]:
         term.backward()
@@ -128,16 +117,16 @@ def _step(state: _State, loss: Loss, schedule: Schedule, seed: int) -> _State:
     return dataclasses.replace(state, parameters=moved, moments=moments, done=state.done + 1)
 
 
-def _stalled(state: _State, stopping: EarlyStopping) -> bool:
+def _should_stop(state: _State, stopping: EarlyStopping) -> bool:
     if state.done % stopping.every:
         return False
-    loss = float(stopping.loss(_tracked(state.parameters)).detach())
+    loss = float(stopping.loss(_with_gradients(state.parameters)).detach())
     if loss < state.best_loss:
         state.best, state.best_step, state.best_loss = state.parameters, state.done, loss
     return state.done - state.best_step >= stopping.patience * stopping.every
 
 
-def _tracked(parameters: Parameters) -> Parameters:
+def _with_gradients(parameters: Parameters) -> Parameters:
     return [part.detach().requires_grad_() for part in parameters]
 
 

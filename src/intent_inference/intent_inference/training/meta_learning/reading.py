@@ -1,15 +1,18 @@
 """Reading recordings into sessions, and refusing what cannot be learned from."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
+from emg_runtime.files import cache_dir
 from intent_inference.model import Model
 from intent_inference.training.examples import FLAT, Features, classes_of, collect_examples
-from intent_inference.training.meta_learning.descent import portion
+from intent_inference.training.gradient_descent import CHECKPOINT_VERSION, sub_progress
 from intent_inference.training.meta_learning.sessions import Session
 from intent_inference.training.request import Progress, Request
 
@@ -58,7 +61,7 @@ def read_sessions(
             )
     sessions: list[Session] = []
     for done, (name, recording) in enumerate(named.items()):
-        part = portion(progress, done / len(named), (done + 1) / len(named))
+        part = sub_progress(progress, done / len(named), (done + 1) / len(named))
         try:
             session = read_session(
                 name,
@@ -84,7 +87,7 @@ def as_prior(model: Model, method: str, sessions: int, seed: int, steps: int) ->
     return dataclasses.replace(model, method=method, notes=(note,), doubts=(PRIOR_DOUBT,))
 
 
-def own_earlier(request: Request, decoder: str) -> tuple[Model | None, str, list[str]]:
+def compatible_earlier(request: Request, decoder: str) -> tuple[Model | None, str, list[str]]:
     """The earlier model if this method can build on it, the preset that then applies, and notes on both."""
     earlier = request.earlier
     if earlier is None or earlier.decoder != decoder:
@@ -92,3 +95,12 @@ def own_earlier(request: Request, decoder: str) -> tuple[Model | None, str, list
     preset = earlier.settings["preset"]
     overruled = request.preset not in ("default", preset)
     return earlier, preset, [f"It keeps the earlier model's preset, {preset}."] if overruled else []
+
+
+def checkpoint_for(description: object, sessions: Iterable[Session]) -> Path:
+    """Named by all that a run depends on, so only the very same run resumes from it."""
+    digest = hashlib.sha256(repr(description).encode())
+    for session in sessions:
+        for column in (session.features, session.classes, session.strength, session.usable, session.cue):
+            digest.update(column.tobytes())
+    return cache_dir() / "meta-train" / f"v{CHECKPOINT_VERSION}-{digest.hexdigest()[:24]}.safetensors"

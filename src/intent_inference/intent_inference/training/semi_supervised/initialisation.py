@@ -1,4 +1,4 @@
-"""Where an ensemble comes from: labelled recordings, or an earlier model of any kind."""
+"""Creating an ensemble from labelled recordings, or from an earlier model of any kind."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
 from intent_inference.features.ring import BandPosition
 from intent_inference.frames import Framer, side_columns
-from intent_inference.methods.disagreement.decoder import scaled
+from intent_inference.methods.disagreement.decoder import scale_amplitudes
 from intent_inference.model import Model
 from intent_inference.stream import WARM_UP_S
 from intent_inference.training.class_amplitudes import WINDOW_S, class_amplitudes
@@ -25,7 +25,7 @@ from intent_inference.training.request import Request
 from intent_inference.training.semi_supervised.alignment import (
     candidate_positions,
     moved_statistics,
-    patterns,
+    shape_points,
 )
 from intent_inference.training.semi_supervised.ensemble import Ensemble, random_masks
 
@@ -34,8 +34,8 @@ _HISTORY_S = 2.0
 
 
 @dataclass(frozen=True)
-class Design:
-    """The make-up of a new ensemble. One that is adapted keeps its own."""
+class EnsembleLayout:
+    """How a new ensemble is built. One that is adapted keeps its own."""
 
     members: tuple[int, int] = (10, 10)  # The least and the most.
     channel_share: float = 0.75
@@ -58,18 +58,19 @@ class Design:
         return Ensemble(signal, classes, inputs, settings, masks, (nothing,) * count)
 
 
-PAPER = Design((5, 10), 0.5, logarithmic=False, window_s=0.1, shrinkage=0.001, voting_entropy=0.6)
+PAPER = EnsembleLayout((5, 10), 0.5, logarithmic=False, window_s=0.1, shrinkage=0.001, voting_entropy=0.6)
 
 
 def features_of(examples: Examples, ensemble: Ensemble) -> Floats:
     side = examples.side[:, side_columns(ensemble.inputs)]
-    return np.hstack((scaled(examples.features, ensemble.settings), side))
+    return np.hstack((scale_amplitudes(examples.features, ensemble.settings), side))
 
 
-def fit_labelled(request: Request, design: Design) -> Model:
+def fit_labelled(request: Request, layout: EnsembleLayout) -> Model:
     """Train every member on the cues, after what an earlier ensemble knows."""
-    signal, history = request.signal, _earlier_ensemble(request)
-    window_s = history.settings["window_s"] if history else design.window_s
+    signal = request.signal
+    history = _earlier_ensemble(request)
+    window_s = history.settings["window_s"] if history else layout.window_s
     collected = collect_examples(
         request.recordings, signal, lambda: Amplitudes(signal, window_s), request.progress
     )
@@ -82,19 +83,20 @@ def fit_labelled(request: Request, design: Design) -> Model:
         members = [member.for_classes(history.classes, classes) for member in history.members]
         ensemble = dataclasses.replace(history, classes=classes).with_members(members)
         if request.preset != "paper":
-            ensemble = _aligned_with_today(ensemble, examples).remembering(_HISTORY_S)
+            ensemble = _aligned_with_today(ensemble, examples).with_memory_limit(_HISTORY_S)
     else:
-        inputs = recorded_inputs(examples) if design.side_inputs else ()
-        ensemble = design.empty(signal, classes, inputs, examples.features, request.seed)
+        inputs = recorded_inputs(examples) if layout.side_inputs else ()
+        ensemble = layout.empty(signal, classes, inputs, examples.features, request.seed)
         examples = examples[np.flatnonzero(np.isfinite(examples.side[:, side_columns(inputs)]).all(axis=1))]
     notes = request.notes_unless_earlier_is("ensemble")
-    return ensemble.taught(features_of(examples, ensemble), examples.labels).to_model(request.earlier, notes)
+    return ensemble.updated(features_of(examples, ensemble), examples.labels).to_model(request.earlier, notes)
 
 
-def observe(request: Request, design: Design) -> tuple[Examples, NDArray[np.bool_]]:
+def unlabelled_examples(request: Request, layout: EnsembleLayout) -> tuple[Examples, NDArray[np.bool_]]:
     """The amplitudes in unlabelled recordings, and which rows are fit to learn from."""
-    signal, history = request.signal, _earlier_ensemble(request)
-    window_s = history.settings["window_s"] if history else design.window_s
+    signal = request.signal
+    history = _earlier_ensemble(request)
+    window_s = history.settings["window_s"] if history else layout.window_s
     examples = collect_examples(
         request.recordings,
         signal,
@@ -108,26 +110,29 @@ def observe(request: Request, design: Design) -> tuple[Examples, NDArray[np.bool
     return dataclasses.replace(examples, features=examples.features[:, :-1]), usable
 
 
-def remembered(request: Request, design: Design) -> Ensemble | None:
+def known_ensemble(request: Request, layout: EnsembleLayout) -> Ensemble | None:
     """The earlier ensemble; or one built on another kind of model's class means; or None if it has none."""
     earlier, history = earlier_of(request), _earlier_ensemble(request)
     amplitudes = None if history else class_amplitudes(earlier)
     if amplitudes is None or not amplitudes.any():
         return history
-    ensemble = design.empty(earlier.signal, earlier.classes, (), amplitudes, request.seed)
+    ensemble = layout.empty(earlier.signal, earlier.classes, (), amplitudes, request.seed)
     counts = np.full(len(amplitudes), _HISTORY_S / ensemble.period_s)
     # Within a class, log amplitudes vary by about 0.2 together and 0.2 each.
-    spread = (scaled(amplitudes * 1.1, ensemble.settings) - scaled(amplitudes / 1.1, ensemble.settings)).mean(
-        axis=0
-    )
+    upper = scale_amplitudes(amplitudes * 1.1, ensemble.settings)
+    lower = scale_amplitudes(amplitudes / 1.1, ensemble.settings)
+    spread = (upper - lower).mean(axis=0)
     covariance = np.outer(spread, spread) + np.diag(spread**2)
-    member = ClassStatistics(counts, scaled(amplitudes, ensemble.settings), covariance * counts.sum())
+    member = ClassStatistics(
+        counts, scale_amplitudes(amplitudes, ensemble.settings), covariance * counts.sum()
+    )
     return ensemble.with_members([member] * len(ensemble.members))
 
 
 def earlier_probabilities(request: Request) -> Floats:
-    """What the earlier model makes of each row that `observe` gives."""
-    earlier, parts = earlier_of(request), []
+    """What the earlier model makes of each row that `unlabelled_examples` gives."""
+    earlier = earlier_of(request)
+    parts = []
     for recording in request.recordings:
         framer = Framer(request.signal)
         for block in recording.blocks():
@@ -150,21 +155,22 @@ def unchanged(request: Request, reason: str) -> Model:
     return dataclasses.replace(earlier_of(request), notes=(), doubts=(doubt,))
 
 
-def names_of(choices: NDArray[np.intp], classes: Sequence[str]) -> NDArray[np.str_]:
+def class_names(choices: NDArray[np.intp], classes: Sequence[str]) -> NDArray[np.str_]:
     """Class names for their positions; -1 is no label."""
     return np.asarray(np.array([*classes, UNLABELLED])[choices])
 
 
-def held(choices: NDArray[np.intp], margin: int) -> NDArray[np.intp]:
+def stable_choices(choices: NDArray[np.intp], margin: int) -> NDArray[np.intp]:
     """The choices that are the same for `margin` rows on either side, and -1 elsewhere."""
     run = np.pad(np.cumsum(np.diff(choices, prepend=choices[:1]) != 0), margin, mode="edge")
     return np.where(run[2 * margin :] == run[: len(choices)], choices, -1)
 
 
-def patterns_of(features: Floats, ensemble: Ensemble) -> Floats:
-    settings, features = ensemble.settings, features[:, : ensemble.signal.channels]
+def shape_points_of(features: Floats, ensemble: Ensemble) -> Floats:
+    settings = ensemble.settings
+    features = features[:, : ensemble.signal.channels]
     amplitudes = np.exp(features) - settings["floor"] if settings["logarithmic"] else features
-    return patterns(np.log(np.maximum(amplitudes, 0) + 0.02 * settings["floor"]))
+    return shape_points(np.log(np.maximum(amplitudes, 0) + 0.02 * settings["floor"]))
 
 
 def _earlier_ensemble(request: Request) -> Ensemble | None:
@@ -179,7 +185,7 @@ def _aligned_with_today(ensemble: Ensemble, examples: Examples) -> Ensemble:
     shared = (today.counts > 0) & (ensemble.members[0].counts > 0)
     if shared.sum() < 3:  # Rest and one gesture fit too many positions.
         return ensemble
-    old, new = (patterns_of(each[shared], ensemble) for each in (ensemble.means, today.means))
+    old, new = (shape_points_of(each[shared], ensemble) for each in (ensemble.means, today.means))
 
     def misfit(position: BandPosition) -> float:
         return float(((position.move(old) - new) ** 2).sum())

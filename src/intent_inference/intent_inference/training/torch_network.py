@@ -1,4 +1,7 @@
-"""A dense network and its optimisers as pure functions, so that gradients flow through training itself."""
+"""A dense network, SGD and Adam as pure functions of torch tensors.
+
+torch.optim changes parameters in place, so a meta-gradient could not flow through its steps.
+"""
 
 from __future__ import annotations
 
@@ -21,6 +24,10 @@ else:
 #: Weight, bias, weight, bias…; under `meta_loss`, each with a leading axis of tasks.
 Parameters = list[torch.Tensor]
 Weights = list[NDArray[np.float32]]
+
+#: The decay rates of Adam (Kingma and Ba, 2015), and one minus each.
+BETA_1, BETA_2 = 0.9, 0.999
+_MEAN_RATE, _SQUARE_RATE = 0.1, 0.001
 
 
 class Batch(NamedTuple):
@@ -120,10 +127,11 @@ class Adam:
         """The next parameters and moments, after `done` earlier steps. The moments start empty."""
         moved, following = [], []
         for position, (part, gradient) in enumerate(zip(parameters, gradients, strict=True)):
-            mean, square = gradient, gradient.square()
+            mean = gradient
+            square = gradient.square()
             if moments:  # They are kept with their bias already corrected.
-                mean = moments[2 * position].lerp(mean, 0.1 / (1 - 0.9 ** (done + 1)))
-                square = moments[2 * position + 1].lerp(square, 0.001 / (1 - 0.999 ** (done + 1)))
+                mean = moments[2 * position].lerp(mean, _MEAN_RATE / (1 - BETA_1 ** (done + 1)))
+                square = moments[2 * position + 1].lerp(square, _SQUARE_RATE / (1 - BETA_2 ** (done + 1)))
             # Under the root, epsilon keeps the derivative finite where a gradient is zero.
             moved.append(part.addcmul(mean, (square + self.epsilon**2).rsqrt(), value=-self.rate))
             following += [mean, square]
@@ -132,7 +140,7 @@ class Adam:
 
 @dataclass(frozen=True)
 class InnerLoop:
-    """A few full-batch steps on a task's support set."""
+    """The inner loop of MAML (Finn et al., 2017): a few full-batch steps on a task's support set."""
 
     network: Network
     optimiser: Sgd | Adam

@@ -1,4 +1,4 @@
-"""A few rows of each class from earlier sessions, to stand in for a movement that is missing today."""
+"""A few rows of each class from earlier sessions, to substitute for a movement that is missing today."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,43 +13,48 @@ from intent_inference.features.ring import turned
 from intent_inference.methods.maml.training import Sample
 from intent_inference.training.meta_learning.sessions import Session
 
-ROWS_A_CLASS = 48
+ROWS_PER_CLASS = 48
 MAX_SESSIONS = 8
 _AMPLITUDES = [HUDGINS_FEATURES.index(name) for name in ("mean_absolute_value", "waveform_length")]
 
 
 @dataclass(frozen=True)
-class Memory:
+class ReplayMemory:
     features: Floats  # sessions × classes × rows × kinds × channels
     strength: Floats  # sessions × classes × rows
 
     @staticmethod
-    def of(sessions: Sequence[Session]) -> "Memory":
+    def of(sessions: Sequence[Session]) -> "ReplayMemory":
         """Of the classes that were cued, from the last few sessions."""
-        kept = [(each, each.pool().spread(ROWS_A_CLASS).reshape(-1, ROWS_A_CLASS)) for each in sessions]
-        return Memory(
+        kept = [
+            (each, each.sampler().evenly_spaced(ROWS_PER_CLASS).reshape(-1, ROWS_PER_CLASS))
+            for each in sessions
+        ]
+        return ReplayMemory(
             np.array([each.features[rows] for each, rows in kept[-MAX_SESSIONS:]]),
             np.array([each.strength[rows] for each, rows in kept[-MAX_SESSIONS:]]),
         )
 
     @staticmethod
-    def read(tensors: Mapping[str, NDArray[Any]]) -> "Memory":
-        return Memory(tensors["memory.features"].astype(float), tensors["memory.strength"].astype(float))
+    def read(tensors: Mapping[str, NDArray[Any]]) -> "ReplayMemory":
+        return ReplayMemory(
+            tensors["memory.features"].astype(float), tensors["memory.strength"].astype(float)
+        )
 
     def tensors(self) -> dict[str, NDArray[np.float32]]:
         return {f"memory.{name}": column.astype(np.float32) for name, column in vars(self).items()}
 
-    def after(self, today: Session) -> "Memory":
-        """This memory with today added, if today had every class: stand-ins are never remembered."""
+    def after(self, today: Session) -> "ReplayMemory":
+        """This memory with today added, if today had every class: substitutes are never stored."""
         if today.missing:
             return self
-        pairs = zip(vars(self).values(), vars(Memory.of([today])).values(), strict=True)
-        return Memory(*(np.concatenate(pair)[-MAX_SESSIONS:] for pair in pairs))
+        pairs = zip(vars(self).values(), vars(ReplayMemory.of([today])).values(), strict=True)
+        return ReplayMemory(*(np.concatenate(pair)[-MAX_SESSIONS:] for pair in pairs))
 
-    def stand_ins(self, today: Session) -> Sample:
+    def substitutes(self, today: Session) -> Sample:
         """The missing classes, from the sessions, band positions and gains that best match today's others."""
         absent = np.isin(today.names, today.missing)
-        wanted = _log_amplitudes(Memory.of([today]).features[0].mean(axis=1))
+        wanted = _log_amplitudes(ReplayMemory.of([today]).features[0].mean(axis=1))
         # One movement cannot tell a band that is upside down from one that is turned.
         mirrors = (False, True) if len(wanted) > 2 else (False,)
         positions = [(pods, flip) for flip in mirrors for pods in np.arange(0, wanted.shape[-1], 0.25)]
