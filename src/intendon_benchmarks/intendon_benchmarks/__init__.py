@@ -5,6 +5,9 @@ This module imports nothing heavy, so that `intendon bench --help` can list them
 
 #: Name: summary. The module is the name with underscores.
 BENCHES = {
+    "orthosis": "people who wear the orthosis, with one motion, two, or close alone",
+    "stroke-days": "one person with stroke over several days, with one motion, none, or no history",
+    "daily": "brief efforts in several postures, and walking, writing and using a phone",
     "next-session": "a later session of the same person, with one motion, none, or no history",
     "band-shift": "the band turned by 45°, with and without labels",
     "gestures": "seven gestures from a new wearer",

@@ -47,7 +47,7 @@ def _sweep(person: str, paths: Sequence[Path], arm: str, contender: str) -> list
     if contender == PEER:
         return peer_scores(NEXT_SESSION.name, split, arm, VOTES)
     model = arm_model(NEXT_SESSION.name, (person, paths), arm, contender)
-    return [model_scores(with_steadiness(model, value), split) for value in KNOB]
+    return [model_scores(NEXT_SESSION.name, with_steadiness(model, value), split) for value in KNOB]
 
 
 def _draw(rows: Sequence[Mapping[str, Any]], figure: Any) -> None:

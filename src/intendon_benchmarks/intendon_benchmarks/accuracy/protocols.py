@@ -1,9 +1,10 @@
-"""Which recordings are history, calibration and test in each trial of the four protocols."""
+"""Which recordings are history, calibration and test in each trial, and the protocols of cued gestures."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,16 +13,18 @@ from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intendon_benchmarks.harness import Options
+from intent_inference.calibration.scores import Timeline
 
 STALE, NO_LABELS, ONE_MOTION, NEW_WEARER = "stale", "no-labels", "one-motion", "new-wearer"
+ALL_ARMS = (STALE, NO_LABELS, ONE_MOTION, NEW_WEARER)
 STAND_IN = "Wrist extension stands in for open, and a fist for close; everyone is able-bodied."
 
 MOTION_SAMPLES, TEST_FROM_SAMPLE = 1980, 2500
 STROKE_CALIBRATION_ROWS = 2240
 QUICK_TRIALS = 4
 
-#: A person, and the files or folders that one trial reads.
-Trial = tuple[str, Sequence[Path]]
+#: A person, and the arguments of a protocol's `split`: files or folders, and perhaps a day.
+Trial = tuple[str, Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Split:
 class Protocol:
     name: str
     data_set: str
-    find: Callable[[Path], list[Trial]]
+    find: Callable[..., list[Trial]]  # Takes the folder of each data set.
     split: Callable[..., Split]
     arms: Sequence[str]
     scores: Sequence[str]
@@ -45,10 +48,21 @@ class Protocol:
     note: str = ""
     #: With one motion the peer counts the calibration this many times against the history; None drops that.
     peer_weight: int | None = None
+    peer_rejection: float = 0.0
+    more_data_sets: Sequence[str] = ()
+    #: A trial with no history counts only as a new wearer.
+    needs_history: bool = False
+    #: For the arms that have a `split` or `scores` of their own.
+    arm_splits: Mapping[str, Callable[..., Split]] = field(default_factory=dict)
+    arm_scores: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    more_scores: Callable[[Sequence[Timeline], Split], dict[str, float]] = lambda _lines, _split: {}
+
+    def split_for(self, arm: str, paths: Sequence[Any]) -> Split:
+        return self.arm_splits.get(arm, self.split)(*paths)
 
     def trials(self, options: Options) -> list[Trial]:
         folder = options.data_set(self.data_set)
-        found = self.find(folder)
+        found = self.find(folder, *map(options.data_set, self.more_data_sets))
         if not found:
             raise IntendonError(f"{folder} holds no {self.name} trial; fetch it with intendon data get")
         return found[:: -(-len(found) // QUICK_TRIALS)] if options.quick else found
@@ -62,6 +76,12 @@ def read(path: Path) -> Recording:
 def session_files(session: Path) -> list[Recording]:
     """Idle, open and close."""
     return [read(session / f"{label}.txt") for label in (0, 2, 7)]
+
+
+def shuffled(holds: Sequence[Recording]) -> Recording:
+    """The holds end to end in a fixed random order, without labels."""
+    emg = [holds[place].load().emg for place in np.random.default_rng(0).permutation(len(holds))]
+    return Recording.from_arrays(np.concatenate(emg), holds[0].signal.rate_hz, name="shuffled holds")
 
 
 def _later_sessions(folder: Path) -> list[Trial]:
@@ -81,11 +101,8 @@ def _band_shift(person: Path) -> Split:
     def holds(folder: str, repetition: str = "*") -> list[Recording]:
         return [read(file) for file in sorted((person / folder).glob(f"R_{repetition}_C_[012].csv"))]
 
-    first = holds("trial_1")
-    shuffled = [first[place].load().emg for place in np.random.default_rng(0).permutation(len(first))]
-    unlabelled = Recording.from_arrays(np.concatenate(shuffled), first[0].signal.rate_hz, name="trial_1")
     tests = [hold for trial in (2, 3, 4) for hold in holds(f"trial_{trial}")]
-    return Split(holds("training"), holds("trial_1", "0"), tests, [unlabelled])
+    return Split(holds("training"), holds("trial_1", "0"), tests, [shuffled(holds("trial_1"))])
 
 
 def _gestures(person: Path) -> Split:
@@ -102,7 +119,6 @@ def _each(pattern: str) -> Callable[[Path], list[Trial]]:
     return lambda folder: [(path.stem, (path,)) for path in sorted(folder.glob(pattern))]
 
 
-_ALL_ARMS = (STALE, NO_LABELS, ONE_MOTION, NEW_WEARER)
 _ALSO = ("raw_accuracy", "macro_f1", "motor_command_accuracy", "swapped", "doubted")
 
 NEXT_SESSION = Protocol(
@@ -110,8 +126,8 @@ NEXT_SESSION = Protocol(
     "myo-readings",
     _later_sessions,
     _next_session,
-    _ALL_ARMS,
-    ("steady", "worst_tenth", "transition", "delay_s", "false_starts_per_min", *_ALSO),
+    ALL_ARMS,
+    ("steady", "worst_tenth", "transition", "delay_s", "false_starts_per_min", *_ALSO, "forecast"),
     {
         (ONE_MOTION, "steady"): 0.975,
         (ONE_MOTION, "worst_tenth"): 0.94,
@@ -131,7 +147,7 @@ BAND_SHIFT = Protocol(
     "ciil",
     _each("ElectrodeShift/subject*"),
     _band_shift,
-    _ALL_ARMS,
+    ALL_ARMS,
     ("steady", "worst_tenth", *_ALSO),
     {(NO_LABELS, "steady"): 0.98, (ONE_MOTION, "steady"): 0.985},
     "With one motion LibEMG is trained on the calibration alone.",
@@ -155,4 +171,3 @@ STROKE = Protocol(
     {(NEW_WEARER, "raw_accuracy"): 0.95},
     "One minute of one person: an example, not evidence.",
 )
-PROTOCOLS = {protocol.name: protocol for protocol in (NEXT_SESSION, BAND_SHIFT, GESTURES, STROKE)}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ _PRIOR_CAVEAT = "If this method ships a prior, it may have seen the people teste
 def run_protocol(protocol: Protocol, options: Options) -> Report:
     trials, arms = protocol.trials(options), chosen_arms(protocol, options)
     people = [person for person, _ in trials]
+    # With one person, the most that an interval can show is how their own trials vary.
+    units = people if len(set(people)) > 1 else [str(place) for place in range(len(trials))]
     results = {options.method: run_arms(protocol, trials, arms, options.method, options)}
     if options.peer:
         libemg_peer.install()
@@ -31,23 +34,24 @@ def run_protocol(protocol: Protocol, options: Options) -> Report:
     for arm in arms:
         # Without the peer, the question is whether calibrating helped.
         rival = results[PEER][arm] if options.peer else ours.get(STALE) if arm != STALE else None
-        for name in protocol.scores:
+        for name in protocol.arm_scores.get(arm, protocol.scores):
             row: dict[str, Any] = {"arm": arm, "score": name}
-            row |= {who: summary(theirs[arm], name, people) for who, theirs in results.items()}
+            row |= {who: summary(theirs[arm], name, units) for who, theirs in results.items()}
             if options.peer or STALE in arms:
-                row[f"p against {PEER if options.peer else STALE}"] = _p(ours[arm], rival, name, people)
+                row[f"p against {PEER if options.peer else STALE}"] = _p(ours[arm], rival, name, units)
             if options.method == "auto":
                 row["target"] = protocol.targets.get((arm, name), "")
             rows.append(row)
     details = [
-        {"person": person, "trial": paths[-1].name, "arm": arm, "method": who, **theirs[arm][place]}
+        {"person": person, "trial": _trial_name(paths), "arm": arm, "method": who, **theirs[arm][place]}
         for who, theirs in results.items()
         for arm in arms
         for place, (person, paths) in enumerate(trials)
     ]
+    unit = "people" if units is people else "trials"
     notes = [
-        f"{len(trials)} trials of {len(set(people))} people. Intervals are 95 %, from resampling people; "
-        "p is a paired Wilcoxon test over people. Delay is the median over trials; the rest are means.",
+        f"{len(trials)} trials of {_count_in_words(people)}. Intervals are 95 %, from resampling {unit}; "
+        f"p is a paired Wilcoxon test over {unit}. Delay and forecast are medians; the rest are means.",
         "swapped: share of open and close samples taken for the other. doubted: share of models with doubts.",
         protocol.note,
         _PRIOR_CAVEAT if options.method not in ("auto", "lda", "metaemg") else "",
@@ -74,7 +78,7 @@ def run_arms(
 def summary(trials: Sequence[Mapping[str, Any]], name: str, people: Sequence[str]) -> Estimate:
     if name == "worst_tenth":
         return estimate(column(trials, "steady"), people, lambda values: np.percentile(values, 10))
-    return estimate(column(trials, name), people, np.median if name == "delay_s" else np.mean)
+    return estimate(column(trials, name), people, np.median if name in ("delay_s", "forecast") else np.mean)
 
 
 def column(trials: Sequence[Mapping[str, Any]], name: str) -> list[float]:
@@ -93,13 +97,21 @@ def chosen_arms(protocol: Protocol, options: Options) -> list[str]:
     return [chosen]
 
 
+def _count_in_words(people: Sequence[str]) -> str:
+    return f"{len(set(people))} people" if len(set(people)) > 1 else "one person"
+
+
+def _trial_name(paths: Sequence[Any]) -> str:
+    return paths[-1].name if isinstance(paths[-1], Path) else f"{paths[0].name}, day {paths[-1]}"
+
+
 def _p(
     ours: Sequence[Mapping[str, Any]],
     rival: Sequence[Mapping[str, Any]] | None,
     name: str,
     people: Sequence[str],
 ) -> str:
-    if not rival or name not in ours[0] or name not in rival[0] or len(set(people)) < 2:
+    if not rival or name not in ours[-1] or name not in rival[-1] or len(set(people)) < 2:
         return ""
     return f"{wilcoxon_p(column(ours, name), column(rival, name), people):.2g}"
 
@@ -111,7 +123,7 @@ def _draw(results: Mapping[str, Results], name: str, figure: Any) -> None:
         centres = np.arange(len(arms)) + 0.3 * (place - (len(results) - 1) / 2)
         scattered = centres[:, None] + random.uniform(-0.08, 0.08, values.shape)
         axes.plot(scattered.ravel(), values.ravel(), ".", alpha=0.5, label=who)
-        axes.hlines(values.mean(axis=1), centres - 0.12, centres + 0.12, "black")
+        axes.hlines(np.nanmean(values, axis=1), centres - 0.12, centres + 0.12, "black")
         axes.set_xticks(range(len(arms)), list(arms))
     axes.set(ylabel=name.replace("_", " "), title="A dot for each trial, a line at the mean")
     axes.legend()

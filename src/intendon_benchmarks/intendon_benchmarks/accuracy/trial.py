@@ -11,11 +11,16 @@ import numpy as np
 
 from emg_recordings.recording import CLOSE, OPEN, Recording
 from intendon_benchmarks import libemg_peer
+from intendon_benchmarks.accuracy.daily_life import DAILY
+from intendon_benchmarks.accuracy.impaired import ORTHOSIS, STROKE_DAYS
 from intendon_benchmarks.accuracy.protocols import (
+    BAND_SHIFT,
+    GESTURES,
     NEW_WEARER,
+    NEXT_SESSION,
     NO_LABELS,
     ONE_MOTION,
-    PROTOCOLS,
+    STROKE,
     Split,
     Trial,
 )
@@ -27,6 +32,10 @@ from intent_inference.model import Model
 from intent_inference.training.request import Request
 
 PEER = "LibEMG"
+PROTOCOLS = {
+    protocol.name: protocol
+    for protocol in (ORTHOSIS, STROKE_DAYS, DAILY, NEXT_SESSION, BAND_SHIFT, GESTURES, STROKE)
+}
 
 #: Contenders that are `auto` with one ingredient taken out.
 ABLATIONS: dict[str, Callable[[Population], auto.Recipe]] = {
@@ -41,11 +50,21 @@ ABLATIONS: dict[str, Callable[[Population], auto.Recipe]] = {
 
 
 def run_trial(protocol: str, person: str, paths: Sequence[Path], arm: str, contender: str) -> dict[str, Any]:
-    split = PROTOCOLS[protocol].split(*paths)
+    split = PROTOCOLS[protocol].split_for(arm, paths)
+    if PROTOCOLS[protocol].needs_history and not split.history and arm != NEW_WEARER:
+        return {}
     if contender == PEER:
         return peer_scores(protocol, split, arm, [libemg_peer.VOTE])[0]
     model = arm_model(protocol, (person, paths), arm, contender)
-    return {**model_scores(model, split), "doubted": float(bool(model.doubts)), "notes": model.notes}
+    scores = model_scores(protocol, model, split)
+    if model.forecast is not None:
+        scores |= {"forecast": model.forecast, "forecast_error": abs(model.forecast - scores["steady"])}
+    return {
+        **scores,
+        "doubted": float(bool(model.doubts)),
+        "unreliable": model.unreliable,
+        "notes": model.notes,
+    }
 
 
 def fit(
@@ -70,8 +89,8 @@ def fit(
 
 def arm_model(protocol: str, trial: Trial, arm: str, contender: str) -> Model:
     person, paths = trial
-    split, fit_to = PROTOCOLS[protocol].split(*paths), partial(fit, contender, trial)
-    if arm == NEW_WEARER:
+    split, fit_to = PROTOCOLS[protocol].split_for(arm, paths), partial(fit, contender, trial)
+    if arm == NEW_WEARER or not split.history:
         return fit_to(split.calibration)
     stale = _stale_model(protocol, person, tuple(paths), contender)
     if arm == NO_LABELS:
@@ -79,20 +98,20 @@ def arm_model(protocol: str, trial: Trial, arm: str, contender: str) -> Model:
     return fit_to(split.calibration, stale) if arm == ONE_MOTION else stale
 
 
-def model_scores(model: Model, split: Split) -> dict[str, float]:
-    return _scores([timeline(model, stream) for stream in _streams(split)], split)
+def model_scores(protocol: str, model: Model, split: Split) -> dict[str, float]:
+    return _scores(protocol, [timeline(model, stream) for stream in _streams(split)], split)
 
 
 def peer_scores(protocol: str, split: Split, arm: str, votes: Sequence[int]) -> list[dict[str, float]]:
     """For each vote length. The peer cannot use a recording without labels, so there it stays stale."""
     weight = PROTOCOLS[protocol].peer_weight
     history = [(recording, 1) for recording in split.history]
-    if arm == NEW_WEARER or (arm == ONE_MOTION and weight is None):
+    if arm == NEW_WEARER or not history or (arm == ONE_MOTION and weight is None):
         history, weight = [], 1
-    today = [(recording, weight or 1) for recording in split.calibration if arm in (ONE_MOTION, NEW_WEARER)]
-    return [
-        _scores(lines, split) for lines in libemg_peer.peer_timelines(history + today, _streams(split), votes)
-    ]
+    today = [(recording, weight or 1) for recording in split.calibration if arm == ONE_MOTION or not history]
+    rejection = PROTOCOLS[protocol].peer_rejection
+    by_vote = libemg_peer.peer_timelines(history + today, _streams(split), votes, rejection)
+    return [_scores(protocol, lines, split) for lines in by_vote]
 
 
 def pooled_scores(lines: Sequence[Timeline]) -> dict[str, float]:
@@ -119,9 +138,11 @@ def _streams(split: Split) -> list[Recording]:
     return [*split.tests, *([split.idle] if split.idle else [])]
 
 
-def _scores(lines: Sequence[Timeline], split: Split) -> dict[str, float]:
+def _scores(protocol: str, lines: Sequence[Timeline], split: Split) -> dict[str, float]:
     false_starts = score(lines[-1])["false_starts_per_min"] if split.idle else math.nan
-    return {**pooled_scores(lines[: len(split.tests)]), "false_starts_per_min": false_starts}
+    tests = lines[: len(split.tests)]
+    more = PROTOCOLS[protocol].more_scores(tests, split)
+    return {**pooled_scores(tests), "false_starts_per_min": false_starts, **more}
 
 
 @lru_cache(maxsize=1)

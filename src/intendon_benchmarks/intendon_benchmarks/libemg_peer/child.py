@@ -28,6 +28,8 @@ def answer(job: Any) -> dict[str, Any]:
         labels += [cued[cued >= 0]] * weight
     classifier = EMGClassifier("LDA")
     classifier.fit({"training_features": np.vstack(rows), "training_labels": np.concatenate(labels)})
+    if job["rejection"]:
+        classifier.add_rejection(float(job["rejection"]))
 
     def decide(stream: Any) -> Any:
         return classifier.run(features(get_windows(stream, size, step)))[0]
