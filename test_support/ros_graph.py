@@ -16,7 +16,7 @@ from filelock import FileLock, Timeout
 from rclpy.signals import SignalHandlerOptions
 
 from command_line import INTENDON
-from emg_runtime.ros.node import make_executor
+from emg_runtime.ros.distro import make_executor
 from emg_runtime.ros.qos import LOSSLESS
 from waiting import wait_until
 

@@ -78,9 +78,9 @@ def test_a_protocol_stops_the_motor_but_waits_for_a_person_to_arm_it(graph, tmp_
 
 def test_a_model_is_sent_again_when_the_request_is_lost(graph):
     from emg_msgs.srv import LoadModel
-    from rclpy.callback_groups import ReentrantCallbackGroup
     from rclpy.task import Future
 
+    from emg_runtime.ros.distro import answer_later
     from live_wearer import SERVER
 
     model, requests, second = calibrate([simulate(motions(1), WEARER)], "lda"), [], Future()
@@ -95,8 +95,11 @@ def test_a_model_is_sent_again_when_the_request_is_lost(graph):
         response.success = True
         return response
 
-    waits = ReentrantCallbackGroup()
-    graph.node.create_service(LoadModel, "load_model", answer_only_a_repeat, callback_group=waits)
+    def serve():
+        service = graph.node.create_service(LoadModel, "load_model", answer_only_a_repeat)
+        answer_later(graph.node, service, answer_only_a_repeat)
+
+    graph.on_spinner(serve)
     graph.start_node(SERVER, wearer="P01")
 
     wait_until(second.done, "a second request")

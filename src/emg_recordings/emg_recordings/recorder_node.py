@@ -16,6 +16,7 @@ from emg_recordings.bags.live import LiveBag
 from emg_recordings.playback import COUNTED_TOPICS
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
+from emg_runtime.ros.distro import no_qos_warnings
 from emg_runtime.ros.node import RigNode, run_node
 
 _FLUSH_S = 0.4
@@ -74,7 +75,7 @@ class RecorderNode(RigNode):
         package, _, name = TOPIC_TYPES[topic].split("/")
         kind = getattr(importlib.import_module(f"{package}.msg"), name)
         receive = partial(self._on_message, topic, qos is _ANY_PUBLISHER)
-        self.create_subscription(kind, topic, receive, qos, raw=True, event_callbacks=_quiet_events())
+        self.create_subscription(kind, topic, receive, qos, raw=True, event_callbacks=no_qos_warnings())
 
     def _on_message(self, topic: str, second: bool, data: bytes) -> None:
         if topic in self._unpaired and self._is_repeat(self._unpaired[topic], second, hash(data)):
@@ -167,15 +168,6 @@ class RecorderNode(RigNode):
 def _falls_short(offer: QoSProfile, *, latched: bool) -> bool:
     volatile = offer.durability == DurabilityPolicy.VOLATILE
     return bool(offer.reliability == ReliabilityPolicy.BEST_EFFORT or (latched and volatile))
-
-
-def _quiet_events() -> Any:
-    """Without rclpy's warning that a best-effort publisher will not be heard: here it will be."""
-    try:
-        from rclpy.event_handler import SubscriptionEventCallbacks
-    except ImportError:  # ROS 2 Humble
-        return None
-    return SubscriptionEventCallbacks(use_default_callbacks=False)
 
 
 def main() -> None:

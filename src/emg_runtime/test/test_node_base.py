@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from emg_runtime.install.ros_environment import on_wheels
+from emg_runtime.ros.distro import has_fast_dds_2
 from waiting import wait_until
 
 NODE = """
@@ -94,7 +95,9 @@ def test_our_nodes_run_no_type_lookup_and_still_talk_to_programs_that_do(graph, 
     listener = start(graph, "Listener", profile=ours == "Listener")
     wait_until(lambda: "said" in talker.output())
 
-    if on_wheels():  # Only Fast DDS 3 has the service, which can crash a node as it ends.
+    if (
+        on_wheels() and not has_fast_dds_2()
+    ):  # Only Fast DDS 3 has the service, which can crash a node as it ends.
         assert (runs_type_lookup(talker), runs_type_lookup(listener)) == (
             ours != "Talker",
             ours != "Listener",

@@ -8,13 +8,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import MutableMapping
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import cache_dir
 from emg_runtime.install.shipped import interfaces_dir
 from emg_runtime.install.toolchain import require_toolchain
+from emg_runtime.ros.distro import configure_middleware
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
 
@@ -23,10 +23,7 @@ def ros_environment() -> dict[str, str]:
     """The environment in which a child process can import rclpy and emg_msgs."""
     _require_rclpy()
     env = dict(os.environ)
-    env.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    if env["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST" and env.get("ROS_DISTRO") == "humble":
-        env.setdefault("ROS_LOCALHOST_ONLY", "1")
-    choose_dds_profile(env)
+    configure_middleware(env)
     if on_wheels():
         if env.get("ROS_SECURITY_ENABLE") == "true":
             raise IntendonError(
@@ -43,13 +40,6 @@ def ros_environment() -> dict[str, str]:
             if prefix != Path(sys.prefix):
                 _extend(env, "PYTHONPATH", package.parent)
     return env
-
-
-def choose_dds_profile(env: MutableMapping[str, str]) -> None:
-    """Name our profile unless the user has one. Fast DDS 3, which the wheels have, renamed the variable."""
-    if not env.keys() & {"FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"}:
-        name = "fastrtps" if env.get("ROS_DISTRO") in ("humble", "iron", "jazzy") else "fastdds"
-        env[f"{name.upper()}_DEFAULT_PROFILES_FILE"] = str(Path(__file__).parents[1] / f"{name}.xml")
 
 
 def python_module(module: str) -> list[str]:

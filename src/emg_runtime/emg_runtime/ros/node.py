@@ -1,5 +1,6 @@
 """The base of every node: checked parameters, diagnostics, and an orderly start and end."""
 
+import inspect
 import signal
 import sys
 import time
@@ -11,7 +12,6 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.duration import Duration
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
@@ -19,6 +19,7 @@ from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
+from emg_runtime.ros.distro import answer_later, handle_queued_messages, make_executor
 from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
@@ -60,11 +61,18 @@ class RigNode(Node):
             self.declare_parameter(key, value, ParameterDescriptor(read_only=True))
         return settings
 
+    def create_service(self, srv_type: Any, srv_name: str, callback: Any, **options: Any) -> Any:
+        """As in rclpy. An `async` callback can await, in every distribution, without blocking the node."""
+        service = super().create_service(srv_type, srv_name, callback, **options)
+        if inspect.iscoroutinefunction(callback):
+            answer_later(self, service, callback)
+        return service
+
     def health(self) -> Health:
         return Health()
 
     def release(self) -> None:
-        """Called first when the node must end, for whatever reason: make safe, and stop producing."""
+        """Called first when the node must end, for whatever reason: stop the motor, and stop publishing."""
 
     def close(self) -> None:
         """Called last: close files and ports."""
@@ -145,15 +153,6 @@ def run_node(create: Callable[[], RigNode]) -> None:
             signal.signal(number, signal.SIG_IGN)
 
 
-def make_executor(**options: Any) -> Any:
-    """The events executor where rclpy has it: it takes half the CPU and a quarter of the p99 latency."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor(**options)
-    return EventsExecutor(**options)
-
-
 def _run(node: RigNode, executor: Any, signalled: list[int]) -> None:
     executor.add_node(node)
     try:
@@ -166,6 +165,8 @@ def _run(node: RigNode, executor: Any, signalled: list[int]) -> None:
         _spin_until(executor, node, lambda: time.monotonic() > deadline or not node.upstream_alive())
         # One more turn handles what arrived just before the last of them left.
         _spin_until(executor, node, lambda: True)
+        if node.upstream:
+            handle_queued_messages(executor, UPSTREAM_WAIT_S)
         deadline = time.monotonic() + RESEND_WAIT_S
         for publisher in node.publishers:
             publisher.wait_for_all_acked(Duration(seconds=max(0.01, deadline - time.monotonic())))
