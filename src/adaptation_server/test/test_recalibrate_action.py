@@ -204,7 +204,7 @@ def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench,
         write_bag(tmp_path / name, [Recording.from_arrays(block.emg, 200, cued)])
         return [str(tmp_path / name)]
 
-    assert refused(bags=bag_of("idle", "relax", "close"), **LDA).startswith(
+    assert refused(bags=bag_of("idle", "relax", "relax"), **LDA).startswith(
         "cues_not_followed: the muscles were no more active during 'open'"
     )
     assert refused(bags=bag_of("fists", "close", "close"), **LDA).startswith(

@@ -11,7 +11,7 @@ from emg_recordings.sources import open_recording
 from emg_runtime.install.shipped import interfaces_dir
 from emg_runtime.settings import settings_from
 from intendon.rig.file import read_rig
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.model import Model
 from intent_inference.schedule import load_schedule
 from intent_inference.stream import decide

@@ -13,7 +13,7 @@ from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intendon_benchmarks.harness import Options, Report, Table, estimate, run_trials, wilcoxon_p
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.model import Model
 from orthosis_sim import session

@@ -6,7 +6,7 @@ from intendon_benchmarks.awac import measures, rounds
 from intendon_benchmarks.awac.players import Replay, Simulated, play
 from intendon_benchmarks.harness import Options
 from intendon_benchmarks.prototypes import folds
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from orthosis_sim.wearer import Forearm, Wearer
 from synthetic import noise_recording
 from wearer_tasks.game.score import normalised_return

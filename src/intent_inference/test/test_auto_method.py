@@ -72,7 +72,7 @@ def test_it_finds_how_the_band_sits_and_says_so(words, labelled):
     model = calibrate([changed(take(1), CHANGES[words])], earlier=known(), labelled=labelled)
 
     assert words in "; ".join(model.notes)
-    assert not model.doubts
+    assert ["no muscle signal" in doubt for doubt in model.doubts] == [True] * (labelled and "dead" in words)
     assert steady(model, changed(take(2), CHANGES[words])) > 0.95
 
 

@@ -10,8 +10,8 @@ from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.faults import CheckError
-from intent_inference.calibration.model_checks import Trial
-from intent_inference.calibration.signal_checks import check_cues, check_electrodes, dead_electrodes
+from intent_inference.calibration.model_checks import UnlabelledCheck
+from intent_inference.calibration.signal_checks import check_electrodes, dead_electrodes, examine_cues
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 
@@ -24,10 +24,10 @@ def motion():
 def verdict(recording):
     try:
         check_electrodes(dead_electrodes(recording), recording.signal.channels, tolerated=False)
-        check_cues([recording])
     except CheckError as error:
         return error.fault.value
-    return "passed"
+    cues = examine_cues([recording])
+    return "flagged" if cues.idle or cues.alike else "passed"
 
 
 @pytest.mark.parametrize(
@@ -55,22 +55,13 @@ def test_a_band_that_is_off_the_arm_is_never_tolerated():
 
 
 def test_without_labels_a_model_that_would_move_a_resting_hand_is_refused(motion):
-    current, trial = calibrate([motion], "lda"), Trial([motion.without_labels()])
+    current = calibrate([motion], "lda")
+    check = UnlabelledCheck([motion.without_labels()], current)
     restless = dataclasses.replace(current, classes=("open", "relax", "close"))
 
-    assert trial.check(current, current) == []
+    check.check(current)
     with pytest.raises(CheckError, match="while the muscles are quiet"):
-        trial.check(restless, current)
-
-
-def test_a_first_model_that_misses_a_gesture_is_refused(motion):
-    model = calibrate([motion], "lda")
-    deaf = dataclasses.replace(
-        model, tensors={**model.tensors, "offsets": model.tensors["offsets"] - [0, 1e6, 0]}
-    )
-
-    with pytest.raises(CheckError, match="takes 'open' for"):
-        Trial([motion]).check(deaf, None)
+        check.check(restless)
 
 
 def test_a_person_with_stroke_passes(data):

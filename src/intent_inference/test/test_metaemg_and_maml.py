@@ -6,7 +6,7 @@ import pytest
 
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.decoders import create_decoder
 from intent_inference.model import Model

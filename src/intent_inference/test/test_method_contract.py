@@ -10,7 +10,7 @@ import pytest
 from emg_recordings.bags import read_messages, write_bag
 from emg_recordings.recording import Block, Recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate, calibrate_unmasked
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
@@ -46,6 +46,7 @@ def test_it_learns_from_one_motion_and_survives_its_file(method):
     assert (model.method, model.classes) == (method, ("relax", "open", "close"))
     assert decisions_of(decide(model, recording(1))) == decisions_of(decide(model_of(method), recording(1)))
     assert steady(model) > 0.85
+    assert model.forecast > 0.8 and not model.unreliable and not model.doubts
 
 
 @every_method
@@ -79,7 +80,7 @@ def test_it_builds_on_an_earlier_model_and_names_it(method, source):
     earlier = model_of(method if source == "own" else source)
 
     for labelled in (True, False) if METHODS[method].unlabelled else (True,):
-        model = calibrate([recording(2)], method, earlier=earlier, labelled=labelled)
+        model = calibrate_unmasked([recording(2)], method, earlier=earlier, labelled=labelled)
         assert model.parent == earlier.id
         assert steady(model) > 0.8
 

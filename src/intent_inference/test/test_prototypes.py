@@ -9,7 +9,7 @@ import pytest
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.methods.prototypes import prior
 from intent_inference.methods.prototypes.episodes import SessionWindows

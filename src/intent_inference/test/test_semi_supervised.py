@@ -5,7 +5,7 @@ import pytest
 
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.methods.disagreement.decoder import entropy
 from intent_inference.methods.disagreement.fit import consensus

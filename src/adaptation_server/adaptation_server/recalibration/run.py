@@ -14,6 +14,7 @@ from adaptation_server.rig import Feedback, Rig
 from adaptation_server.worker.process import NO_METHOD, Job, Verdict, Worker
 from emg_recordings.bags import write_bag
 from emg_runtime.errors import IntendonError
+from intent_inference.advice import advice
 from intent_inference.model import Model
 from wearer_tasks.protocols import find_protocol
 
@@ -108,11 +109,8 @@ class Recalibration:
                 f"; the model {right} right" if verdict.before else ""
             )
             return
-        self._go_live(worker, verdict, [entry.id for entry in entries])
-        outcome.message = "the new model is live"
-        if verdict.after:
-            outcome.message += f", and gets {outcome.accuracy_after:.0%} of this recording right"
-            outcome.message += f" where the old one {right}" if verdict.before else ""
+        model = self._go_live(worker, verdict, [entry.id for entry in entries])
+        outcome.message = " ".join(["the new model is live.", *advice(model)])
 
     def _learn_online(self, worker: Worker) -> None:
         buffer, bag, updates, held_back = self._rig.buffer, worker.scratch / "use", 0, 0
@@ -160,7 +158,7 @@ class Recalibration:
 
     def _go_live(
         self, worker: Worker, verdict: Verdict, recording_ids: list[str], *, supersede: bool = False
-    ) -> None:
+    ) -> Model:
         model, profile = Model.load(worker.scratch / "new"), self._profile
 
         def keep() -> None:
@@ -179,3 +177,4 @@ class Recalibration:
             poll()
             self._wearers.go_live(profile, model, keep, poll)
             self._live, self._outcome.model_id = self._rig.live_model(), model.id
+        return model

@@ -19,13 +19,11 @@ from emg_recordings.joining import require_alike
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import TRAINING_SHARE, calibrate, unseen_score
+from intent_inference.calibration.checks import Checks
 from intent_inference.calibration.faults import CheckError
-from intent_inference.calibration.model_checks import Trial
-from intent_inference.calibration.signal_checks import check_cues, check_electrodes, dead_electrodes
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
-from intent_inference.steadiness import with_steadiness
 
 REPORT_PERIOD_S = 0.05
 IN_MEMORY_VALUES = 10**7
@@ -50,36 +48,33 @@ def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: 
         current = None
     elif current:
         current.require_signal(recordings[0].signal, "the recording")
-    trial = Trial(recordings)
-    if current and (before := trial.score(current)):
+    if job.labelled and (before := unseen_score(current, recordings)):
         verdict.before = asdict(before)
     if method == NO_METHOD:
         return
 
-    dead = verdict.dead_electrodes = dead_electrodes(recordings[-1])
-    # Without labels, `auto` is the way to carry on past a dead electrode.
-    tolerated = set(dead) <= set(job.known_dead) or (method == "auto" and not job.labelled)
-    verdict.notes += check_electrodes(dead, recordings[-1].signal.channels, tolerated=tolerated)
-    if job.labelled:
-        check_cues(recordings)
-    model = calibrate(
-        recordings,
-        method,
-        earlier=current if job.build_on_current else None,
-        labelled=job.labelled,
-        preset=job.preset,
-        seed=job.seed,
-        progress=lambda done: report("training", done),
-    )
-    if job.steadiness is not None:
-        model = with_steadiness(model, job.steadiness)
+    def progress(done: float) -> None:
+        if done < TRAINING_SHARE:
+            report("training", done / TRAINING_SHARE)
+        else:
+            report("checking", (done - TRAINING_SHARE) / (1 - TRAINING_SHARE))
 
-    report("checking", 0.0)
-    verdict.notes += model.notes
-    if after := trial.score(model):
-        verdict.after = asdict(after)
-    report("checking", 0.9)
-    verdict.notes += trial.check(model, current)
+    checks = Checks(current, strict=True, known_dead=job.known_dead)
+    try:
+        model = calibrate(
+            recordings,
+            method,
+            earlier=current if job.build_on_current else None,
+            labelled=job.labelled,
+            preset=job.preset,
+            seed=job.seed,
+            progress=progress,
+            steadiness=job.steadiness,
+            checks=checks,
+        )
+    finally:
+        verdict.notes, verdict.dead_electrodes = checks.notes, checks.dead_electrodes
+        verdict.after = asdict(checks.after) if checks.after else None
     model.save(job.output, overwrite=True)
 
 

@@ -36,15 +36,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--no-labels", action="store_true", help="adapt without labels; needs --from")
     parser.add_argument("--steadiness", metavar="X", type=float, help="from 0, quick, to 1, steady")
+    parser.add_argument(
+        "--allow", metavar="GESTURE", action="append", help="let it move the hand even if it is unreliable"
+    )
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="for methods that draw at random")
     parser.add_argument("--force", action="store_true", help="replace MODEL if it exists")
     add_reading_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from intent_inference.advice import advice
     from intent_inference.calibration.calibrate import calibrate, check_choice
+    from intent_inference.calibration.checks import Checks
     from intent_inference.model import Model
-    from intent_inference.steadiness import with_steadiness
 
     refuse_existing(args.output, overwrite=args.force)
     check_choice(args.method, args.preset, labelled=not args.no_labels, has_earlier=args.earlier is not None)
@@ -54,6 +58,7 @@ def run(args: argparse.Namespace) -> None:
         raise IntendonError(f"--seed must be 0 or more, got {args.seed}")
     earlier = Model.load(args.earlier) if args.earlier else None
     recordings = open_recordings(args.recordings, args)
+    checks = Checks()
     with progress_bar("calibrating") as progress:
         model = calibrate(
             recordings,
@@ -63,15 +68,17 @@ def run(args: argparse.Namespace) -> None:
             preset=args.preset,
             seed=args.seed,
             progress=progress,
+            steadiness=args.steadiness,
+            checks=checks,
         )
-    if args.steadiness is not None:
-        model = with_steadiness(model, args.steadiness)
+    if args.allow:
+        model = model.allowing(args.allow)
     model.save(args.output, overwrite=args.force)
     print(
         f"Wrote {args.output}: {model.method} model {model.id} "
         f"of {', '.join(model.classes)}, for {model.signal}."
     )
-    for note in model.notes:
-        print(note)
+    for line in (*checks.notes, *advice(model)):
+        print(line)
     for doubt in model.doubts:
         logging.warning("%s", doubt)

@@ -13,7 +13,7 @@ from emg_recordings.recording import MYO, RELAX, Recording
 from emg_recordings.sources import open_recording
 from intendon_benchmarks.awac import measures
 from intendon_benchmarks.awac.players import Player, Replay, Samples, Simulated, play, take_motion_test
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.features.hudgins import Hudgins
 from intent_inference.methods.awac.actor_critic import ActorCritic
 from intent_inference.methods.awac.buffer import tick_rows

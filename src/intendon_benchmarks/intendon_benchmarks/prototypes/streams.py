@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from emg_recordings.sources import open_recording
-from intent_inference.calibration.calibrate import calibrate
+from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.scores import mean_scores, score, timeline
 
 FIRST, LATER = (0, 5, 6), (1, 2, 3, 4)  # Rest, close and open; then the four of the wrist.

@@ -1,16 +1,32 @@
-"""The one way in to every method: recordings, and perhaps an earlier model, in; a model out."""
+"""The one way in to every method, for the action, the command line, the API and the benchmarks.
 
-import dataclasses
-import importlib
+It checks the signal, runs the method, and checks the model on data that the model did not learn from.
+"""
+
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.accuracy import Score, count_decisions
+from intent_inference.calibration.checks import Checks
+from intent_inference.calibration.faults import CheckError, CheckFault
+from intent_inference.calibration.fitting import fit_model, has_learned_from
+from intent_inference.calibration.review import Review
+from intent_inference.calibration.signal_checks import (
+    CueFindings,
+    check_electrodes,
+    dead_electrodes,
+    examine_cues,
+)
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
-from intent_inference.training.class_amplitudes import with_class_amplitudes
+from intent_inference.steadiness import with_steadiness
 from intent_inference.training.request import Progress, Request
+
+#: Of the progress. The rest is the check of the model.
+TRAINING_SHARE = 0.5
 
 
 def calibrate(
@@ -24,31 +40,53 @@ def calibrate(
     progress: Progress = lambda _done: None,
     prior: Any = None,
     options: Any = None,
+    steadiness: float | None = None,
+    checks: Checks | None = None,
 ) -> Model:
-    """Make a model from recordings, adapting `earlier` if it is given."""
+    """Make a model from recordings, adapting `earlier` if it is given.
+
+    A failed check becomes one of the model's `doubts`, unless `checks` are strict.
+    """
     check_choice(method, preset, labelled=labelled, has_earlier=earlier is not None)
-    if not recordings:
-        raise IntendonError("there is no recording to calibrate on")
-    first = recordings[0]
-    for recording in recordings:
-        if earlier:
-            earlier.require_signal(recording.signal, recording.name)
-        elif not recording.signal.matches(first.signal):
-            raise IntendonError(
-                f"{first.name} has {first.signal}, but {recording.name} has {recording.signal}; "
-                "calibrate on one kind of signal"
-            )
+    _require_one_signal(recordings, earlier)
     if not labelled:
         recordings = [recording.without_labels() for recording in recordings]
-    module = importlib.import_module(METHODS[method].fit_module)
+    checks = checks or Checks()
+    checks.current = checks.current or earlier
+    request = Request(recordings, earlier, labelled, preset, seed, progress, prior, options)
+
     progress(0.0)
-    model: Model = module.calibrate(
-        Request(recordings, earlier, labelled, preset, seed, progress, prior, options)
-    )
-    if labelled:
-        model = with_class_amplitudes(model, recordings)
+    cues = _check_signal(request, method, checks)
+    model = fit_model(replace(request, progress=lambda done: progress(TRAINING_SHARE * done)), method)
+    if steadiness is not None:
+        model = with_steadiness(model, steadiness)
+    checks.notes += model.notes
+    if model.doubts and checks.strict:
+        raise CheckError(CheckFault.UNSURE, "; ".join(model.doubts))
+
+    def checked(done: float) -> None:
+        progress(TRAINING_SHARE + (1 - TRAINING_SHARE) * done)
+
+    checked(0.0)
+    review = Review(replace(request, progress=checked), method, checks)
+    model = review.labelled(model, cues) if labelled else review.unlabelled(model)
+    known = checks.current.classes if checks.current else ()
+    if lost := [name for name in known if name not in model.classes]:
+        checks.notes.append(f"the new model no longer knows: {', '.join(lost)}")
     progress(1.0)
-    return dataclasses.replace(model, method=method, parent=earlier.id if earlier else model.parent)
+    return replace(model, doubts=(*model.doubts, *checks.failures))
+
+
+def calibrate_unmasked(recordings: Sequence[Recording], method: str = "auto", **keywords: Any) -> Model:
+    """`calibrate` with no forecast and no masked gesture: a method as its paper ran it."""
+    return calibrate(recordings, method, checks=Checks(refit=False), **keywords)
+
+
+def unseen_score(model: Model | None, recordings: Sequence[Recording]) -> Score | None:
+    """None if nothing was cued, or if the model has learned from one of the recordings."""
+    if model is None or has_learned_from(model, recordings):
+        return None
+    return Score.of(count_decisions(model, recordings))
 
 
 def check_choice(method: str, preset: str, *, labelled: bool, has_earlier: bool) -> None:
@@ -63,3 +101,30 @@ def check_choice(method: str, preset: str, *, labelled: bool, has_earlier: bool)
         raise IntendonError(f"{method} needs labels; without them choose from: {able}")
     if not labelled and not has_earlier:
         raise IntendonError("calibrating without labels adapts an earlier model; name it with --from MODEL")
+
+
+def _require_one_signal(recordings: Sequence[Recording], earlier: Model | None) -> None:
+    if not recordings:
+        raise IntendonError("there is no recording to calibrate on")
+    first = recordings[0]
+    for recording in recordings:
+        if earlier:
+            earlier.require_signal(recording.signal, recording.name)
+        elif not recording.signal.matches(first.signal):
+            raise IntendonError(
+                f"{first.name} has {first.signal}, but {recording.name} has {recording.signal}; "
+                "calibrate on one kind of signal"
+            )
+
+
+def _check_signal(request: Request, method: str, checks: Checks) -> CueFindings:
+    newest = request.recordings[-1]
+    dead = checks.dead_electrodes = dead_electrodes(newest)
+    # Without labels, `auto` is the way to carry on past a dead electrode.
+    tolerated = set(dead) <= set(checks.known_dead) or (method == "auto" and not request.labelled)
+    with checks.checking():
+        checks.notes += check_electrodes(dead, newest.signal.channels, tolerated=tolerated)
+    cues = examine_cues(request.recordings) if request.labelled else CueFindings()
+    with checks.checking():
+        cues.require_an_effort()
+    return cues

@@ -1,91 +1,90 @@
-"""Whether a new model may go live, judged by what it and the current one decide on a recording."""
+"""Whether a new model may go live, judged by what it and the current one decide."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Recording
+from intent_inference.calibration.accuracy import Score
 from intent_inference.calibration.faults import CheckError, CheckFault
 from intent_inference.features.amplitudes import Amplitudes
-from intent_inference.model import Model, ordered_classes
+from intent_inference.model import Model
 from intent_inference.stream import decide
 from intent_inference.training.examples import collect_examples
+from wearer_tasks.game.movements import parts_of
 
+# A gesture is unreliable if less of it is recognised, or if more of the rest is taken for it.
 MIN_RECALL = 0.5
+MAX_SHARE_OF_REST = 0.25
+# Two gestures are alike if the shares of each that are taken for the other add up to more.
+MAX_MUTUAL_CONFUSION = 0.6
 # Two good models differ by this much by chance.
 ACCURACY_MARGIN = 0.05
 # With no labels: how much more of the quietest time a new model may call a movement,
-# and how many more changes of mind a second it may add to twice the current model's.
+# and how many more changes of intent it may add to twice the current model's.
 QUIET_SHARE = 0.2
 RESTLESS_MARGIN = 0.2
 FLICKER_MARGIN_HZ = 0.5
+MIN_FLICKER_MARGIN = 4
+MIN_QUIET_S = 1.0
 
 
-@dataclass(frozen=True)
-class Score:
-    accuracy: float  # The mean, over the cued classes, of the share of their time that was decided rightly.
-    classes: list[str]
-    confusion: list[list[int]]  # Decisions, as cued × decided.
-
-    def share(self, cued: str, decided: str) -> float:
-        if cued not in self.classes or decided not in self.classes:
-            return 0.0
-        row = self.confusion[self.classes.index(cued)]
-        return row[self.classes.index(decided)] / max(1, sum(row))
+def weak_gestures(held_out: Score) -> list[str]:
+    """The cued gestures that are mostly missed, or that rest sets off."""
+    return [
+        name
+        for name in held_out.classes
+        if name != RELAX
+        and held_out.was_cued(name)
+        and (held_out.share(name, name) < MIN_RECALL or held_out.share(RELAX, name) > MAX_SHARE_OF_REST)
+    ]
 
 
-class Trial:
-    """Recordings on which models are compared."""
+def confused_pairs(held_out: Score) -> list[tuple[str, str]]:
+    # Simultaneous movements are meant to look like their parts.
+    simple = [name for name in held_out.classes if name != RELAX and len(parts_of(name)) == 1]
+    return [
+        (one, other)
+        for one, other in itertools.combinations(filter(held_out.was_cued, simple), 2)
+        if held_out.share(one, other) + held_out.share(other, one) > MAX_MUTUAL_CONFUSION
+    ]
 
-    def __init__(self, recordings: Sequence[Recording]) -> None:
+
+def check_accuracy(after: Score, before: Score) -> list[str]:
+    """Refuse a model that is worse than the current one; otherwise return what is worth knowing."""
+    if after.accuracy < before.accuracy - ACCURACY_MARGIN:
+        raise CheckError(
+            CheckFault.WORSE_THAN_CURRENT,
+            f"the new model gets {after.accuracy:.0%} of the check right, and the current one "
+            f"{before.accuracy:.0%}; keep the current one, or try another method",
+        )
+    if min(before.share(OPEN, CLOSE), before.share(CLOSE, OPEN)) > 0.5:
+        return ["the old model had open and close the other way round; unless the band moved, roll back"]
+    return []
+
+
+class UnlabelledCheck:
+    """With no cues there is no accuracy. This looks for movement in quiet muscles, and for flicker."""
+
+    def __init__(self, recordings: Sequence[Recording], current: Model) -> None:
         signal = recordings[0].signal
         self._recordings = recordings
-        frames = collect_examples(recordings, signal, lambda: Amplitudes(signal, 0.5))
-        self._duration_s = len(frames.labels) * signal.frame_period_s
-        loudness = frames.features.mean(axis=1)
+        self._period_s = signal.frame_period_s
+        loudness = collect_examples(recordings, signal, lambda: Amplitudes(signal, 0.5)).features.mean(axis=1)
         self._quiet = loudness <= np.quantile(loudness, QUIET_SHARE)
-        self._cued_rows = frames.is_settled()
-        self._cued = frames.labels[self._cued_rows]
-        self._decided: dict[str, NDArray[np.str_]] = {}
+        self._current = self._intents(current)
 
-    def score(self, model: Model) -> Score | None:
-        """The score once the wearer has had time to react; None if nothing was cued."""
-        if not len(self._cued):
-            return None
-        decided = self._intents(model)[self._cued_rows]
-        classes = ordered_classes({*self._cued.tolist(), *model.classes})
-        confusion = (np.array(classes)[:, None] == self._cued) @ (decided[:, None] == classes).astype(int)
-        cued = confusion.sum(axis=1)
-        accuracy = np.mean(np.diag(confusion)[cued > 0] / cued[cued > 0])
-        return Score(float(accuracy), list(classes), confusion.tolist())
-
-    def check(self, new: Model, current: Model | None) -> list[str]:
-        """Refuse a model that must not go live; otherwise return what is worth knowing about it."""
-        if new.doubts:
-            raise CheckError(CheckFault.UNSURE, "; ".join(new.doubts))
-        notes = []
-        if current and (lost := [name for name in current.classes if name not in new.classes]):
-            notes.append(f"the new model no longer knows: {', '.join(lost)}")
-        if after := self.score(new):
-            notes += _check_scores(after, self.score(current) if current else None)
-        elif current:
-            self._check_manner(self._intents(new), self._intents(current))
-        return notes
-
-    def _intents(self, model: Model) -> NDArray[np.str_]:
-        if model.id not in self._decided:
-            runs = (run for recording in self._recordings for run in decide(model, recording))
-            self._decided[model.id] = np.concatenate([run.intents for run in runs])
-        return self._decided[model.id]
-
-    def _check_manner(self, new: NDArray[np.str_], current: NDArray[np.str_]) -> None:
-        restless = [np.mean(intents[self._quiet] != RELAX) for intents in (new, current)]
-        flicker_hz = [np.sum(intents[1:] != intents[:-1]) / self._duration_s for intents in (new, current)]
-        if restless[0] > restless[1] + RESTLESS_MARGIN:
+    def check(self, model: Model, last_s: float | None = None) -> None:
+        """Refuse a model that behaves worse than the current one, in all or in only the last seconds."""
+        rows = slice(-round(last_s / self._period_s) if last_s else None, None)
+        new, current, quiet = self._intents(model)[rows], self._current[rows], self._quiet[rows]
+        extra_moves = np.sum(new[quiet] != RELAX) - np.sum(current[quiet] != RELAX)
+        flicker_margin = max(FLICKER_MARGIN_HZ * len(new) * self._period_s, MIN_FLICKER_MARGIN)
+        if extra_moves > RESTLESS_MARGIN * max(quiet.sum(), MIN_QUIET_S / self._period_s):
             habit = "would move the hand while the muscles are quiet"
-        elif flicker_hz[0] > 2 * flicker_hz[1] + FLICKER_MARGIN_HZ:
+        elif _changes(new) > 2 * _changes(current) + flicker_margin:
             habit = "changes its mind far more often than the current one"
         else:
             return
@@ -93,23 +92,10 @@ class Trial:
             CheckFault.WORSE_THAN_CURRENT, f"the new model {habit}; record one guided motion instead"
         )
 
+    def _intents(self, model: Model) -> NDArray[np.str_]:
+        runs = (run for recording in self._recordings for run in decide(model, recording))
+        return np.concatenate([run.intents for run in runs])
 
-def _check_scores(after: Score, before: Score | None) -> list[str]:
-    if before and after.accuracy < before.accuracy - ACCURACY_MARGIN:
-        raise CheckError(
-            CheckFault.WORSE_THAN_CURRENT,
-            f"the new model gets {after.accuracy:.0%} of this recording right, and the current one "
-            f"{before.accuracy:.0%}; keep the current one, or try another method",
-        )
-    for name, row in zip(after.classes, after.confusion, strict=True):
-        if sum(row) and after.share(name, name) < MIN_RECALL:
-            mistaken = max(set(after.classes) - {name}, key=lambda other: (after.share(name, other), other))
-            share = after.share(name, mistaken)
-            raise CheckError(
-                CheckFault.NOT_SEPARABLE,
-                f"the new model takes '{name}' for '{mistaken}' {share:.0%} of the time; "
-                "let the wearer rest and try again, starting afresh if the band has moved",
-            )
-    if before and min(before.share(OPEN, CLOSE), before.share(CLOSE, OPEN)) > 0.5:
-        return ["the old model had open and close the other way round; unless the band moved, roll back"]
-    return []
+
+def _changes(intents: NDArray[np.str_]) -> int:
+    return int(np.sum(intents[1:] != intents[:-1]))

@@ -123,14 +123,12 @@ def score(line: Timeline) -> dict[str, float]:
     cued, right = line.cued >= 0, line.cued == line.decided
     parts = list(_stretches(line))
     reaction = round(REACTION_S * line.rate_hz)
-    steady, calm = cued.copy(), line.cued == line.code(RELAX)
+    steady, calm = steady_rows(line), line.cued == line.code(RELAX)
     clean, delays_s, commands_right = [], [], np.zeros(len(cued), bool)
     for start, stop in parts:
         truth, intent = line.cued[start:stop], line.decided[start:stop]
         cues = (np.flatnonzero(truth[1:] != truth[:-1]) + 1).tolist()
-        steady[start : min(stop, start + round(SETTLE_S * line.rate_hz))] = False
         for cue in cues:
-            steady[start + cue : min(stop, start + cue + reaction)] = False
             calm[max(start, start + cue - reaction) : min(stop, start + cue + reaction)] = False
         clean += _clean_transitions(truth, intent, cues, reaction)
         delays_s += [rows / line.rate_hz for rows in _delays(truth, intent, cues, line.code(RELAX))]
@@ -145,6 +143,17 @@ def score(line: Timeline) -> dict[str, float]:
         "delay_s": float(np.median(delays_s)) if delays_s else math.nan,
         "false_starts_per_min": _mean(started[calm]) * line.rate_hz * 60,
     }
+
+
+def steady_rows(line: Timeline) -> NDArray[np.bool_]:
+    """The cued samples, less those in which a stream is settling or the wearer is reacting."""
+    steady = line.cued >= 0
+    settle, reaction = round(SETTLE_S * line.rate_hz), round(REACTION_S * line.rate_hz)
+    for start, stop in _stretches(line):
+        steady[start : min(stop, start + settle)] = False
+        for cue in (start + 1 + np.flatnonzero(np.diff(line.cued[start:stop]))).tolist():
+            steady[cue : min(stop, cue + reaction)] = False
+    return steady
 
 
 def mean_scores(scores: Iterable[dict[str, float]]) -> dict[str, float]:

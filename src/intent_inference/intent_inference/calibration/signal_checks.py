@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -49,12 +49,28 @@ def check_electrodes(dead: Sequence[int], channels: int, *, tolerated: bool) -> 
     )
 
 
-def check_cues(recordings: Sequence[Recording]) -> None:
-    """Refuse cued recordings in which a movement looks like rest, or like another movement."""
+@dataclass(frozen=True)
+class CueFindings:
+    idle: list[str] = field(default_factory=list)  # The gestures that look like rest.
+    all_idle: bool = False
+    alike: list[tuple[str, str]] = field(default_factory=list)
+
+    def require_an_effort(self) -> None:
+        if self.all_idle:
+            names = " or ".join(f"'{name}'" for name in self.idle)
+            raise CheckError(
+                CheckFault.CUES_NOT_FOLLOWED,
+                f"the muscles were no more active during {names} than at rest; ask the wearer to keep "
+                "trying all through each cue, even if the hand does not move, and to let go between",
+            )
+
+
+def examine_cues(recordings: Sequence[Recording]) -> CueFindings:
+    """Find the cued movements that look like rest, or like another movement."""
     signal = recordings[0].signal
     examples = collect_examples(recordings, signal, lambda: Amplitudes(signal, WINDOW_S)).settled()
     if not len(examples.labels):
-        return
+        return CueFindings()
     examples = replace(examples, features=np.log(examples.features + 0.01 * examples.features.mean() + 1e-30))
     names, counts = np.unique(examples.labels, return_counts=True)
     levels = {
@@ -62,23 +78,23 @@ def check_cues(recordings: Sequence[Recording]) -> None:
         for name in ordered_classes(set(names[counts >= 4].tolist()))
     }
     rest = levels.pop(RELAX, None)
-    if rest is not None:
-        for name, level in levels.items():
-            if (level - rest).max() < np.log(MIN_RISE):
-                raise CheckError(
-                    CheckFault.CUES_NOT_FOLLOWED,
-                    f"the muscles were no more active during '{name}' than at rest; ask the wearer to keep "
-                    "trying all through each cue, even if the hand does not move, and to let go between",
-                )
+    idle = [name for name in levels if rest is not None and (levels[name] - rest).max() < np.log(MIN_RISE)]
     # Simultaneous movements are meant to look like their parts.
-    for pair in itertools.combinations([name for name in levels if len(parts_of(name)) == 1], 2):
-        contrast = np.ptp([0, *(levels[pair[0]] - levels[pair[1]])])
-        if contrast < np.log(MIN_CONTRAST) or _pair_accuracy(examples, pair) < MIN_PAIR_ACCURACY:
-            raise CheckError(
-                CheckFault.NOT_SEPARABLE,
-                f"'{pair[0]}' and '{pair[1]}' look alike in the EMG; ask for a gentler effort, which tenses "
-                "fewer muscles, or move the band to the thickest part of the forearm, and try again",
-            )
+    simple = [name for name in levels if len(parts_of(name)) == 1 and name not in idle]
+    alike = [
+        (one, other)
+        for one, other in itertools.combinations(simple, 2)
+        if np.ptp([0, *(levels[one] - levels[other])]) < np.log(MIN_CONTRAST)
+        or _pair_accuracy(examples, (one, other)) < MIN_PAIR_ACCURACY
+    ]
+    return CueFindings(idle, bool(idle) and len(idle) == len(levels), alike)
+
+
+def looks_alike(pair: Sequence[str]) -> str:
+    return (
+        f"'{pair[0]}' and '{pair[1]}' look alike in the EMG; ask for a gentler effort, which tenses "
+        "fewer muscles, or move the band to the thickest part of the forearm, and try again"
+    )
 
 
 def _pair_accuracy(examples: Examples, pair: Sequence[str]) -> float:

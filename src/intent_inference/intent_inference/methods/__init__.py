@@ -12,6 +12,8 @@ class Method:
     summary: str
     unlabelled: bool = False  # It can also adapt an earlier model with no labels.
     presets: tuple[str, ...] = ("default",)
+    own_forecast: bool = False  # It sets `forecast` and `unreliable` itself.
+    slow: bool = False  # The check fits it again only once.
 
     @property
     def fit_module(self) -> str:
@@ -24,12 +26,16 @@ _WITH_PAPER = ("default", "paper")
 METHODS = {
     "auto": Method("auto", "the default: one motion, or none with --no-labels", unlabelled=True),
     "lda": Method("lda", "log amplitudes and a linear discriminant; uses side inputs if recorded"),
-    "metaemg": Method("metaemg", "a meta-learned network, fine-tuned on one motion", presets=_WITH_PAPER),
+    "metaemg": Method(
+        "metaemg", "a meta-learned network, fine-tuned on one motion", presets=_WITH_PAPER, slow=True
+    ),
     "disagreement": Method(
         "disagreement", "an ensemble whose sure members teach the rest", unlabelled=True, presets=_WITH_PAPER
     ),
     "kmeans": Method("kmeans", "clusters the first 40 s of a session", unlabelled=True, presets=_WITH_PAPER),
-    "maml": Method("maml", "proportional control, even with movements missing", presets=_WITH_PAPER),
-    "prototypes": Method("prototypes", "new gestures from one example", presets=_WITH_PAPER),
-    "awac": Method("awac", "learns from rounds of the rhythm game", presets=_WITH_PAPER),
+    "maml": Method(
+        "maml", "proportional control, even with movements missing", presets=_WITH_PAPER, slow=True
+    ),
+    "prototypes": Method("prototypes", "new gestures from one example", presets=_WITH_PAPER, slow=True),
+    "awac": Method("awac", "learns from rounds of the rhythm game", presets=_WITH_PAPER, slow=True),
 }

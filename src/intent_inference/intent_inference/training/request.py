@@ -23,6 +23,7 @@ class Request:
     progress: Progress = lambda _done: None
     prior: Any = None  # Stands in for the prior that the method ships, and has its type.
     options: Any = None  # The method's own settings, which the ablation benchmark varies.
+    for_check: bool = False  # The model is only scored on held-out cues, so it needs no forecast.
 
     @property
     def signal(self) -> Signal:

@@ -21,7 +21,7 @@ async function rollBack() {
 
 function ofNewModel({ accuracy_before: before, accuracy_after: after }) {
   let text = "Intendon has adapted to how the hand is being used.";
-  if (after !== null) text = `It recognises ${percent(after)} of the movements that it has just learned from.`;
+  if (after !== null) text = `It got ${percent(after)} of the check right.`;
   if (after !== null && before !== null) {
     text += after - before > SAME_WITHIN ? " That is better than before." : " That is about the same as before.";
   }

@@ -1,0 +1,121 @@
+"""Blocked cross-validation: fit again with some cues hidden, and score only those cues."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from emg_recordings.recording import RELAX, UNLABELLED, Block, Recording
+from emg_runtime.errors import IntendonError
+from intent_inference.calibration.accuracy import Counts, Spans, count_decisions, inside
+from intent_inference.calibration.scores import REACTION_S
+from intent_inference.model import Model
+
+MAX_FOLDS = 3
+
+
+class Hold(NamedTuple):
+    """One cue: a run of samples with one label."""
+
+    recording: int
+    start: int
+    stop: int
+    label: str
+
+
+class HeldOut(NamedTuple):
+    counts: Counts  # Empty if there was too little to hide any.
+    spans: Spans  # What was scored.
+
+
+def find_holds(recordings: Sequence[Recording]) -> list[Hold]:
+    holds: list[Hold] = []
+    for position, recording in enumerate(recordings):
+        first = 0
+        for block in recording.blocks():
+            if (labels := block.labels) is not None and len(block):
+                edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(block)]
+                for start, stop in pairwise(edges):
+                    hold = Hold(position, first + start, first + stop, str(labels[start]))
+                    if holds and _continues(holds[-1], hold):
+                        hold = hold._replace(start=holds.pop().start)
+                    holds.append(hold)
+            first += len(block)
+    return [hold for hold in holds if hold.label != UNLABELLED]
+
+
+def count_repetitions(holds: Sequence[Hold]) -> int:
+    """How often the least cued gesture was cued."""
+    return min(Counter(hold.label for hold in holds if hold.label != RELAX).values(), default=0)
+
+
+def folds_of(recordings: Sequence[Recording], holds: Sequence[Hold]) -> list[Spans]:
+    """Deal each class's cues to the folds in order of time. With too few cues, each is cut into parts."""
+    count = min(max(count_repetitions(holds), 2), MAX_FOLDS)
+    folds: list[list[list[tuple[int, int]]]] = [[[] for _ in recordings] for _ in range(count)]
+    reaction = round(REACTION_S * recordings[0].signal.rate_hz)
+    for label in {hold.label for hold in holds}:
+        own = [hold for hold in holds if hold.label == label]
+        for order, hold in enumerate(own):
+            if len(own) >= count:
+                folds[order * count // len(own)][hold.recording].append((hold.start, hold.stop))
+                continue
+            # The wait for the wearer to react goes with the first part, so the parts hold equal efforts.
+            wait = min(reaction, (hold.stop - hold.start) // 4) if hold.start else 0
+            edges = np.linspace(hold.start + wait, hold.stop, count + 1).astype(int).tolist()
+            for fold, start, stop in zip(folds, [hold.start, *edges[1:]], edges[1:], strict=False):
+                fold[hold.recording].append((start, stop))
+    return list(folds)
+
+
+def cross_validate(
+    fit: Callable[[Sequence[Recording], int], Model], recordings: Sequence[Recording], folds: Sequence[Spans]
+) -> HeldOut:
+    """`fit` takes recordings and the fold's position. A fold that leaves too little to fit is left out."""
+    counts: Counts = {}
+    scored: list[list[tuple[int, int]]] = [[] for _ in recordings]
+    for position, fold in enumerate(folds):
+        hidden = [_hiding(recording, spans) for recording, spans in zip(recordings, fold, strict=True)]
+        try:
+            model = fit(hidden, position)
+        except IntendonError:
+            continue
+        for pair, count in count_decisions(model.allowing(model.gestures), recordings, fold).items():
+            counts[pair] = counts.get(pair, 0.0) + count
+        for so_far, spans in zip(scored, fold, strict=True):
+            so_far += spans
+    return HeldOut(counts, scored)
+
+
+def relabelled(recording: Recording, names: Mapping[str, str]) -> Recording:
+    def blocks() -> Iterator[Block]:
+        for block in recording.blocks():
+            labels = block.labels
+            for old, new in names.items():
+                labels = None if labels is None else np.where(labels == old, new, labels)
+            yield replace(block, labels=labels)
+
+    return replace(recording, blocks=blocks)
+
+
+def _continues(before: Hold, hold: Hold) -> bool:
+    return (before.recording, before.stop, before.label) == (hold.recording, hold.start, hold.label)
+
+
+def _hiding(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recording:
+    # The samples stay, without their labels: cutting them out would restart the filters inside a session.
+    return replace(recording, blocks=partial(_hidden_blocks, recording, spans))
+
+
+def _hidden_blocks(recording: Recording, spans: Sequence[tuple[int, int]]) -> Iterator[Block]:
+    first = 0
+    for block in recording.blocks():
+        hidden = inside(spans, first, len(block))
+        labels = None if block.labels is None else np.where(hidden, UNLABELLED, block.labels)
+        strength = None if block.strength is None else np.where(hidden, np.nan, block.strength)
+        yield replace(block, labels=labels, strength=strength)
+        first += len(block)

@@ -1,0 +1,189 @@
+"""After a method has made a model: judge it on what it did not learn from, and give it its forecast."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from emg_recordings.recording import CLOSE, Recording
+from emg_runtime.errors import IntendonError
+from intent_inference.advice import REPETITIONS
+from intent_inference.calibration.accuracy import Score, count_decisions
+from intent_inference.calibration.checks import Checks
+from intent_inference.calibration.faults import CheckError, CheckFault
+from intent_inference.calibration.fitting import fit_model, has_learned_from
+from intent_inference.calibration.held_out import (
+    HeldOut,
+    count_repetitions,
+    cross_validate,
+    find_holds,
+    folds_of,
+    relabelled,
+)
+from intent_inference.calibration.model_checks import (
+    UnlabelledCheck,
+    check_accuracy,
+    confused_pairs,
+    weak_gestures,
+)
+from intent_inference.calibration.signal_checks import CueFindings, looks_alike
+from intent_inference.methods import METHODS
+from intent_inference.model import Model
+from intent_inference.steadiness import steadiness_of, with_steadiness
+from intent_inference.training.request import Request
+
+# With no labels, this share of the last recording is held out, if that leaves enough to learn from.
+UNLABELLED_HELD_OUT = 0.25
+MIN_UNLABELLED_S = 8.0
+
+
+class Review:
+    def __init__(self, request: Request, method: str, checks: Checks) -> None:
+        self._request, self._method, self._checks = request, method, checks
+        self._own_forecast = METHODS[method].own_forecast
+
+    def labelled(self, model: Model, cues: CueFindings) -> Model:
+        request, checks = self._request, self._checks
+        holds = find_holds(request.recordings)
+        repetitions = count_repetitions(holds)
+        model = replace(model, allowed=(), settings={**model.settings, REPETITIONS: repetitions})
+        if not self._own_forecast:
+            model = replace(model, forecast=None, unreliable=())
+        if not checks.refit:
+            return model
+        held_out = self._held_out(model, request)
+        if not (unmasked := Score.of(held_out.counts)):
+            self._fail(CheckFault.UNSURE, "the cues are too few or too short to check the model; record more")
+            return model
+
+        # With one repetition the held-out part is from the same effort, which flatters. So the signal counts.
+        idle, alike = (cues.idle, cues.alike) if repetitions < 2 else ([], [])
+        alike = [pair for pair in {*alike, *confused_pairs(unmasked)} if not set(pair) & set(cues.idle)]
+        if not self._own_forecast:
+            flagged = {*weak_gestures(unmasked), *idle, *(name for pair in alike for name in pair)}
+            flagged |= self._flagged_before(unmasked)
+            model = replace(model, unreliable=tuple(name for name in model.gestures if name in flagged))
+        if alike and len(model.gestures) == len(model.masked) == 2 and not self._current_uses_both(model):
+            model, held_out = self._merged(model, alike[0])
+
+        after = checks.after = Score.of(held_out.counts, model.masked)
+        assert after
+        if not self._own_forecast:
+            model = replace(model, forecast=self._forecast(model, after))
+        useless = set(model.gestures) <= set(model.masked) and not cues.all_idle
+        if useless and cues.alike:
+            self._fail(CheckFault.NOT_SEPARABLE, looks_alike(cues.alike[0]))
+        self._compare(after, held_out)
+        if useless and not cues.alike:
+            self._fail(CheckFault.NOT_SEPARABLE, _NOTHING_RELIABLE)
+        return model
+
+    def unlabelled(self, model: Model) -> Model:
+        request, current = self._request, self._checks.current
+        if earlier := request.earlier:
+            # Without cues nothing shows that an unreliable gesture has got better.
+            flagged = dict.fromkeys((*earlier.unreliable, *model.unreliable))
+            model = replace(model, unreliable=tuple(flagged), allowed=earlier.allowed)
+        if not (self._own_forecast or model.doubts):
+            model = replace(model, forecast=None)
+        if current and not model.doubts:
+            check = UnlabelledCheck(request.recordings, current)
+            with self._checks.checking():
+                check.check(model)
+                if self._checks.refit and (refit := self._refit_without_the_end(model)):
+                    check.check(*refit)
+        return model
+
+    def _held_out(self, model: Model, request: Request) -> HeldOut:
+        recordings, earlier = self._request.recordings, request.earlier
+        if earlier and has_learned_from(earlier, recordings):
+            earlier = None
+        folds = folds_of(request.recordings, find_holds(request.recordings))
+        # The last fold comes after what is learned from, as later use does.
+        folds = folds[-1:] if METHODS[self._method].slow else folds
+
+        def fit(hidden: Sequence[Recording], position: int) -> Model:
+            def progress(done: float) -> None:
+                self._report((position + done) / len(folds))
+
+            refit = replace(request, recordings=hidden, earlier=earlier, progress=progress, for_check=True)
+            return with_steadiness(fit_model(refit, self._method), steadiness_of(model))
+
+        return cross_validate(fit, request.recordings, folds)
+
+    def _merged(self, model: Model, pair: tuple[str, str]) -> tuple[Model, HeldOut]:
+        """The two gestures are one effort. Learn it under one name, and as close if that is one of them."""
+        kept = CLOSE if CLOSE in pair else pair[0]
+        (dropped,) = set(pair) - {kept}
+        recordings = [relabelled(recording, {dropped: kept}) for recording in self._request.recordings]
+        request = replace(self._request, recordings=recordings, earlier=None, progress=self._report)
+        merged = with_steadiness(fit_model(request, self._method), steadiness_of(model))
+        held_out = self._held_out(merged, request)
+        score = Score.of(held_out.counts)
+        if not score or weak_gestures(score):
+            return model, self._held_out(model, self._request)
+        self._checks.notes.append(
+            f"'{pair[0]}' and '{pair[1]}' look alike in the EMG, so either effort counts as '{kept}'"
+        )
+        merged = replace(
+            merged,
+            unreliable=(dropped,),
+            settings={**merged.settings, REPETITIONS: model.settings[REPETITIONS]},
+            parent=model.parent,
+            learned_from=model.learned_from,
+        )
+        self._request = request
+        return merged, held_out
+
+    def _flagged_before(self, held_out: Score) -> set[str]:
+        """The unreliable gestures of the earlier model that were not cued today."""
+        earlier = self._request.earlier
+        return {name for name in earlier.unreliable if not held_out.was_cued(name)} if earlier else set()
+
+    def _forecast(self, model: Model, held_out: Score) -> float:
+        earlier, forecast = self._request.earlier, held_out.accuracy
+        if earlier and earlier.forecast is not None and not all(map(held_out.was_cued, model.classes)):
+            forecast = min(forecast, earlier.forecast)
+        return round(forecast, 3)
+
+    def _current_uses_both(self, model: Model) -> bool:
+        """Then the wearer can make two gestures, and something went wrong today."""
+        current = self._checks.current
+        return current is not None and set(model.gestures) <= set(current.gestures) - set(current.masked)
+
+    def _compare(self, after: Score, held_out: HeldOut) -> None:
+        current, recordings = self._checks.current, self._request.recordings
+        if not current or has_learned_from(current, recordings):
+            return
+        if before := Score.of(count_decisions(current, recordings, held_out.spans)):
+            with self._checks.checking():
+                self._checks.notes += check_accuracy(after, before)
+
+    def _refit_without_the_end(self, model: Model) -> tuple[Model, float] | None:
+        """A model from all but the last seconds, and how many those are. None if the method needs them."""
+        *others, last = self._request.recordings
+        count, rate_hz = sum(map(len, last.blocks())), last.signal.rate_hz
+        kept = round(count * (1 - UNLABELLED_HELD_OUT))
+        if count < MIN_UNLABELLED_S * rate_hz:
+            return None
+        shorter = [*others, last.cut(0, kept)]
+        request = replace(self._request, recordings=shorter, progress=self._report, for_check=True)
+        try:
+            refit = fit_model(request, self._method)
+        except IntendonError:
+            return None
+        refit = replace(refit, unreliable=model.unreliable, allowed=model.allowed)
+        return (
+            None if refit.doubts else (with_steadiness(refit, steadiness_of(model)), (count - kept) / rate_hz)
+        )
+
+    def _report(self, done: float) -> None:
+        self._request.progress(done)
+
+    def _fail(self, fault: CheckFault, message: str) -> None:
+        with self._checks.checking():
+            raise CheckError(fault, message)
+
+
+_NOTHING_RELIABLE = (
+    "no gesture was recognised reliably in the check; let the wearer rest, move the band to the thickest "
+    "part of the forearm, and try again, starting afresh"
+)
