@@ -28,6 +28,7 @@ from adaptation_server.recalibration.run import Recalibration
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
 from emg_runtime.health import Health, Level
+from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
 
 Answer = TypeVar("Answer")
@@ -71,6 +72,7 @@ class AdaptationNode(RigNode):
         self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
         self.create_timer(0.05, self._wake)
+        send_heartbeats(self)
         if settings.auto_recover:
             self._recovery = Recovery()
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)

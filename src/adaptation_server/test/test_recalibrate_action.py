@@ -280,11 +280,14 @@ def test_a_gesture_is_added_by_showing_it_and_a_round_of_the_game_is_learned_fro
     song = compose(("relax", "open", "close"), 3).cues()
     assert [(cue.label, cue.duration_s) for cue in bench.cues[:-1]] == [(n.label, n.duration_s) for n in song]
 
-    bench.recalibrate(gesture="flexion")
+    bench.recalibrate(gesture="flexion", method="prototypes")
     heard = len(bench.cues)
-    bench.await_deciding(bench.recalibrate(gesture="pronation").model_id)
+    bench.await_deciding(bench.recalibrate(gesture="pronation", method="prototypes").model_id)
 
     assert [cue.label for cue in bench.cues[heard:]] == ["", "relax", "pronation", ""]
     assert list(bench.intents[-1].classes) == ["relax", "open", "close", "flexion", "pronation"]
     bench.wearer.use([("relax", 2), ("flexion", 3)])
     wait_until(lambda: any(intent.label == "flexion" for intent in bench.intents[-200:]), "the gesture")
+
+    bench.await_deciding(bench.recalibrate().model_id)
+    assert set(bench.intents[-1].classes) == {"relax", "open", "close", "flexion", "pronation"}

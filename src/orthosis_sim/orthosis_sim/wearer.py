@@ -56,6 +56,7 @@ class Wearer:
     weak_extension: float = 0.0
     drift: float = 0.0
     inconsistency: float = 0.0
+    dead_electrode: int = 0  # From 1 to 8, that pod reads nothing; 0 is none.
 
     def __post_init__(self) -> None:
         for name in ("impairment", "fatigue", *TRAITS):
@@ -63,6 +64,8 @@ class Wearer:
                 raise IntendonError(f"{name} must be from 0 to 1, got {getattr(self, name)}")
         if self.seed < 0 or self.day < 0:
             raise IntendonError(f"seed and day must be 0 or more, got {self.seed} and {self.day}")
+        if not 0 <= self.dead_electrode <= MYO.channels:
+            raise IntendonError(f"dead_electrode must be from 0 to {MYO.channels}, got {self.dead_electrode}")
         if not math.isfinite(self.band_turn_deg):
             raise IntendonError(f"band_turn_deg must be a finite angle, got {self.band_turn_deg}")
 
@@ -119,6 +122,8 @@ class Forearm:
             self._aims = self._coming.popleft()[1]
         drives = self._contract(stretch)
         counts = self._hum() if self.wearer.band_off else self._emg(drives)
+        if self.wearer.dead_electrode:
+            counts[:, self.wearer.dead_electrode - 1] = 0
         return np.asarray(np.rint(counts + _OFFSET_COUNTS).clip(-128, 127), np.float32)
 
     def _contract(self, stretch: float) -> dict[str, float]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from adaptation_server.recalibration.emg_buffer import KEEP_S
 from adaptation_server.worker.process import NO_METHOD
+from emg_recordings.recording import RELAX
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RECORDING_S
 from intent_inference.calibration.calibrate import check_choice
@@ -40,7 +41,9 @@ class Goal:
         source = self.source or (BAGS if self.bags or self.uploads else GUIDED)
         if source not in SOURCES:
             raise IntendonError(f"unknown source {source!r}; choose from {', '.join(SOURCES)}")
-        method = self.method or ("prototypes" if self.gesture else _DEFAULT_METHODS.get(source, "auto"))
+        if self.gesture and self.gesture.strip().casefold() in ("", RELAX):
+            raise IntendonError(f"a gesture needs a name other than {RELAX}, such as pinch")
+        method = self.method or _DEFAULT_METHODS.get(source, "auto")
         goal = replace(self, source=source, method=method, preset=self.preset or "default")
         goal._require_fitting_fields()
         if method != NO_METHOD:

@@ -1,5 +1,6 @@
 """Getting a goal's recordings from their source into the wearer's profile, as bags."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -78,7 +79,9 @@ class RecordingSource:
         end_ns = start_ns + round(self._goal.duration_s * 1e9)
         while done_ns < end_ns and not endings:
             try:
-                stop_ns = await_use(self._buffer, done_ns, 2 * _STEP_NS / 1e9, "", report) - _STEP_NS
+                # A recording goes on through any loss of signal, and keeps it as a gap.
+                now_ns = await_use(self._buffer, done_ns, 2 * _STEP_NS / 1e9, "", report, math.inf)
+                stop_ns = now_ns - _STEP_NS
             except GoalError as error:
                 endings.append(error)
                 stop_ns = self._buffer.now_ns + 1
@@ -97,6 +100,8 @@ class RecordingSource:
         if goal.protocol or not alone:
             classes = current.classes if current else (RELAX, OPEN, CLOSE)
             protocol = protocols.find_protocol(goal.protocol or protocols.DEFAULT, classes, goal.seed)
+            if current and goal.protocol in ("", *protocols.protocol_names()):
+                protocol = protocol.with_taught(name for name in classes if name != goal.gesture)
         if any(part.motor for part in protocol.parts):
             if current is None:
                 raise IntendonError(

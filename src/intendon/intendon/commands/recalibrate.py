@@ -7,6 +7,7 @@ examples:
   intendon recalibrate --gesture pinch               add a gesture by showing it once
   intendon recalibrate session1/ --method metaemg    recordings on this machine
   intendon recalibrate --roll-back                   return to the model before
+  intendon recalibrate --cancel                      end a goal whose client has gone
 """
 
 import argparse
@@ -52,15 +53,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--roll-back", metavar="ID", nargs="?", const="previous", help="go back one model, or to this one"
     )
     instead("--history", action="store_true", help="list the wearer's models and recordings")
+    instead("--cancel", action="store_true", help="cancel every running goal; a recording is kept")
     add("--namespace", metavar="NAME", default="", help="the rig's ROS namespace")
     add("--json", action="store_true", help="print only the result, as JSON")
     add_reading_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.roll_back is not None or args.history:
+    if args.roll_back is not None or args.history or args.cancel:
         if any(getattr(args, option) for option in _GOAL_OPTIONS):
-            raise IntendonError("--roll-back and --history train nothing; leave out the other options")
+            raise IntendonError(
+                "--roll-back, --history and --cancel train nothing; leave out the other options"
+            )
     else:
         _check_goal(args)
     options = {name: value for name, value in vars(args).items() if name != "run_command"}

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from typing import Any
 
 import rclpy
+from action_msgs.srv import CancelGoal
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import File
 from emg_msgs.srv import ReadProfile, SetWearer
@@ -21,7 +22,9 @@ from rclpy.signals import SignalHandlerOptions
 
 from adaptation_server.profiles.exports import as_mcap
 from emg_runtime.errors import IntendonError
+from emg_runtime.liveness import RequestWatch
 from emg_runtime.ros.exit_deadline import exit_if_stuck
+from emg_runtime.ros.heartbeat import watch_heartbeats
 from intendon.commands.reading import open_recordings
 from intendon.output import print_json, print_table
 
@@ -69,6 +72,8 @@ class Client:
             )
         except InvalidNamespaceException as error:
             raise IntendonError(f"{args.namespace!r} is no ROS namespace; use one such as /left") from error
+        self._server = watch_heartbeats(self._node)
+        self._request = RequestWatch(self._server, time.monotonic())
 
     def recalibrate(self) -> int:
         args, display = self._args, CueDisplay()
@@ -95,9 +100,22 @@ class Client:
             if not ending.done():
                 handle.cancel_goal_async()
             result = self._answer(ending, action.server_is_ready).result
+        except IntendonError:
+            handle.cancel_goal_async()  # If it is only frozen, it must not go on with nobody watching.
+            raise
         finally:
             display.finish()
         return self._conclude(result)
+
+    def cancel(self) -> int:
+        """Cancel every goal, whoever sent it. In a CancelGoal request, an empty id means all."""
+        service = self._node.create_client(CancelGoal, "recalibrate/_action/cancel_goal")
+        self._find(service.service_is_ready)
+        answer = self._answer(service.call_async(CancelGoal.Request()), service.service_is_ready)
+        count = len(answer.goals_canceling)
+        words = f"Cancelled {count} goal{'s' * (count > 1)}." if count else "No goal was running."
+        print(json.dumps({"cancelled": count}) if self._args.json else words)
+        return 0
 
     def roll_back(self) -> int:
         request = SetWearer.Request(name=self._args.wearer, model_id=self._args.roll_back or "previous")
@@ -166,7 +184,7 @@ class Client:
             rclpy.spin_once(self._node, timeout_sec=0.05)
             # Its last answer may still be on the way when the server is seen to leave.
             missed = 0 if ready() else missed + 1
-            if missed > 40:
+            if missed > 40 or self._request.is_lost(time.monotonic()):
                 raise IntendonError("the adaptation node has gone; restart it, and see --history")
 
 
@@ -187,7 +205,9 @@ def main() -> int:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
         client = Client(args)
-        if args.history:
+        if args.cancel:
+            code = client.cancel()
+        elif args.history:
             code = client.history()
         else:
             code = client.recalibrate() if args.roll_back is None else client.roll_back()

@@ -8,6 +8,8 @@ from wearer_tasks.game.movements import REST
 TICK_S = 0.05
 # As in the controller: an intent older than this moves nothing.
 STALE_S = 0.2
+#: A longer gap in the EMG is lost signal: cues pause, and are repeated.
+MAX_GAP_S = 0.3
 
 
 class Ticks:

@@ -1,8 +1,9 @@
 """Cue protocols: what a wearer is asked to do, and for how long. The shipped ones are the files here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,11 @@ class Protocol:
             Step(name, 4.0, instruction=f"Show and hold: {name}"),
         )
         return replace(self, parts=(*self.parts, Part(steps)))
+
+    def with_taught(self, classes: Iterable[str]) -> "Protocol":
+        """With a cue for each of these gestures that was taught, so that a calibration keeps it."""
+        cued = {RELAX, OPEN, CLOSE, *(step.label for part in self.parts for step in part.steps)}
+        return reduce(Protocol.with_gesture, (name for name in classes if name not in cued), self)
 
 
 def protocol_names() -> list[str]:

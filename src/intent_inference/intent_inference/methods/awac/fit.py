@@ -57,8 +57,8 @@ def add_round(request: Request, earlier: Model) -> tuple[Model, Buffer]:
     classes = earlier.classes
     if unknown := sorted(set(np.unique(frames.labels).tolist()) - {*classes, UNLABELLED}):
         raise IntendonError(
-            f"the round asks for '{unknown[0]}', which the policy does not know; play its classes "
-            f"({', '.join(classes)}), or pre-train again without --from"
+            f"the round asks for '{unknown[0]}', which the model does not know; play its classes "
+            f"({', '.join(classes)}), or calibrate again without --from"
         )
     rows = tick_rows(frames, earlier.signal, PRESETS[earlier.settings["preset"]].reaction_s)
     ticks = frames[rows]
@@ -83,9 +83,9 @@ def add_round(request: Request, earlier: Model) -> tuple[Model, Buffer]:
 
     settings = {**earlier.settings, "rounds": earlier.settings["rounds"] + 1}
     earned = normalised_return(ticks.labels.tolist(), made.tolist())
-    notes = [f"round {settings['rounds']} earned {earned:.0%} of the best return"]
+    notes = [f"round {settings['rounds']} scored {earned:.0%} of the most points possible"]
     if request.preset not in ("default", settings["preset"]):
-        notes.append(f"the earlier model's preset, {settings['preset']}, was kept with its policy")
+        notes.append(f"the earlier model's preset, {settings['preset']}, was kept")
     tensors = {**earlier.tensors, **buffer.tensors()}
     return dataclasses.replace(
         earlier, settings=settings, tensors=tensors, notes=tuple(notes), doubts=()
@@ -137,5 +137,5 @@ def _pretrained(request: Request) -> Model:
         decoder="policy",
         settings={**settings, "smoothing_s": preset.smoothing_s},
         tensors={**tensors, **network_tensors(weights, "policy")},
-        notes=("the policy was pre-trained on the cues; each round of the game from now on teaches it more",),
+        notes=("the model learned from the cues; each round of the game from now on teaches it more",),
     )
