@@ -167,7 +167,8 @@ def test_the_papers_kmeans_helps_after_a_small_turn():
 
 def test_kmeans_reads_only_the_first_40_seconds():
     stale, long = calibrate([use(0)], "kmeans"), use(1, 5)
-    assert adapt(stale, long, "kmeans").id == adapt(stale, long.cut(0, 8000), "kmeans").id
+    whole, start = (adapt(stale, each, "kmeans") for each in (long, long.cut(0, 8000)))
+    assert all(np.array_equal(tensor, start.tensors[name]) for name, tensor in whole.tensors.items())
 
 
 @pytest.mark.parametrize(
