@@ -27,7 +27,8 @@
     lower: [0.0]  # Radians; 0 is open.
     upper: [0.8]
     max_speed: [0.5]
-    max_effort: 50.0
+    gripper_speed_m_s: 0.055  # The driver takes its speed in m/s. This is about 0.5 rad/s.
+    max_effort: 50.0  # Only if the controller has a max_effort_interface; intendon doctor checks.
     gestures:
       open: [0.0]
       close: [0.7929]

@@ -6,7 +6,9 @@ setup(
     name=NAME,
     version="0.1.0",
     packages=find_packages(exclude=["test"]),
-    package_data={NAME: ["install/*.cmake", "*.xml", "py.typed"]},
+    package_data={
+        NAME: ["install/*.cmake", "install/control_msgs/*.*", "install/control_msgs/*/*", "*.xml", "py.typed"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

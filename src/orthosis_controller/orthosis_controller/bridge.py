@@ -2,78 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
 
-from emg_runtime.errors import IntendonError
+from orthosis_controller.bridge_settings import BridgeSettings, Pose
 from orthosis_controller.controller import UNARMED, State
-from orthosis_controller.freshness import STALE_S, Decision, Freshness
-from orthosis_controller.limits import require_positive
+from orthosis_controller.freshness import Decision, Freshness
+from orthosis_controller.joint_following import JointFollowing
+from orthosis_controller.robot_goals import FrankaGoals, GoalFailed, Outcome, PreemptingGoals
 
-Pose = tuple[float, ...]
-
-ACTION_INTERFACES = ("gripper", "parallel_gripper")
-INTERFACES = ("trajectory", "forward", *ACTION_INTERFACES)
 # Setpoints wait for a joint that is this far behind, so a blocked robot does not leap when it is freed.
 MAX_LEAD_S = 0.25
-# Encoders read a little past a joint's end.
-RANGE_SLOP = 0.02
 # Joint states may be this many times as old as an intent: grippers report slowly.
 JOINT_STATE_PATIENCE = 2.5
-
-
-@dataclass(frozen=True)
-class BridgeSettings:
-    interface: str
-    topic: str
-    joints: tuple[str, ...]
-    lower: tuple[float, ...]
-    upper: tuple[float, ...]
-    max_speed: tuple[float, ...]
-    gestures: dict[str, Any] = field(default_factory=dict)
-    joint_states: str = "joint_states"
-    max_effort: float = 0.0
-    rate_hz: float = 50.0
-    stream: bool = True
-    proportional: bool = False
-    stale_s: float = STALE_S
-
-    def __post_init__(self) -> None:
-        if self.interface not in INTERFACES:
-            raise IntendonError(f"interface must be one of {', '.join(INTERFACES)}, got {self.interface!r}")
-        if (
-            not len(set(self.joints))
-            == len(self.joints)
-            == len(self.lower)
-            == len(self.upper)
-            == len(self.max_speed)
-        ):
-            raise IntendonError(
-                "lower, upper and max_speed need one value for each joint, and no joint twice"
-            )
-        for joint, lower, upper, speed in zip(
-            self.joints, self.lower, self.upper, self.max_speed, strict=True
-        ):
-            if not (lower < upper and speed > 0):
-                raise IntendonError(f"joint {joint} needs lower below upper, and a max_speed above 0")
-        require_positive(stale_s=self.stale_s)
-        if not 5 <= self.rate_hz <= 200:
-            raise IntendonError(f"rate_hz must be from 5 to 200, got {self.rate_hz}")
-        if self.interface in ACTION_INTERFACES and (len(self.joints) != 1 or self.max_effort <= 0):
-            raise IntendonError("a gripper action needs exactly one joint, and a max_effort above 0")
-        if not self.stream and (self.proportional or self.interface not in ACTION_INTERFACES):
-            raise IntendonError("stream: false is only for gripper actions, and not with proportional: true")
-        if not self.gestures:
-            raise IntendonError("gestures is empty; give a pose for each gesture that should move the robot")
-        for gesture, pose in self.gestures.items():
-            if not self._is_reachable(pose):
-                raise IntendonError(f"gestures.{gesture} must list a position within limits for each joint")
-
-    def _is_reachable(self, pose: Any) -> bool:
-        try:
-            return all(low <= at <= high for low, at, high in zip(self.lower, pose, self.upper, strict=True))
-        except (TypeError, ValueError):
-            return False
+# Closing fingers that have come no nearer for this long have met an object.
+CONTACT_S = 0.15
 
 
 class Bridge:
@@ -82,8 +23,14 @@ class Bridge:
     def __init__(self, settings: BridgeSettings) -> None:
         self._settings = settings
         self._freshness = Freshness(settings.stale_s, settings.proportional)
+        self._following = JointFollowing(settings)
+        self._goals = (
+            FrankaGoals() if settings.is_franka else PreemptingGoals(has_results=settings.uses_action)
+        )
         self._measured: dict[str, tuple[float, int]] = {}
         self._setpoint: Pose = ()
+        self._grasp: Pose | None = None  # The last target, if it was a grasp. A halt keeps it.
+        self._cancel_due = False
         self._now_ns = 0
         self._effort = 0.0
         self.state, self.reason = State.DISARMED, "not armed yet"
@@ -98,14 +45,24 @@ class Bridge:
         for joint in self._settings.joints:
             if math.isfinite(positions.get(joint, math.nan)):
                 self._measured[joint] = positions[joint], now_ns
+        if len(self._measured) == len(self._settings.joints):
+            self._following.measure(self._pose())
 
     def arm(self, now_ns: int) -> str:
         """Arm, or return why not."""
-        if not (trouble := self._trouble(now_ns)) and not self.armed:
-            self._freshness.restart(now_ns)
+        if (trouble := self._trouble(now_ns)) or self.armed:
+            return trouble
+        gripping = self._has_closed()
+        # After a stop, a running goal will still end. After a fault, its driver may be gone.
+        if self.state is State.FAULT or not self._goals.running:
+            self._goals.restart(gripping=gripping)
+        # The setpoint's lead is what presses the fingers on an object.
+        if not gripping:
             self._setpoint = ()
-            self._halt(State.STALE, self._freshness.reason)
-        return trouble
+        self._following.restart()
+        self._freshness.restart(now_ns)
+        self._halt(State.STALE, self._freshness.reason)
+        return ""
 
     def stop(self, reason: str = "stop was called") -> None:
         if self.state is not State.FAULT:
@@ -115,38 +72,84 @@ class Bridge:
         if self.armed:
             self._halt(State.FAULT, reason)
 
+    def finish_goal(self, outcome: Outcome, now_ns: int) -> None:
+        """Take the outcome of the newest goal."""
+        try:
+            self._goals.finish(outcome, now_ns)
+        except GoalFailed as failure:
+            self.fail(f"{failure}, then call arm")
+
     def decide(self, decision: Decision, now_ns: int) -> None:
         self._check(now_ns)
         if not (self.armed and self._freshness.admit(decision, now_ns)):
             self._check(now_ns)
             return
-        self.state, self.reason = State.ACTIVE, "following intents"
+        self.state = State.ACTIVE
+        self.reason = "holding an object" if self._is_holding() else "following intents"
         pose = self._settings.gestures.get(decision.label)
         self._effort = self._freshness.effort(decision)
         if pose is not None and self._effort:
             self.target = tuple(map(float, pose))
+            self._grasp = self.target if self._settings.is_grasp(decision.label) else None
         elif decision.label != "relax" or self._settings.proportional:
             self._halt(self.state, self.reason)
 
     def step(self, now_ns: int) -> Pose | None:
         """Called at `rate_hz`: the positions to send now, if any."""
         self._check(now_ns)
+        if self.target is not None:
+            self._setpoint = self._next_setpoint(self.target) if self._settings.stream else self.target
+            self._check_following()
         if self.target is None:
             return None
-        setpoint = self._next_setpoint(self.target) if self._settings.stream else self.target
-        if setpoint == self._setpoint:
+        measured_ns = min(time_ns for _, time_ns in self._measured.values())
+        try:
+            return self._goals.next_goal(self._setpoint, self._pose(), measured_ns)
+        except GoalFailed as failure:
+            self.fail(f"{failure}, then call arm")
             return None
-        self._setpoint = setpoint
-        return setpoint
+
+    def take_cancel(self) -> bool:
+        """True, once, when a halt needs the running goal to be cancelled."""
+        due, self._cancel_due = self._cancel_due, False
+        return due
+
+    def _pose(self) -> Pose:
+        return tuple(self._measured[joint][0] for joint in self._settings.joints)
+
+    def _has_closed(self) -> bool:
+        return self._grasp is not None and self._following.last_moved_toward(self._grasp)
+
+    def _is_touching(self) -> bool:
+        return self._has_closed() and self._following.stuck_s >= CONTACT_S
+
+    def _is_holding(self) -> bool:
+        # An inactive gripper controller accepts goals, but never ends them.
+        return self._is_touching() and not self._goals.running
+
+    def _check_following(self) -> None:
+        settings, following = self._settings, self._following
+        expected = self._setpoint
+        if (running := self._goals.running) and settings.is_franka and not following.has_reached(running):
+            expected = running
+        following.expect(expected, 1 / settings.rate_hz)
+        if self._is_holding():
+            following.stuck_s = CONTACT_S  # The next move gets its full time.
+        elif following.stuck_s > settings.follow_s:
+            joint = settings.joints[following.furthest_joint(expected)]
+            advice = "" if settings.uses_action else " (if it grips, name the gesture in grasps)"
+            self.fail(
+                f"{joint} does not follow its commands; free it{advice}, or run intendon doctor "
+                "on this rig to check its controller, then call arm"
+            )
 
     def _next_setpoint(self, target: Pose) -> Pose:
-        settings = self._settings
-        measured = tuple(self._measured[joint][0] for joint in settings.joints)
-        start = self._setpoint
+        measured, start = self._pose(), self._setpoint
         if not start or self._seconds_between(measured, start) > 2 * MAX_LEAD_S:
             start = self._within_limits(measured)  # Something else has moved the robot.
         # Every joint arrives at once, so the path is a straight line in joint space.
-        share = min(self._effort / settings.rate_hz / max(self._seconds_between(start, target), 1e-9), 1.0)
+        step_s = self._effort / self._settings.rate_hz
+        share = min(step_s / max(self._seconds_between(start, target), 1e-9), 1.0)
         ahead = tuple(at + share * (goal - at) for at, goal in zip(start, target, strict=True))
         lead_s = self._seconds_between(measured, ahead)
         if lead_s > max(MAX_LEAD_S, self._seconds_between(measured, start)):
@@ -173,15 +176,18 @@ class Bridge:
 
     def _trouble(self, now_ns: int) -> str:
         settings = self._settings
-        for joint, low, high in zip(settings.joints, settings.lower, settings.upper, strict=True):
+        for joint in settings.joints:
             at, time_ns = self._measured.get(joint, (math.nan, 0))
             if math.isnan(at) or abs(now_ns - time_ns) > JOINT_STATE_PATIENCE * settings.stale_s * 1e9:
                 return f"{settings.joint_states} does not report {joint}; start its driver, then call arm"
-            if not low - RANGE_SLOP * (high - low) <= at <= high + RANGE_SLOP * (high - low):
+            if not settings.is_in_range(joint, at):
                 return f"{joint} is at {at:.3f}, outside its limits; move it back, then call arm"
         return ""
 
     def _halt(self, state: State, reason: str) -> None:
+        # To cancel loosens a grip. A streamed goal is only a step away, and a Franka may ignore a cancel.
+        can_cancel = not (self._settings.stream or self._settings.is_franka or self._is_touching())
+        if can_cancel and self._goals.running:
+            self._cancel_due = True
+            self._goals.restart(gripping=False)
         self.state, self.reason, self.target = state, reason, None
-        if not self._settings.stream:
-            self._setpoint = ()  # Its goal is cancelled, so the same pose is news again.

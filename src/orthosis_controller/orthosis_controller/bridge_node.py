@@ -12,10 +12,12 @@ from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
-from orthosis_controller.bridge import Bridge, BridgeSettings
+from orthosis_controller.bridge import Bridge
+from orthosis_controller.bridge_settings import BridgeSettings
 from orthosis_controller.controller import State
+from orthosis_controller.robot_goals import FRANKA_MIN_FORCE_N, Outcome
+from orthosis_controller.ros.command_interfaces import create_interface
 from orthosis_controller.ros.intents import decision_of
-from orthosis_controller.ros.outlets import create_outlet
 
 
 class BridgeNode(RigNode):
@@ -27,7 +29,11 @@ class BridgeNode(RigNode):
             )
         self._settings = settings = self.settings(BridgeSettings)
         self._bridge = Bridge(settings)
-        self._outlet = create_outlet(self, settings, self._bridge.fail)
+        self._interface = create_interface(self, settings, self._on_outcome)
+        if settings.is_franka and settings.max_effort < FRANKA_MIN_FORCE_N:
+            self.get_logger().warning(
+                f"a Franka Hand grips with at least {FRANKA_MIN_FORCE_N:g} N, not max_effort"
+            )
         self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_service(Trigger, "arm", self._on_arm)
@@ -46,7 +52,7 @@ class BridgeNode(RigNode):
 
     def release(self) -> None:
         self._bridge.stop("the bridge is shutting down")
-        self._halt_if_due()
+        self._cancel_if_due()
 
     def _tick(self) -> None:
         # Timer events that queued up during a stall would add up to a leap.
@@ -58,20 +64,22 @@ class BridgeNode(RigNode):
         if absence := self._absence():
             bridge.fail(absence)
         if pose := bridge.step(now_ns):
-            self._outlet.send(pose)
-        self._halt_if_due()
+            self._interface.send(pose)
+        self._cancel_if_due()
         # There is no tendon, but the console and the recorder learn here whether the rig is armed.
         no_tendon = dict.fromkeys(("position_m", "velocity_m_s", "force_n"), math.nan)
         status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
         self._states.publish(MotorState(header=header_at(now_ns), **status, **no_tendon))
 
-    def _halt_if_due(self) -> None:
-        # Cancelling a streamed goal would gain one step, and loosen a grip.
-        if self._bridge.target is None and not self._settings.stream:
-            self._outlet.halt()
+    def _cancel_if_due(self) -> None:
+        if self._bridge.take_cancel():
+            self._interface.cancel()
+
+    def _on_outcome(self, outcome: Outcome) -> None:
+        self._bridge.finish_goal(outcome, self.now_ns())
 
     def _absence(self) -> str:
-        if self._outlet.connected():
+        if self._interface.connected():
             return ""
         return f"nothing listens on {self._settings.topic}; start the robot's controller, then call arm"
 
@@ -83,7 +91,7 @@ class BridgeNode(RigNode):
 
     def _on_intent(self, intent: Intent) -> None:
         self._bridge.decide(decision_of(intent, self._wearer), self.now_ns())
-        self._halt_if_due()
+        self._cancel_if_due()
 
     def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         refusal = "the bridge is shutting down" if self.ending else self._absence()
@@ -93,7 +101,7 @@ class BridgeNode(RigNode):
 
     def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._bridge.stop()
-        self._halt_if_due()
+        self._cancel_if_due()
         response.success, response.message = True, "stopped"
         return response
 

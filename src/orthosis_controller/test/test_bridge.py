@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emg_runtime.errors import IntendonError
-from orthosis_controller.bridge import Bridge, BridgeSettings
+from orthosis_controller.bridge import Bridge
+from orthosis_controller.bridge_settings import BridgeSettings
 from orthosis_controller.freshness import Decision
 
 ARM = {
@@ -161,6 +162,11 @@ def test_no_intents_take_a_joint_past_its_limits_or_its_speed(spans):
         ({"interface": "gripper"}, "exactly one joint"),
         ({"stream": False}, "only for gripper actions"),
         ({"gestures": {}}, "gestures is empty"),
+        ({"grasps": ("pinch",)}, "grasps names pinch"),
+        ({"driver": "frank"}, "driver must be"),
+        ({"driver": "franka"}, "driver: franka needs"),
+        ({"gripper_speed_m_s": 0.1}, "only for parallel_gripper"),
+        ({"follow_s": 0.0}, "follow_s"),
         *[
             ({"gestures": {"x": pose}}, "gestures.x")
             for pose in ([2.0, 0.0], [0.0], "up", 1.0, [math.nan, 0.0])

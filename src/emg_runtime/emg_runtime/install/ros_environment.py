@@ -93,7 +93,7 @@ def _built_messages(env: dict[str, str]) -> Path:
         with FileLock(stamp.with_suffix(".lock")):
             if not current():
                 stamp.write_text("")
-                _build(source, prefix, env)
+                build_interfaces(source, prefix, env)
                 stamp.write_text(fingerprint)
     return prefix
 
@@ -107,9 +107,11 @@ def _fingerprint(source: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def _build(source: Path, prefix: Path, env: dict[str, str]) -> None:
+def build_interfaces(source: Path, prefix: Path, env: dict[str, str]) -> None:
     require_toolchain()
-    print("Building the ROS messages. This happens once and takes about a minute.", file=sys.stderr)
+    print(
+        f"Building the ROS messages of {source.name}. This happens once, in about a minute.", file=sys.stderr
+    )
     with tempfile.TemporaryDirectory(prefix="emg_msgs-") as scratch:
         # rosidl cannot cope with a colon or a space in the source path, so it gets a copy.
         copy = shutil.copytree(source, Path(scratch, "emg_msgs"))
@@ -121,7 +123,7 @@ def _build(source: Path, prefix: Path, env: dict[str, str]) -> None:
         for command in (configure, compile_all, ["cmake", "--install", build]):
             done = subprocess.run(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
             if done.returncode:
-                log = prefix / "share" / "emg_msgs" / "build.log"
+                log = prefix / "share" / source.name / "build.log"
                 log.write_bytes(done.stdout)
                 raise IntendonError(f"building the ROS messages failed; the cause is at the end of {log}")
 

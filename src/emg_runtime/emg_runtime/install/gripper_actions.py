@@ -1,0 +1,47 @@
+"""The two gripper actions of control_msgs. There is no wheel of it, so they are built on first use."""
+
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from typing import Any
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.install.ros_environment import build_interfaces, on_wheels, ros_environment
+
+SOURCE = Path(__file__).with_name("control_msgs")
+
+
+def gripper_action(name: str) -> Any:
+    """The type GripperCommand or ParallelGripperCommand. A sourced ROS 2 must bring its own."""
+    if on_wheels():
+        _build_if_missing()
+    try:
+        return getattr(importlib.import_module("control_msgs.action"), name)
+    except (ImportError, AttributeError) as error:
+        raise IntendonError(
+            f"the {name} action needs control_msgs: install ros-$ROS_DISTRO-control-msgs "
+            "(Jazzy or newer for parallel_gripper) and source that ROS 2"
+        ) from error
+
+
+def _build_if_missing() -> None:
+    from filelock import FileLock
+
+    prefix = Path(sys.prefix)
+    built = prefix / "share" / "control_msgs" / "built"
+    lock = built.with_suffix(".lock")
+    # The lock file without the mark means that our build is under way, or was interrupted.
+    if built.exists() or (importlib.util.find_spec("control_msgs") and not lock.exists()):
+        return
+    try:
+        built.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(lock):
+            if not built.exists():
+                build_interfaces(SOURCE, prefix, ros_environment())
+                built.touch()
+    except PermissionError as error:
+        raise IntendonError(
+            f"the gripper actions are built into {prefix} on first use; run this once as its owner"
+        ) from error
+    importlib.invalidate_caches()
