@@ -72,10 +72,11 @@ class ActionInterface:
             newest.add_done_callback(self._cancel)
 
     def _on_answer(self, answer: Future) -> None:
-        if not answer.result().accepted:
+        handle = answer.result()
+        if not handle.accepted:
             self._report(Outcome.REFUSED)
         elif answer is self._newest:
-            answer.result().get_result_async().add_done_callback(partial(self._on_result, answer))
+            handle.get_result_async().add_done_callback(partial(self._on_result, answer))
 
     def _on_result(self, answer: Future, done: Future) -> None:
         if answer is self._newest:
