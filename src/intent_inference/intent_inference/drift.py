@@ -6,7 +6,7 @@ import numpy as np
 
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.features import CovarianceFeatures
 from intent_inference.methods.auto.placement import level_features, placements
 from intent_inference.model import Model
 
@@ -64,7 +64,9 @@ class _Judge:
     def _listen(self, emg: Floats) -> None:
         length = self._signal.frame_length
         frames = emg[len(emg) % length :].reshape(-1, length, self._signal.channels)
-        patterns = Patterns(self._signal, self._floor)(frames)[round(0.1 / self._signal.frame_period_s) :]
+        patterns = CovarianceFeatures(self._signal, self._floor)(frames)[
+            round(0.1 / self._signal.frame_period_s) :
+        ]
         levels = patterns @ self._to_level
         held = bool(levels.mean() > self._effort_level and levels.std() < 0.45)
         # Fidgeting is brief and uneven, so only an effort in its second steady second counts.

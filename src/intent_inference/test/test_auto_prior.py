@@ -9,8 +9,8 @@ import pytest
 from emg_recordings.recording import MYO, Signal
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.methods.auto import prior
-from intent_inference.methods.auto.decoder import GATE_PERIOD_S, Clues, Gate
-from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.features import CovarianceFeatures
+from intent_inference.methods.auto.first_decoder import GATE_PERIOD_S, Clues, Gate
 from intent_inference.methods.auto.placement import Placement
 from intent_inference.methods.auto.training.episodes import clues_of
 from intent_inference.methods.auto.training.gate import remember
@@ -23,7 +23,7 @@ def test_patterns_are_the_powers_and_correlations_of_a_known_signal():
     emg = 50 + 3 * (noise[:, :8] + noise[:, 1:])  # Neighbours share half their power, but for the last.
 
     power, pitch, next_door, further, _ = (
-        Patterns(Signal(1000, 8), 1e-9)(emg.reshape(-1, 20, 8)).mean(0).reshape(5, 8)
+        CovarianceFeatures(Signal(1000, 8), 1e-9)(emg.reshape(-1, 20, 8)).mean(0).reshape(5, 8)
     )
 
     assert power == pytest.approx(np.full(8, np.log(18)), abs=0.06)
@@ -38,7 +38,7 @@ def test_a_placement_does_to_patterns_what_moving_the_channels_does(pods, flippe
     emg = random.normal(size=(20, 4, 8)) @ random.normal(size=(8, 8))
     moved = emg[:, :, (pods - np.arange(8)) % 8] if flipped else np.roll(emg, pods, axis=2)
 
-    before, after = (Patterns(MYO, 0.1)(each) for each in (emg, moved))
+    before, after = (CovarianceFeatures(MYO, 0.1)(each) for each in (emg, moved))
 
     assert Placement(pods, flipped).apply(before, MYO) == pytest.approx(after)
     assert before @ Placement(pods, flipped).matrix(MYO).T == pytest.approx(after)
@@ -47,7 +47,7 @@ def test_a_placement_does_to_patterns_what_moving_the_channels_does(pods, flippe
 def test_training_sees_the_gate_as_the_decoder_runs_it():
     recording = simulate(motions(1), Wearer())
     tensors = calibrate([recording]).tensors
-    patterns = Patterns(MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
+    patterns = CovarianceFeatures(MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
     clues, gate = Clues(tensors), Gate(tensors, GATE_PERIOD_S, 0.5)
 
     live = np.array([gate(clues(pattern)[0]) for pattern in patterns])
@@ -77,5 +77,5 @@ def test_the_command_makes_a_prior_and_overwrites_nothing(data, tmp_path):
 
     made = prior.read_prior(tmp_path / "prior", None)
     assert np.linalg.eigvalsh(made.own_shift).min() > 0
-    assert not np.array_equal(prior.read_prior(tmp_path / "prior", "41924").spreads, made.spreads)
+    assert not np.array_equal(prior.read_prior(tmp_path / "prior", "41924").covariances, made.covariances)
     assert "already exists" in subprocess.run(command, capture_output=True, text=True).stderr

@@ -1,8 +1,7 @@
 """One trial: calibrate as an arm says, run the tests through the real pipeline, and score them."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -26,10 +25,9 @@ from intendon_benchmarks.accuracy.protocols import (
 )
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.scores import Timeline, score, timeline
-from intent_inference.methods.auto import fit as auto
-from intent_inference.methods.auto.prior import Population, plain_gate, shipped_prior
+from intent_inference.methods.auto.fit import Recipe
+from intent_inference.methods.auto.prior import shipped_prior
 from intent_inference.model import Model
-from intent_inference.training.request import Request
 
 PEER = "LibEMG"
 PROTOCOLS = {
@@ -38,14 +36,11 @@ PROTOCOLS = {
 }
 
 #: Contenders that are `auto` with one ingredient taken out.
-ABLATIONS: dict[str, Callable[[Population], auto.Recipe]] = {
-    "no learned gate": lambda prior: auto.Recipe(
-        dataclasses.replace(prior, **dict(zip(("hidden", "output", "bias"), plain_gate(), strict=True)))
-    ),
-    "no prior at all": lambda _prior: auto.Recipe(use_prior=False),
-    "no placement search": lambda prior: auto.Recipe(prior, search_placement=False),
-    "no correlations": lambda prior: auto.Recipe(prior, pattern_groups=2),
-    "log powers alone": lambda prior: auto.Recipe(prior, pattern_groups=1),
+ABLATIONS = {
+    "no prior at all": Recipe(use_prior=False),
+    "no placement search": Recipe(search_placement=False),
+    "no correlations": Recipe(pattern_groups=2),
+    "log powers alone": Recipe(pattern_groups=1),
 }
 
 
@@ -77,9 +72,8 @@ def fit(
     """Calibrate, with a prior that has not seen the trial's person."""
     person, (path, *_) = trial
     if contender == "auto" or contender in ABLATIONS:
-        recipe = ABLATIONS.get(contender, auto.Recipe)(shipped_prior(without=person))
-        given = recordings if labelled else [recording.without_labels() for recording in recordings]
-        return auto.calibrate(Request(given, earlier, labelled), recipe)
+        prior, recipe = shipped_prior(without=person), ABLATIONS.get(contender)
+        return calibrate(recordings, earlier=earlier, labelled=labelled, prior=prior, options=recipe)
     if contender == "metaemg" and earlier is None and path.parent.match("_readings_*_hand"):
         from intendon_benchmarks.metaemg import prior_without
 

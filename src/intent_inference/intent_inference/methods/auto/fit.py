@@ -10,6 +10,7 @@ from intent_inference.training.request import Request
 __all__ = ["Recipe", "calibrate"]
 
 
-def calibrate(request: Request, recipe: Recipe | None = None) -> Model:
-    model = (with_labels if request.labelled else without_labels)(request, recipe or Recipe())
+def calibrate(request: Request) -> Model:
+    """`request.prior` is a Population, and `request.options` a Recipe."""
+    model = with_labels(request) if request.labelled else without_labels(request)
     return with_steadiness(model, steadiness_of(request.earlier)) if request.earlier else model

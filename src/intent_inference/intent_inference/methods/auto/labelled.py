@@ -4,9 +4,9 @@ import numpy as np
 
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import ForwardFilter
-from intent_inference.methods.auto.session import Recipe, Session
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.first_decoder import ForwardFilter
+from intent_inference.methods.auto.session import Session
+from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import classes_of
 from intent_inference.training.request import Request
@@ -16,11 +16,11 @@ LOWEST_THRESHOLD, HIGHEST_THRESHOLD = 0.65, 0.8
 _MOST_RESTING_FRAMES = 3000
 
 
-def with_labels(request: Request, recipe: Recipe) -> Model:
-    session = Session(request, recipe)
+def with_labels(request: Request) -> Model:
+    session = Session(request)
     history, settled = session.history, session.examples.settled()
     classes = classes_of(session.examples, session.signal, history.classes if history else ())
-    wearer = Wearer.of(settled.features, settled.labels, classes, session.period_s)
+    wearer = WearerStats.of(settled.features, settled.labels, classes, session.period_s)
     if history:
         history = history.with_classes(classes)
         wearer = session.joined(history, wearer, session.matcher(history).match(wearer, history.seconds > 0))

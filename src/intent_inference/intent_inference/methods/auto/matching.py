@@ -13,12 +13,12 @@ from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats, softmax
 from intent_inference.methods.auto.placement import Placement, level_features
 from intent_inference.methods.auto.prior import Population
-from intent_inference.methods.auto.survey import MOMENT_S
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.signal_stats import AVERAGING_S
+from intent_inference.methods.auto.wearer_stats import WearerStats
 
-# Neighbouring moments are alike, so a second counts as this many independent looks, up to a limit.
-_LOOKS_PER_S = 2.0
-_MOST_LOOKS = 60
+# Neighbouring windows are alike, so a second counts as this many effective samples, up to a limit.
+_EFFECTIVE_SAMPLES_PER_S = 2.0
+_MOST_EFFECTIVE_SAMPLES = 60
 _MOST_AXES = 40
 _ROUNDS = 10
 _TEMPER = 0.3
@@ -35,10 +35,10 @@ class Match:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The best account of unlabelled moments, and its nearest rival that names their gestures otherwise."""
+class Labelling:
+    """The best account of unlabelled windows, and its nearest rival that names their gestures otherwise."""
 
-    classes: NDArray[np.intp]  # For each moment.
+    classes: NDArray[np.intp]  # For each window.
     margin: float  # Twice the log odds over the rival.
     disputed: list[int]  # The classes on which the two differ.
     margin_over_unmoved: float
@@ -47,7 +47,7 @@ class Reading:
 class Matcher:
     def __init__(
         self,
-        history: Wearer,
+        history: WearerStats,
         population: Population,
         signal: Signal,
         live: NDArray[np.bool_],
@@ -58,7 +58,7 @@ class Matcher:
         levels = level_features(signal)
         noise, own, shared = (
             matrix[np.ix_(live, live)]
-            for matrix in (population.moment_noise(), population.own_shift, population.shared_shift)
+            for matrix in (population.window_noise(), population.own_shift, population.shared_shift)
         )
         # A basis in which the noise is white and a class's own shifts are independent.
         whiten = np.linalg.inv(np.linalg.cholesky(noise))
@@ -69,24 +69,24 @@ class Matcher:
         self._expected = turned[:, :, live] @ self._basis  # placements × classes × axes
         self._to_level = np.linalg.solve(self._basis, levels[live] / levels[live].sum())
 
-    def match(self, today: Wearer, known: NDArray[np.bool_]) -> Match:
+    def match(self, today: WearerStats, known: NDArray[np.bool_]) -> Match:
         """The likeliest placement, from today's means of the `known` classes."""
-        looks = (today.seconds * known * _LOOKS_PER_S)[None]
+        samples = (today.seconds * known * _EFFECTIVE_SAMPLES_PER_S)[None]
         found = today.means[:, self._live] @ self._basis
-        _, shared, cost = self._explain(found, looks)
-        best = int(np.argmin(cost / self._scale(cost.min(), looks[0]) + self._costs))
+        _, shared, cost = self._explain(found, samples)
+        best = int(np.argmin(cost / self._scale(cost.min(), samples[0]) + self._costs))
         shift = np.zeros(len(self._live))
         shift[self._live] = np.linalg.solve(self._basis.T, shared[best, 0])
-        misfit = cost[best] / max(1, np.count_nonzero(looks) * len(self._own))
+        misfit = cost[best] / max(1, np.count_nonzero(samples) * len(self._own))
         before, now = (means[:, None] - means for means in (self._expected[best], found))
         weighted = before / (1 + self._own)
         contrasts = (weighted * now).sum(axis=2) / ((weighted * before).sum(axis=2) + 1e-9)
         return Match(self._placements[best], shift, misfit, contrasts)
 
-    def read(self, moments: Floats) -> Reading:
-        """Under each placement, name the moments and move the means in turn; then compare the accounts."""
-        seen = moments[:, self._live] @ self._basis
-        weight = min(_LOOKS_PER_S * MOMENT_S, _MOST_LOOKS / len(seen))
+    def read(self, windows: Floats) -> Labelling:
+        """Under each placement, name the windows and move the means in turn; then compare the accounts."""
+        seen = windows[:, self._live] @ self._basis
+        weight = min(_EFFECTIVE_SAMPLES_PER_S * AVERAGING_S, _MOST_EFFECTIVE_SAMPLES / len(seen))
         means, precision = self._expected, 1 / (1 + self._own + self._shared)
         for _ in range(_ROUNDS):
             nearness = 2 * (seen * precision) @ means.transpose(0, 2, 1) - (means**2 @ precision)[:, None]
@@ -109,24 +109,24 @@ class Matcher:
         differs = (classes != classes[best]) & gesturing & gesturing[best]
         rivals = differs.sum(axis=1) > max(1, 0.5 * gesturing[best].sum() / (means.shape[1] - self._rests))
         if not rivals.any():
-            return Reading(classes[best], np.inf, [], cost[0])
+            return Labelling(classes[best], np.inf, [], cost[0])
         rival = int(np.where(rivals, cost, np.inf).argmin())
         disputed = np.union1d(classes[best, differs[rival]], classes[rival, differs[rival]])
-        return Reading(classes[best], cost[rival], disputed.tolist(), cost[0])
+        return Labelling(classes[best], cost[rival], disputed.tolist(), cost[0])
 
-    def _explain(self, found: Floats, looks: Floats) -> tuple[Floats, Floats, Floats]:
+    def _explain(self, found: Floats, samples: Floats) -> tuple[Floats, Floats, Floats]:
         """For each placement: the likeliest true means, their shared shift, and the cost of those shifts."""
         residuals = found - self._expected
-        precision = 1 / (self._own + 1 / (looks[:, :, None] + 1e-9))
+        precision = 1 / (self._own + 1 / (samples[:, :, None] + 1e-9))
         total = 1 / self._shared + precision.sum(axis=1, keepdims=True)
         shared = (precision * residuals).sum(axis=1, keepdims=True) / total
         own = residuals - shared
         cost = (precision * own**2).sum(axis=(1, 2)) + (shared**2 / self._shared).sum(axis=(1, 2))
         return self._expected + shared + self._own * precision * own, shared, cost
 
-    def _scale(self, cost: float, looks: Floats) -> float:
+    def _scale(self, cost: float, samples: Floats) -> float:
         """How much has changed, against a typical new session. A close match makes its rivals look worse."""
-        typical = (self._own / (self._own + 1 / (looks[:, None] + 1e-9))).sum()
+        typical = (self._own / (self._own + 1 / (samples[:, None] + 1e-9))).sum()
         return float(np.clip(cost / (typical + 1e-9), _LEAST_SCALE, 1))
 
     def _too_quiet(self, means: Floats) -> Floats | float:

@@ -14,9 +14,9 @@ import safetensors
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import CLUES, MEMORY_S
+from intent_inference.methods.auto.first_decoder import CLUES, MEMORY_S
 from intent_inference.methods.auto.placement import level_features
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.wearer_stats import WearerStats
 
 PRIOR_FILE = Path(__file__).parents[2] / "priors" / "auto.safetensors"
 GATE_TENSORS = ("hidden", "output", "bias")
@@ -26,7 +26,7 @@ GATE_TENSORS = ("hidden", "output", "bias")
 class Population:
     """Covariances of patterns over many people, and the gate."""
 
-    spreads: Floats  # As a Wearer's.
+    covariances: Floats  # As a WearerStats's.
     own_shift: Floats  # Of one class's mean, from one session to the next.
     shared_shift: Floats  # Of all classes' means together.
     hidden: Floats
@@ -34,18 +34,18 @@ class Population:
     bias: Floats
 
     @staticmethod
-    def guessed_from(wearer: Wearer, signal: Signal) -> Population:
-        """For a signal with no prior: sessions are taken to differ as one wearer's moments do."""
-        spread, levels = wearer.spreads.mean(axis=0), level_features(signal)
+    def guessed_from(wearer: WearerStats, signal: Signal) -> Population:
+        """For a signal with no prior: sessions are taken to differ as one wearer's windows do."""
+        spread, levels = wearer.covariances.mean(axis=0), level_features(signal)
         own = 0.3 * spread + np.diag(0.2 * np.diag(spread) + 1e-3 + 0.05 * levels)
         own += 0.5 * np.outer(levels, levels)
         return Population(
-            wearer.spreads, own, 0.3 * own + np.diag(0.1 * levels), *plain_gate(signal.envelope)
+            wearer.covariances, own, 0.3 * own + np.diag(0.1 * levels), *plain_gate(signal.envelope)
         )
 
-    def moment_noise(self) -> Floats:
+    def window_noise(self) -> Floats:
         """The covariance of a fifth of a second's mean pattern about its class's."""
-        spread = self.spreads.mean(axis=0)
+        spread = self.covariances.mean(axis=0)
         return np.asarray(0.4 * spread + np.diag(0.1 * np.diag(spread) + 1e-4))
 
     def gate(self) -> dict[str, Floats]:
@@ -72,7 +72,7 @@ def read_prior(path: Path, without: str | None) -> Population:
         with safetensors.safe_open(path, "numpy") as file:
             folds: Mapping[str, str] = json.loads(file.metadata()["intendon_prior"])["left_out_of"]
             fold = folds.get(without or "", "all")
-            names = Population.__dataclass_fields__
-            return Population(**{name: file.get_tensor(f"{fold}.{name}").astype(float) for name in names})
+            names = ("spreads", "own_shift", "shared_shift", *GATE_TENSORS)
+            return Population(*(file.get_tensor(f"{fold}.{name}").astype(float) for name in names))
     except (OSError, safetensors.SafetensorError) as error:
         raise IntendonError(f"cannot read {path}; reinstall Intendon") from error

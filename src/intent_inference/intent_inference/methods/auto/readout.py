@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import LINEAR_CLUES
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.first_decoder import LINEAR_CLUES
+from intent_inference.methods.auto.wearer_stats import WearerStats
 
 POPULATION_SHARE = 0.35
 SHRINKAGE = 0.1
@@ -14,12 +14,12 @@ EFFORT_VARIANCE = 0.3
 
 
 def readout(
-    wearer: Wearer, typical_spreads: Floats, levels: Floats, live: NDArray[np.bool_]
+    wearer: WearerStats, typical_covariances: Floats, levels: Floats, live: NDArray[np.bool_]
 ) -> dict[str, Floats]:
     """The tensors of `Clues`. Dead features get no weight, exactly as if they had never been there."""
     size, levels = int(live.sum()), levels[live]
     shrinkage = max(SHRINKAGE, size / (size + 30 * wearer.seconds.sum()))
-    blended = (1 - POPULATION_SHARE) * wearer.spreads + POPULATION_SHARE * typical_spreads
+    blended = (1 - POPULATION_SHARE) * wearer.covariances + POPULATION_SHARE * typical_covariances
     at_rest, in_gesture = (
         (1 - shrinkage) * spread + np.diag(shrinkage * np.diag(spread) + 1e-4)
         for spread in blended[:, live][:, :, live]

@@ -8,13 +8,13 @@ import numpy as np
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
+from intent_inference.methods.auto.features import CovarianceFeatures
 from intent_inference.methods.auto.matching import Match, Matcher
-from intent_inference.methods.auto.patterns import Patterns
 from intent_inference.methods.auto.placement import Placement, level_features, placements
 from intent_inference.methods.auto.prior import Population, shipped_prior
 from intent_inference.methods.auto.readout import readout
-from intent_inference.methods.auto.survey import Survey, bridge
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.signal_stats import SignalStats, bridge
+from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import collect_examples
 from intent_inference.training.request import Request
@@ -28,40 +28,40 @@ WORST_MISFIT = 3.0
 class Recipe:
     """The ingredients that the benchmarks vary."""
 
-    prior: Population | None = None  # Stands in for the shipped one.
     use_prior: bool = True
     search_placement: bool = True
     pattern_groups: int | None = None  # Use only the first so many.
 
 
 class Session:
-    def __init__(self, request: Request, recipe: Recipe) -> None:
-        self._recipe = recipe
+    def __init__(self, request: Request) -> None:
+        self._recipe = recipe = request.options or Recipe()
+        self._prior: Population | None = request.prior
         self.signal = signal = request.signal
         self.period_s, self.levels = signal.frame_period_s, level_features(signal)
-        self.survey = Survey.of(request.recordings, signal, lambda done: request.progress(0.2 * done))
-        self.live = self.survey.live_features(signal)
+        self.stats = SignalStats.of(request.recordings, signal, lambda done: request.progress(0.2 * done))
+        self.live = self.stats.live_features(signal)
         filling = bridge(self.live, signal)
         if recipe.pattern_groups:
             self.live[recipe.pattern_groups * signal.channels :] = False
-        self.notes = [f"electrode {channel + 1} is dead, and is left out" for channel in self.survey.dead]
-        self._floor = FLOOR_OF_QUIET * float(np.exp(self.survey.quiet))
+        self.notes = [f"electrode {channel + 1} is dead, and is left out" for channel in self.stats.dead]
+        self._floor = FLOOR_OF_QUIET * float(np.exp(self.stats.quiet))
         self._comparable = self.live
         self.history = self._recall(request)
         self.examples = collect_examples(
             request.recordings,
             signal,
-            lambda: Patterns(signal, self._floor),
+            lambda: CovarianceFeatures(signal, self._floor),
             lambda done: request.progress(0.2 + 0.7 * done),
         )
-        if self.survey.dead:
+        if self.stats.dead:
             self.examples = dataclasses.replace(self.examples, features=self.examples.features @ filling.T)
 
-    def matcher(self, history: Wearer) -> Matcher:
+    def matcher(self, history: WearerStats) -> Matcher:
         candidates = placements(self.signal) if self._recipe.search_placement else [Placement()]
         return Matcher(history, self._population(history), self.signal, self._comparable, candidates)
 
-    def joined(self, history: Wearer, today: Wearer, match: Match) -> Wearer:
+    def joined(self, history: WearerStats, today: WearerStats, match: Match) -> WearerStats:
         """The history, turned as the band now sits, with today."""
         if not (history.seconds * today.seconds)[int(history.rests) :].any():
             self.notes.append("no earlier gesture was made today, so the band is taken to sit as it did")
@@ -75,9 +75,9 @@ class Session:
             today, match.shared_shift, self.live
         )
 
-    def model(self, wearer: Wearer, thresholds: Sequence[float]) -> Model:
+    def model(self, wearer: WearerStats, thresholds: Sequence[float]) -> Model:
         population = self._population(wearer)
-        tensors = readout(wearer, population.spreads, self.levels, self.live)
+        tensors = readout(wearer, population.covariances, self.levels, self.live)
         return Model(
             signal=self.signal,
             classes=wearer.classes,
@@ -89,21 +89,21 @@ class Session:
             notes=tuple(self.notes),
         )
 
-    def _population(self, wearer: Wearer) -> Population:
+    def _population(self, wearer: WearerStats) -> Population:
         if self._recipe.use_prior and self.signal.matches(MYO):
-            return self._recipe.prior or shipped_prior()
+            return self._prior or shipped_prior()
         return Population.guessed_from(wearer, self.signal)
 
-    def _recall(self, request: Request) -> Wearer | None:
+    def _recall(self, request: Request) -> WearerStats | None:
         """The wearer that the earlier model knew, at today's gain."""
         earlier, live_levels = request.earlier, self.live & (self.levels > 0)
         if earlier and earlier.decoder == "auto":
-            history = Wearer.in_model(earlier)
+            history = WearerStats.in_model(earlier)
         elif earlier and not request.labelled:
             history, self._comparable = _wearer_in_lda(earlier, self.levels), live_levels
         else:
             return None
-        gain = self.survey.gain_over(history.means[:, live_levels].mean(axis=1))
+        gain = self.stats.gain_over(history.means[:, live_levels].mean(axis=1))
         if abs(gain) > 1:
             self.notes.append(
                 f"the signal is about {float(f'{np.exp(gain / 2):.2g}'):g} times as strong as before"
@@ -113,7 +113,7 @@ class Session:
         return history.shifted(gain * self.levels)
 
 
-def _wearer_in_lda(model: Model, levels: Floats) -> Wearer:
+def _wearer_in_lda(model: Model, levels: Floats) -> WearerStats:
     """An lda model's log amplitudes, as log powers. Nothing is known of the other features."""
     channels, counts = model.signal.channels, model.tensors["counts"]
     # The power of Gaussian noise is π/2 times its mean absolute value squared.
@@ -121,4 +121,4 @@ def _wearer_in_lda(model: Model, levels: Floats) -> Wearer:
     into = 2 * np.eye(channels, len(levels))
     spread = into.T @ model.tensors["scatter"][:channels, :channels] @ into / counts.sum()
     means = model.tensors["means"][:, :channels] @ into + offset * levels
-    return Wearer(model.classes, counts * model.signal.frame_period_s, means, np.array([spread, spread]))
+    return WearerStats(model.classes, counts * model.signal.frame_period_s, means, np.array([spread, spread]))

@@ -5,38 +5,38 @@ import dataclasses
 import numpy as np
 
 from intent_inference.methods.auto.labelled import lowest_thresholds
-from intent_inference.methods.auto.matching import Reading
-from intent_inference.methods.auto.session import WORST_MISFIT, Recipe, Session
-from intent_inference.methods.auto.survey import MOMENT_S, moments
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.matching import Labelling
+from intent_inference.methods.auto.session import WORST_MISFIT, Session
+from intent_inference.methods.auto.signal_stats import AVERAGING_S, windows
+from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.request import Request
 
-#: A reading is believed past the first margin, and is a coin toss under the second.
+#: A labelling is believed past the first margin, and is a coin toss under the second.
 SURE_MARGIN, TOSS_UP_MARGIN = 20.0, 4.0
 #: A class was made if it lasted this long and kept this much of its contrast with the others.
 LEAST_SECONDS, LEAST_CONTRAST = 0.5, 0.4
 # How the band sits now is told by the end of a long recording.
-_MOST_MOMENTS = 1500
+_MOST_WINDOWS = 1500
 
 
-def without_labels(request: Request, recipe: Recipe) -> Model:
+def without_labels(request: Request) -> Model:
     earlier = request.earlier
     assert earlier
     if earlier.decoder not in ("auto", "lda"):
         reason = f"auto cannot adapt this {earlier.method} model without labels, so it is unchanged"
         return _doubted(dataclasses.replace(earlier, notes=()), reason)
-    session = Session(request, recipe)
+    session = Session(request)
     history, own = session.history, earlier.decoder == "auto"
     assert history
     thresholds = earlier.settings["thresholds"] if own else lowest_thresholds(history.classes)
 
     def unchanged(reason: str) -> Model:
-        if own and session.survey.dead:
+        if own and session.stats.dead:
             return _doubted(session.model(history, thresholds), reason)
         return _doubted(dataclasses.replace(earlier, notes=()), reason)
 
-    reading, today = _read(session, history)
+    labelling, today = _read(session, history)
     matcher, first = session.matcher(history), int(history.rests)
     made = today.seconds >= LEAST_SECONDS
     if history.rests and made[0]:
@@ -51,37 +51,37 @@ def without_labels(request: Request, recipe: Recipe) -> Model:
     match = matcher.match(today, made)
     pairs = match.contrasts[np.ix_(made, made)][np.triu_indices(made.sum(), 1)]
     blurred = np.quantile(pairs, 0.2, method="lower") < LEAST_CONTRAST
-    if match.misfit > WORST_MISFIT or (blurred and TOSS_UP_MARGIN <= reading.margin < SURE_MARGIN):
+    if match.misfit > WORST_MISFIT or (blurred and TOSS_UP_MARGIN <= labelling.margin < SURE_MARGIN):
         return unchanged("the signal is unlike this wearer's gestures, however the band sits")
-    if reading.margin < SURE_MARGIN and reading.margin_over_unmoved < TOSS_UP_MARGIN:
+    if labelling.margin < SURE_MARGIN and labelling.margin_over_unmoved < TOSS_UP_MARGIN:
         return unchanged("two placements of the band fit, and one is where it sat before")
     joined = session.joined(history, today, match)
     model = session.model(joined if own else today, thresholds)
-    if reading.margin < SURE_MARGIN:
-        return _undecided(model, reading)
+    if labelling.margin < SURE_MARGIN:
+        return _undecided(model, labelling)
     return _doubted(model, "the gestures are hard to tell apart, or only one was made") if blurred else model
 
 
-def _read(session: Session, history: Wearer) -> tuple[Reading, Wearer]:
-    """Name each moment, and take today's statistics from those that read as their neighbours do."""
+def _read(session: Session, history: WearerStats) -> tuple[Labelling, WearerStats]:
+    """Name each window, and take today's statistics from those that read as their neighbours do."""
     examples = session.examples
-    rows = moments(examples, session.signal)[-_MOST_MOMENTS:]
-    reading = session.matcher(history).read(examples.features[rows].mean(axis=1))
-    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(reading.classes, 1, mode="edge"), 3)
-    steady = (np.ptp(neighbours, axis=1) == 0) & (examples.age_s[rows[:, 0]] >= MOMENT_S / 2)
-    labels = np.repeat(np.array(history.classes)[reading.classes[steady]], rows.shape[1])
-    return reading, Wearer.of(
+    rows = windows(examples, session.signal)[-_MOST_WINDOWS:]
+    labelling = session.matcher(history).read(examples.features[rows].mean(axis=1))
+    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(labelling.classes, 1, mode="edge"), 3)
+    steady = (np.ptp(neighbours, axis=1) == 0) & (examples.age_s[rows[:, 0]] >= AVERAGING_S / 2)
+    labels = np.repeat(np.array(history.classes)[labelling.classes[steady]], rows.shape[1])
+    return labelling, WearerStats.of(
         examples.features[rows[steady].ravel()], labels, history.classes, session.period_s
     )
 
 
-def _undecided(model: Model, reading: Reading) -> Model:
+def _undecided(model: Model, labelling: Labelling) -> Model:
     """Two placements fit. If neither leads, the gestures that they would swap are switched off."""
-    names = " and ".join(model.classes[index] for index in reading.disputed)
+    names = " and ".join(model.classes[index] for index in labelling.disputed)
     reason = f"two placements of the band fit, and they disagree about {names}"
-    if reading.margin >= TOSS_UP_MARGIN:
+    if labelling.margin >= TOSS_UP_MARGIN:
         return _doubted(model, reason)
-    off = tuple(1.0 if index in reading.disputed else old for index, old in enumerate(model.thresholds))
+    off = tuple(1.0 if index in labelling.disputed else old for index, old in enumerate(model.thresholds))
     return _doubted(dataclasses.replace(model, thresholds=off), f"{reason}, which are switched off")
 
 

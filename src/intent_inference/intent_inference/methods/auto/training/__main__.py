@@ -22,7 +22,7 @@ from intent_inference.methods.auto.training.sessions import (
     People,
     read_people,
     session_shifts,
-    typical_spreads,
+    typical_covariances,
 )
 
 FOLDS = 4
@@ -30,9 +30,9 @@ CREDIT = "myo-readings-dataset, by Aljaž Frančič and contributors (MIT licenc
 
 
 def learn(people: People, steps: int) -> Population:
-    spreads, random = typical_spreads(people), np.random.default_rng(0)
-    gate = train_gate(episodes(people, spreads, random), steps, random)
-    return Population(spreads, *session_shifts(people, spreads), *gate)
+    covariances, random = typical_covariances(people), np.random.default_rng(0)
+    gate = train_gate(episodes(people, covariances, random), steps, random)
+    return Population(covariances, *session_shifts(people, covariances), *gate)
 
 
 def make_prior(folder: Path, steps: int) -> bytes:
@@ -42,7 +42,8 @@ def make_prior(folder: Path, steps: int) -> bytes:
     for fold in tqdm(["all", *sorted(set(left_out_of.values()))], disable=None):
         population = learn({name: each for name, each in people.items() if left_out_of[name] != fold}, steps)
         tensors |= {
-            f"{fold}.{name}": np.ascontiguousarray(v, np.float32) for name, v in vars(population).items()
+            f"{fold}.{name.replace('covariances', 'spreads')}": np.ascontiguousarray(v, np.float32)
+            for name, v in vars(population).items()
         }
     metadata = {"format_version": 1, "trained_on": CREDIT, "left_out_of": left_out_of}
     return bytes(safetensors.numpy.save(tensors, {"intendon_prior": json.dumps(metadata)}))

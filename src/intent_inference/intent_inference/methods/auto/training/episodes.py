@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import LINEAR_CLUES, Tensors
+from intent_inference.methods.auto.first_decoder import LINEAR_CLUES, Tensors
 from intent_inference.methods.auto.matching import Matcher
 from intent_inference.methods.auto.placement import level_features, placements
 from intent_inference.methods.auto.prior import Population
 from intent_inference.methods.auto.readout import readout
 from intent_inference.methods.auto.training.sessions import People, Take, wearer_of
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.wearer_stats import WearerStats
 
 CALIBRATIONS_A_SESSION = 5
 BLENDS_A_CALIBRATION = 0.5
@@ -31,7 +31,7 @@ class Episode:
     weights: Floats  # How much each frame counts; 0 where either answer will do.
 
 
-def episodes(people: People, spreads: Floats, random: np.random.Generator) -> list[Episode]:
+def episodes(people: People, covariances: Floats, random: np.random.Generator) -> list[Episode]:
     levels = level_features(MYO)
     live, made = np.ones(len(levels), bool), []
     for sessions in people.values():
@@ -45,7 +45,7 @@ def episodes(people: People, spreads: Floats, random: np.random.Generator) -> li
                     wearer = wearer.shifted(np.outer([0, *random.normal(0.1, 0.4, 2)], levels))
                 parts = [(take.patterns, *_targets(take)) for take in session]
                 parts += [_blend(session, random) for _ in range(random.poisson(BLENDS_A_CALIBRATION))]
-                tensors = readout(wearer, spreads, levels, live)
+                tensors = readout(wearer, covariances, levels, live)
                 made += [Episode(clues_of(part[0], tensors), *part[1:]) for part in parts]
     return made
 
@@ -60,7 +60,7 @@ def clues_of(patterns: Floats, tensors: Tensors) -> NDArray[np.float32]:
     return np.column_stack((nearest[:, 1:], distances, np.ones(len(rows)))).astype(np.float32)
 
 
-def _joined(history: Wearer, today: Wearer) -> Wearer:
+def _joined(history: WearerStats, today: WearerStats) -> WearerStats:
     live = np.ones(history.means.shape[1], bool)
     matcher = Matcher(history, Population.guessed_from(history, MYO), MYO, live, placements(MYO))
     match = matcher.match(today, history.seconds > 0)

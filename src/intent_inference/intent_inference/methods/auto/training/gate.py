@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emg_runtime.errors import import_extra
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import CLUES, GATE_PERIOD_S, MEMORY_S
+from intent_inference.methods.auto.first_decoder import CLUES, GATE_PERIOD_S, MEMORY_S
 from intent_inference.methods.auto.prior import plain_gate
 from intent_inference.methods.auto.training.episodes import Episode
 

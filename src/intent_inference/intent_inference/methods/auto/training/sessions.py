@@ -12,11 +12,11 @@ from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import GATE_PERIOD_S
-from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.features import CovarianceFeatures
+from intent_inference.methods.auto.first_decoder import GATE_PERIOD_S
 from intent_inference.methods.auto.placement import Placement, level_features, placements
 from intent_inference.methods.auto.prior import Population
-from intent_inference.methods.auto.wearer import Wearer
+from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.training.examples import REACTION_S, collect_examples
 
 CLASSES = (RELAX, OPEN, CLOSE)
@@ -56,7 +56,7 @@ def read_people(folder: Path) -> People:
     return people
 
 
-def wearer_of(session: list[Take], motion: int | None = None) -> Wearer:
+def wearer_of(session: list[Take], motion: int | None = None) -> WearerStats:
     """From a whole session, or from one motion: that repetition of each gesture, and the rest before it."""
     patterns, labels = [], []
     for take in session:
@@ -66,15 +66,15 @@ def wearer_of(session: list[Take], motion: int | None = None) -> Wearer:
             rows &= (repetition == min(motion, repetition[-1] - 1)) & take.active.any()
         patterns.append(take.patterns[rows])
         labels.append(np.where(take.active[rows], take.gesture, RELAX))
-    return Wearer.of(np.concatenate(patterns), np.concatenate(labels), CLASSES, GATE_PERIOD_S)
+    return WearerStats.of(np.concatenate(patterns), np.concatenate(labels), CLASSES, GATE_PERIOD_S)
 
 
-def typical_spreads(people: People) -> Floats:
-    spreads = [wearer_of(session).spreads for sessions in people.values() for session in sessions]
-    return _for_any_placement(np.mean(spreads, axis=0))
+def typical_covariances(people: People) -> Floats:
+    covariances = [wearer_of(session).covariances for sessions in people.values() for session in sessions]
+    return _for_any_placement(np.mean(covariances, axis=0))
 
 
-def session_shifts(people: People, spreads: Floats) -> tuple[Floats, Floats]:
+def session_shifts(people: People, covariances: Floats) -> tuple[Floats, Floats]:
     """The covariances of a class's own shift between sessions, and of the shift that classes share."""
     turns = np.array([placement.matrix(MYO) for placement in placements(MYO)])
     pairs = [
@@ -85,7 +85,7 @@ def session_shifts(people: People, spreads: Floats) -> tuple[Floats, Floats]:
     residuals = np.array([today - before @ turns.transpose(0, 2, 1) for (before, _), (_, today) in pairs])
     together = residuals.mean(axis=2)
     apart, count = residuals - together[:, :, None], len(CLASSES)
-    guess = Population.guessed_from(Wearer(CLASSES, np.ones(count), pairs[0][0][0], spreads), MYO)
+    guess = Population.guessed_from(WearerStats(CLASSES, np.ones(count), pairs[0][0][0], covariances), MYO)
     own, shared = guess.own_shift, guess.shared_shift
     # The placements are not known either, so they and the covariances are estimated in turn.
     for _ in range(3):
@@ -108,7 +108,7 @@ def _for_any_placement(covariances: Floats) -> Floats:
 
 
 def _read_take(path: Path, gesture: str) -> Take:
-    examples = collect_examples([open_recording(path)], MYO, lambda: Patterns(MYO, _FLOOR))
+    examples = collect_examples([open_recording(path)], MYO, lambda: CovarianceFeatures(MYO, _FLOOR))
     cued = examples.labels != RELAX
     return Take(gesture, examples.features, cued, _when_active(examples.features[:, :8].mean(axis=1), cued))
 

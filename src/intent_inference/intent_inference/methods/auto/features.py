@@ -23,7 +23,7 @@ def pattern_spans(signal: Signal) -> tuple[int, ...]:
     return (0, 0, *range(1, reach + 1))
 
 
-class Patterns:
+class CovarianceFeatures:
     """One pattern for each frame. `floor` is a power, added so that silence has a logarithm.
 
     At this size a NumPy call costs more than its arithmetic, so each stage is one product with a

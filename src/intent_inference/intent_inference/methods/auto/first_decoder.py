@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from emg_recordings.recording import RELAX
 from intent_inference.decoders import Evidence
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.patterns import Patterns
+from intent_inference.methods.auto.features import CovarianceFeatures
 from intent_inference.model import Model
 from intent_inference.steadiness import AS_CALIBRATED, steadiness_of
 
@@ -129,7 +129,7 @@ class ForwardFilter:
 
 class AutoDecoder:
     def __init__(self, model: Model) -> None:
-        self._pattern_of = Patterns(model.signal, model.settings["floor"]).step
+        self._pattern_of = CovarianceFeatures(model.signal, model.settings["floor"]).step
         self._filter = ForwardFilter(model).step
 
     def push(self, emg: Floats, side: Floats) -> Evidence:

@@ -10,32 +10,32 @@ from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats, HighPass
 from intent_inference.features.ring import FEWEST_IN_A_RING
-from intent_inference.methods.auto.patterns import pattern_spans
+from intent_inference.methods.auto.features import pattern_spans
 from intent_inference.training.examples import FLAT, Examples, collect_examples
 from intent_inference.training.request import Progress
 
-MOMENT_S = 0.2
+AVERAGING_S = 0.2
 
 
-def moments(examples: Examples, signal: Signal) -> NDArray[np.intp]:
-    """The rows of `examples`, in runs of MOMENT_S that span no gap."""
-    length = max(1, round(MOMENT_S / signal.frame_period_s))
+def windows(examples: Examples, signal: Signal) -> NDArray[np.intp]:
+    """The rows of `examples`, in runs of AVERAGING_S that span no gap."""
+    length = max(1, round(AVERAGING_S / signal.frame_period_s))
     rows = np.arange(len(examples.stream) // length * length).reshape(-1, length)
     return np.asarray(rows[examples.stream[rows[:, 0]] == examples.stream[rows[:, -1]]])
 
 
 @dataclass(frozen=True)
-class Survey:
+class SignalStats:
     """A first look at today's recordings, before any feature needs a scale."""
 
-    quiet: float  # Log power of the typical electrode, in the quietest moments and in the loudest.
+    quiet: float  # Log power of the typical electrode, in the quietest windows and in the loudest.
     loud: float
     dead: tuple[int, ...]
 
     @staticmethod
-    def of(recordings: Sequence[Recording], signal: Signal, progress: Progress) -> "Survey":
+    def of(recordings: Sequence[Recording], signal: Signal, progress: Progress) -> "SignalStats":
         examples = collect_examples(recordings, signal, lambda: _Power(signal), progress)
-        rows = moments(examples, signal)
+        rows = windows(examples, signal)
         if len(rows) < 2:
             raise IntendonError(
                 f"{recordings[0].name} is too short to calibrate on; record a few seconds a class"
@@ -52,7 +52,7 @@ class Survey:
         deaf = (reach < 0.25 * np.median(reach)) & (np.median(reach) > 2) & (reach < 1)
         dead = flat | (deaf & (signal.channels >= FEWEST_IN_A_RING))
         quiet, loud = np.percentile(levels[:, ~dead].mean(axis=1), (10, 90)).tolist()
-        return Survey(quiet, loud, tuple(np.flatnonzero(dead).tolist()))
+        return SignalStats(quiet, loud, tuple(np.flatnonzero(dead).tolist()))
 
     def gain_over(self, class_levels: Floats) -> float:
         """The change in log power that both rest and effort show, so that neither alone can fake it."""

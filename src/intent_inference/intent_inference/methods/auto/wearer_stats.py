@@ -16,53 +16,55 @@ from intent_inference.training.gaussians import ClassStatistics
 
 #: However long the history, today's recording keeps the rest of the say.
 HISTORY_SHARE_OF_MEANS = 0.35
-HISTORY_SHARE_OF_SPREADS = 0.75
+HISTORY_SHARE_OF_COVARIANCES = 0.75
 
 
 @dataclass(frozen=True)
-class Wearer:
+class WearerStats:
     classes: tuple[str, ...]
     seconds: Floats  # classes
     means: Floats  # classes × features
-    spreads: Floats  # 2 × features × features: the covariance within rest, and within a gesture
+    covariances: Floats  # 2 × features × features: the covariance within rest, and within a gesture
 
     @staticmethod
-    def of(patterns: Floats, labels: NDArray[np.str_], classes: Sequence[str], period_s: float) -> Wearer:
+    def of(
+        patterns: Floats, labels: NDArray[np.str_], classes: Sequence[str], period_s: float
+    ) -> WearerStats:
         resting = labels == RELAX
         parts = [ClassStatistics.of(patterns[rows], labels[rows], classes) for rows in (resting, ~resting)]
         whole = parts[0] + parts[1]
-        spreads = [
+        covariances = [
             (part if part.counts.any() else whole).scatter / (part.counts.sum() or whole.counts.sum() or 1)
             for part in parts
         ]
-        return Wearer(tuple(classes), whole.counts * period_s, whole.means, np.array(spreads))
+        return WearerStats(tuple(classes), whole.counts * period_s, whole.means, np.array(covariances))
 
     @staticmethod
-    def in_model(model: Model) -> Wearer:
-        return Wearer(model.classes, *(model.tensors[name] for name in ("seconds", "means", "spreads")))
+    def in_model(model: Model) -> WearerStats:
+        return WearerStats(model.classes, *(model.tensors[name] for name in ("seconds", "means", "spreads")))
 
     def tensors(self) -> dict[str, Floats]:
-        return {"seconds": self.seconds, "means": self.means, "spreads": self.spreads}
+        return {"seconds": self.seconds, "means": self.means, "spreads": self.covariances}
 
     @property
     def rests(self) -> bool:
         return self.classes[0] == RELAX
 
-    def with_classes(self, classes: Sequence[str]) -> Wearer:
+    def with_classes(self, classes: Sequence[str]) -> WearerStats:
         """The same, with no seconds of each new class."""
         moves = (np.array(classes)[:, None] == np.array(self.classes)).astype(float)
-        return Wearer(tuple(classes), moves @ self.seconds, moves @ self.means, self.spreads)
+        return WearerStats(tuple(classes), moves @ self.seconds, moves @ self.means, self.covariances)
 
-    def mapped(self, matrix: Floats) -> Wearer:
+    def mapped(self, matrix: Floats) -> WearerStats:
         """As if every pattern had been multiplied by `matrix`."""
         return dataclasses.replace(
-            self, means=self.means @ matrix.T, spreads=matrix @ self.spreads @ matrix.T
+            self, means=self.means @ matrix.T, covariances=matrix @ self.covariances @ matrix.T
         )
 
-    def shifted(self, shift: Floats) -> Wearer:
+    def shifted(self, shift: Floats) -> WearerStats:
         return dataclasses.replace(self, means=self.means + shift)
 
-    def joined(self, today: Wearer, shared_shift: Floats, live: NDArray[np.bool_]) -> Wearer:
+    def joined(self, today: WearerStats, shared_shift: Floats, live: NDArray[np.bool_]) -> WearerStats:
         """This history, already turned as the band sits today, with today's recording.
 
         A class that was not made today moves by the shift that all classes share.
@@ -72,8 +74,8 @@ class Wearer:
         unseen = np.exp(-2 * today.seconds) * (self.seconds > 0)
         share = (unseen + (1 - unseen) * HISTORY_SHARE_OF_MEANS * past)[:, None]
         means = share * (self.means + unseen[:, None] * shared_shift) + (1 - share) * today.means
-        spread_share = HISTORY_SHARE_OF_SPREADS * self.seconds.sum() / seconds.sum()
-        spreads = spread_share * self.spreads + (1 - spread_share) * today.spreads
+        covariance_share = HISTORY_SHARE_OF_COVARIANCES * self.seconds.sum() / seconds.sum()
+        covariances = covariance_share * self.covariances + (1 - covariance_share) * today.covariances
         # What a dead electrode would have read is best remembered, not learned.
         means = np.where(live | (self.seconds == 0)[:, None], means, self.means + shared_shift)
-        return Wearer(self.classes, seconds, means, spreads)
+        return WearerStats(self.classes, seconds, means, covariances)
