@@ -29,7 +29,7 @@ def settings_from(shape: type[Settings], values: Mapping[str, Any], prefix: str 
     for key in values:
         head, dotted, _ = key.partition(".")
         if head not in fields or (dotted and head not in groups):
-            close = difflib.get_close_matches(head, fields, n=1)
+            close = difflib.get_close_matches(head.lower(), fields, n=1)
             advice = f"did you mean {prefix}{close[0]}?" if close else f"known: {', '.join(fields)}"
             raise IntendonError(f"unknown parameter {prefix}{key}; {advice}")
         if head in groups and not dotted:
@@ -62,5 +62,15 @@ def _checked(name: str, hint: Any, value: Any) -> Any:
     if hint is float and type(value) is int:
         value = float(value)
     if type(value) is not hint or (hint is float and not math.isfinite(value)):
-        raise IntendonError(f"{name} must be {_KINDS[hint]}, got {value!r}")
+        raise IntendonError(f"{name} must be {_KINDS[hint]}, got {value!r}{_advice(hint, value)}")
     return value
+
+
+def _advice(hint: Any, value: Any) -> str:
+    if hint is str:
+        return "; put it in quotes" if isinstance(value, bool | int | float) else ""
+    if not isinstance(value, str):
+        return ""
+    if hint is bool:
+        return "; write it in lower case, without quotes"
+    return "; write it without quotes, units or separators, and with a point for decimals"

@@ -78,13 +78,13 @@ def run(args: argparse.Namespace) -> None:
 def _check_goal(args: argparse.Namespace) -> None:
     """Refuse at once what the server would, and replace a protocol's file by its text."""
     from adaptation_server.recalibration.goal import Goal
+    from emg_runtime.yaml_files import read_text
     from wearer_tasks.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
 
     if not 0 <= args.seed < 2**32:
         raise IntendonError(f"--seed must be from 0 to {2**32 - 1}, got {args.seed}")
     if args.protocol not in protocol_names() and os.path.isfile(args.protocol):  # noqa: PTH113
-        with Path(args.protocol).open(encoding="utf-8-sig", errors="replace") as file:
-            args.protocol = file.read(MAX_TEXT_LENGTH + 1)
+        args.protocol = read_text(Path(args.protocol), 4 * MAX_TEXT_LENGTH)
         parse_protocol(args.protocol)
     elif args.protocol:
         find_protocol(args.protocol)

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import yaml
-
+from emg_runtime.yaml_files import dump_yaml
 from intendon.rig.file import FORMAT_VERSION, Rig
 
 _HEADING = """\
@@ -15,8 +14,7 @@ _HEADING = """\
 def rig_text(rig: Rig) -> str:
     sections = {"/**": {"rig_format": FORMAT_VERSION}} | {f"/**/{name}": _nested(rig[name]) for name in rig}
     return _HEADING + "\n".join(
-        yaml.safe_dump({name: {"ros__parameters": values}}, sort_keys=False, allow_unicode=True)
-        for name, values in sections.items()
+        dump_yaml({name: {"ros__parameters": values}}) for name, values in sections.items()
     )
 
 

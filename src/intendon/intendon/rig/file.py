@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.shipped import bags_dir, launch_dir
+from emg_runtime.yaml_files import format_number, parse_yaml, read_text
 from intendon.rig.nodes import NODES
 
 FORMAT_VERSION = 1
@@ -29,7 +28,11 @@ def find_rig(name: str | Path) -> Path:
 
 
 def read_rig(path: Path, run_dir: Path) -> Rig:
-    sections = {str(key).removeprefix("/**/").strip("/"): value for key, value in _load(path).items()}
+    content = _load(path)
+    names = [key.removeprefix("/**/").strip("/") for key in content]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise IntendonError(f"{path}: '{twice[0]}' is given twice; join its sections")
+    sections = dict(zip(names, content.values(), strict=True))
     folders = {"{rig_dir}": path.parent, "{run_dir}": run_dir, "{bags_dir}": bags_dir()}
     rig: Rig = {}
     for name, section in sections.items():
@@ -39,13 +42,15 @@ def read_rig(path: Path, run_dir: Path) -> Rig:
             )
         rig[name] = _flatten(section["ros__parameters"] or {}, f"{path}: {name}", folders)
     shared = rig.pop("**", {})
-    version = shared.pop("rig_format", FORMAT_VERSION)
+    version = format_number(shared.pop("rig_format", FORMAT_VERSION))
+    if not version:
+        raise IntendonError(f"{path}: rig_format must be a whole number; write rig_format: {FORMAT_VERSION}")
     if version != FORMAT_VERSION:
         raise IntendonError(
             f"{path} has rig format {version!r}, and this release reads {FORMAT_VERSION}; upgrade"
         )
     for name in rig.keys() - NODES.keys():
-        close = difflib.get_close_matches(name, NODES, n=1)
+        close = difflib.get_close_matches(name.lower(), NODES, n=1)
         advice = f"did you mean {close[0]}?" if close else f"known: {', '.join(NODES)}"
         raise IntendonError(f"{path} names an unknown node '{name}'; {advice}")
     if not rig:
@@ -55,43 +60,14 @@ def read_rig(path: Path, run_dir: Path) -> Rig:
     return {name: {**shared, **parameters} for name, parameters in rig.items()}
 
 
-class _StrictLoader(yaml.SafeLoader):
-    def construct_mapping(self, node: Any, deep: bool = False) -> dict[Any, Any]:
-        # YAML keeps the last of two equal keys, which could silently undo a limit.
-        seen = set()
-        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    problem=f"'{key.value}' is given twice", problem_mark=key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        if self.check_event(yaml.AliasEvent):
-            mark = self.peek_event().start_mark  # type: ignore[no-untyped-call]
-            raise yaml.MarkedYAMLError(problem="ROS parameters files have no aliases", problem_mark=mark)
-        return super().compose_node(parent, index)
-
-    def construct_object(self, node: Any, deep: bool = False) -> Any:
-        try:
-            return super().construct_object(node, deep)
-        except (AttributeError, LookupError, OverflowError, TypeError, ValueError) as error:
-            # PyYAML trusts a value to fit its tag, as in `!!bool maybe`.
-            problem = f"this is not a valid {node.tag.rpartition(':')[2]}"
-            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from error
-
-
-def _load(path: Path) -> dict[Any, Any]:
-    content = None
-    try:
-        if path.stat().st_size <= _MAX_BYTES:
-            content = yaml.load(path.read_bytes(), _StrictLoader)
-    except yaml.MarkedYAMLError as error:
-        line = f" line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise IntendonError(f"{path}{line}: {error.problem}; mend the YAML") from error
-    except (yaml.YAMLError, ValueError, RecursionError):
-        pass
+def _load(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        head = file.read(_MAX_BYTES + 1)
+    # Every rig has a colon in it. Leaving out zeros makes this hold in UTF-16 too.
+    is_rig = (
+        len(head) <= _MAX_BYTES and b":" in head and (b"ros__" in head.replace(b"\0", b"") or 0 not in head)
+    )
+    content = parse_yaml(read_text(path, _MAX_BYTES), str(path)) if is_rig else None
     if not isinstance(content, dict):
         raise IntendonError(f"{path} is not a rig file; to play a recording, pass it with --replay")
     return content
@@ -103,8 +79,11 @@ def _flatten(values: Any, where: str, folders: Mapping[str, Path], prefix: str =
     flat: dict[str, Any] = {}
     for key, value in values.items():
         name = f"{prefix}{key}"
+        inner = _flatten(value, where, folders, f"{name}.") if isinstance(value, dict) else {name: value}
+        if twice := sorted(flat.keys() & inner.keys()):
+            raise IntendonError(f"{where}: '{twice[0]}' is given twice; remove one")
         if isinstance(value, dict):
-            flat.update(_flatten(value, where, folders, f"{name}."))
+            flat.update(inner)
             continue
         items = value if isinstance(value, list) else [value]
         if not all(isinstance(item, bool | int | float | str) for item in items):

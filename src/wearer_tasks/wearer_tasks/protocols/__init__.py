@@ -7,11 +7,11 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import yaml
-
+from emg_recordings.labels import tidy
 from emg_recordings.recording import CLOSE, OPEN, RELAX
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
+from emg_runtime.yaml_files import format_number, parse_yaml
 from wearer_tasks.game.song import compose
 
 FORMAT_VERSION = 1
@@ -83,12 +83,13 @@ def find_protocol(choice: str, classes: Sequence[str] = (RELAX, OPEN, CLOSE), se
         raise IntendonError(
             f"unknown protocol {choice[:60]!r}; choose from {', '.join(protocol_names())}, or write your own"
         )
-    return parse_protocol(choice)
+    return parse_protocol(choice, classes)
 
 
-def parse_protocol(text: str) -> Protocol:
+def parse_protocol(text: str, classes: Sequence[str] = ()) -> Protocol:
+    """Labels are spelled as in a table of EMG, or as in `classes` if they are among those."""
     document = _mapping(_read_yaml(text), "a protocol", ("protocol_format", "summary", "parts"))
-    version = document.get("protocol_format")
+    version = format_number(document.get("protocol_format"))
     if version != FORMAT_VERSION:
         newer = isinstance(version, int) and version > FORMAT_VERSION
         raise IntendonError(
@@ -107,7 +108,7 @@ def parse_protocol(text: str) -> Protocol:
         pause = []
         if "prepare" in part or "prepare_s" in part:
             pause = [_step({"instruction": part.get("prepare", ""), "duration_s": part.get("prepare_s", 3)})]
-        steps = [_step(step) for step in _items(part, "steps")]
+        steps = [_step(step, classes) for step in _items(part, "steps")]
         total_s += sum(step.duration_s for step in pause)
         if repeat > (MAX_DURATION_S - total_s) / (round_s := sum(step.duration_s for step in steps)):
             raise IntendonError(f"the protocol lasts over {MAX_DURATION_S / 60:g} minutes; shorten it")
@@ -121,15 +122,7 @@ def parse_protocol(text: str) -> Protocol:
 def _read_yaml(text: str) -> Any:
     if len(text) > MAX_TEXT_LENGTH:
         raise IntendonError(f"the protocol is over {MAX_TEXT_LENGTH} characters long; use repeat")
-    try:
-        # Aliases let a short text stand for an enormous one.
-        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)):
-            raise IntendonError("the protocol uses a YAML alias; write the steps out, or use repeat")
-        return yaml.safe_load(text)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}" if mark else ""
-        raise IntendonError(f"the protocol is not valid YAML{where}; see docs/recalibration.md") from error
+    return parse_yaml(text, "the protocol")
 
 
 def _mapping(value: Any, what: str, keys: Sequence[str]) -> dict[str, Any]:
@@ -147,7 +140,7 @@ def _items(mapping: dict[str, Any], key: str) -> list[Any]:
     return items
 
 
-def _step(entry: Any) -> Step:
+def _step(entry: Any, classes: Sequence[str] = ()) -> Step:
     keys = ("label", "duration_s", "strength", "instruction")
     try:
         step = settings_from(Step, _mapping(entry, "a protocol's step", keys), "a step's ")
@@ -161,7 +154,8 @@ def _step(entry: Any) -> Step:
         _require_label(step.label)
     if not step.instruction.isprintable():
         raise IntendonError("a step's instruction must be one line of printable text")
-    return step
+    label = tidy(step.label) or step.label
+    return replace(step, label=next((name for name in classes if name.lower() == label), label))
 
 
 def _require_label(name: str) -> None:
