@@ -1,14 +1,20 @@
-"""Evaluating a model on recordings: the scores of each, and the traces that a report draws."""
+"""Scoring a model, or the intents that a bag recorded, against the cues of recordings."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emg_evaluation.traces import Traces
-from emg_recordings.recording import Block, Recording
+from emg_evaluation.recorded import recorded_intents, recorded_timeline
+from emg_evaluation.session import Session, read_inputs, read_session, readable_models
+from emg_evaluation.traces import DecisionLog
+from emg_recordings.elapsed import Span
+from emg_recordings.recording import RELAX, Block, Recording
+from emg_recordings.tables.streams import Streams
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline
+from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.stream import Decisions
 
@@ -18,38 +24,64 @@ class Evaluation:
     name: str
     timeline: Timeline
     scores: dict[str, float]
-    unknown_classes: tuple[str, ...]  # Cued, but not known to the model.
-    traces: Traces | None
+    decisions: Counter[str]  # How many each model made, by its id.
+    models: Mapping[str, Model]  # Those of them that are at hand.
+    unknown_classes: tuple[str, ...] = ()  # Cued, but not known to the model.
+    session: Session | None = None  # For a report.
 
 
 def evaluate(
     schedule: Schedule,
     recording: Recording,
     *,
-    traced: bool = False,
+    log: DecisionLog | None = None,
     progress: Callable[[float], None] = lambda _done: None,
 ) -> Evaluation:
-    traces = Traces(schedule.first) if traced else None
+    decisions: Counter[str] = Counter()
     read = 0
 
     def watch(block: Block, made: list[Decisions]) -> None:
         nonlocal read
         read += len(block)
         progress(recording.share_of(read))
-        if traces:
-            traces.add(block, made)
+        for each in made:
+            decisions[each.model.id] += len(each.intents)
+        if log:
+            log.add(block, made)
 
     line = timeline(schedule.first, recording, schedule.swaps, watch)
-    cued = {line.classes[code] for code in np.unique(line.cued) if code >= 0}
-    if not cued:
-        raise IntendonError(f"{recording.name} has no labels to score against; use intendon predict instead")
-    known = {name for model in (schedule.first, *(m for _, m in schedule.swaps)) for name in model.classes}
-    if not cued & {*known, "relax"}:
+    cued = _cued_classes(line, recording)
+    models = {model.id: model for model in (schedule.first, *(later for _, later in schedule.swaps))}
+    known = {RELAX, *(name for model in models.values() for name in model.classes)}
+    if not cued & known:
         raise IntendonError(
             f"{recording.name} is labelled {', '.join(sorted(cued))}, but the model knows "
             f"{', '.join(schedule.first.classes)}; name the labels with --labels"
         )
-    return Evaluation(recording.name, line, score(line), tuple(sorted(cued - {*known, "relax"})), traces)
+    return Evaluation(recording.name, line, score(line), decisions, models, tuple(sorted(cued - known)))
+
+
+def evaluate_streams(
+    schedule: Schedule | None,
+    streams: Streams,
+    span: Span,
+    *,
+    traced: bool = False,
+    progress: Callable[[float], None] = lambda _done: None,
+) -> Evaluation:
+    """With no schedule, score the intents that the bag recorded. `traced` keeps what a report draws."""
+    if schedule is None:
+        result = _evaluate_recorded(streams, span)
+        return replace(result, session=read_session(streams, span) if traced else None)
+    log = DecisionLog() if traced else None
+    result = evaluate(schedule, span.of(streams.recording), log=log, progress=progress)
+    if log is None:
+        return result
+    session = read_inputs(streams, span).decided_offline(log, result.models.values())
+    if session.motor and set(result.decisions) <= set(streams.table("model").get("model_id", ())):
+        # These models drove the recorded tendon, so a simulated one would only mislead.
+        session.decisions.pop("position_m", None)
+    return replace(result, session=session)
 
 
 def summarise(results: Sequence[Evaluation]) -> dict[str, float]:
@@ -57,3 +89,48 @@ def summarise(results: Sequence[Evaluation]) -> dict[str, float]:
     steady = [result.scores["steady"] for result in results if not np.isnan(result.scores["steady"])]
     worst_tenth = float(np.percentile(steady, 10)) if steady else np.nan
     return {**mean_scores(result.scores for result in results), "worst_tenth": worst_tenth}
+
+
+@dataclass(frozen=True)
+class Credit:
+    """A model that made some of the decisions."""
+
+    id: str
+    method: str
+    share: float
+    doubts: tuple[str, ...]
+
+    def __str__(self) -> str:
+        name = f"Model {self.id}" if self.id else "A publisher that names no model"
+        return f"{name}{f' ({self.method})' if self.method else ''} made {self.share:.0%} of the decisions."
+
+
+def credits_of(results: Sequence[Evaluation]) -> list[Credit]:
+    """In the order in which they first decided."""
+    decisions = sum((result.decisions for result in results), Counter[str]())
+    models = {model_id: model for result in results for model_id, model in result.models.items()}
+    return [
+        Credit(
+            model_id,
+            models[model_id].method if model_id in models else "",
+            count / decisions.total(),
+            models[model_id].doubts if model_id in models else (),
+        )
+        for model_id, count in decisions.items()
+    ]
+
+
+def _evaluate_recorded(streams: Streams, span: Span) -> Evaluation:
+    intents = recorded_intents(streams)
+    line = recorded_timeline(streams.recording, intents, span)
+    _cued_classes(line, streams.recording)
+    elapsed_ns = np.rint(np.maximum(intents["elapsed_s"], 0) * 1e9).astype(np.int64)
+    decisions = Counter(intents["model_id"][span.holds(elapsed_ns)])
+    return Evaluation(streams.recording.name, line, score(line), decisions, readable_models(streams))
+
+
+def _cued_classes(line: Timeline, recording: Recording) -> set[str]:
+    cued = {line.classes[code] for code in np.unique(line.cued) if code >= 0}
+    if not cued:
+        raise IntendonError(f"{recording.name} has no labels to score against; use intendon predict instead")
+    return cued

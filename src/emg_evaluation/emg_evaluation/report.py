@@ -1,55 +1,61 @@
-"""The evaluation report: one HTML file that needs nothing else."""
+"""The report of `intendon evaluate`."""
 
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
-from pathlib import Path
 
 from emg_evaluation.chart import render_chart
-from emg_evaluation.evaluation import Evaluation, summarise
+from emg_evaluation.evaluation import Evaluation, credits_of, summarise
+from emg_evaluation.page import aside, heading, page, paragraphs
+from emg_evaluation.session import Session
 from intent_inference.calibration.scores import MEANINGS, in_words
-from intent_inference.model import Model
 
 
-def render_report(model: Model, results: Sequence[Evaluation]) -> str:
+def render_report(results: Sequence[Evaluation]) -> str:
     seconds = sum(len(result.timeline.cued) / result.timeline.rate_hz for result in results)
-    subject = escape(results[0].name) if len(results) == 1 else f"{len(results)} recordings"
-    summary = summarise(results)
-    if len(results) == 1:
+    alone = len(results) == 1
+    summary, credits = summarise(results), credits_of(results)
+    if alone:
         del summary["worst_tenth"]
     scores = "".join(
         f'<tr><th>{MEANINGS[key][0]}</th><td class="value">{in_words(key, value)}</td>'
         f"<td>{MEANINGS[key][1]}</td></tr>"
         for key, value in summary.items()
     )
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>Intendon: {subject}</title>
-<style>{Path(__file__).with_suffix(".css").read_text()}</style></head><body>
-<h1>Evaluation on {subject}</h1>
-<p class="aside">{seconds:.0f} s of EMG. Model {model.id}, made by {escape(model.method)} for {model.signal}.
-Every decision is causal and blind to the cues. Research software, not a medical device.</p>
-<h2>Scores</h2><table>{scores}</table>
-{"".join(_section(model, result, alone=len(results) == 1) for result in results)}
-<h2>Confusion</h2>
-<p class="aside">Each row is a cue: the share of its samples that got each intent, reaction time included.</p>
-<div class="wide">{_confusion(results)}</div>
-</body></html>
-"""
+    recorded = any(result.session and result.session.recorded for result in results)
+    source = (
+        "The intents are those recorded." if recorded else "Every decision is causal and blind to the cues."
+    )
+    return page(
+        f"Evaluation on {results[0].name if alone else f'{len(results)} recordings'}",
+        aside(f"{seconds:.0f} s of EMG. {' '.join(map(str, credits))} {source}"),
+        paragraphs((f"Model {each.id}: {doubt}" for each in credits for doubt in each.doubts), "doubt"),
+        heading("Scores"),
+        f"<table>{scores}</table>",
+        *(_section(result, alone=alone) for result in results),
+        heading("Confusion"),
+        aside("Each row is a cue: the share of its samples that got each intent, reaction time included."),
+        f'<div class="wide">{_confusion(results)}</div>',
+    )
 
 
-def _section(model: Model, result: Evaluation, *, alone: bool) -> str:
-    if result.traces is None:
+def chart_with_caption(session: Session, moment_s: float | None = None) -> str:
+    caption = "A class becomes the intent when it reaches its threshold, the thin line. " * bool(
+        session.classes
+    )
+    if session.motor:
+        caption += "The recorded tendon is what the motor measured during the session. "
+    if "position_m" in session.decisions:
+        caption += "The simulated tendon follows the intents shown: open draws it in, and close pays it out."
+    return f'<div class="wide">{render_chart(session, moment_s)}</div>{aside(caption)}'
+
+
+def _section(result: Evaluation, *, alone: bool) -> str:
+    if result.session is None:
         return ""
     scores = " · ".join(f"{MEANINGS[key][0]} {in_words(key, value)}" for key, value in result.scores.items())
-    return (
-        f"<h2>{'Over time' if alone else escape(result.name)}</h2>"
-        + ("" if alone else f"<p>{scores}</p>")
-        + f'<div class="wide">{render_chart(model, result.timeline, result.traces)}</div>'
-        '<p class="aside">A class becomes the intent when it reaches its threshold, the thin line. '
-        "The tendon is simulated: open draws it in, close pays it out, and relax keeps the last command. "
-        "Gaps in the recording are closed up.</p>"
-    )
+    title = heading("Over time") if alone else heading(result.name) + paragraphs([scores])
+    return title + chart_with_caption(result.session)
 
 
 def _confusion(results: Sequence[Evaluation]) -> str:

@@ -1,12 +1,13 @@
-"""What a report draws, gathered while a recording streams past: EMG range, probabilities and tendon."""
+"""Curves for a chart, and a model's decisions as a table, gathered while a recording streams past."""
 
 import math
 
 import numpy as np
 
+from emg_recordings.elapsed import ElapsedTime
 from emg_recordings.recording import Block
+from emg_recordings.tables.table import Table, join
 from intent_inference.features.filters import Floats
-from intent_inference.model import Model
 from intent_inference.stream import Decisions
 from orthosis_controller.replay import Replay
 
@@ -14,57 +15,65 @@ _MAX_POINTS = 16_000
 
 
 class Trace:
-    """The lowest and highest values along the rows of a recording, thinned so that memory stays flat."""
+    """The lowest and highest values over time, thinned so that memory stays flat."""
 
     def __init__(self) -> None:
-        self.rows = np.empty(0)
+        self.times_s = np.empty(0)
         self.low: Floats = np.empty((0, 0))
         self.high: Floats = np.empty((0, 0))
-        self._spacing = 1
+        self.spacing_s = 0.02
 
-    def add(self, rows: Floats, low: Floats, high: Floats) -> None:
-        if len(self.rows):
-            rows, low, high = (
-                np.concatenate(pair) for pair in zip(self._all(), (rows, low, high), strict=True)
-            )
-        self.rows, self.low, self.high = rows, low, high
-        while len(self.rows) > _MAX_POINTS:
-            self._spacing *= 2
-            self.rows, self.low, self.high = self.binned(self._spacing)
+    def add(self, times_s: Floats, values: Floats) -> None:
+        """`values` is times × curves."""
+        values = np.where(np.isfinite(values), values, np.nan).astype(float)
+        new = _binned(times_s, values, values, self.spacing_s)
+        if len(self.times_s):
+            old = self.times_s, self.low, self.high
+            self.times_s, self.low, self.high = map(np.concatenate, zip(old, new, strict=True))
+        else:
+            self.times_s, self.low, self.high = new
+        while len(self.times_s) > _MAX_POINTS:
+            self.spacing_s *= 2
+            self.times_s, self.low, self.high = self.binned(self.spacing_s)
 
-    def binned(self, width: float) -> tuple[Floats, Floats, Floats]:
-        if not len(self.rows):
-            return self._all()
-        starts = np.flatnonzero(np.diff(self.rows // width, prepend=-1))
-        return self.rows[starts], np.fmin.reduceat(self.low, starts), np.fmax.reduceat(self.high, starts)
-
-    def _all(self) -> tuple[Floats, Floats, Floats]:
-        return self.rows, self.low, self.high
+    def binned(self, width_s: float) -> tuple[Floats, Floats, Floats]:
+        return _binned(self.times_s, self.low, self.high, width_s)
 
 
-class Traces:
-    def __init__(self, model: Model) -> None:
-        self.emg, self.probabilities, self.tendon_m = Trace(), Trace(), Trace()
-        self._classes = model.classes
-        self._step = model.signal.frame_length
+def _binned(times_s: Floats, low: Floats, high: Floats, width_s: float) -> tuple[Floats, Floats, Floats]:
+    if not len(times_s):
+        return times_s, low, high
+    starts = np.flatnonzero(np.diff((times_s + 1e-6) // width_s, prepend=-np.inf))
+    return times_s[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+
+
+class DecisionLog:
+    """The columns of a bag's intents, and `position_m` of a simulated tendon that follows them."""
+
+    def __init__(self) -> None:
+        self._parts: list[Table] = []
+        self._clock = ElapsedTime()
         self._controller = Replay()
         self._position_m = 0.0
-        self._rows = 0
 
     def add(self, block: Block, made: list[Decisions]) -> None:
-        starts = np.arange(0, len(block), self._step)
-        emg = np.where(np.isfinite(block.emg), block.emg, np.nan).astype(float)
-        self.emg.add(
-            self._rows + starts.astype(float), np.fmin.reduceat(emg, starts), np.fmax.reduceat(emg, starts)
-        )
+        elapsed_ns = self._clock.advance(block.time_ns)
         for decisions in made:
-            rows = self._rows + block.rows_of(decisions.at).astype(float)
-            columns = (np.array(decisions.model.classes)[:, None] == np.array(self._classes)).astype(float)
-            probabilities = decisions.probabilities @ columns
-            self.probabilities.add(rows, probabilities, probabilities)
-            positions_m = self._drive(decisions)[:, None]
-            self.tendon_m.add(rows, positions_m, positions_m)
-        self._rows += len(block)
+            model, count = decisions.model, len(decisions.intents)
+            part = {
+                "elapsed_s": elapsed_ns[block.rows_of(decisions.at)] / 1e9,
+                "intent": np.array(decisions.intents, object),
+                "model_id": np.full(count, model.id, object),
+                "off_arm": np.array(decisions.off_arm),
+                "position_m": self._drive(decisions),
+            }
+            for position, name in enumerate(model.classes):
+                part[f"p_{name}"] = decisions.probabilities[:, position].astype(np.float32)
+                part[f"threshold_{name}"] = np.full(count, model.thresholds[position], np.float32)
+            self._parts.append(part)
+
+    def table(self) -> Table:
+        return join(self._parts)
 
     def _drive(self, decisions: Decisions) -> Floats:
         positions_m = []

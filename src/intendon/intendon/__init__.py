@@ -1,3 +1,5 @@
 """The Intendon command line, rig runner and launch files."""
 
-__version__ = "0.1.0"
+from emg_runtime import __version__
+
+__all__ = ["__version__"]

@@ -3,7 +3,9 @@
 These names are kept in every later release. Other modules are internal.
 """
 
-from typing import NamedTuple
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,9 @@ from numpy.typing import ArrayLike
 from emg_evaluation.evaluation import evaluate
 from emg_recordings.recording import Block, Recording
 from emg_recordings.sources import open_recording
+from emg_recordings.tables.aligned import aligned
+from emg_recordings.tables.files import data_frame
+from emg_recordings.tables.streams import Streams
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
@@ -23,7 +28,9 @@ __all__ = [
     "Model",
     "Recording",
     "Stream",
+    "aligned_dataframe",
     "calibrate",
+    "dataframes",
     "open_recording",
     "score",
 ]
@@ -67,3 +74,24 @@ class Stream:
 def score(model: Model, recording: Recording) -> dict[str, float]:
     """The scores of `intendon evaluate` on a labelled recording. One that it cannot give is NaN."""
     return evaluate(Schedule(model), recording).scores
+
+
+def dataframes(source: str | os.PathLike[str] | Recording, **reading: Any) -> dict[str, Any]:
+    """A pandas DataFrame for each stream, as `intendon export` writes them.
+
+    Give a bag's path, since a Recording holds only its EMG and labels. `reading` goes to open_recording.
+    """
+    streams = _streams(source, reading)
+    others = {name: data_frame([table]) for name in streams.names if (table := streams.table(name))}
+    return {"emg": data_frame(streams.emg()), **others}
+
+
+def aligned_dataframe(source: str | os.PathLike[str] | Recording, **reading: Any) -> Any:
+    """One pandas DataFrame with a row for each EMG sample, as `intendon export --aligned` writes it."""
+    return data_frame(aligned(_streams(source, reading)))
+
+
+def _streams(source: str | os.PathLike[str] | Recording, reading: dict[str, Any]) -> Streams:
+    if isinstance(source, Recording):
+        return Streams(source)
+    return Streams(open_recording(source, **reading), Path(source))

@@ -102,6 +102,8 @@ class IntentNode(RigNode):
         self._models.publish(
             ModelFile(header=header, model_id=model.id, first_sample=first_sample, data=data)
         )
+        for doubt in model.doubts:
+            self.get_logger().warning(f"model {model.id}: {doubt}")
 
     async def _on_load_model(self, request: Any, response: Any) -> Any:
         # Hashing a model and importing its decoder take a while, and decisions must go on meanwhile.

@@ -14,7 +14,7 @@ from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
 from adaptation_server.recalibration.goal import BAGS, CUED, GUIDED, RECENT, Goal
 from adaptation_server.rig import Feedback, Rig
 from emg_recordings.bags import write_bag
-from emg_recordings.bags.definitions import TOPIC_TYPES, our_types, serialised
+from emg_recordings.bags.definitions import TOPIC_TYPES, Topic, our_types, serialised
 from emg_recordings.bags.live import LiveBag
 from emg_recordings.packets import packets_of
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording, Signal
@@ -62,7 +62,9 @@ class RecordingSource:
             self._profile.put_recording(entry)
             for packet in packets_of(self._live_blocks(bag, signal, entry, endings), signal):
                 for topic, fields in packet.messages(signal):
-                    bag.write(f"/{topic}", TOPIC_TYPES[topic], serialised(topic, packet.time_ns, fields))
+                    bag.write(
+                        Topic(f"/{topic}", TOPIC_TYPES[topic]), serialised(topic, packet.time_ns, fields)
+                    )
             bag.finish()
         self._profile.put_recording(entry)
         if endings and endings[0].fault != Fault.CANCELLED:

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
@@ -17,6 +17,7 @@ IMU = "sensor_msgs/msg/Imu"
 TOPIC_TYPES = {
     "emg": EMG,
     "cue": "emg_msgs/msg/Cue",
+    "mark": "emg_msgs/msg/Mark",
     "intent": "emg_msgs/msg/Intent",
     "model": "emg_msgs/msg/ModelFile",
     "imu/forearm": IMU,
@@ -29,6 +30,9 @@ TOPIC_TYPES = {
     "markers": "visualization_msgs/msg/MarkerArray",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
+LATCHED_TOPICS = ("model",)
+#: The text of the mark after a protocol's last trial.
+END_OF_PROTOCOL = "end of protocol"
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,12 @@ class Topic:
     name: str
     type: str
     definition: str = ""  # Bags from before ROS 2 Iron may embed none.
+
+
+class RawMessage(NamedTuple):
+    topic: Topic
+    time_ns: int  # When it came, on the EMG's clock.
+    data: bytes
 
 
 @functools.cache

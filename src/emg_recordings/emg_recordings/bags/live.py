@@ -5,7 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from emg_recordings.bags.definitions import our_types
+from emg_recordings.bags.definitions import Topic, our_types
+from emg_recordings.bags.provenance import Provenance
 from emg_recordings.bags.storage import BagWriter, require_replaceable
 from emg_runtime.errors import IntendonError
 
@@ -13,7 +14,7 @@ from emg_runtime.errors import IntendonError
 class LiveBag:
     """After an IntendonError it is closed, and what was flushed before can be read."""
 
-    def __init__(self, path: Path, *, overwrite: bool = False) -> None:
+    def __init__(self, path: Path, *, overwrite: bool = False, provenance: Provenance | None = None) -> None:
         self.path = path
         require_replaceable(path, overwrite=overwrite)
         our_types()  # Slow the first time, so not left until messages are waiting.
@@ -23,7 +24,7 @@ class LiveBag:
             elif overwrite:
                 path.unlink(missing_ok=True)
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._writer = BagWriter(path)
+            self._writer = BagWriter(path, provenance)
         except OSError as error:
             raise IntendonError(f"cannot record to {path}: {error.strerror}; choose another place") from error
         # Messages are logged as they arrive, on a clock that a change of the system's time cannot move.
@@ -35,11 +36,10 @@ class LiveBag:
     def __contains__(self, topic: str) -> bool:
         return topic in self._writer
 
-    def write(self, topic: str, type_name: str, data: bytes, *, latched: bool = False) -> None:
+    def write(self, topic: Topic, data: bytes, *, latched: bool = False, time_ns: int | None = None) -> None:
+        """The message is logged at `time_ns`, or now."""
         try:
-            if topic not in self._writer:
-                self._writer.add_topic(topic, type_name, latched=latched)
-            self._writer.write(topic, self._epoch_ns + time.monotonic_ns(), data)
+            self._writer.copy(topic, time_ns or self._epoch_ns + time.monotonic_ns(), data, latched=latched)
         except OSError as error:
             raise self._abandon(error) from error
 

@@ -1,10 +1,15 @@
 """A bag being written: an MCAP file and its `metadata.yaml`, both whole after every flush."""
 
+import contextlib
 import json
+import re
 from pathlib import Path
 
-from emg_recordings.bags.definitions import Topic, our_types
+from rosbags.serde import SerdeError
+
+from emg_recordings.bags.definitions import TOPIC_TYPES, Topic, types_of
 from emg_recordings.bags.mcap_writer import McapWriter
+from emg_recordings.bags.provenance import Provenance
 from emg_recordings.folders import METADATA, holds_only_a_bag
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
@@ -24,8 +29,9 @@ def require_replaceable(path: Path, *, overwrite: bool) -> None:
 class BagWriter:
     """A path that ends in .mcap becomes that one file; any other becomes a rosbag2 folder."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, provenance: Provenance | None = None) -> None:
         self.path = path
+        self.provenance = provenance or Provenance()
         self._bare = path.suffix == ".mcap"
         if not self._bare:
             path.mkdir()
@@ -39,8 +45,9 @@ class BagWriter:
     def __contains__(self, topic: str) -> bool:
         return topic in self._channels
 
-    def add_topic(self, name: str, type_name: str, *, latched: bool = False) -> None:
-        types = our_types()
+    def add_topic(self, name: str, type_name: str, *, latched: bool = False, definition: str = "") -> None:
+        """A type that is neither standard nor ours needs its `definition`."""
+        types = types_of(Topic(name, type_name, definition))
         type_hash = types.hash_rihs01(type_name)
         # A player that offers reliable delivery suits every subscriber, whatever the publisher offered.
         qos = (
@@ -53,7 +60,7 @@ class BagWriter:
         channel = self._mcap.add_channel(topic, {"offered_qos_profiles": qos, "topic_type_hash": type_hash})
         self._channels[name] = channel
         self._described[channel] = (
-            f"  - topic_metadata:\n      name: {name}\n      type: {type_name}\n"
+            f"  - topic_metadata:\n      name: {_scalar(name)}\n      type: {_scalar(type_name)}\n"
             f"      serialization_format: cdr\n      offered_qos_profiles: {json.dumps(qos)}\n"
             f"      type_description_hash: {type_hash}\n"
         )
@@ -64,6 +71,16 @@ class BagWriter:
         self._mcap.add_message(self._channels[topic], self._newest_ns, data)
         if len(self._mcap.pending) > _CHUNK_BYTES:
             self.end_chunk()
+
+    def copy(self, topic: Topic, log_time_ns: int, data: bytes, *, latched: bool = False) -> None:
+        """Write a message that came as bytes. The mark that starts a protocol joins the provenance."""
+        if topic.name not in self:
+            self.add_topic(topic.name, topic.type, latched=latched, definition=topic.definition)
+        if topic.type == TOPIC_TYPES["mark"]:
+            with contextlib.suppress(SerdeError, AttributeError):
+                if protocol := types_of(topic).deserialize_cdr(data, topic.type).protocol:  # type: ignore[attr-defined]
+                    self.provenance = self.provenance.with_protocol(protocol)
+        self.write(topic.name, log_time_ns, data)
 
     def end_chunk(self) -> None:
         self._mcap.flush()
@@ -111,7 +128,18 @@ class BagWriter:
             f"relative_file_paths:\n  - {name}",
             f"files:\n  - path: {name}",
             *(f"    {line}" for line in extent),
-            "custom_data: {}",
+            "custom_data:",
+            *(f"  {key}: {_quoted(value)}" for key, value in self.provenance.custom_data().items()),
             'ros_distro: ""',
         ]
         return "\n".join(lines) + "\n"
+
+
+def _scalar(name: str) -> str:
+    return name if re.fullmatch(r"[\w/]+", name) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    # JSON's pairs of escapes for one character are not YAML, and YAML takes some characters for line ends.
+    quoted = json.dumps(text, ensure_ascii=False)
+    return re.sub("[^ -~]", lambda letter: f"\\U{ord(letter[0]):08x}", quoted)

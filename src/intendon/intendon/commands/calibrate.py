@@ -12,6 +12,7 @@ from pathlib import Path
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
+from intendon.commands.parts import add_part_options, chosen_span
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import progress_bar
 from intent_inference.methods import METHODS
@@ -41,6 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="for methods that draw at random")
     parser.add_argument("--force", action="store_true", help="replace MODEL if it exists")
+    add_part_options(parser)
     add_reading_options(parser)
 
 
@@ -57,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     if args.seed < 0:
         raise IntendonError(f"--seed must be 0 or more, got {args.seed}")
     earlier = Model.load(args.earlier) if args.earlier else None
-    recordings = open_recordings(args.recordings, args)
+    recordings = list(map(chosen_span(args).of, open_recordings(args.recordings, args)))
     checks = Checks()
     with progress_bar("calibrating") as progress:
         model = calibrate(

@@ -1,65 +1,124 @@
 """Score a model on labelled recordings. Each starts cold, and the scores are averaged over them.
 
 Use recordings that the model was not calibrated on. The report says what each score means.
+A bag alone, with no model, scores the intents that it recorded, whoever published them.
 
-example:
+examples:
   intendon evaluate monday.model session2/ --report report.html
+  intendon evaluate monday.model session1/ --start 30
+  intendon evaluate session2/
 """
+
+from __future__ import annotations
 
 import argparse
 import logging
+from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, write_atomically
+from intendon.commands.parts import add_part_options, chosen_span
 from intendon.commands.reading import add_reading_options, open_recordings
-from intendon.output import print_json, print_table, progress_bar
+from intendon.output import print_json, print_table, printable, progress_bar
+
+if TYPE_CHECKING:
+    from emg_evaluation.evaluation import Evaluation
+    from intent_inference.schedule import Schedule
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", type=Path, help="a model file, or a bag with recorded models"
+        "model", metavar="MODEL", type=Path, help="a model file, or a bag with recorded models or intents"
     )
     parser.add_argument(
-        "recordings", metavar="REC", nargs="+", type=Path, help="a bag or any importable file"
+        "recordings", metavar="REC", nargs="*", type=Path, help="a bag or any importable file"
+    )
+    parser.add_argument(
+        "--recorded", action="store_true", help="every argument is a bag; score the intents recorded in each"
     )
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a self-contained report")
     parser.add_argument("--force", action="store_true", help="replace the report if it exists")
+    add_part_options(parser)
     add_reading_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from emg_evaluation.evaluation import Evaluation, evaluate, summarise
-    from intent_inference.calibration.scores import MEANINGS, in_words
-    from intent_inference.schedule import load_schedule
+    from emg_evaluation.evaluation import evaluate_streams
+    from emg_recordings.tables.streams import Streams
 
     if args.report:
         refuse_existing(args.report, overwrite=args.force)
-    schedule = load_schedule(args.model)
-    recordings = open_recordings(args.recordings, args)
+    span = chosen_span(args)
+    schedule, paths = _subject(args)
+    recordings = open_recordings(paths, args)
     results: list[Evaluation] = []
     with progress_bar("evaluating") as progress:
-        for recording in recordings:
 
-            def show(share: float) -> None:
-                progress((len(results) + share) / len(recordings))
+        def show(share: float) -> None:
+            progress((len(results) + share) / len(recordings))
 
-            results.append(evaluate(schedule, recording, traced=args.report is not None, progress=show))
+        for recording, path in zip(recordings, paths, strict=True):
+            streams = Streams(recording, path)
+            results.append(evaluate_streams(schedule, streams, span, traced=bool(args.report), progress=show))
+    if args.report:
+        from emg_evaluation.report import render_report
+
+        report = render_report(results).encode(errors="backslashreplace")
+        write_atomically(args.report, report, overwrite=args.force)
+    _print(results, args, recorded=schedule is None)
+
+
+def _subject(args: argparse.Namespace) -> tuple[Schedule | None, list[Path]]:
+    """The models to score, or None for recorded intents; and the recordings."""
+    from emg_recordings.bags import recorded_models
+    from emg_recordings.folders import is_bag
+    from intent_inference.schedule import load_schedule
+
+    if args.recorded:
+        return None, [args.model, *args.recordings]
+    if not args.recordings:
+        if args.model.exists() and not is_bag(args.model):
+            raise IntendonError(
+                f"{args.model} is no bag, so it holds no intents; name a model and then a recording"
+            )
+        return None, [args.model]
+    itself = [path.resolve() for path in args.recordings] == [args.model.resolve()]
+    if itself and is_bag(args.model) and not recorded_models(args.model):
+        return None, args.recordings
+    return load_schedule(args.model), args.recordings
+
+
+def _print(results: list[Evaluation], args: argparse.Namespace, *, recorded: bool) -> None:
+    from emg_evaluation.evaluation import credits_of, summarise
+    from intent_inference.calibration.scores import MEANINGS, in_words
+
     if unknown := sorted({name for result in results for name in result.unknown_classes}):
         logging.warning(
             "the model has no class %s, so those samples count as wrong; see --labels", ", ".join(unknown)
         )
-    summary = summarise(results)
-    if args.report:
-        from emg_evaluation.report import render_report
-
-        write_atomically(args.report, render_report(schedule.first, results).encode(), overwrite=args.force)
+    summary, credits = summarise(results), credits_of(results)
+    doubts = [printable(f"model {each.id}: {doubt}") for each in credits for doubt in each.doubts]
+    for doubt in doubts:
+        logging.warning("%s", doubt)
     if args.json:
-        each = [{"name": result.name, **result.scores} for result in results]
-        print_json({"model": schedule.first.id, **summary, "recordings": each})
+        print_json(
+            {
+                "model": credits[0].id if credits else "",
+                "models": [asdict(each) for each in credits],
+                "recorded": recorded,
+                "doubts": doubts,
+                **summary,
+                "recordings": [{"name": result.name, **result.scores} for result in results],
+            }
+        )
         return
     print_table(
         [{"Score": MEANINGS[key][0], "Value": in_words(key, value)} for key, value in summary.items()]
     )
+    print("\nThese are the intents that were recorded." if recorded else "")
+    print(*(printable(str(each)) for each in credits), sep="\n")
     if args.report:
         print(f"\nWrote {args.report}")

@@ -1,6 +1,7 @@
 """Write a model's decisions on each recording to DIR/<name>.csv, exactly as the live node makes them.
 
 A row is one decision: sample (the newest EMG sample used), time_s, intent, then p_<class>.
+Recordings of the same name also get their folder's: day1/a.csv becomes DIR/day1_a.csv.
 
 examples:
   intendon predict monday.model session2.csv -o decisions/
@@ -8,6 +9,7 @@ examples:
 """
 
 import argparse
+import os
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -37,14 +39,14 @@ def run(args: argparse.Namespace) -> None:
     from intent_inference.schedule import load_schedule
 
     schedule = load_schedule(args.model)
-    targets = [args.output / f"{_name(path)}.csv" for path in args.recordings]
+    targets = [args.output / f"{name}.csv" for name in _names(args.recordings)]
     recordings = open_recordings(args.recordings, args)
     for recording, path in zip(recordings, args.recordings, strict=True):
         schedule.first.require_signal(recording.signal, str(path))
-    target, count = Counter(targets).most_common(1)[0]
+    count = max(Counter(targets).values())
     if count > 1:
         raise IntendonError(
-            f"{count} recordings would all be written to {target}; predict them into separate folders"
+            f"{count} recordings would all be written to one file; name each once, or use separate folders"
         )
     if sources := {path.resolve() for path in args.recordings} & {target.resolve() for target in targets}:
         raise IntendonError(
@@ -62,5 +64,22 @@ def run(args: argparse.Namespace) -> None:
         print(f"Wrote {target}")
 
 
-def _name(path: Path) -> str:
-    return path.resolve().name if path.is_dir() else path.stem
+def _names(paths: list[Path]) -> list[str]:
+    """Each recording's shortest name that no other has, even on a disk that ignores case."""
+    choices = [_longer_names(path) for path in paths]
+    while True:
+        counts = Counter(names[0].lower() for names in choices)
+        clashing = [names for names in choices if counts[names[0].lower()] > 1 and len(names) > 1]
+        if not clashing:
+            return [names[0] for names in choices]
+        for names in clashing:
+            del names[0]
+
+
+def _longer_names(path: Path) -> list[str]:
+    whole = Path(os.path.abspath(path))  # noqa: PTH100
+    name = path.resolve().name if path.is_dir() else path.stem
+    folders = whole.parent.parts[1:]
+    names = ["_".join((*folders[len(folders) - depth :], name)) for depth in range(len(folders) + 1)]
+    # Two files in one folder differ only in their endings.
+    return [*names, whole.name.replace(".", "_"), "_".join((*folders, whole.name.replace(".", "_")))]

@@ -1,0 +1,1 @@
+"""A recording as tables: one for each stream, or all on the clock of the EMG."""

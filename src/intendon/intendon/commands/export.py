@@ -1,0 +1,57 @@
+"""Write every stream of a recording as a table: DIR/emg.csv, DIR/intent.csv, DIR/mark.csv and so on.
+
+All tables share the clock time_s. With --aligned there is one table, with a row for each EMG sample.
+
+examples:
+  intendon export session/ -o tables/
+  intendon export session/ -o tables/ --aligned --format parquet
+"""
+
+import argparse
+from contextlib import ExitStack
+from pathlib import Path
+
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import staged
+from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.output import progress_bar
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("recording", metavar="REC", type=Path, help="a bag or any importable file")
+    parser.add_argument(
+        "-o", "--output", metavar="DIR", type=Path, required=True, help="the folder to write in"
+    )
+    parser.add_argument("--format", choices=("csv", "parquet"), default="csv", help="default: csv")
+    parser.add_argument("--aligned", action="store_true", help="one table, on the clock of the EMG")
+    parser.add_argument("--force", action="store_true", help="replace files of the same name in DIR")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from emg_recordings.tables.aligned import aligned
+    from emg_recordings.tables.files import write_csv, write_parquet
+    from emg_recordings.tables.streams import Streams
+
+    (recording,) = open_recordings([args.recording], args)
+    streams = Streams(recording, args.recording)
+    write = write_csv if args.format == "csv" else write_parquet
+    names = ["aligned"] if args.aligned else ["emg", *streams.names]
+    written = []
+    # All files appear together, or none does.
+    with ExitStack() as stack, progress_bar("exporting") as progress:
+        for done, name in enumerate(names):
+            if name in ("aligned", "emg"):
+                parts = aligned(streams) if args.aligned else streams.emg()
+            elif table := streams.table(name):
+                parts = iter([table])
+            else:
+                continue
+            target = args.output / f"{name}.{args.format}"
+            if target.resolve() == args.recording.resolve():
+                raise IntendonError(f"the table would replace the recording {target}; choose another folder")
+            write(stack.enter_context(staged(target, overwrite=args.force)), parts)
+            written.append(target)
+            progress((done + 1) / len(names))
+    for target in written:
+        print(f"Wrote {target}")
