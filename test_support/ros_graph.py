@@ -28,6 +28,7 @@ class Graph(ExitStack):
         self.domain = self._claim_domain()
         self.env = {**env, "ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder / "ros-log")}
         self.env["INTENDON_HOME"] = os.environ.get("INTENDON_HOME", str(folder / "intendon-home"))
+        self.env["XDG_STATE_HOME"] = str(folder / "state")
         self.context = rclpy.Context()
         rclpy.init(
             context=self.context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO

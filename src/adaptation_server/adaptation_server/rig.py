@@ -48,6 +48,9 @@ class Rig(Protocol):
     def armed(self) -> bool | None:
         """None if the rig has no controller."""
 
+    def simulated(self) -> bool:
+        """Whether the wearer is a simulated one."""
+
     def stop(self) -> None:
         """Release the tendon, until a person arms the motor again."""
 

@@ -15,6 +15,7 @@ from emg_msgs.msg import File
 from emg_msgs.srv import ReadProfile, SetWearer
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
@@ -27,14 +28,17 @@ from adaptation_server.recalibration.recovery import Recovery
 from adaptation_server.recalibration.run import Recalibration
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
+from adaptation_server.ros.session_link import SessionLink
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.selection import memory_of
 
 Answer = TypeVar("Answer")
 
 FEEDBACK_PERIOD_S = 0.1
 ENDING_WAIT_S = 3.0
+STORAGE_RETRY_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,10 @@ class AdaptationNode(RigNode):
             self, lambda: self._tend(self._wearers.resume), lambda: self._tend(self._wearers.follow)
         )
         home = Path(settings.home).expanduser() if settings.home else default_home()
-        self._wearers = Wearers(home.resolve(), self._rig)
+        memory = memory_of(self, settings.home, settings.wearer)
+        self._link = SessionLink(self, memory, lambda: self._tend(self._wearers.catch_up))
+        self._wearers = Wearers(home.resolve(), self._rig, self._link.session)
+        self._retry: futures.Future[None] | None = None
         self._running: dict[bytes, Recalibration] = {}
         self._learning: tuple[Recalibration, futures.Future[Outcome]] | None = None
         self._recovering: Recalibration | None = None
@@ -73,10 +80,13 @@ class AdaptationNode(RigNode):
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
         self.create_timer(0.05, self._wake)
         send_heartbeats(self)
+        self.create_timer(STORAGE_RETRY_S, self._retry_storage, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if settings.auto_recover:
             self._recovery = Recovery()
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
-        if settings.wearer:
+        if self._wearers.selected:  # This node has restarted.
+            self._wearers.catch_up()
+        elif settings.wearer:
             self._wearers.select(settings.wearer)
 
     def health(self) -> Health:
@@ -141,8 +151,16 @@ class AdaptationNode(RigNode):
 
     async def _on_set_wearer(self, request: Any, response: Any) -> Any:
         given = (request.name, request.model_id, request.travel_m, request.max_force_n, request.steadiness)
+        return await self._serve_change(lambda: self._wearers.change(*given), response)
+
+    async def _serve_change(self, change: Callable[[], str], response: Any) -> Any:
+        def work() -> str:
+            message = change()
+            self._link.await_controller()
+            return message
+
         try:
-            response.message = await self._result_of(_in_thread(lambda: self._wearers.change(*given)))
+            response.message = await self._result_of(_in_thread(work))
             response.success = True
         except Exception as error:
             response.message = explained(error)
@@ -157,12 +175,18 @@ class AdaptationNode(RigNode):
             response.message = explained(error)
         return response
 
-    def _tend(self, chore: Callable[[], None]) -> None:
+    def _retry_storage(self) -> None:
+        if self._wearers.storage_fault and (not self._retry or self._retry.done()):
+            self._retry = self._tend(self._wearers.catch_up)
+
+    def _tend(self, chore: Callable[[], None]) -> "futures.Future[None]":
         def warn(done: "futures.Future[None]") -> None:
             if error := done.exception():
                 self.get_logger().warning(explained(error))
 
-        _in_thread(chore).add_done_callback(warn)
+        work = _in_thread(chore)
+        work.add_done_callback(warn)
+        return work
 
     def _on_diagnostics(self, message: Any) -> None:
         intent_node = f"{self.get_namespace().rstrip('/')}/intent"
@@ -170,6 +194,8 @@ class AdaptationNode(RigNode):
             if status.name != intent_node or self.ending or self._busy():
                 continue
             drifting = any(item.key == "drift" and item.value not in ("", "False") for item in status.values)
+            # Adapting a model makes it the wearer's own, and only a person may ask for that.
+            drifting = drifting and self._wearers.may_move(self._rig.live_model())
             self._trouble = self._trouble if drifting else ""
             if goal := self._recovery.goal(drifting, self._rig.buffer.now_ns / 1e9):
                 self._recovering = Recalibration(goal, self._rig, self._wearers, lambda _feedback: None)

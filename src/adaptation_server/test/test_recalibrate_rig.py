@@ -134,7 +134,8 @@ def test_selecting_a_wearer_brings_their_model_and_limits_even_after_a_restart(g
     motor.press("arm")
     wait_until(lambda: bench.health()["armed"] == "True", "the server to see the motor")
     assert bench.set_wearer(name="P02").success
-    motor.until(armed=False, travel_m=0.05)
+    motor.until(armed=False, travel_m=0.02)
+    assert "limits of P02 are not set" in graph.call(Trigger, "arm").message
     wait_until(lambda: wearers and wearers[-1].barred_model_id == steady, "the model to be barred")
     earlier = bench.recalibrate(method="lda").model_id
     later = bench.recalibrate(method="lda").model_id

@@ -118,7 +118,9 @@ def changed(**changes):
         (changed(model_id="../another"), "damaged"),
         (changed(recordings=[{"source": "guided", "time": "yesterday"}]), "damaged"),
         (changed(recordings=[{"source": "guided", "score": {"accuracy": 0.9}}]), "damaged"),
-        (changed(format_version=2), "upgrade"),
+        (changed(limits_not_set=None), "damaged"),
+        (changed(scheme={"name": "magic"}), "damaged"),
+        (changed(format_version=3), "upgrade"),
     ],
 )
 def test_a_damaged_or_newer_profile_is_refused_untouched_and_hides_no_other(tmp_path, model, spoil, cause):

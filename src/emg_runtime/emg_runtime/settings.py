@@ -12,7 +12,14 @@ from emg_runtime.errors import IntendonError
 Settings = TypeVar("Settings")
 
 #: Any node may be given these, by ROS or by the rig.
-RESERVED_PARAMETERS = ("use_sim_time", "start_type_description_service", "rig_format", "rig_nodes")
+RESERVED_PARAMETERS = (
+    "use_sim_time",
+    "start_type_description_service",
+    "rig_format",
+    "rig_nodes",
+    "rig_session",
+    "rig_wearer",
+)
 
 _KINDS = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 

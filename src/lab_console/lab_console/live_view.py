@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
+from emg_runtime.selection.state import NOT_SET, PROFILE_LIMITS
 from lab_console.traces import Traces
 
 STALE_S = 0.5
@@ -27,6 +28,7 @@ class LiveView:
         self._motor: Any = None
         self._cue: Any = None
         self._wearer: Any = None
+        self._limits_set = True
         self._heard_s = dict.fromkeys(("emg", "intent", "motor", "cue"), -math.inf)
         self._reports: dict[str, tuple[float, Any]] = {}
         self._matches: deque[tuple[float, str, bool]] = deque()
@@ -57,6 +59,9 @@ class LiveView:
     def on_wearer(self, message: Any, _now_s: float) -> None:
         self._wearer = message
 
+    def on_selection(self, message: Any, _now_s: float) -> None:
+        self._limits_set = all(getattr(message, name).value != NOT_SET for name in PROFILE_LIMITS)
+
     def on_diagnostics(self, message: Any, now_s: float) -> None:
         for status in message.status:
             namespace, _, name = status.name.rpartition("/")
@@ -80,6 +85,8 @@ class LiveView:
             "emg_fresh": self.is_fresh("emg", now_s),
             "intent": intent,
             "motor": motor,
+            # A robot has no tendon, and reports no limits.
+            "limits_set": self._limits_set or bool(motor and not motor["travel_m"] > 0),
             "cue": self._cued(now_s),
             "wearer": self._wearer and fields_of(self._wearer, ("name", "model_id", "steadiness")),
             "devices": [self._device(name, now_s) for name in sorted({*self._expected, *self._reports})],

@@ -53,6 +53,14 @@ def add_wearer(page, name):
     expect(page.locator("#wearer-tag")).to_have_text(name)
 
 
+def set_limits(page, travel_mm, force_n):
+    expect(page.locator("#limits-now")).to_contain_text("Not set")
+    page.get_by_role("slider", name="Travel").fill(str(travel_mm))
+    page.get_by_role("slider", name="Force").fill(str(force_n))
+    press(page, "Apply limits")
+    expect(page.locator("#limits-now")).to_have_text(f"In force: {travel_mm} mm and {force_n} N.")
+
+
 def until(page, condition, nudge):
     """Nudge until the condition holds, as a stall may latch a fault or void a press at any time."""
 
@@ -95,6 +103,10 @@ def test_from_a_new_wearer_through_a_turned_band_and_a_game_to_a_report(page):
     expect(page.locator("#battery")).to_contain_text("%")
 
     add_wearer(page, "W-014")
+    expect(page.locator("#status")).to_contain_text("The limits are not set")
+    page.locator("#arm").click()
+    expect(page.locator("#toast span")).to_contain_text("The limits of W-014 are not set")
+    set_limits(page, 50, 40)
     assert int(finish(page, "Start calibration")["Now"][:-1]) > 70
     press(page, "Keep")
 
@@ -156,7 +168,8 @@ def test_escape_stops_the_hand_from_a_text_field_while_every_request_hangs(demo,
 
 def test_limits_and_the_knob_are_set_by_keyboard(page):
     add_wearer(page, "W-015")
-    expect(page.locator("#limits-now")).to_have_text("In force: 50 mm and 40 N.")
+    expect(page.get_by_role("slider", name="Travel")).to_have_value("10")
+    set_limits(page, 50, 40)
 
     page.get_by_role("slider", name="Travel").focus()
     for key in ("ArrowLeft", "Tab", "Home", "ArrowRight", "Tab"):
@@ -178,6 +191,7 @@ def test_limits_and_the_knob_are_set_by_keyboard(page):
 
 def test_a_hostile_name_stays_text_in_pages_file_names_and_exports(demo, page):
     add_wearer(page, HOSTILE)
+    set_limits(page, 50, 40)
     expect(page.locator("#wearers [aria-pressed=true]")).to_have_text(HOSTILE)
     go(page, "History")
     expect(page.locator("#history-title")).to_have_text(f"History of {HOSTILE}")

@@ -2,7 +2,7 @@
 
 import math
 
-from emg_msgs.msg import Intent, MotorState, Wearer
+from emg_msgs.msg import Intent, MotorState
 from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
@@ -10,14 +10,15 @@ from std_srvs.srv import Trigger
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from orthosis_controller.bridge import Bridge
 from orthosis_controller.bridge_settings import BridgeSettings
 from orthosis_controller.controller import State
 from orthosis_controller.robot_goals import FRANKA_MIN_FORCE_N, Outcome
+from orthosis_controller.ros.arm_service import ArmService
 from orthosis_controller.ros.command_interfaces import create_interface
-from orthosis_controller.ros.intents import decision_of
+from orthosis_controller.ros.wearer_link import WearerLink
 
 
 class BridgeNode(RigNode):
@@ -36,11 +37,10 @@ class BridgeNode(RigNode):
             )
         self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
         self.create_service(Trigger, "stop", self._on_stop)
-        self.create_service(Trigger, "arm", self._on_arm)
+        ArmService(self, self._on_arm)
         self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
         self.create_subscription(Intent, "intent", self._on_intent, RECENT)
-        self._wearer = Wearer()
-        self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
+        self._wearer = WearerLink(self, self._on_wearer, needs_limits=False)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._stepped_ns = 0
         self.create_timer(1 / settings.rate_hz, self._tick, clock=self._steady)
@@ -86,18 +86,18 @@ class BridgeNode(RigNode):
     def _on_joints(self, joints: JointState) -> None:
         self._bridge.measure(dict(zip(joints.name, joints.position, strict=False)), self.now_ns())
 
-    def _on_wearer(self, wearer: Wearer) -> None:
-        self._wearer = wearer
+    def _on_wearer(self, stop_reason: str) -> None:
+        if stop_reason and self._bridge.armed:
+            self._bridge.stop(stop_reason)
+            self._cancel_if_due()
 
     def _on_intent(self, intent: Intent) -> None:
-        self._bridge.decide(decision_of(intent, self._wearer), self.now_ns())
+        self._bridge.decide(self._wearer.decision(intent), self.now_ns())
         self._cancel_if_due()
 
-    def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _on_arm(self) -> str:
         refusal = "the bridge is shutting down" if self.ending else self._absence()
-        refusal = refusal or self._bridge.arm(self.now_ns())
-        response.success, response.message = not refusal, refusal or "armed"
-        return response
+        return refusal or self._bridge.arm(self.now_ns())
 
     def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._bridge.stop()

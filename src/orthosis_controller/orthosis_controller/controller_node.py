@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from emg_msgs.msg import Intent, MotorCommand, MotorState, Wearer
+from emg_msgs.msg import Intent, MotorCommand, MotorState
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.parameter import Parameter
@@ -13,12 +13,13 @@ from std_srvs.srv import Trigger
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from orthosis_controller.controller import State
 from orthosis_controller.motors import create_motor
 from orthosis_controller.replay import Replay
-from orthosis_controller.ros.intents import decision_of
+from orthosis_controller.ros.arm_service import ArmService
+from orthosis_controller.ros.wearer_link import WearerLink
 from orthosis_controller.settings import ControllerSettings
 from orthosis_controller.tendon import TICK_NS, Log, Tendon
 
@@ -50,15 +51,16 @@ class ControllerNode(RigNode):
         self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
         self._commands = self.create_publisher(MotorCommand, "motor/command", LOSSLESS)
         self.create_service(Trigger, "stop", self._on_stop)
-        self.create_service(Trigger, "arm", self._on_arm)
+        ArmService(self, self._on_arm)
         for name, ceiling in vars(settings.limits).items():
             allowed = FloatingPointRange(from_value=0.0, to_value=ceiling)
             self.declare_parameter(
                 WEARER + name, ceiling, ParameterDescriptor(floating_point_range=[allowed])
             )
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._wearer = Wearer()
-        self.create_subscription(Wearer, "wearer", self._on_wearer, LATCHED)
+        self._following_wearer = False
+        self._wearer = WearerLink(self, self._on_wearer, remember=not self._replay)
+        self._on_wearer()
         self._listening = False
         self._catching_up_until_s = 0.0
         self.wait_for_subscribers(
@@ -72,6 +74,8 @@ class ControllerNode(RigNode):
             return Health(Level.ERROR, self._tendon.motor_fault or controller.reason, values)
         if controller.reading and controller.reading.warning:
             return Health(Level.WARN, controller.reading.warning, values)
+        if self._wearer.gate.refusal:
+            return Health(Level.WARN, self._wearer.gate.refusal, values)
         waiting = controller.state in (State.STALE, State.EASING)
         return Health(Level.WARN if waiting else Level.OK, controller.reason, values)
 
@@ -116,7 +120,7 @@ class ControllerNode(RigNode):
         self._publish(self._tendon.take_log())
 
     def _on_intent(self, intent: Intent) -> None:
-        decision = decision_of(intent, self._wearer)
+        decision = self._wearer.decision(intent)
         if self._replay:
             self._publish(self._replay.feed(*decision))
         else:
@@ -130,17 +134,18 @@ class ControllerNode(RigNode):
             self._settings.require_fit_for_motor()
         except IntendonError as error:
             return str(error)
+        if self._wearer.gate.refusal:
+            return self._wearer.gate.refusal
         if self._replay:
             self._replay.arm_next = True
             return ""
         return self._tendon.arm(self.now_ns())
 
-    def _on_arm(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _on_arm(self) -> str:
         refusal = self._arm()
         self._arm_when_ready &= bool(refusal)
         self._publish(self._tendon.take_log())
-        response.success, response.message = not refusal, refusal or "armed"
-        return response
+        return refusal
 
     def _on_stop(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._tendon.stop(self._now_ns())
@@ -153,12 +158,15 @@ class ControllerNode(RigNode):
         response.message = f"stopped, but check the tendon by hand: {fault}" if fault else "stopped"
         return response
 
-    def _on_wearer(self, wearer: Wearer) -> None:
-        self._wearer, parameters = wearer, []
-        for name in ("travel_m", "max_force_n"):
-            wanted, ceiling = getattr(wearer, name), getattr(self._settings.limits, name)
-            parameters.append(Parameter(WEARER + name, value=wanted if 0 < wanted < ceiling else ceiling))
-        self.set_parameters_atomically(parameters)
+    def _on_wearer(self, stop_reason: str = "") -> None:
+        if stop_reason and self._tendon.controller.armed:
+            self._tendon.stop(self._now_ns(), stop_reason)
+        limits = self._wearer.gate.limits_within(vars(self._settings.limits))
+        if any(getattr(self._tendon.controller.limits, name) != value for name, value in limits.items()):
+            # The parameters show the limits in force, but this change is not a person's.
+            self._following_wearer = True
+            self.set_parameters_atomically([Parameter(WEARER + name, value=limits[name]) for name in limits])
+            self._following_wearer = False
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         limits = {p.name.removeprefix(WEARER): p.value for p in parameters if p.name.startswith(WEARER)}
@@ -168,6 +176,8 @@ class ControllerNode(RigNode):
             self._tendon.narrow(self._now_ns(), **limits)
         except IntendonError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        if not self._following_wearer:
+            self._wearer.set_limits(limits)
         return SetParametersResult(successful=True)
 
     def _publish(self, log: Log) -> None:

@@ -17,7 +17,7 @@ class Decision(NamedTuple):
     strength: float = math.nan
     off_arm: bool = False
     finite: bool = True  # False if a probability was NaN.
-    barred: bool = False  # Its model was made for another wearer.
+    barred: bool = False  # Its model is not known to be the wearer's own.
 
 
 class Freshness:
@@ -41,7 +41,7 @@ class Freshness:
         elif age_ns >= self._stale_ns or decision.time_ns <= self._newest_ns:
             self.reason = "intents arrive too late"
         elif decision.barred:
-            self._lapse("the live model is somebody else's; calibrate this wearer")
+            self._lapse("the live model is the rig's or somebody else's; calibrate this wearer")
         elif decision.off_arm:
             self._lapse("the band is off the arm")
         elif not decision.finite or math.isinf(decision.strength):

@@ -6,7 +6,6 @@ import tempfile
 from dataclasses import asdict
 from pathlib import Path
 
-from adaptation_server.profiles.index import FORMAT_VERSION
 from adaptation_server.profiles.profile import Profile, read_all, storing
 from adaptation_server.profiles.wearers import Wearers
 from emg_recordings.bags import write_bag
@@ -20,6 +19,8 @@ from wearer_tasks.protocols import find_protocol, protocol_names
 
 # About an hour and a half of a Myo as CSV. A file travels in one message, and so is held in memory.
 MAX_VALUES = 10**7
+# Of the overview. It has only gained keys.
+FORMAT_VERSION = 1
 
 
 def read_item(wearers: Wearers, wearer: str, item: str) -> tuple[str, bytes]:

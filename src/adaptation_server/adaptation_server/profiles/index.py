@@ -10,8 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from adaptation_server.outcome import Fault, GoalError
+from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.settings import SchemeSettings
+from emg_runtime.selection.state import PROFILE_LIMITS
+from intent_inference.model import Model
 
-FORMAT_VERSION = 1
+# Version 2 added `limits_not_set`, `scheme` and `own`. Their defaults are what version 1 meant.
+FORMAT_VERSION = 2
 
 
 def _now() -> str:
@@ -45,6 +50,7 @@ class ModelEntry:
     notes: list[str] = field(default_factory=list)
     score: dict[str, Any] | None = None
     time: str = field(default_factory=_now)
+    own: bool = True  # Whether it may move this wearer's hand.
 
 
 @dataclass
@@ -57,6 +63,13 @@ class Index:
     dead_electrodes: list[int] = field(default_factory=list)  # At the last attempt.
     recordings: list[RecordingEntry] = field(default_factory=list)
     models: list[ModelEntry] = field(default_factory=list)
+    limits_not_set: list[str] = field(default_factory=list)  # Nothing moves until this is empty.
+    scheme: dict[str, Any] = field(default_factory=dict)  # The fields of SchemeSettings that were chosen.
+
+    def would_own(self, model: Model) -> bool:
+        """A model that guessed which gesture is which needs a person to accept it, or its parent."""
+        parent = self.model(model.parent)
+        return not model.settings.get("needs_acceptance") or (parent is not None and parent.own)
 
     def model(self, model_id: str) -> ModelEntry | None:
         return next((entry for entry in self.models if entry.id == model_id), None)
@@ -101,8 +114,20 @@ def _is_sound(index: Index) -> bool:
         and (index.steadiness is None or 0 <= index.steadiness <= 1)
         and all(isinstance(electrode, int) for electrode in index.dead_electrodes)
         and all(isinstance(text, str) for text in texts)
+        and isinstance(index.limits_not_set, list)
+        and all(name in PROFILE_LIMITS for name in index.limits_not_set)
+        and all(isinstance(entry.own, bool) for entry in index.models)
+        and _is_scheme(index.scheme)
         and all(_is_score(entry.score) for entry in entries if entry.score)
     )
+
+
+def _is_scheme(fields: dict[str, Any]) -> bool:
+    try:
+        SchemeSettings(**fields)
+    except IntendonError:
+        return False
+    return True
 
 
 def _is_score(score: dict[str, Any]) -> bool:

@@ -11,6 +11,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.index import Index, ModelEntry, RecordingEntry, index_bytes, read_index
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import write_atomically
+from emg_runtime.selection.state import NOT_SAVED, PROFILE_LIMITS
 from intent_inference.model import Model
 
 MAX_NAME_LENGTH = 100
@@ -52,24 +54,68 @@ class Profile:
         readable = re.findall("[a-z0-9]+", self.name.lower()[:32])
         digest = hashlib.sha256(self.name.encode()).hexdigest()[:12]
         self.folder = home / "wearers" / "-".join([*readable, digest])
+        #: Whether it is known to have been stored. If it is then missing, it is not taken for a new one.
+        self.required = False
+        #: Fields of the index that are in force but could not be saved. The next write saves them.
+        self.unsaved: dict[str, Any] = {}
+        self._unsaved_reason = ""
+
+    @property
+    def unsaved_warning(self) -> str:
+        return f"{NOT_SAVED}: {self._unsaved_reason}" if self.unsaved else ""
 
     def exists(self) -> bool:
-        return (self.folder / _INDEX).exists()
+        try:
+            return (self.folder / _INDEX).exists()
+        except OSError:  # It may be there, so reading it says what is wrong.
+            return True
 
     def read(self) -> Index:
-        return read_index(self.folder / _INDEX) if self.exists() else Index(self.name)
+        self._require_present()
+        index = read_index(self.folder / _INDEX) if self.exists() else Index(self.name)
+        unsaved = dict(self.unsaved)
+        not_set = [name for name in index.limits_not_set if name not in unsaved]
+        return replace(index, **unsaved, limits_not_set=not_set)
+
+    def create(self, *, limits_set: bool) -> None:
+        self.unsaved.clear()
+        with self.editing() as index:
+            index.limits_not_set = [] if limits_set else list(PROFILE_LIMITS)
+
+    def keep(self, **fields: Any) -> None:
+        """Change these fields of a stored index. If the disk refuses, `read` gives them all the same."""
+        self.unsaved.update(fields)
+        try:
+            if self.unsaved:
+                self._require_present(always=True)
+                with self.editing():
+                    pass
+        except GoalError as error:
+            self._unsaved_reason = str(error)
+
+    def _require_present(self, *, always: bool = False) -> None:
+        if (always or self.required) and not self.exists():
+            raise GoalError(
+                Fault.STORAGE_FAILED,
+                f"the profile {self.folder} is missing; put it back, or choose another wearer",
+            )
 
     @contextmanager
     def editing(self) -> Iterator[Index]:
         """Yield the index, with other writers locked out. It is saved if the block succeeds."""
+        self._require_present()
         with storing(self.folder):
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with FileLock(self.folder / ".lock", timeout=LOCK_WAIT_S):
-                index = self.read()
+                saved, index = dict(self.unsaved), self.read()
                 yield index
                 write_atomically(self.folder / _INDEX, index_bytes(index), overwrite=True)
+                self.unsaved = {
+                    name: value for name, value in self.unsaved.items() if saved.get(name) != value
+                }
 
     def bag_path(self, recording_id: str) -> Path:
+        self._require_present()  # Writing a bag would make the folder again.
         return self.folder / "recordings" / recording_id
 
     def model_path(self, model_id: str) -> Path:
@@ -89,19 +135,24 @@ class Profile:
         recording_ids: list[str] | None = None,
         score: dict[str, Any] | None = None,
         supersede: bool = False,
+        own: bool | None = None,
     ) -> None:
         """Keep a model and make it current.
 
         With `supersede` it takes the place of the current one, so that a run of small updates is one
-        entry and one rollback.
+        entry and one rollback. `own` says whether it may move the hand, if it did not learn from the wearer.
         """
         dropped = None
         with self.editing() as index:
             model.save(self.model_path(model.id), overwrite=True)
-            if not index.model(model.id):
+            own = index.would_own(model) if own is None else own
+            if known := index.model(model.id):
+                known.own = known.own or own
+            else:
                 entry = ModelEntry(model.id, source, model.method, list(model.classes), model.parent)
                 entry.previous, entry.notes, entry.score = index.model_id, list(model.notes), score
                 entry.recording_ids = recording_ids or []
+                entry.own = own
                 needed = {link for other in index.models for link in (other.parent, other.previous)}
                 if supersede and index.model_id not in needed and (dropped := index.model(index.model_id)):
                     entry.parent, entry.previous = dropped.parent, dropped.previous

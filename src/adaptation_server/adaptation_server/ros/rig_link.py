@@ -19,6 +19,7 @@ from emg_recordings.packets import block_of, signal_of
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.selection import SELECTED
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.stamps import stamp_ns
 from intent_inference.model import Model
@@ -72,6 +73,10 @@ class RigLink:
     def armed(self) -> bool | None:
         return self._armed
 
+    def simulated(self) -> bool:
+        simulator = ("simulator", self._node.get_namespace())
+        return "simulator" in self._node.rig_nodes or simulator in self._node.get_node_names_and_namespaces()
+
     def connected(self) -> bool:
         settled = self._found_s is not None and time.monotonic() - self._found_s > MODEL_WAIT_S
         return self._load.service_is_ready() and bool(self._live or (settled and not self._deciding))
@@ -117,7 +122,7 @@ class RigLink:
         steadiness = steadiness_of(self._live) if self._live else AS_CALIBRATED
         self._wearer.publish(
             Wearer(
-                header=header_at(self._node.now_ns()),
+                header=header_at(self._node.now_ns(), SELECTED),
                 name=wearer.name,
                 model_id=wearer.model_id,
                 barred_model_id=barred_model_id,

@@ -8,10 +8,12 @@ examples:
   intendon recalibrate session1/ --method metaemg    recordings on this machine
   intendon recalibrate --roll-back                   return to the model before
   intendon recalibrate --cancel                      end a goal whose client has gone
+  intendon recalibrate --wearer P01 --limits 20 12   their limits: 20 mm of travel and 12 N
 """
 
 import argparse
 import json
+import math
 import os
 import signal
 import sys
@@ -52,6 +54,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     instead(
         "--roll-back", metavar="ID", nargs="?", const="previous", help="go back one model, or to this one"
     )
+    instead("--limits", metavar=("MM", "NEWTONS"), nargs=2, type=float, help="set travel and force")
+    instead("--accept", action="store_true", help="take the live model as the wearer's own")
     instead("--history", action="store_true", help="list the wearer's models and recordings")
     instead("--cancel", action="store_true", help="cancel every running goal; a recording is kept")
     add("--namespace", metavar="NAME", default="", help="the rig's ROS namespace")
@@ -60,11 +64,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.roll_back is not None or args.history or args.cancel:
+    if args.roll_back is not None or args.history or args.cancel or args.limits or args.accept:
         if any(getattr(args, option) for option in _GOAL_OPTIONS):
             raise IntendonError(
-                "--roll-back, --history and --cancel train nothing; leave out the other options"
+                "--roll-back, --history, --cancel, --limits and --accept train nothing; "
+                "leave out the other options"
             )
+        if not all(0 < limit < math.inf for limit in args.limits or ()):
+            raise IntendonError("--limits takes millimetres and newtons above 0, such as --limits 20 12")
     else:
         _check_goal(args)
     options = {name: value for name, value in vars(args).items() if name != "run_command"}

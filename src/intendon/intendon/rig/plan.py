@@ -58,6 +58,8 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     nodes = []
     for name, parameters in rig.items():
         values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}
+        if name in ("controller", "bridge", "adaptation"):
+            values.update(_session_of(rig, choices))
         file = run_dir / f"{name}.yaml"
         # JSON is YAML in which all text is quoted, so a name such as "1e5" or "no" stays text.
         file.write_text(
@@ -69,6 +71,15 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
             PlannedNode(name, NODES[name].module, file, OnExit.END_RIG if decisive else NODES[name].on_exit)
         )
     return nodes
+
+
+def _session_of(rig: Rig, choices: Choices) -> dict[str, str]:
+    """A rig that starts again with the same file, model and profiles keeps its wearer and limits."""
+    adaptation = rig.get("adaptation", {})
+    wearer = str(adaptation.get("wearer", ""))
+    model = rig.get("intent", {}).get("model")
+    parts = [find_rig(choices.rig).resolve(), choices.replay, model, adaptation.get("home"), wearer]
+    return {"rig_session": " ".join(map(str, parts)), "rig_wearer": wearer}
 
 
 def configure(choices: Choices, run_dir: Path) -> Rig:

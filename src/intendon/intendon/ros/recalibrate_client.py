@@ -118,9 +118,20 @@ class Client:
         return 0
 
     def roll_back(self) -> int:
-        request = SetWearer.Request(name=self._args.wearer, model_id=self._args.roll_back or "previous")
+        return self._set_wearer("Rolled back", model_id=self._args.roll_back or "previous")
+
+    def accept(self) -> int:
+        return self._set_wearer("Accepted", model_id="accept")
+
+    def set_limits(self) -> int:
+        travel_mm, force_n = self._args.limits
+        done = f"Limits set to {travel_mm:g} mm and {force_n:g} N, or the rig's where those are lower"
+        return self._set_wearer(done, travel_m=travel_mm / 1000, max_force_n=force_n)
+
+    def _set_wearer(self, done: str, **fields: Any) -> int:
+        request = SetWearer.Request(name=self._args.wearer, **fields)
         message = self._call(SetWearer, "set_wearer", request).message
-        print(json.dumps({"message": message}) if self._args.json else f"Rolled back: {message}.")
+        print(json.dumps({"message": message}) if self._args.json else f"{done}: {message}.")
         return 0
 
     def history(self) -> int:
@@ -209,6 +220,10 @@ def main() -> int:
             code = client.cancel()
         elif args.history:
             code = client.history()
+        elif args.limits:
+            code = client.set_limits()
+        elif args.accept:
+            code = client.accept()
         else:
             code = client.recalibrate() if args.roll_back is None else client.roll_back()
     except IntendonError as error:

@@ -1,12 +1,10 @@
-// The wearer, their calibration, their limits and the quick-to-steady knob.
-import { $, all, element, onSubmit, rebuild, setText } from "./dom.js";
+// The wearer, their calibration and the quick-to-steady knob.
+import { $, all, element, follow, forget, onSubmit, rebuild, setText } from "./dom.js";
+import { drawLimits } from "./limits.js";
 import { command } from "./rig.js";
 
 const DEFAULTS = { method: "auto", protocol: "one-motion" };
-const { travel, force } = $("#limits").elements;
 const choices = $("#calibration").elements;
-// What the rig last said. A slider follows only a change in it, so as not to fight the user's finger.
-const heard = {};
 
 onSubmit($("#add-wearer"), async ({ wearer }) => {
   if (await command("wearer", { name: wearer.value })) wearer.value = "";
@@ -17,34 +15,11 @@ onSubmit($("#calibration"), ({ method, protocol, fresh }) =>
 onSubmit($("#add-gesture"), async ({ gesture }) => {
   if (await command("calibrate", { gesture: gesture.value.trim() })) gesture.value = "";
 });
-onSubmit($("#limits"), () =>
-  command("wearer", { travel_m: travel.value / 1000, max_force_n: Number(force.value) }, "The limits are saved"),
-);
 $("#recover").onclick = () => command("recover");
 $("#steadiness").onchange = async ({ target }) => {
   const saved = await command("wearer", { steadiness: Number(target.value) }, "The response is saved");
-  if (!saved) heard.steadiness = null;
+  if (!saved) forget(target);
 };
-
-function follow(slider, key, value, wearer) {
-  const news = JSON.stringify([wearer, value, slider.max]);
-  if (heard[key] !== news) slider.value = value;
-  heard[key] = news;
-}
-
-function drawLimits({ motor, wearer }, ceilings) {
-  $("#limits").hidden = !ceilings?.travel_m;
-  if (!ceilings?.travel_m || !motor) return;
-  const [travelMm, forceN] = [Math.round(motor.travel_m * 1000), Math.round(motor.max_force_n)];
-  [travel.max, force.max] = [Math.round(ceilings.travel_m * 1000), Math.round(ceilings.max_force_n)];
-  follow(travel, "travel", travelMm, wearer?.name);
-  follow(force, "force", forceN, wearer?.name);
-  setText(travel.previousElementSibling, `${travel.value} mm`);
-  setText(force.previousElementSibling, `${force.value} N`);
-  const pending = Number(travel.value) !== travelMm || Number(force.value) !== forceN;
-  setText($("#limits-now"), `${pending ? "Not applied yet. " : ""}In force: ${travelMm} mm and ${forceN} N.`);
-  $("#limits-now").dataset.mark = pending ? "warn" : "";
-}
 
 function drawChoices(select, entries) {
   rebuild(select, entries, () =>
@@ -69,5 +44,5 @@ export function drawCalibrate(frame, { wearers = [], methods = [], protocols = [
   const hint = `The wearer follows large cues for ${length}. Trying is enough, even if the hand does not move.`;
   setText($("#calibration-hint"), ready ? hint : "First pick or add the wearer.");
   drawLimits(frame, ceilings);
-  follow($("#steadiness"), "steadiness", frame.wearer?.steadiness ?? 0.5, chosen);
+  follow($("#steadiness"), frame.wearer?.steadiness ?? 0.5, chosen);
 }

@@ -26,6 +26,17 @@ export function rebuild(target, data, build) {
   target.children[focused]?.focus();
 }
 
+const heard = new WeakMap();
+
+// A control follows only a change in what the rig says, so as not to fight the user's finger.
+export function follow(control, value, wearer) {
+  const news = JSON.stringify([wearer, value, control.max]);
+  if (heard.get(control) !== news) control.value = value;
+  heard.set(control, news);
+}
+
+export const forget = (control) => heard.delete(control);
+
 export function onSubmit(form, handle) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();

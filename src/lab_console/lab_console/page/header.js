@@ -32,6 +32,7 @@ function concern(frame) {
   if (motor?.state === "fault") return ["error", "Motor fault. Check the hand and the tendon, then press Arm."];
   if (!frame.emg_fresh) return ["error", "No signal from the band. Check its battery and its dongle."];
   if (!motor && frame.has_motor) return ["error", "No word from the motor. Check the hand."];
+  if (!frame.limits_set) return ["warn", "The limits are not set, so the hand cannot move. Set them under Calibrate."];
   if (intent?.off_arm) return ["warn", "The band seems to be off the arm, so the hand will not follow it."];
   const troubled = devices.filter(({ level }) => level === "error" || level === "warn");
   const device = troubled.find(({ level }) => level === "error") ?? troubled[0];

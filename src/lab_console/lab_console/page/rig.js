@@ -76,8 +76,8 @@ const request = async (path, options) => (await respond(path, options)).json();
 // Resolves to whether it worked, having told the user if it did not.
 export async function command(name, fields = {}, done = "") {
   try {
-    await request(`/api/${name}`, { method: "POST", body: JSON.stringify(fields) });
-    toast(done);
+    const { warning } = await request(`/api/${name}`, { method: "POST", body: JSON.stringify(fields) });
+    toast(warning ?? done, { failure: Boolean(warning) });
     return true;
   } catch (error) {
     const warning = name === "stop" ? "Stop was not confirmed, so use the quick release: " : "";

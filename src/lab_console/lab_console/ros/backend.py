@@ -13,13 +13,13 @@ from typing import Any
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.selection.state import NOT_SAVED, SIMULATED_WEARER
 from lab_console import page_requests
 from lab_console.live_view import LiveView
 from lab_console.report import history
 from lab_console.ros.activities import Activity
 from lab_console.ros.rig_link import RigLink
 
-SIMULATED_WEARER = "Simulated wearer"
 # With no viewer asking for frames for this long, the console stops listening to the rig.
 UNWATCHED_S = 5.0
 _READ_PERIOD_S = 0.2
@@ -37,7 +37,8 @@ class ConsoleBackend:
         self._viewed_s = -math.inf
         self._stops = secrets.token_hex(4)  # Changes at each stop.
         self._revision = 0  # Changes when pages should fetch the overview again.
-        self.commands: dict[str, tuple[type, Callable[[Any], Awaitable[None]]]] = {
+        #: A command may return a warning for the page to show.
+        self.commands: dict[str, tuple[type, Callable[[Any], Awaitable[str | None]]]] = {
             "stop": (page_requests.Nothing, self.stop),
             "arm": (page_requests.Arm, self._arm),
             "wearer": (page_requests.ChangeWearer, self._change_wearer),
@@ -125,15 +126,19 @@ class ConsoleBackend:
             if request.stops != self._stops:
                 await self._link.call("stop")
 
-    async def _change_wearer(self, request: page_requests.ChangeWearer) -> None:
+    async def _change_wearer(self, request: page_requests.ChangeWearer) -> str:
         if request.name and request.name != self._view.wearer:
             if any(each and each.running for each in (self._activity, self._recording)):
                 raise IntendonError("a session is under way; end it before changing the wearer")
             self._activity = self._recording = None
+        return await self._change("set_wearer", **{**asdict(request), "name": request.name or self._wearer()})
+
+    async def _change(self, service: str, **fields: Any) -> str:
         try:
-            await self._link.call("set_wearer", **{**asdict(request), "name": request.name or self._wearer()})
+            message = str((await self._link.call(service, **fields)).message)
         finally:
             self._bump_revision()
+        return message if message.startswith(NOT_SAVED) else ""
 
     async def _calibrate(self, request: page_requests.Calibrate) -> None:
         self._begin("calibrate", self._wearer(), lambda activity: activity.calibrate(request))

@@ -10,7 +10,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
-from emg_msgs.msg import Cue, Emg, Intent, MotorState, Wearer
+from emg_msgs.msg import Cue, Emg, Intent, MotorState, Wearer, WearerSelection
 from emg_msgs.srv import ReadProfile, SetWearer
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.action import ActionClient
@@ -19,6 +19,7 @@ from std_srvs.srv import Trigger
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
+from emg_runtime.ros.selection import IN_FORCE
 from emg_runtime.ros.stamps import header_at
 
 ANSWER_WAIT_S = 60.0
@@ -55,6 +56,7 @@ class RigLink:
         self._action = ActionClient(node, Recalibrate, "recalibrate")
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
         node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
+        node.create_subscription(WearerSelection, IN_FORCE, partial(self._queue, "selection"), LATCHED)
         node.create_timer(0.2, self._update_subscriptions)
 
     def take_messages(self) -> Iterator[tuple[str, Any, float]]:

@@ -118,8 +118,8 @@ class WebServer:
         if request.match_info["command"] not in self._backend.commands:
             raise web.HTTPNotFound
         shape, handler = self._backend.commands[request.match_info["command"]]
-        await handler(parse(shape, await request.read()))
-        return web.json_response({})
+        warning = await handler(parse(shape, await request.read()))
+        return web.json_response({"warning": warning} if warning else {})
 
     async def _download(self, request: web.Request) -> web.Response:
         item, simulated = require_plain(request.match_info["item"]), self._backend.simulated

@@ -1,0 +1,1 @@
+"""Control schemes: how intents, side inputs and buttons become requests to move the hand."""
