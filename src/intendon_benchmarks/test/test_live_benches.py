@@ -5,6 +5,7 @@ import pytest
 
 from command_line import intendon
 from intendon_benchmarks.live.soak_audit import safety_breaches, unreported_losses
+from intendon_benchmarks.live.soak_limits import SetLimits, limit_breaches
 
 
 def at(time_ms, **fields):
@@ -12,7 +13,7 @@ def at(time_ms, **fields):
     return Message(header=Message(stamp=Message(sec=sec, nanosec=nanosec)), **fields)
 
 
-def breaches(intent=(), state=(), command=(), arm_calls_ms=(4900,)):
+def breaches(intent=(), state=(), command=(), arm_calls_ms=(4900,), events=()):
     limits = {"travel_m": 0.05, "max_speed_m_s": 0.03, "max_force_n": 40}
     intent = {"time_ms": 5000, "sample": 7, "label": "open", "off_arm": False, **dict(intent)}
     state = {"state": "active", "armed": True, "position_m": 0.01, "force_n": 5, **limits, **dict(state)}
@@ -25,7 +26,12 @@ def breaches(intent=(), state=(), command=(), arm_calls_ms=(4900,)):
         **dict(command),
     }
     calls_ns = [time_ms * 10**6 for time_ms in arm_calls_ms]
-    return list(safety_breaches([at(**intent)], [at(5010, **state)], [at(5020, **command)], calls_ns))
+    states, commands = [at(5010, **state)], [at(5020, **command)]
+    was_set = SetLimits(limits, [(1, event) for event in events])
+    return [
+        *safety_breaches([at(**intent)], states, commands, calls_ns),
+        *limit_breaches(was_set, states, commands),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -39,6 +45,10 @@ def breaches(intent=(), state=(), command=(), arm_calls_ms=(4900,)):
         {"state": {"armed": False, "state": "stopped"}, "arm_calls_ms": ()},
         {"command": {"speed_m_s": 0.04}},
         {"arm_calls_ms": ()},
+        # The controller reports the rig's limits, as it did when it had lost the wearer's.
+        {"events": ["limit-asked:travel_m=0.02", "limit-granted:travel_m=0.02"]},
+        {"events": ["limit-asked:max_force_n=12", "limit-granted:max_force_n=12"]},
+        {"events": ["guest-selected"]},
     ],
 )
 def test_the_soaks_audit_notices_each_kind_of_breach(fault):

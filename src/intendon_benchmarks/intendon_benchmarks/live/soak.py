@@ -39,7 +39,7 @@ def run(options: Options) -> Report:
         events = [
             (int(at_ns), what) for at_ns, what in map(str.split, (folder / "events").read_text().splitlines())
         ]
-        counts, problems = audit(folder / "bag", [at_ns for at_ns, what in events if what == "arm"])
+        counts, problems = audit(folder / "bag", sorted(events))
         if problems:
             kept = shutil.move(folder / "bag", tempfile.mkdtemp(prefix="intendon-soak-"))
             logging.warning("the audit failed; its bag is kept in %s", kept)
@@ -48,7 +48,7 @@ def run(options: Options) -> Report:
         problems += [f"{name} grew by {mb:.1f} MB" for name, mb in growth_mb.items() if mb > _GROWTH_MB]
     problems += [f"process {pid} was left behind" for pid in left_behind]
     memory = [{"node": name, "MB": memory_mb[name][-1], "growth": mb} for name, mb in growth_mb.items()]
-    happened = sorted(Counter(what for _, what in events).items())
+    happened = sorted(Counter(what.partition(":")[0] for _, what in events).items())
     return Report(
         [
             Table("Events", [{"event": what, "times": times} for what, times in happened]),
@@ -65,6 +65,7 @@ def _soak(folder: Path, duration_s: float, options: Options) -> tuple[dict[str, 
     rig = yaml.safe_load(find_rig("demo").read_text())
     # The demo is patient with a busy computer; the rule under test is the real one.
     rig["/**/controller"]["ros__parameters"].update(stale_s=STALE_S, arm_on_start=False)
+    rig["/**/adaptation"]["ros__parameters"].update(home=str(folder / "home"))
     (folder / "rig.yaml").write_text(yaml.safe_dump(rig))
     env, namespace = ros_environment(), f"soak{os.getpid()}"
     command = [*python_module("intendon"), "run", str(folder / "rig.yaml"), "--headless"]

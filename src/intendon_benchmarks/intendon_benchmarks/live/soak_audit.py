@@ -10,17 +10,17 @@ from typing import Any
 from emg_recordings.bags import read_messages
 from emg_recordings.sources import open_recording
 from emg_runtime.stamps import stamp_ns
+from intendon_benchmarks.live.soak_limits import SetLimits, limit_breaches
 from intent_inference.schedule import load_schedule
 from intent_inference.stream import decide
-from orthosis_controller.controller import OVER_FORCE_SHARE
 from orthosis_controller.freshness import FUTURE_NS, STALE_S
+from orthosis_controller.limits import Limits
 
 _STALE_NS = round(STALE_S * 1e9)
-_OVER_TRAVEL_M = 0.004
 _REPORT_WITHIN_NS = 3 * 10**9
 
 
-def audit(bag: Path, arm_calls_ns: Sequence[int]) -> tuple[dict[str, int], list[str]]:
+def audit(bag: Path, events: Sequence[tuple[int, str]]) -> tuple[dict[str, int], list[str]]:
     """What was checked, and each breach."""
     topics: dict[str, list[Any]] = defaultdict(list)
     for topic, _, message in read_messages(
@@ -34,7 +34,9 @@ def audit(bag: Path, arm_calls_ns: Sequence[int]) -> tuple[dict[str, int], list[
         for made in decide(schedule.first, open_recording(bag), schedule.swaps)
         for pair in zip(made.at.index.tolist(), made.intents, strict=True)
     ]
+    arm_calls_ns = [time_ns for time_ns, event in events if event == "arm"]
     problems = [
+        *limit_breaches(SetLimits(vars(Limits()), events), states, commands),
         *safety_breaches(intents, states, commands, arm_calls_ns),
         *unreported_losses(topics["emg"], topics["/diagnostics"]),
     ]
@@ -61,11 +63,6 @@ def safety_breaches(
     armed_ns, was_armed = 0, False
     for now_ns, state in zip(states_ns, states, strict=True):
         if (
-            state.position_m > state.travel_m + _OVER_TRAVEL_M
-            or abs(state.force_n) > OVER_FORCE_SHARE * state.max_force_n
-        ):
-            yield f"{now_ns}: past a limit, at {state.position_m:.3f} m and {state.force_n:.0f} N"
-        if (
             state.armed
             and not was_armed
             and bisect_left(arm_calls_ns, armed_ns) == bisect_right(arm_calls_ns, now_ns)
@@ -77,12 +74,6 @@ def safety_breaches(
     for command in commands if states else ():
         now_ns = stamp_ns(command)
         before = states[max(0, bisect_right(states_ns, now_ns) - 1)]
-        if not (
-            0 <= command.position_m <= before.travel_m
-            and command.speed_m_s <= before.max_speed_m_s
-            and command.force_n <= before.max_force_n
-        ):
-            yield f"{now_ns}: a command is past a limit"
         if command.action in ("open", "close"):
             # Not by `command.sample`: behind a slow line, a later relax may be the newest intent accepted.
             if not _any_fresh(asked_ns[command.action], now_ns):

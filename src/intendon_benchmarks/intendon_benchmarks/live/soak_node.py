@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import RECENT
+from intendon_benchmarks.live.soak_operator import TEND_PERIOD_S, Operator
 
 _DEVICES = ("myo", "imu_hand", "imu_finger", "fsr", "servo")
 _GOALS = (("guided", "auto"), ("guided", "lda"), ("recent", "auto"), ("recent", "kmeans"))
@@ -37,6 +38,22 @@ class SoakNode(RigNode):
         self._next_s = 0.0
         self.create_subscription(MotorState, "motor/state", self._on_state, RECENT)
         self.create_timer(0.2, self._step)
+        self._operator = operator = Operator(self, folder / "home", self._random, self._note)
+        self.create_timer(TEND_PERIOD_S, operator.tend)
+        self._troubles = [
+            self._unplug,
+            self._unplug,
+            self._take_off,
+            self._upset_wearer,
+            self._halt,
+            self._goal,
+        ]
+        self._troubles += [
+            operator.set_limit,
+            operator.set_parameter,
+            operator.select_guest,
+            self._lose_profile,
+        ]
 
     def _on_state(self, state: MotorState) -> None:
         now_s = time.monotonic()
@@ -55,10 +72,8 @@ class SoakNode(RigNode):
         if not self._simulator.service_is_ready():
             self._next_s = now_s + 8
         elif now_s >= self._next_s:
-            self._next_s = now_s + self._random.uniform(3, 15)
-            self._random.choice(
-                (self._unplug, self._unplug, self._take_off, self._change_wearer, self._halt, self._goal)
-            )()
+            self._next_s = now_s + self._random.uniform(2, 10)
+            self._random.choice(self._troubles)()
 
     def _unplug(self) -> None:
         device = self._random.choice(_DEVICES)
@@ -67,17 +82,23 @@ class SoakNode(RigNode):
     def _take_off(self) -> None:
         self._for_a_while("band-off", "band_off", True)
 
-    def _change_wearer(self) -> None:
+    def _upset_wearer(self) -> None:
         name, largest = self._random.choice((("band_turn_deg", 90), ("fatigue", 0.8)))
         self._note(name)
         self._set(name, self._random.uniform(0, largest))
+
+    def _lose_profile(self) -> None:
+        self._operator.move_profile()
+        self._goal()
+        self._due.append((time.monotonic() + self._random.uniform(2, 8), self._operator.restore_profile))
 
     def _halt(self) -> None:
         self._note("stop")
         self._stop.call_async(Trigger.Request())
 
     def _goal(self) -> None:
-        if time.monotonic() - self._goal_s < _GOAL_TIMEOUT_S or not self._action.server_is_ready():
+        waiting = time.monotonic() - self._goal_s < _GOAL_TIMEOUT_S
+        if waiting or not self._operator.ready or not self._action.server_is_ready():
             return
         self._goal_s = time.monotonic()
         source, method = self._random.choice(_GOALS)
@@ -86,7 +107,7 @@ class SoakNode(RigNode):
             self._goal_s = -_GOAL_TIMEOUT_S
             self._note(f"goal-{source}-{method}-{future.result().result.error or 'live'}")
 
-        sent = self._action.send_goal_async(Recalibrate.Goal(wearer="soak", source=source, method=method))
+        sent = self._action.send_goal_async(Recalibrate.Goal(source=source, method=method))
         sent.add_done_callback(lambda future: future.result().get_result_async().add_done_callback(ended))
 
     def _for_a_while(self, event: str, name: str, value: bool) -> None:
