@@ -2,7 +2,10 @@
 
 import errno
 import math
+import os
+import tempfile
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -14,7 +17,7 @@ from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 
 
 class ServoBench(ExitStack):
-    def __init__(self, servo=None, device=None, **rules):
+    def __init__(self, servo=None, device=None, zeroed=True, **rules):
         super().__init__()
         self.servo = servo or DynamixelEmulator()
         self.now_s, self.clock_offset_s = 1000.0, 0.0
@@ -26,16 +29,37 @@ class ServoBench(ExitStack):
         line = SimpleNamespace(Serial=lambda *_, **__: self._port(), select=self._select)
         self.enter_context(patch.multiple(dynamixel_bus, time=clock, serial=line, select=line))
         self._rules, self._device = Rules(**rules), device or {}
+        self.home = Path(self.enter_context(tempfile.TemporaryDirectory()))
+        self.enter_context(patch.dict(os.environ, INTENDON_HOME=str(self.home)))
+        self.motor = None
+        self.callback(self.finish_writing)
+        if zeroed:
+            self.zero()
         self.start_controller()
+
+    def zero(self):
+        """As `intendon zero` does it."""
+        self.finish_writing()
+        create_motor("dynamixel", self._device, self._rules.limits).store_zero()
+        self.servo.writes.clear()
+
+    def finish_writing(self):
+        """The disk runs on real time, so let it catch up."""
+        assert self.motor is None or self.motor.file.wait(60)
 
     def start_controller(self):
         """In place of the one before, as if that had been killed."""
-        self.tendon = Tendon(self._rules, create_motor("dynamixel", self._device, self._rules.limits))
+        self.finish_writing()
+        self.motor = create_motor("dynamixel", self._device, self._rules.limits)
+        self.tendon = Tendon(self._rules, self.motor)
         self.controller = self.tendon.controller
 
     @property
     def now_ns(self):
         return round((self.now_s + self.clock_offset_s) * 1e9)
+
+    def spring(self, stiffness_n_m):
+        self.servo.load = lambda position_m: stiffness_n_m * position_m
 
     def sleep(self, seconds):
         """Let time pass with the host doing nothing."""
@@ -60,6 +84,7 @@ class ServoBench(ExitStack):
         """Arm, and wait for homing."""
         refusal = self.tendon.arm(self.now_ns)
         while self.controller.state == "homing":
+            self.finish_writing()
             self.run(0.02)
         return refusal
 

@@ -38,6 +38,7 @@
     stale_s: 1.0
     device:
       port: "{run_dir}/servo"
+      slack_tick: 3000  # The emulated servo's. For a real one, run intendon zero instead.
       watchdog_s: 2.5
       reply_timeout_s: 0.8
 

@@ -46,6 +46,12 @@ def write_atomically(path: Path, data: bytes, *, overwrite: bool = False) -> Non
         draft.write_bytes(data)
 
 
+def home_dir() -> Path:
+    """Where wearers' profiles and servos' zeros are kept."""
+    data = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
+    return Path(os.environ.get("INTENDON_HOME") or data / "intendon")
+
+
 def cache_dir() -> Path:
     """Where results that can be made again are kept."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "intendon"

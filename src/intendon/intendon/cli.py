@@ -17,6 +17,7 @@ COMMANDS = {
     "demo": ("demo", "run the whole stack on a simulated wearer"),
     "run": ("run", "start the nodes of a rig, live or on a recording"),
     "doctor": ("doctor", "find and check the devices, and write a rig file"),
+    "zero": ("zero", "store the servo's zero, with the tendon slack"),
     "recalibrate": ("recalibrate", "adapt the model of a running rig, showing the cues"),
     "mark": ("mark", "store a timed note in the recording of a running rig"),
     "import": ("import_", "turn files into a bag"),

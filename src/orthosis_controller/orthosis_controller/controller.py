@@ -12,7 +12,8 @@ from orthosis_controller.motors.interface import Reading, Setpoint
 from orthosis_controller.stall import ARRIVED_M, StallWatch
 
 HOLD_NS = 2 * 10**9
-# A geared motor can keep a tendon taut with no power, so a release pays out first, for at most this long.
+# A geared motor can keep a tendon taut with no power, so a release pays out first. It gives up only
+# after this long without progress.
 RELEASE_NS = 2 * 10**9
 SLACK_M = 0.0002
 EASING_SHARE = 0.5
@@ -60,6 +61,10 @@ class Command(NamedTuple):
 UNPOWERED = Setpoint(False, 0.0, 0.0, 0.0)
 
 
+def _can_pay_out(reading: Reading) -> bool:
+    return reading.position_m > SLACK_M and (reading.zero_known or not reading.homing)
+
+
 class Controller:
     """Tell it what happens; `command` is then what the motor must do."""
 
@@ -69,6 +74,7 @@ class Controller:
         self._freshness = Freshness(rules.stale_s, rules.proportional)
         self._stall = StallWatch(rules.stall_s)
         self._now_ns = self._entered_ns = 0
+        self._released_to_m = math.inf
         self.limits = rules.limits
         self.state, self.reason = State.DISARMED, "not armed yet"
         self.command = Command("release", self.reason, UNPOWERED)
@@ -140,8 +146,7 @@ class Controller:
         if not self.command.setpoint.powered:
             return
         if not self.armed:
-            if reading.position_m <= SLACK_M or reading.homing or now_ns - self._entered_ns >= RELEASE_NS:
-                self.command = Command("release", self.reason, UNPOWERED)
+            self._follow_release(reading)
         elif danger := self._danger(reading):
             self._release(State.FAULT, danger)
         elif reading.homing:
@@ -152,6 +157,13 @@ class Controller:
             self._hold("homed", afresh=True)
         else:
             self._check_freshness()
+
+    def _follow_release(self, reading: Reading) -> None:
+        if reading.position_m < self._released_to_m - SLACK_M:
+            self._released_to_m = reading.position_m
+            self._entered_ns = self._now_ns
+        if not _can_pay_out(reading) or self._now_ns - self._entered_ns >= RELEASE_NS:
+            self.command = Command("release", self.reason, UNPOWERED)
 
     def _danger(self, reading: Reading) -> str:
         if abs(reading.force_n) > OVER_FORCE_SHARE * self.limits.max_force_n:
@@ -189,10 +201,11 @@ class Controller:
         self._stall.reset()
 
     def _release(self, state: State, reason: str) -> None:
-        was_armed, was_homing = self.armed, self.state is State.HOMING
+        was_armed = self.armed
         if state is not self.state:
             self._enter(state, reason)
-        if was_armed and not was_homing and self.reading and self.reading.position_m > SLACK_M:
+        if was_armed and self.reading and _can_pay_out(self.reading):
+            self._released_to_m = self.reading.position_m
             self._pay_out(reason, 1.0)
         elif was_armed:
             self.command = Command("release", reason, UNPOWERED)

@@ -67,6 +67,8 @@ class Tendon:
         controller, limits = self.controller, self.controller.limits
         reading = controller.reading or _SILENT
         reason = controller.reason if controller.reading else self.motor_fault or controller.reason
+        if reading.homing and reading.warning and not controller.armed and reading.warning != reason:
+            reason = f"{reason}; {reading.warning}"  # It says why `arm` would be refused.
         status = (controller.state.value, reason, controller.armed)
         self._log.states.append(
             TendonState(

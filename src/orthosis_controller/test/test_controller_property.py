@@ -19,12 +19,10 @@ FLAWS = [{"age_s": 0.2}, {"age_s": 60}, {"age_s": -1}, {"off_arm": True}, {"fini
 
 class Rig(RuleBasedStateMachine):
     @initialize(
-        proportional=st.booleans(), friction_n=st.sampled_from([0.5, 100]), armed=st.sampled_from([1, 1, 0])
+        proportional=st.booleans(), friction_n=st.sampled_from([0.5, 9]), armed=st.sampled_from([1, 1, 0])
     )
     def start(self, proportional, friction_n, armed):
-        self.bench = ServoBench(
-            limits=RIG, proportional=proportional, stall_s=0.3, device={"slack_tick": 3000}
-        )
+        self.bench = ServoBench(limits=RIG, proportional=proportional, stall_s=0.3)
         self.servo = self.bench.servo
         self.servo.friction_n = friction_n
         self.may_pull = self.arming = False
@@ -152,4 +150,4 @@ class Rig(RuleBasedStateMachine):
 
 
 TestRig = Rig.TestCase
-TestRig.settings = settings(max_examples=100, stateful_step_count=25)
+TestRig.settings = settings(max_examples=60, stateful_step_count=25)

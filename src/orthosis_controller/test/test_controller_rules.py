@@ -61,7 +61,7 @@ def test_silence_halts_within_200_ms_holds_for_2_s_then_eases_off(bench):
     bench.run(0.1)
     assert bench.servo.velocity_m_s == pytest.approx(-0.015, abs=0.0003)
     bench.run(2)
-    assert bench.servo.position_m == pytest.approx(0)
+    assert bench.servo.position_m == pytest.approx(0, abs=1e-4)
 
 
 def test_relax_after_a_silence_does_not_resume_the_motion(bench):
@@ -124,12 +124,25 @@ def test_stop_from_any_state_pays_out_cuts_the_power_and_latches(bench, label, s
     assert bench.controller.state == "stopped"
 
 
-def test_stop_while_homing_cuts_the_power_at_once():
-    with ServoBench() as bench:
+def test_stop_before_the_zero_is_found_cuts_the_power_at_once():
+    with ServoBench(zeroed=False) as bench:
         bench.tendon.arm(bench.now_ns)
         bench.stop()
 
         assert bench.written("torque")[-2:] == [1, 0]
+
+
+@rig(limits=Limits(max_speed_m_s=0.01))
+def test_a_release_pays_out_all_the_way_however_long_the_limits_make_it(bench):
+    bench.run(5.2, "open")
+    bench.stop()
+    bench.run(2)
+    bench.tendon.narrow(bench.now_ns, max_speed_m_s=0.005)
+    bench.run(5.5)
+    assert bench.servo.powered and bench.servo.velocity_m_s == pytest.approx(-0.005, abs=0.0003)
+
+    bench.run(1)
+    assert not bench.servo.powered and bench.servo.position_m < 0.0003
 
 
 def test_a_release_that_gets_nowhere_still_cuts_the_power_however_often_stop_is_called(bench):

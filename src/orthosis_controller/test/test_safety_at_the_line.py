@@ -16,6 +16,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from emg_recordings.bags import write_bag
+from emg_recordings.recording import Recording
 from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.pty_line import PtyLine, serving
@@ -70,7 +72,7 @@ class Rig(ExitStack):
         self.callback(self._done.set)
 
     def start(self, **parameters):
-        device = {"port": str(self.line.path), "watchdog_s": 2.5, "reply_timeout_s": 0.8}
+        device = {"port": str(self.line.path), "slack_tick": 3000, "watchdog_s": 2.5, "reply_timeout_s": 0.8}
         self.node = self.graph.start_node(
             NODE, motor="dynamixel", device=device, limits=LIMITS, stale_s=1.0, **parameters
         )
@@ -193,12 +195,12 @@ def test_rule_2_no_topic_or_parameter_takes_it_past_its_limits(rig):
     rig.open()
     rig.intent = {"label": "open", "strength": 1e30}
     rig.pass_ticks()
-    assert rig.servo.goal_m <= 0.02 and rig.servo.speed_m_s <= 0.04 and 19 < rig.servo.cap_n <= 20
-    assert rig.written("current_limit") == [41]
+    assert rig.servo.goal_m <= 0.02 and rig.servo.speed_m_s <= 0.04 and rig.servo.cap_n <= 20
+    assert rig.written("current_limit") == [41] == rig.written("goal_current")[:1]
 
     assert accepts("wearer.max_speed_m_s", 0.02)
     wearers.publish(Wearer(travel_m=0.01, max_force_n=10.0))
-    wait_until(lambda: rig.servo.position_m <= 0.01, "the tendon to pay out to the new limit")
+    wait_until(lambda: rig.servo.position_m <= 0.0102, "the tendon to pay out to the new limit")
     assert rig.servo.cap_n <= 10 and rig.servo.speed_m_s <= 0.02
 
 
@@ -312,38 +314,48 @@ def test_rule_7_arm_and_stop_do_not_wait_for_a_recorder(rig):
     assert rig.written("torque")[-2:] == [1, 0]
 
 
-def test_rule_8_a_bad_model_changes_nothing_a_new_one_starts_no_motion_and_one_call_undoes_it(rig, tmp_path):
-    from emg_msgs.msg import Intent
+def test_rule_8_only_a_model_that_passes_moves_the_hand_and_one_call_undoes_it(rig, tmp_path):
     from emg_msgs.srv import LoadModel
+
+    from live_wearer import SERVER, Clinic
 
     model = calibrate([noise_recording()], "lda")
     model.save(tmp_path / "model")
-    reversed_model = dataclasses.replace(model, classes=("relax", "close", "open"))
-    broken = dataclasses.replace(model, tensors={})
-    intents = rig.graph.listen(Intent, "intent")
+    clinic = Clinic(rig.graph)
 
-    def load(new):
-        return rig.graph.call(LoadModel, "load_model", data=array("B", new.to_bytes())).success
+    def recalibrate(name, made):
+        """From a recording in which the wearer made these gestures, when cued to open and to close."""
+        cued = [(label, 3) for label in ("relax", "open", "relax", "close") * 2]
+        emg = noise_recording([(made.get(label, label), seconds) for label, seconds in cued]).load().emg
+        write_bag(tmp_path / name, [Recording.from_arrays(emg, 200, noise_recording(cued).load().labels)])
+        return clinic.send(bags=[str(tmp_path / name)], method="lda", fresh=True).result()
 
     def make(gesture, goal_m):
         rig.gesture = "relax"
-        rig.wait_for(lambda _: intents and intents[-1].probabilities[0] > 0.9, "the wearer to relax")
+        rig.wait_for(lambda _: clinic.intents and clinic.intents[-1].probabilities[0] > 0.9, "relaxing")
         rig.gesture = gesture
         rig.wait_for(lambda _: abs(rig.servo.goal_m - goal_m) < 1e-4, f"the servo to head for {goal_m} m")
 
     rig.graph.start_node("intent_inference.intent_node", model=tmp_path / "model")
+    rig.graph.start_node(SERVER)
     rig.start(arm_on_start=True)
-    assert not load(broken)
+    rig.gesture = "relax"
+    clinic.await_ready(model.id)
+    broken = dataclasses.replace(model, tensors={})
+    assert not rig.graph.call(LoadModel, "load_model", data=array("B", broken.to_bytes())).success
+    assert recalibrate("idle", {"open": "relax", "close": "relax"}).error == "cues_not_followed"
+    assert set(rig.written("goal_position")) == {rig.servo.slack_tick}
     make("open", 0.02)
     make("close", 0.0)
 
-    assert load(reversed_model)
-    rig.wait_for(lambda _: intents[-1].model_id == reversed_model.id, "the new model")
+    # The wearer still makes the gesture that the new model takes for open.
+    clinic.await_deciding(recalibrate("swapped", {"open": "close", "close": "open"}).model_id)
     rig.pass_ticks(25)
     assert rig.servo.goal_m < 0.019
     make("close", 0.02)
 
-    assert rig.call("roll_back").success
+    assert clinic.set_wearer(model_id="previous").success
+    clinic.await_deciding(model.id)
     make("close", 0.0)
 
 

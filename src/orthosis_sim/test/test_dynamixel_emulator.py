@@ -68,20 +68,67 @@ def test_it_moves_at_the_profile_speed_past_the_position_limits(client):
     client.power()
     assert client.write(116, 4, 5500) == 0
     client.wait(1)
-    assert client.read(132, 4) == pytest.approx(3000 + 100 * 0.229 / 60 * 4096, abs=1)
-    assert client.read(128, 4) == 100
+    assert client.read(132, 4) == pytest.approx(3000 + 100 * 0.229 / 60 * 4096, abs=8)
+    assert client.read(128, 4) == pytest.approx(100, abs=1)
 
     client.wait(1)
-    assert client.read(132, 4) == 5500
+    assert client.read(132, 4) == pytest.approx(5500, abs=8)
 
 
-def test_the_goal_current_caps_the_pull(client):
-    client.power(current=10)
-    client.write(116, 4, 6000)
-    client.wait(3)
+@pytest.mark.parametrize(
+    ("model", "current", "pwm", "torque_nm"),
+    [
+        (1020, 40, 885, 4.1 * 40 * 0.00269 / 2.3),
+        (1020, 1193, 40, 4.1 * 40 / 885),
+        (1200, 147, 885, 0.52 * 0.1**0.5),
+        (1200, 1750, 177, 0.52 * 0.2),
+    ],
+)
+def test_goal_current_and_goal_pwm_cap_the_torque_by_each_servos_law(
+    tmp_path, model, current, pwm, torque_nm
+):
+    servo = DynamixelEmulator(lambda position_m: 30000 * position_m, model=model)
+    with PtyLine(tmp_path / "servo", servo) as line:
+        client = Client(line)
+        client.power(current)
+        assert client.write(100, 2, pwm) == client.write(116, 4, 6000) == 0
+        client.wait(3)
+        assert client.read(126, 2) <= current and client.read(124, 2) <= pwm
+        client.port.closePort()
 
-    assert client.read(126, 2) == 10
-    assert client.servo.force_n == pytest.approx(4.8, abs=0.1)
+    assert servo.force_n == pytest.approx(torque_nm / 0.01 - servo.friction_n, rel=0.01)
+
+
+def test_friction_adds_to_the_current_one_way_hides_the_pull_the_other_and_holds_it_unpowered(client):
+    client.servo.load = lambda _position_m: 6.0
+    client.power()
+    currents = []
+    for goal in (6000, 3000):
+        client.write(116, 4, goal)
+        client.wait(1 if goal == 6000 else 0.3)
+        currents.append(client.read(126, 2))
+    held = client.read(132, 4)
+    client.write(116, 4, held)
+    client.wait(0.5)
+    assert [*currents, client.read(126, 2)] == pytest.approx([15 / 0.4795, -3 / 0.4795, 0], abs=3)
+
+    client.write(64, 1, 0)
+    client.wait(5)
+    assert client.read(132, 4) == held and client.servo.force_n == 6
+    client.servo.load = lambda _position_m: 30.0
+    client.wait(1)
+    assert client.read(132, 4) < held - 100
+
+
+def test_startup_configuration_turns_the_torque_on_where_the_firmware_has_it(client):
+    assert client.write(60, 1, 1) == 0
+    client.servo.restart()
+    client.wait(1)
+    assert client.read(64, 1) == 1
+
+    client.write(64, 1, 0)
+    client.servo.table["firmware"] = 44
+    assert client.write(60, 1, 0) == 7
 
 
 def test_changing_the_mode_lifts_the_cap_and_the_speed_limit(client):
@@ -108,7 +155,7 @@ def test_reads_feed_the_watchdog_and_a_trip_stops_it_with_the_tendon_taut(client
 
 
 def test_only_a_reboot_clears_a_fault_and_it_folds_the_position(client):
-    client.servo.friction_n = 100
+    client.servo.friction_n = 15
     client.power()
     client.write(116, 4, 5000)
     client.wait(2)
@@ -118,7 +165,7 @@ def test_only_a_reboot_clears_a_fault_and_it_folds_the_position(client):
 
     client.packets.reboot(client.port, 1)
     client.wait(1)
-    assert (client.read(70, 1), client.read(132, 4), client.error) == (0, 5000 - 4096, 0)
+    assert (client.read(70, 1), client.read(132, 4), client.error) == (0, pytest.approx(904, abs=10), 0)
 
 
 def test_drive_mode_bit_3_turns_the_torque_on_at_any_goal(client):

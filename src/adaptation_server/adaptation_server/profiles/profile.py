@@ -6,7 +6,6 @@ index is replaced in one step under a lock, so neither a kill nor a second write
 
 import hashlib
 import logging
-import os
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -20,7 +19,7 @@ from filelock import FileLock, Timeout
 from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.index import Index, ModelEntry, RecordingEntry, index_bytes, read_index
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import write_atomically
+from emg_runtime.files import home_dir, write_atomically
 from emg_runtime.selection.state import NOT_SAVED, PROFILE_LIMITS
 from intent_inference.model import Model
 
@@ -30,8 +29,7 @@ _INDEX = "profile.json"
 
 
 def default_home() -> Path:
-    data = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share")
-    return Path(os.environ.get("INTENDON_HOME") or data / "intendon")
+    return home_dir()
 
 
 def read_all(home: Path) -> list[Index]:

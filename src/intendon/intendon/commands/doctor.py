@@ -1,11 +1,12 @@
 """Find the devices, check them and say how to mend each fault. Wear the band and rest the arm.
 
-It pings the servo and never powers it. The exit code is 1 if any check fails.
+It pings the servo, and powers it only for --spring-scale. The exit code is 1 if any check fails.
 
 examples:
   intendon doctor -o my-lab.yaml                   search the USB ports, and write a rig file
   intendon doctor my-lab.yaml                      check the devices that a rig names
   intendon doctor --device /dev/ttyACM0 --json     look at this port alone
+  intendon doctor my-lab.yaml --spring-scale       measure the servo's pull, off the hand, and store it
 """
 
 import argparse
@@ -31,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--address", metavar="ADDRESS", help="the Myo to use, if several are in range")
     add("-o", "--output", metavar="FILE", type=Path, help="write a rig file for the devices found")
     add("--force", action="store_true", help="replace FILE if it exists")
+    add("--spring-scale", action="store_true", help="guide a check of the servo's force; needs RIG")
     add("--json", action="store_true", help="print only JSON")
 
 
@@ -38,11 +40,17 @@ def run(args: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise IntendonError("the drivers need Linux; run this on the computer that will run the rig")
     from intendon.doctor.checks import check_rig
+    from intendon.doctor.servo import check_with_spring_scale, servo_of
 
+    if args.spring_scale and (args.json or not args.rig):
+        raise IntendonError("--spring-scale asks questions about one rig; name a RIG, and leave out --json")
     rig, findings = _choose_rig(args)
+    if args.spring_scale:
+        check_with_spring_scale(*servo_of(rig, args.rig))
+        rig = {"controller": rig["controller"]}
     if args.address and "myo" in rig:
         rig["myo"]["address"] = args.address
-    if rig and sys.stderr.isatty():
+    if rig and not args.spring_scale and sys.stderr.isatty():
         print("Listening to the devices; keep the arm at rest.", file=sys.stderr)
     findings += check_rig(rig)
     written = args.output if rig else None

@@ -24,9 +24,11 @@ from emg_runtime.settings import settings_from
 from intendon.doctor.electrodes import check_electrodes
 from intendon.doctor.finding import Finding
 from intendon.doctor.ports import check_latency_timer
+from intendon.doctor.servo import check_stored
 from intendon.rig.file import Rig
 from intendon.rig.nodes import SENSORS
-from orthosis_controller.motors.dynamixel import SLOW_REPLY_S, DynamixelMotor, probe
+from orthosis_controller.motors.dynamixel import DynamixelMotor, probe
+from orthosis_controller.motors.dynamixel_servo import SLOW_REPLY_S
 from orthosis_controller.settings import ControllerSettings
 
 START_S = 10.0
@@ -69,6 +71,7 @@ def _check_motor(parameters: Mapping[str, Any]) -> Iterator[Finding]:
     if servo.round_trip_s - _PING_BITS / device.baud > SLOW_REPLY_S:
         level, message = Level.WARN, f"{message}, which is slow; set its USB adapter's latency_timer to 1"
     yield Finding("controller", "servo", level, message, servo._asdict())
+    yield from check_stored(device, controller.limits)
 
 
 def _check_sensor(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]:

@@ -168,7 +168,7 @@ class LineRig(ExitStack):
     def _choices(self) -> Choices:
         # The knob moves thresholds, not work: at its quick end there are more commands to time.
         with_steadiness(calibrate([one_motion()]), 0.0).save(self.folder / "model")
-        device = {"port": "{run_dir}/servo", "watchdog_s": 2.5, "reply_timeout_s": 0.8}
+        device = {"port": "{run_dir}/servo", "slack_tick": 3000, "watchdog_s": 2.5, "reply_timeout_s": 0.8}
         nodes = {
             "myo": {"port": "{run_dir}/myo", "address": self._dongle.bands[0].address},
             "intent": {"model": "{run_dir}/model"},

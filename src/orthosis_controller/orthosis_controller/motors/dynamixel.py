@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
@@ -10,46 +9,22 @@ from typing import NamedTuple
 
 from emg_runtime.errors import IntendonError
 from orthosis_controller.limits import Limits, require_positive
-from orthosis_controller.motors.dynamixel_bus import Bus, Register
-from orthosis_controller.motors.homing import MARGIN_M, Homing
+from orthosis_controller.motors import dynamixel_models as table
+from orthosis_controller.motors.dynamixel_bus import Bus
+from orthosis_controller.motors.dynamixel_models import TICKS_PER_TURN, TICKS_S_PER_UNIT, ForceLaw, identify
+from orthosis_controller.motors.dynamixel_servo import RESTARTED, TRIPPED, UNRECORDED, Servo
+from orthosis_controller.motors.gears import Gears
+from orthosis_controller.motors.homing import HOME_M, TRIAL_SPEED_M_S, Move, SlackTrial
 from orthosis_controller.motors.interface import MotorFault, Reading, Setpoint
+from orthosis_controller.motors.servo_file import ServoFile
+from orthosis_controller.motors.spool import ADVICE, Spool
 
-DRIVE_MODE = Register(10, "<B")
-OPERATING_MODE = Register(11, "<B")
-CURRENT_LIMIT = Register(38, "<H")
-TORQUE = Register(64, "<B")
-HARDWARE_ERROR = Register(70, "<B")
-WATCHDOG = Register(98, "<b")
-GOAL_CURRENT = Register(102, "<h")
-PROFILE_ACCELERATION = Register(108, "<I")
-SPEED_AND_GOAL = Register(112, "<Ii")
-# One read a cycle: the watchdog, the current cap, and the present current, velocity and position.
-CYCLE = Register(98, "<b3xh22xhii")
-
-CURRENT_BASED_POSITION = 5
-# A time-based profile would turn speeds into durations; torque-on-goal would undo a stop.
-UNSAFE_DRIVE_BITS = 0b1100
-TICKS_PER_TURN = 4096
-TICKS_S_PER_UNIT = 0.229 / 60 * TICKS_PER_TURN
 WATCHDOG_UNIT_S = 0.02
 RECONNECT_S = 0.5
-REBOOT_S = 2.0
-SLOW_REPLY_S = 0.008
+SAVE_S = 2.0
+# The duty cap follows the speed in this many steps, so that it is not rewritten in every cycle.
+SPEED_STEPS = 8
 BAUDS = (57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000)
-HARDWARE_ERRORS = {1: "supply voltage", 4: "overheating", 8: "encoder", 16: "electrical", 32: "overload"}
-
-
-class Servo(NamedTuple):
-    name: str
-    torque_nm_per_unit: float  # Stall torque over stall current, times the unit of current.
-    max_current_units: int
-    min_firmware: int  # The first with a bus watchdog.
-
-
-SERVOS = {
-    1020: Servo("XM430-W350", 4.1 / 2.3 * 0.00269, 1193, 38),
-    1200: Servo("XL330-M288", 0.52 / 1.47 * 0.001, 1750, 0),
-}
 
 
 class Probe(NamedTuple):
@@ -61,25 +36,13 @@ class Probe(NamedTuple):
 def probe(port: str, baud: int = 57600, servo_id: int = 1) -> Probe:
     """Identify the servo on a port. This only pings."""
     with closing(Bus(port, baud, servo_id, reply_timeout_s=0.3)) as bus:
-        servo, firmware = _identify(bus)
+        model, firmware = identify(bus)
         times_s = []
         for _ in range(5):
             start_s = time.monotonic()
             bus.ping()
             times_s.append(time.monotonic() - start_s)
-    return Probe(servo.name, firmware, min(times_s))
-
-
-def _identify(bus: Bus) -> tuple[Servo, int]:
-    model, firmware = bus.ping()
-    if (servo := SERVOS.get(model)) is None:
-        known = " or ".join(servo.name for servo in SERVOS.values())
-        raise MotorFault(f"the force of servo model {model} cannot be capped; use an {known}")
-    if firmware < servo.min_firmware:
-        raise MotorFault(
-            f"servo firmware {firmware} has no bus watchdog; update to {servo.min_firmware} or later"
-        )
-    return servo, firmware
+    return Probe(model.name, firmware, min(times_s))
 
 
 class DynamixelMotor:
@@ -111,21 +74,26 @@ class DynamixelMotor:
                     raise IntendonError(f"device.{name} must be from {low} to {high}, got {value}")
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
-        self._settings, self._limits = settings, limits
-        self._bus = Bus(settings.port, settings.baud, settings.id, settings.reply_timeout_s)
-        self._sign = -1 if settings.reverse else 1
-        self._m_per_tick = 2 * math.pi * settings.spool_radius_m / TICKS_PER_TURN
+        self._settings = settings
+        self._limits = limits
+        self._servo = Servo(Bus(settings.port, settings.baud, settings.id, settings.reply_timeout_s))
+        self.file = ServoFile(settings.port, settings.id)
+        self.spool = Spool(
+            self.file, settings.spool_radius_m, settings.reverse, settings.slack_tick, limits.travel_m
+        )
         self._watchdog_units = round(settings.watchdog_s / WATCHDOG_UNIT_S)
-        self._servo = SERVOS[1020]
+        self._law = ForceLaw(table.MODELS[1020], settings.spool_radius_m)
+        self._gears = Gears(limits.max_force_n)
         self._fault: MotorFault | None = MotorFault("the servo has not been reached yet")
         self._tried_s = -math.inf
+        self._first_use: bool | None = None  # Whether homing may look for the zero. None until connected.
+        self._prepared = False
         self._setpoint: Setpoint | None = None  # None while unpowered.
-        self._cap_units = 0
-        self._tick = self._zero_tick = 0
-        self._slack_tick = settings.slack_tick
-        self._homed = False
-        self._homing: Homing | None = None
-        self._delays_s: deque[float] = deque(maxlen=25)
+        self._trial: SlackTrial | None = None
+        self._return: Move | None = None
+        self._awaits_file = False
+        self._goal: tuple[int, int] | None = None
+        self._velocity_m_s = 0.0
 
     def read(self, now_s: float) -> Reading:
         if self._fault and abs(now_s - self._tried_s) < RECONNECT_S:
@@ -133,47 +101,101 @@ class DynamixelMotor:
         self._tried_s = now_s
         with self._minding_faults():
             if self._fault:
-                self._connect()
-            velocity_m_s, force_n = self._measure()
-            if self._homing and self._setpoint:
-                self._home(self._homing, self._setpoint, force_n)
-        return Reading(self._position_m(), velocity_m_s, force_n, not self._homed, self._warning())
+                self.connect()
+            current = self._measure()
+            force_n = self._law.force_n(current, self._velocity_m_s)
+            if self._setpoint:
+                self._home(force_n)
+                if not self._trial:
+                    position_m = self.spool.position_m
+                    self._gears.follow(position_m, self._velocity_m_s, force_n, self._law.force_n(current))
+                self._drive(self._setpoint)
+        known = not self.spool.unknown
+        homing = bool(not known or self._return or (not self._setpoint and self.spool.position_m > HOME_M))
+        # A motor that pushes outward only works against its own gears.
+        pull_n = max(force_n, 0.0)
+        return Reading(self.spool.position_m, self._velocity_m_s, pull_n, homing, self._warning(), known)
 
     def prepare(self) -> None:
         if self._setpoint and not self._fault:
             return  # Still paying out after a stop; cutting the power now would jolt the hand.
         with self._minding_faults():
-            self._connect()
-            if self._bus.alert:
-                self._reboot()
-            (drive_mode,) = self._bus.read(DRIVE_MODE)
-            self._store(DRIVE_MODE, drive_mode & ~UNSAFE_DRIVE_BITS)
-            if self._store(OPERATING_MODE, CURRENT_BASED_POSITION):
-                self._homed = False
-            self._store(CURRENT_LIMIT, self._current_units(self._limits.max_force_n))
+            self.connect()
+            if self._servo.bus.alert:
+                self._servo.reboot()
+                self.connect()
+            if not self._refusal():
+                self._configure()
+        if refusal := self._refusal():
+            raise MotorFault(refusal)
+        if not self.spool.unknown and self.spool.store(in_use=True):
+            self.await_file()
+        with self._minding_faults():
+            self._servo.set_watchdog(self._watchdog_units, self._servo.checked_status())
+        self._prepared = True
 
     def send(self, setpoint: Setpoint) -> None:
         with self._minding_faults():
             if not setpoint.powered:
-                self._setpoint = self._homing = None
-                self._bus.write(TORQUE, 0)
-                return
-            powering = self._setpoint is None
-            cap_units = self._current_units(setpoint.force_n)
-            if powering or cap_units != self._cap_units:
-                self._bus.write(GOAL_CURRENT, cap_units)
-                self._cap_units = cap_units
-            if powering:
-                self._power_on(setpoint.speed_m_s)
-            self._setpoint = setpoint
-            if self._homed:
-                self._head_for(setpoint.position_m, setpoint.speed_m_s)
+                self._cut_power()
+                if not self._fault:
+                    self._measure()
+                    self._park()
+            elif self._setpoint:
+                self._setpoint = setpoint
+                self._drive(setpoint)
+            else:
+                self._power_on(setpoint)
 
     def close(self) -> None:
         if self._setpoint:
             with suppress(MotorFault):
-                self._bus.write(TORQUE, 0)
-        self._bus.close()
+                self._cut_power()
+        self._servo.bus.close()
+        self.file.wait(SAVE_S)
+
+    def connect(self) -> None:
+        """Leave the servo unpowered, whatever an earlier fault or process left it doing."""
+        servo, settings = self._servo, self._settings
+        model, _ = identify(servo.bus)
+        if model != self._law.model:
+            self._law = ForceLaw(model, settings.spool_radius_m)
+        self._cut_power()
+        setup = f"{model.name}, {servo.describe_ticks()}"
+        setup += f", reverse {settings.reverse}, slack_tick {settings.slack_tick}"
+        status = servo.status()
+        if self._first_use is None:
+            unused = servo.has_factory_pwm_limit() and status.watchdog != TRIPPED
+            self._first_use = unused and not (self.file.stored or self.file.read_error)
+            if status.watchdog == TRIPPED:
+                self._mark_as_used()
+        recorded = self.spool.locate(
+            status.tick,
+            setup,
+            counted_here=servo.watchdog is not None and status.watchdog in (servo.watchdog, TRIPPED),
+            counted_in_file=status.watchdog not in (RESTARTED, UNRECORDED),
+        )
+        self._first_use &= bool(self.spool.unknown)
+        servo.set_watchdog(self._watchdog_units if recorded else UNRECORDED, status)
+        self._fault = None
+        self._park()
+
+    def store_zero(self) -> None:
+        """Take the present position as slack. The motor stays unpowered."""
+        self.connect()
+        self._mark_as_used()
+        status = self._servo.status()
+        self._servo.set_watchdog(UNRECORDED, status)
+        self.spool.follow(status.tick, 0.0)
+        self.spool.zero_here()
+        self.file.save(self.spool.record(in_use=False))
+        self.await_file()
+
+    def await_file(self) -> None:
+        if not self.file.wait(SAVE_S):
+            raise MotorFault(f"writing {self.file.path} takes too long; check the disk, then try again")
+        if self.file.write_error:
+            raise MotorFault(self.file.write_error)
 
     @contextmanager
     def _minding_faults(self) -> Iterator[None]:
@@ -183,99 +205,110 @@ class DynamixelMotor:
             self._fault = fault
             raise
 
-    def _connect(self) -> None:
-        """Leave the servo unpowered, whatever an earlier fault or process left it doing."""
-        self._servo, _ = _identify(self._bus)
-        self._setpoint = self._homing = None
-        self._bus.write(TORQUE, 0)
-        # The watchdog is kept set, so 0 means a restart, which folds the position into one turn.
-        if self._bus.read(WATCHDOG) == (0,):
-            self._homed = False
-        if not self._homed:
-            self._zero_tick = self._bus.read(CYCLE)[-1]
-        self._bus.write(WATCHDOG, 0)
-        self._bus.write(WATCHDOG, self._watchdog_units)
-        self._fault = None
+    def _configure(self) -> None:
+        servo, radius_m = self._servo, self._settings.spool_radius_m
+        if servo.configure():
+            self.connect()
+        excess = self.file.stored.excess if self.file.stored else 1.0
+        (decivolts,) = servo.bus.read(table.VOLTAGE)
+        self._law = ForceLaw(self._law.model, radius_m, decivolts / 10, excess)
+        # The limit in EEPROM is for the rated voltage, so that a ripple does not rewrite it.
+        rated = ForceLaw(self._law.model, radius_m, excess=excess)
+        self._mark_as_used()
+        servo.store(table.CURRENT_LIMIT, rated.current_units(self._limits.max_force_n))
 
-    def _reboot(self) -> None:
-        self._homed = False
-        self._bus.reboot()
-        deadline_s = time.monotonic() + REBOOT_S
-        while time.monotonic() < deadline_s:
-            with suppress(MotorFault):
-                self._bus.ping()
-                break
-        self._connect()
+    def _mark_as_used(self) -> None:
+        """Leave a sign in the servo, so that a lost file cannot pass for a first use."""
+        self._servo.store(table.PWM_LIMIT, table.MAX_PWM)
 
-    def _store(self, register: Register, value: int) -> bool:
-        """EEPROM wears, so write only what differs. Returns whether it did."""
-        if differs := self._bus.read(register) != (value,):
-            self._bus.write(register, value)
-        return differs
+    def _cut_power(self) -> None:
+        self._setpoint = self._trial = self._return = self._goal = None
+        self._prepared = self._awaits_file = False
+        self._servo.cut_power()
 
-    def _power_on(self, speed_m_s: float) -> None:
+    def _park(self) -> None:
+        if not self.spool.unknown:
+            self.spool.store(in_use=False)
+
+    def _power_on(self, setpoint: Setpoint) -> None:
+        if not self._prepared:
+            self.prepare()
         self._measure()
-        self._bus.write(PROFILE_ACCELERATION, 0)
-        self._head_for(self._position_m(), speed_m_s)
-        self._bus.write(TORQUE, 1)
-        if not self._homed:
-            travel_m, slack_force_n = self._limits.travel_m, self._settings.slack_force_n
-            self._homing = Homing(self._position_m(), travel_m, speed_m_s, slack_force_n)
+        position_m = self.spool.position_m
+        self._servo.set_caps(*self._caps(setpoint.force_n, position_m, setpoint.speed_m_s))
+        self._servo.set_goal(table.PROFILE_ACCELERATION, 0)
+        self._head_for(position_m, setpoint.speed_m_s)
+        self._servo.bus.write(table.TORQUE, 1)
+        self._setpoint = setpoint
+        self._gears = Gears(self._limits.max_force_n)
+        # The next reading sets the goal, once it has shown that the servo did not restart meanwhile.
+        if self.spool.unknown:
+            self._trial = SlackTrial(position_m)
+        elif position_m > HOME_M:
+            self._return = Move(0.0)
 
-    def _measure(self) -> tuple[float, float]:
-        watchdog, cap_units, current, velocity, self._tick = self._bus.read(CYCLE)
-        self._delays_s.append(self._bus.delay_s)
-        if self._bus.alert:
-            (bits,) = self._bus.read(HARDWARE_ERROR)
-            causes = ", ".join(name for bit, name in HARDWARE_ERRORS.items() if bits & bit) or "unknown"
-            raise MotorFault(f"the servo reports a fault ({causes}); remove the cause, then call arm")
-        if watchdog == 0:
-            self._homed = False
-            raise MotorFault("the servo restarted; check its power supply, then call arm")
-        if watchdog != self._watchdog_units:
-            raise MotorFault("the servo's bus watchdog tripped, as this computer fell behind; call arm")
-        if self._setpoint and cap_units != self._cap_units:
-            raise MotorFault("the servo lost its force cap; keep other programs off its bus, then call arm")
-        velocity_m_s = velocity * TICKS_S_PER_UNIT * self._m_per_tick
-        return self._sign * velocity_m_s, self._sign * current * self._n_per_unit()
+    def _measure(self) -> int:
+        """Returns the current, positive when it draws in."""
+        status, spool = self._servo.checked_status(), self.spool
+        spool.follow(status.tick, self._gears.goal_m if self._setpoint else 0.0)
+        self._velocity_m_s = spool.sign * status.velocity * TICKS_S_PER_UNIT * spool.m_per_tick
+        return spool.sign * status.current
 
-    def _home(self, homing: Homing, setpoint: Setpoint, force_n: float) -> None:
-        if (goal_m := homing.step(self._position_m(), force_n)) is not None:
-            self._head_for(goal_m, min(homing.speed_m_s, setpoint.speed_m_s))
-        if homing.zero_m is not None:
-            self._zero_tick = self._tick_at(homing.zero_m - self._still_wound_m(homing.zero_m))
-            self._slack_tick = self._zero_tick % TICKS_PER_TURN
-            self._homed, self._homing = True, None
+    def _home(self, force_n: float) -> None:
+        if self._trial and (pull_n := self._trial.step(self.spool.position_m, force_n)) is not None:
+            self._trial = None
+            self._first_use = False
+            if pull_n < -self._settings.slack_force_n:
+                raise MotorFault(f"the tendon pulls the wrong way; change device.reverse, {ADVICE}")
+            if pull_n > self._settings.slack_force_n:
+                raise MotorFault(f"the tendon is taut, and no zero is stored; {ADVICE}")
+            self.spool.found_slack()
+            self._awaits_file = self.spool.store(in_use=True)
+            self._return = Move(0.0)
+        if self._awaits_file and self.file.wait(0):
+            self._awaits_file = False
+            self.await_file()
+        if self._return and not self._awaits_file and self._return.arrived(self.spool.position_m):
+            self._return = None
 
-    def _still_wound_m(self, found_m: float) -> float:
-        """An open hand leaves a wound tendon slack. The shaft's angle, which outlasts a restart, tells."""
-        reach_m = self._limits.travel_m + MARGIN_M
-        if self._slack_tick < 0 or reach_m + MARGIN_M >= TICKS_PER_TURN * self._m_per_tick:
-            return 0.0
-        wound_m = self._sign * (self._tick_at(found_m) - self._slack_tick) % TICKS_PER_TURN * self._m_per_tick
-        return wound_m if wound_m <= reach_m else 0.0
+    def _drive(self, setpoint: Setpoint) -> None:
+        speed_m_s = setpoint.speed_m_s
+        if self._trial:
+            goal_m, force_n = self._trial.move.goal_m, setpoint.force_n
+            speed_m_s = min(speed_m_s, TRIAL_SPEED_M_S)
+        else:
+            self._gears.aim(0.0 if self._return else setpoint.position_m, setpoint.force_n)
+            goal_m, force_n = self._gears.goal_m, self._gears.cap_n
+        pwm, current = self._caps(force_n, goal_m, speed_m_s)
+        # A lower cap goes out before the goal. A higher one need not delay the goal.
+        if self._servo.lowers_force(current):
+            self._servo.set_caps(pwm, current)
+        self._head_for(goal_m, speed_m_s)
+        self._servo.set_caps(pwm, current)
+
+    def _caps(self, force_n: float, goal_m: float, speed_m_s: float) -> tuple[int, int]:
+        """The caps on duty and current."""
+        pwm = table.MAX_PWM
+        if self._law.model.senses_supply and goal_m >= self.spool.position_m - HOME_M:
+            # A few milliamperes are hard to regulate. With no more duty than the present speed needs,
+            # the duty caps the force as well.
+            steps = int(SPEED_STEPS * min(max(self._velocity_m_s / speed_m_s, 0.0), 1.0))
+            pwm = self._law.pwm_units(force_n, speed_m_s * steps / SPEED_STEPS)
+        return pwm, self._law.current_units(force_n)
 
     def _head_for(self, position_m: float, speed_m_s: float) -> None:
         # To the servo, a speed of 0 means no limit.
-        speed_units = max(int(speed_m_s / self._m_per_tick / TICKS_S_PER_UNIT), 1)
-        self._bus.write(SPEED_AND_GOAL, speed_units, self._tick_at(position_m))
+        speed_units = max(int(speed_m_s / self.spool.m_per_tick / TICKS_S_PER_UNIT), 1)
+        goal = (speed_units, self.spool.tick_at(position_m))
+        if goal != self._goal:
+            self.spool.allow(position_m)
+            self._servo.set_goal(table.SPEED_AND_GOAL, *goal)
+            self._goal = goal
 
-    def _tick_at(self, position_m: float) -> int:
-        return self._zero_tick + self._sign * int(round(position_m / self._m_per_tick, 6))
-
-    def _position_m(self) -> float:
-        return self._sign * (self._tick - self._zero_tick) * self._m_per_tick
-
-    def _n_per_unit(self) -> float:
-        return self._servo.torque_nm_per_unit / self._settings.spool_radius_m
-
-    def _current_units(self, force_n: float) -> int:
-        return min(int(force_n / self._n_per_unit()), self._servo.max_current_units)
+    def _refusal(self) -> str:
+        if not self.spool.unknown or self._first_use:
+            return ""
+        return f"the tendon's position is not known: {self.spool.unknown}; {ADVICE}"
 
     def _warning(self) -> str:
-        if len(self._delays_s) != self._delays_s.maxlen or min(self._delays_s) < SLOW_REPLY_S:
-            return ""
-        return (
-            f"the servo's replies come {min(self._delays_s) * 1000:.0f} ms late; set the USB adapter's "
-            "latency_timer to 1 (intendon doctor shows how)"
-        )
+        return self._refusal() or self.file.write_error or self._servo.delay_warning()

@@ -24,6 +24,10 @@ class Register(NamedTuple):
     layout: str  # As in `struct`.
 
 
+class Refused(MotorFault):
+    """The servo answered, with an error."""
+
+
 class Bus:
     """Opens the port when it is needed, so also after the adapter is plugged in again."""
 
@@ -71,7 +75,7 @@ class Bus:
                 self.alert = status.alert
                 if status.error:
                     why = _ERRORS.get(status.error, "not allowed")
-                    raise MotorFault(f"the servo refused a command ({why}); call arm to set it up again")
+                    raise Refused(f"the servo refused a command ({why}); call arm to set it up again")
                 return status.data
         except (OSError, termios.error) as error:
             self.close()
@@ -108,5 +112,5 @@ def _advice(error: Exception) -> str:
     if number == errno.EACCES:
         return "permission denied; run intendon doctor"
     if number == errno.EAGAIN:
-        return "another program has it open; close that program"
+        return "another program has it open; stop the rig, or close that program"
     return "the servo's adapter is not there; plug it in, or check device.port"

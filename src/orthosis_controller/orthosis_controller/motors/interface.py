@@ -15,6 +15,7 @@ class Reading(NamedTuple):
     force_n: float
     homing: bool = False  # Still looking for 0. Until it is found, intents move nothing.
     warning: str = ""  # Shown on /diagnostics.
+    zero_known: bool = False  # While homing: it only returns to a known 0, so a stop may let it finish.
 
 
 class Setpoint(NamedTuple):

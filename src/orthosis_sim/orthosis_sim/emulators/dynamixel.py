@@ -8,7 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from orthosis_sim.emulators import dynamixel_table as registers
-from orthosis_sim.emulators.dynamixel_table import EEPROM_END, ITEMS, TOO_SHORT, VARIANTS, Refusal
+from orthosis_sim.emulators.dynamixel_drive import Demand, Drive
+from orthosis_sim.emulators.dynamixel_table import EEPROM_END, FULL_PWM, ITEMS, TOO_SHORT, VARIANTS, Refusal
 
 PING, READ, WRITE, REBOOT = 1, 2, 3, 8
 BAD_INSTRUCTION, BAD_CRC = 2, 3
@@ -37,7 +38,8 @@ class DynamixelEmulator:
     """`load` gives the tendon's pull in newtons at a drawn-in length. At 0 and below it is slack.
 
     The servo has its own supply, so unplugging the line does not restart it. Only the position
-    modes move the shaft.
+    modes move the shaft, and only their proportional gain is modelled. `strength` is the motor's true
+    torque over the maker's figure.
     """
 
     def __init__(
@@ -49,11 +51,15 @@ class DynamixelEmulator:
         firmware: int = 45,
         slack_tick: int = 3000,
         reverse: bool = False,
+        supply_v: float | None = None,
+        strength: float = 1.0,
     ) -> None:
+        variant = VARIANTS[model]
+        supply_v = supply_v or variant.rated_v
         self.load = load
         self.position_m = self.velocity_m_s = 0.0
-        #: The pull that the gears resist with no help from the motor.
-        self.friction_n = 4.0
+        #: What the gears resist in either direction, with or without power.
+        self.friction_n = variant.friction_nm / spool_radius_m
         self.table = registers.defaults(model) | {"firmware": firmware}
         #: The latest writes that were accepted, and the latest requests as (instruction, parameters).
         self.writes: deque[Write] = deque(maxlen=10_000)
@@ -64,10 +70,11 @@ class DynamixelEmulator:
         self.reply_delay_s = 0.0
         self.mute = self.jammed = self.cap_broken = False
 
-        self._variant = VARIANTS[model]
+        self._drive = Drive(variant._replace(stall_nm=strength * variant.stall_nm), spool_radius_m, supply_v)
+        self._decivolts = round(10 * supply_v)
+        self._target_m = 0.0
         self._m_per_tick = (-1 if reverse else 1) * 2 * math.pi * spool_radius_m / 4096
         self._m_s_per_rpm = 2 * math.pi * spool_radius_m / 60
-        self._n_per_unit = self._variant.amperes_per_unit * self._variant.torque_nm_a / spool_radius_m
         self.slack_tick = slack_tick
         self._now_s: float | None = None
         self._fed_s = self._deaf_until_s = -math.inf
@@ -89,25 +96,45 @@ class DynamixelEmulator:
 
     @property
     def cap_n(self) -> float:
-        capped = self.table["operating_mode"] == 5 and not self.cap_broken
-        units = self.table["goal_current"] if capped else self._variant.defaults["current_limit"]
-        return abs(units) * self._n_per_unit
+        """The most that the motor can supply at stall, before friction."""
+        return self._drive.stall_force_n(self._demand())
 
     @property
     def speed_m_s(self) -> float:
         """The speed at which it heads for its goal. A profile of 0, or one in milliseconds, sets none."""
         limited = self.table["profile_velocity"] and not self.table["drive_mode"] & 4
         rpm = 0.229 * self.table["profile_velocity"] if limited else math.inf
-        return min(rpm, self._variant.free_rpm) * self._m_s_per_rpm
+        return min(rpm * self._m_s_per_rpm, self._drive.free_m_s)
 
-    def restart(self) -> None:
-        """As after a dip in the supply: RAM is lost, and the position folds into one turn."""
+    def restart(self, off_s: float = 0.0) -> None:
+        """As after a cut in the supply: RAM is lost, and the position folds into one turn."""
         fresh = registers.defaults(self.table["model"])
         self.table.update({name: fresh[name] for name, item in ITEMS.items() if item.address >= EEPROM_END})
-        self.slack_tick -= self._present_tick() // 4096 * 4096
-        self.table.update(goal_position=self._present_tick(), goal_current=self.table["current_limit"])
-        if self._now_s is not None:
-            self._deaf_until_s = self._now_s + BOOT_S
+        self.table.update(voltage=self._decivolts)
+        self._reset_limits()
+        self._booting = True
+        if self._now_s is None:
+            self._boot()
+        else:
+            self._deaf_until_s = self._now_s + off_s + BOOT_S
+
+    def _boot(self) -> None:
+        self._booting = False
+        self._fold()
+        self._stop_here()
+        self.table["torque"] = self.table["startup"] & 1
+
+    def _fold(self) -> None:
+        self.slack_tick -= (self._present_tick() - self.table["homing_offset"]) // 4096 * 4096
+
+    def _stop_here(self) -> None:
+        self.table["goal_position"] = self._present_tick()
+        self._target_m = self.goal_m
+
+    def _reset_limits(self) -> None:
+        table = self.table
+        table.update(goal_pwm=table["pwm_limit"], goal_current=table["current_limit"])
+        table.update(profile_acceleration=0, profile_velocity=0)
 
     def hardware_fault(self, bits: int = 0x20) -> None:
         """Overload, unless other bits are given. It lasts until a restart."""
@@ -191,13 +218,17 @@ class DynamixelEmulator:
         return b""
 
     def _set(self, name: str, value: int) -> None:
-        table = self.table
+        table, was_powered = self.table, self.powered
         if name == "homing_offset":
             self.slack_tick += value - table[name]
         if name != "watchdog" or table[name] >= 0 or value == 0:  # Only 0 clears a tripped watchdog.
             table[name] = value
         if name == "operating_mode":
-            table.update(goal_current=table["current_limit"], profile_acceleration=0, profile_velocity=0)
+            self._reset_limits()
+        if table["operating_mode"] == 3 and (name == "operating_mode" or self.powered > was_powered):
+            self._fold()
+        if name == "goal_position" or self.powered > was_powered:
+            self._target_m = self.position_m  # A new profile starts from the present position.
         if name.startswith("goal_") and table["drive_mode"] & 8:
             table["torque"] = 1
         if table["hardware_error"] & table["shutdown"]:
@@ -216,29 +247,41 @@ class DynamixelEmulator:
         steps = math.ceil((now_s - start_s) / STEP_S)
         for step in range(steps):
             step_s = (now_s - start_s) / steps
-            unfed_s = start_s + (step + 1) * step_s - self._fed_s
-            if self.powered and 0 < self.table["watchdog"] * 0.02 < unfed_s:
+            time_s = start_s + (step + 1) * step_s
+            if self._booting and time_s >= self._deaf_until_s:
+                self._boot()
+            if self.powered and 0 < self.table["watchdog"] * 0.02 < time_s - self._fed_s:
                 # It stops, but keeps its torque: the tendon stays taut.
-                self.table.update(watchdog=-1, goal_position=self._present_tick())
+                self.table.update(watchdog=-1)
+                self._stop_here()
             self._move(step_s)
 
+    def _demand(self) -> Demand:
+        table, units = self.table, self._drive.stall_units
+        capped = table["operating_mode"] == 5 and not self.cap_broken
+        return Demand(
+            self._target_m,
+            current_per_m=table["position_p"] / 128 / units / abs(self._m_per_tick),
+            max_current=abs(table["goal_current"]) / units if capped else math.inf,
+            max_duty=1.0 if self.cap_broken else abs(table["goal_pwm"]) / FULL_PWM,
+        )
+
     def _move(self, step_s: float) -> None:
-        driving = self.powered and self.table["operating_mode"] in (3, 4, 5)
-        cap_n, pull_n = self.cap_n if driving else 0.0, self.force_n
-        reach_m = self.speed_m_s * step_s if driving else 0.0
-        move_m = min(max(self.goal_m - self.position_m, -reach_m), reach_m)
-        motor_n = min(pull_n, cap_n)
-        if self.jammed:
-            move_m, motor_n = 0.0, math.copysign(cap_n, move_m) if move_m else 0.0
-        elif pull_n > cap_n + self.friction_n:
-            move_m = -self._variant.free_rpm * self._m_s_per_rpm * step_s
-        elif move_m > 0 and self._pull_n(self.position_m + move_m) > cap_n:
-            move_m, motor_n = 0.0, cap_n
-        self.position_m += move_m
-        self.velocity_m_s = move_m / step_s
+        demand = None
+        if self.powered and self.table["operating_mode"] in (3, 4, 5):
+            # The profile does not wait for a shaft that is held back.
+            reach_m = self.speed_m_s * step_s
+            self._target_m += min(max(self.goal_m - self._target_m, -reach_m), reach_m)
+            demand = self._demand()
+        friction_n = math.inf if self.jammed else self.friction_n
+        self.velocity_m_s = self._drive.velocity_m_s(
+            demand, self.position_m, self._pull_n, friction_n, step_s
+        )
+        self.position_m += self.velocity_m_s * step_s
+        motor_n = self._drive.force_n(demand, self.position_m, self.velocity_m_s)
+        current, pwm = self._drive.registers(motor_n, self.velocity_m_s) if demand else (0.0, 0.0)
         sign = math.copysign(1, self._m_per_tick)
+        velocity = round(sign * self.velocity_m_s / self._m_s_per_rpm / 0.229)
         self.table.update(
-            current=round(sign * motor_n / self._n_per_unit),
-            velocity=round(sign * self.velocity_m_s / self._m_s_per_rpm / 0.229),
-            moving=int(move_m != 0),
+            current=round(sign * current), pwm=round(sign * pwm), velocity=velocity, moving=int(velocity != 0)
         )

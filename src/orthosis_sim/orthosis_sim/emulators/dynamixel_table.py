@@ -5,21 +5,25 @@ from typing import NamedTuple
 
 OUT_OF_RANGE, TOO_SHORT, OVER_LIMIT, NO_ACCESS = 4, 5, 6, 7
 EEPROM_END, TABLE_END = 64, 147
+FULL_PWM = 885
 
 
 class Variant(NamedTuple):
-    amperes_per_unit: float
-    torque_nm_a: float
+    rated_v: float
+    stall_nm: float
+    stall_a: float
     free_rpm: float
+    amperes_per_unit: float
+    senses_supply: bool  # It measures current at its supply, not in its motor.
+    friction_nm: float  # The manual gives none. The XM430's is that of a similar servo, the MX-64.
+    startup_firmware: int  # The first with Startup Configuration.
     defaults: dict[str, int]
 
 
 VARIANTS = {
-    1020: Variant(0.00269, 4.1 / 2.3, 46, {"current_limit": 1193}),
+    1020: Variant(12.0, 4.1, 2.3, 46, 0.00269, False, 0.09, 45, {"current_limit": 1193}),
     1200: Variant(
-        0.001,
-        0.52 / 1.47,
-        103,
+        *(5.0, 0.52, 1.47, 103, 0.001, True, 0.015, 46),
         {"current_limit": 1750, "temperature_limit": 70, "max_voltage": 70, "min_voltage": 35}
         | {"velocity_limit": 445, "shutdown": 53, "position_p": 400, "voltage": 50},
     ),
@@ -50,6 +54,7 @@ ITEMS = {
     "velocity_limit": Item(44, "<I", 200, range(2048)),
     "max_position": Item(48, "<I", 4095, range(4096)),
     "min_position": Item(52, "<I", 0, range(4096)),
+    "startup": Item(60, "<B", 0, range(4)),
     "shutdown": Item(63, "<B", 52, range(64)),
     "torque": Item(64, "<B", 0, (0, 1)),
     "status_level": Item(68, "<B", 2, (0, 1, 2)),
@@ -58,12 +63,14 @@ ITEMS = {
     "position_i": Item(82, "<H", 0, range(16384)),
     "position_p": Item(84, "<H", 800, range(16384)),
     "watchdog": Item(98, "<b", 0, range(128)),
+    "goal_pwm": Item(100, "<h", FULL_PWM, range(-FULL_PWM, FULL_PWM + 1)),
     "goal_current": Item(102, "<h", 0, range(-32768, 32768)),
     "profile_acceleration": Item(108, "<I", 0, range(32768)),
     "profile_velocity": Item(112, "<I", 0, range(32768)),
     "goal_position": Item(116, "<i", 0, range(-1048575, 1048576)),
     "tick": Item(120, "<H"),
     "moving": Item(122, "<B"),
+    "pwm": Item(124, "<h"),
     "current": Item(126, "<h"),
     "velocity": Item(128, "<i"),
     "position": Item(132, "<i"),
@@ -71,7 +78,7 @@ ITEMS = {
     "temperature": Item(146, "<B", 30),
 }
 _NAME_AT = {item.address: name for name, item in ITEMS.items()}
-_GOALS = ("goal_current", "profile_acceleration", "profile_velocity", "goal_position")
+_GOALS = ("goal_pwm", "goal_current", "goal_position")
 
 
 class Refusal(Exception):
@@ -82,8 +89,14 @@ def defaults(model: int) -> dict[str, int]:
     return {name: item.default for name, item in ITEMS.items()} | VARIANTS[model].defaults | {"model": model}
 
 
+def _name_at(table: dict[str, int], address: int) -> str | None:
+    name = _NAME_AT.get(address)
+    too_old = name == "startup" and table["firmware"] < VARIANTS[table["model"]].startup_firmware
+    return None if too_old else name
+
+
 def read(table: dict[str, int], address: int, count: int) -> bytes:
-    if address not in _NAME_AT or address + count > TABLE_END:
+    if not _name_at(table, address) or address + count > TABLE_END:
         raise Refusal(NO_ACCESS)
     memory = bytearray(TABLE_END)
     for name, item in ITEMS.items():
@@ -95,7 +108,7 @@ def parse_write(table: dict[str, int], address: int, data: bytes) -> dict[str, i
     """The items that a write sets. It is refused whole if any of them is."""
     values = {}
     while data:
-        name = _NAME_AT.get(address)
+        name = _name_at(table, address)
         if name is None or not ITEMS[name].allowed or (address < EEPROM_END and table["torque"]):
             raise Refusal(NO_ACCESS)
         size = struct.calcsize(ITEMS[name].layout)
@@ -113,6 +126,8 @@ def _check(table: dict[str, int], name: str, value: int) -> None:
     if name == "current_limit" and value > VARIANTS[table["model"]].defaults[name]:
         raise Refusal(OUT_OF_RANGE)
     if name == "goal_current" and abs(value) > table["current_limit"]:
+        raise Refusal(OVER_LIMIT)
+    if name == "goal_pwm" and abs(value) > table["pwm_limit"]:
         raise Refusal(OVER_LIMIT)
     # The position limits bind in plain position mode only.
     bounded = name == "goal_position" and table["operating_mode"] == 3

@@ -1,0 +1,84 @@
+"""Keeps the tendon's true force within the limit, although gear friction hides it from the motor.
+
+Friction works against a motor that draws in, so there the motor's cap is enough. But friction also holds
+a pull that the motor no longer supplies, and it can stop a weak motor from paying out.
+"""
+
+import math
+
+from orthosis_controller.stall import ARRIVED_M
+
+# This near to slack, nearly all of the motor's force goes into friction.
+NEAR_SLACK_M = 0.003
+STILL_READS = 5
+AT_CAP_SHARE = 0.7
+MIN_HOLDING_SHARE = 0.1
+GIVEN_WAY_M = 0.0005
+
+
+class Gears:
+    def __init__(self, rig_force_n: float) -> None:
+        self._rig_force_n = rig_force_n
+        self._friction_n = 0.0
+        self._near_slack_n = math.inf
+        self._limit_n = rig_force_n
+        self._goal_m = 0.0
+        self._position_m = 0.0
+        self._stiffness_n_m = 0.0  # The hand's, overstated.
+        self._give_way_to_m = math.inf
+        self._still_reads = 0
+        self._holding = False
+        self._pushing = False
+
+    @property
+    def goal_m(self) -> float:
+        return min(self._goal_m, self._give_way_to_m)
+
+    @property
+    def cap_n(self) -> float:
+        """The most that the motor may supply."""
+        if self._pushing:
+            return self._rig_force_n
+        if self._holding:
+            # A hand that tightens must overcome the motor and the friction together.
+            return max(self._limit_n - self._friction_n, MIN_HOLDING_SHARE * self._limit_n)
+        return self._limit_n
+
+    def aim(self, goal_m: float, limit_n: float) -> None:
+        if limit_n < self._limit_n and self._stiffness_n_m * self._position_m > limit_n:
+            # The gears would go on holding the old force. Pay out, and come back under the new cap.
+            self._give_way_to_m = limit_n / self._stiffness_n_m
+        if (goal_m, limit_n) != (self._goal_m, self._limit_n):
+            self._start_move()
+        self._goal_m = goal_m
+        self._limit_n = limit_n
+
+    def follow(self, position_m: float, velocity_m_s: float, force_n: float, most_force_n: float) -> None:
+        """Take a reading, with the best estimate of the motor's force and an upper bound of it."""
+        drawing = velocity_m_s > 0 and position_m > self._position_m
+        self._position_m = position_m
+        if position_m > NEAR_SLACK_M or velocity_m_s < 0:
+            self._near_slack_n = math.inf
+        elif drawing:
+            self._near_slack_n = min(self._near_slack_n, max(force_n, 0.0))
+            self._friction_n = self._near_slack_n
+        if drawing and position_m > 0:
+            self._stiffness_n_m = most_force_n / position_m
+        if self._give_way_to_m < math.inf and position_m <= self._give_way_to_m + GIVEN_WAY_M:
+            self._give_way_to_m = math.inf
+            self._start_move()
+
+        self._still_reads = 0 if velocity_m_s else self._still_reads + 1
+        still = self._still_reads >= STILL_READS
+        surplus_m = position_m - self.goal_m
+        if surplus_m <= 0 or force_n > 0:
+            self._pushing = False
+        elif still and force_n <= -AT_CAP_SHARE * self._limit_n:
+            self._pushing = True  # Outward, so it cannot pull on the hand.
+        if still and self.goal_m > ARRIVED_M >= abs(surplus_m):
+            self._holding = True
+
+    def _start_move(self) -> None:
+        self._still_reads = 0
+        self._holding = False
+        self._pushing = False
