@@ -179,8 +179,8 @@ class Wearers:
     def _summary(self, profile: Profile) -> str:
         model = f", with model {self._announced.model_id}" if self._announced.model_id else ""
         advice = limits_advice(self._wearer.selection) if self._rig.armed() is not None else ""
-        warnings = filter(None, (self.storage_fault, advice, self._model_fault()))
-        return "; ".join(warnings) or f"{profile.name} is selected{model}"
+        parts = (self.storage_fault, f"{profile.name} is selected{model}", advice, self._model_fault())
+        return "; ".join(filter(None, parts))
 
     def follow(self) -> None:
         """Somebody else changed the live model. If it is one of the wearer's, it is now their current one."""
