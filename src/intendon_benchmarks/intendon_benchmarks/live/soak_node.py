@@ -16,7 +16,7 @@ from std_srvs.srv import Trigger
 
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import RECENT
-from intendon_benchmarks.live.soak_operator import TEND_PERIOD_S, Operator
+from intendon_benchmarks.ros.soak_operator import TEND_PERIOD_S, Operator
 
 _DEVICES = ("myo", "imu_hand", "imu_finger", "fsr", "servo")
 _GOALS = (("guided", "auto"), ("guided", "lda"), ("recent", "auto"), ("recent", "kmeans"))

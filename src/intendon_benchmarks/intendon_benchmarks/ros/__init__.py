@@ -1,0 +1,1 @@
+"""The parts of the live benchmarks that use ROS and are not nodes."""
