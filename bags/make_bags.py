@@ -6,9 +6,8 @@ Run it after a change that is meant to alter decisions or commands, and review t
 
 from pathlib import Path
 
-from test_replay import store_expectations
-
 from emg_recordings.bags import write_bag
+from intendon.cli import main as intendon
 from intent_inference.calibration.calibrate import calibrate
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
@@ -24,7 +23,9 @@ def main() -> None:
     model = calibrate([calibration], "lda")
     use = simulate(motions(2, hold_s=2.5), wearer, take=1)
     write_bag(HERE / "use", [use], overwrite=True, models=[(0, model.id, model.to_bytes())])
-    store_expectations(HERE / "use")
+    # The calibration bag holds no model, so its reference names the other bag's.
+    intendon(["replay-test", str(HERE / "calibration"), "--model", str(HERE / "use"), "--update"])
+    intendon(["replay-test", str(HERE / "use"), "--update"])
 
 
 if __name__ == "__main__":

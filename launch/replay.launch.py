@@ -1,10 +1,13 @@
 """A recording through the intent node, the controller and the simulated motor. It ends by itself."""
 
-from emg_runtime.install.shipped import bags_dir
-from intendon.ros.launching import rig_launch
+import runpy
+from pathlib import Path
+
+HERE = Path(__file__).absolute().parent
+rig_launch = runpy.run_path(str(HERE / "rig_actions.py"))["rig_launch"]
 
 
 def generate_launch_description():
-    return rig_launch(
-        rig="replay", recording=str(bags_dir() / "use"), model="", speed="1", rate="", labels=""
-    )
+    reading = ("rate", "labels", "signal", "columns", "clock_column", "label_column", "label_file", "topic")
+    recording = str(HERE.parent / "bags" / "use")
+    return rig_launch(rig="replay", recording=recording, model="", speed="1", **dict.fromkeys(reading, ""))

@@ -85,6 +85,28 @@ class Decisions:
             passed = self._due.popleft()
 
 
+class Acknowledgements:
+    """How many decisions the controller is behind. On message time, it stamps a state as each decision."""
+
+    def __init__(self) -> None:
+        self._owed: deque[int] = deque(maxlen=4096)
+
+    @property
+    def awaited(self) -> int:
+        return len(self._owed)
+
+    def decided(self, time_ns: int) -> None:
+        self._owed.append(time_ns)
+
+    def heard(self, time_ns: int) -> None:
+        if time_ns in self._owed:
+            while self._owed.popleft() != time_ns:
+                pass
+        else:  # The state came before its decision, so the controller is not behind. Or it fills a gap.
+            while self._owed and self._owed[-1] < time_ns:
+                self._owed.pop()
+
+
 class Receipts:
     """How many packets the recorder is behind, on whichever topic it is furthest behind."""
 

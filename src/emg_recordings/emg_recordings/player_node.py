@@ -4,21 +4,31 @@ import time
 from array import array
 
 from diagnostic_msgs.msg import DiagnosticArray
-from emg_msgs.msg import Cue, Emg, Intent
+from emg_msgs.msg import Cue, Emg, Intent, MotorState
 
 from emg_recordings.packets import Packet, packets_of
-from emg_recordings.playback import COUNTED_TOPICS, Decisions, Follower, PlayerSettings, Receipts, paced
+from emg_recordings.playback import (
+    COUNTED_TOPICS,
+    Acknowledgements,
+    Decisions,
+    Follower,
+    PlayerSettings,
+    Receipts,
+    paced,
+)
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
 
 _TICK_S = 0.005
 _PACKETS_A_TICK = 50
-# How far the player may run ahead, in packets. Both are well inside the depth of LOSSLESS.
+# How far the player may run ahead, in packets. All are well inside the depth of LOSSLESS.
 _AHEAD_OF_INTENT = 200
 _AHEAD_OF_RECORDER = 500
+_AHEAD_OF_CONTROLLER = 500
 
 
 class PlayerNode(RigNode):
@@ -45,6 +55,11 @@ class PlayerNode(RigNode):
         self.create_subscription(Intent, "intent", self._on_intent, LOSSLESS)
         if "recorder" in self.rig_nodes:
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RECENT)
+        # Only on message time must the controller hear every decision.
+        self._acknowledgements = Acknowledgements()
+        self._controller = Follower("controller", expected=False)
+        if "controller" in self.rig_nodes and not settings.restamp:
+            self.create_subscription(MotorState, "motor/state", self._on_motor, RECENT)
         links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor"))]
         self.wait_for_subscribers(links, self._start)
 
@@ -62,8 +77,13 @@ class PlayerNode(RigNode):
     def _on_intent(self, message: Intent) -> None:
         self._decisions.heard(message.sample)
         self._intent.progressed()
+        self._acknowledgements.decided(stamp_ns(message))
         # Only an intent node in the rig has waited for the recorder to listen.
         self._counts["intent"] += "intent" in self.rig_nodes
+
+    def _on_motor(self, message: MotorState) -> None:
+        self._acknowledgements.heard(stamp_ns(message))
+        self._controller.progressed()
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
@@ -98,7 +118,11 @@ class PlayerNode(RigNode):
             behind = self._decisions.awaited > 0, not self._receipts.cover(self._counts)
         else:
             behind = self._decisions.awaited > _AHEAD_OF_INTENT, self._receipts.awaited > _AHEAD_OF_RECORDER
-        return self._intent.holds_back(behind[0], now_s) | self._recorder.holds_back(behind[1], now_s)
+        return (
+            self._intent.holds_back(behind[0], now_s)
+            | self._recorder.holds_back(behind[1], now_s)
+            | self._controller.holds_back(self._acknowledgements.awaited > _AHEAD_OF_CONTROLLER, now_s)
+        )
 
     def _send(self, packet: Packet, time_ns: int) -> None:
         if packet.cue:

@@ -16,6 +16,9 @@ from emg_runtime.errors import IntendonError
 COMMANDS = {
     "demo": ("demo", "run the whole stack on a simulated wearer"),
     "run": ("run", "start the nodes of a rig, live or on a recording"),
+    "arm": ("arm", "let the motor of a running rig move"),
+    "stop": ("stop", "release the tendon of a running rig"),
+    "status": ("status", "show the state of a running rig, and what is wrong"),
     "doctor": ("doctor", "find and check the devices, and write a rig file"),
     "zero": ("zero", "store the servo's zero, with the tendon slack"),
     "recalibrate": ("recalibrate", "adapt the model of a running rig, showing the cues"),
@@ -26,6 +29,7 @@ COMMANDS = {
     "evaluate": ("evaluate", "score a model on labelled recordings"),
     "explain": ("explain", "draw a session, and say why the hand moved"),
     "export": ("export", "write a recording's streams as CSV or Parquet"),
+    "replay-test": ("replay_test", "replay recordings, and compare with stored results"),
     "meta-train": ("meta_train", "build a prior from a lab's recordings"),
     "bench": ("intendon_benchmarks.command", "run a benchmark"),
     "data": ("data", "list and fetch public data sets"),

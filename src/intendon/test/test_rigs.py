@@ -11,7 +11,7 @@ from command_line import refusal
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import on_wheels
 from emg_runtime.install.shipped import bags_dir, launch_dir
-from intendon.rig.claim import claim
+from intendon.rig.domain_lock import domain_lock
 from intendon.rig.file import read_rig
 from intendon.rig.plan import Choices, configure, plan
 from intent_inference.schedule import load_schedule
@@ -77,11 +77,11 @@ def test_a_replay_on_a_real_motor_drops_the_sensors_and_stays_unarmed(tmp_path):
 def test_two_rigs_never_share_a_domain_and_namespace():
     moved, left, right = {}, f"left{os.getpid()}", f"right{os.getpid()}"
 
-    with claim({}, left), claim({}, right), claim(moved, left, may_move=True):
+    with domain_lock({}, left), domain_lock({}, right), domain_lock(moved, left, may_move=True):
         assert moved == {"ROS_DOMAIN_ID": "1"}
         with pytest.raises(IntendonError, match="another rig"):
-            claim({"ROS_DOMAIN_ID": "0"}, f"/{left}", may_move=True)
-    claim({}, left).close()
+            domain_lock({"ROS_DOMAIN_ID": "0"}, f"/{left}", may_move=True)
+    domain_lock({}, left).close()
 
 
 def test_a_bad_parameter_ends_the_rig_with_one_line(graph, tmp_path):

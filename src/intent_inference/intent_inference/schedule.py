@@ -8,6 +8,9 @@ from emg_runtime.errors import IntendonError
 from intent_inference.decoders import create_decoder, has_long_memory
 from intent_inference.model import Model
 
+# The models of a bag, as the files NUMBER-FIRST_SAMPLE.model. Such a folder lasts only for one run.
+_FOLDER_ENDING = ".schedule"
+
 
 class Schedule(NamedTuple):
     first: Model
@@ -16,6 +19,9 @@ class Schedule(NamedTuple):
 
 def load_schedule(path: Path | str) -> Schedule:
     path = Path(path)
+    if path.suffix == _FOLDER_ENDING and (files := sorted(path.glob("*.model"))):
+        saved = [(int(file.stem.partition("-")[2]), Model.load(file)) for file in files]
+        return Schedule(saved[0][1], tuple(saved[1:]))
     if not is_bag(path):
         return Schedule(Model.load(path))
 
@@ -31,3 +37,12 @@ def load_schedule(path: Path | str) -> Schedule:
         # The live decoder never heard what came before. It began with the next whole frame.
         later.insert(0, (first_sample + first.signal.frame_length - 1, first))
     return Schedule(first, tuple(later))
+
+
+def save_schedule(schedule: Schedule, run_dir: Path) -> Path:
+    """Keep a schedule for another process of this run, which then need not search the bag again."""
+    folder = run_dir / f"models{_FOLDER_ENDING}"
+    folder.mkdir(exist_ok=True)
+    for number, (first_sample, model) in enumerate([(0, schedule.first), *schedule.swaps]):
+        (folder / f"{number:06}-{first_sample}.model").write_bytes(model.to_bytes())
+    return folder

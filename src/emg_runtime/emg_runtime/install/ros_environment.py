@@ -7,6 +7,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.files import cache_dir
 from emg_runtime.install.shipped import interfaces_dir
 from emg_runtime.install.toolchain import require_toolchain
-from emg_runtime.ros.distro import configure_middleware
+from emg_runtime.ros.distro import configure_middleware, wheels_distro
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
 
@@ -22,6 +23,7 @@ WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
 def ros_environment() -> dict[str, str]:
     """The environment in which a child process can import rclpy and emg_msgs."""
     _require_rclpy()
+    _require_one_distro()
     env = dict(os.environ)
     configure_middleware(env)
     if on_wheels():
@@ -65,8 +67,17 @@ def _require_rclpy() -> None:
         )
     raise IntendonError(
         "this needs ROS 2, and its wheels exist only for x86_64 Linux with Python 3.10 to 3.13: "
-        "install and source ROS 2 Jazzy or newer; the offline commands work without it"
+        "install and source ROS 2 Humble or newer; the offline commands work without it"
     )
+
+
+def _require_one_distro() -> None:
+    sourced, wheels = os.environ.get("ROS_DISTRO"), wheels_distro([sysconfig.get_path("purelib")])
+    if sourced and wheels and sourced != wheels:
+        raise IntendonError(
+            f"ROS 2 {sourced} is sourced, but {sys.prefix} holds the wheels of {wheels}; "
+            "run make setup again in this terminal, or use one in which no ROS 2 is sourced"
+        )
 
 
 def _built_by_colcon() -> bool:

@@ -5,6 +5,7 @@ The environment of the nodes is made before ROS can be imported, so each functio
 
 import importlib.metadata
 import os
+import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping, MutableMapping
 from pathlib import Path
@@ -26,13 +27,13 @@ _CYCLONE_ROOM = (
 
 def distro_name(env: Mapping[str, str] = os.environ) -> str:
     """The sourced distribution, or else that of the installed wheels. Empty if there is neither."""
-    if name := env.get("ROS_DISTRO"):
-        return name
-    try:
-        version = importlib.metadata.version("ros-rclpy")
-    except importlib.metadata.PackageNotFoundError:
-        return ""
-    return _WHEELS_BY_RCLPY_VERSION.get(version.partition(".")[0], "")
+    return env.get("ROS_DISTRO") or wheels_distro(sys.path)
+
+
+def wheels_distro(folders: list[str]) -> str:
+    for wheel in importlib.metadata.distributions(name="ros-rclpy", path=folders):
+        return _WHEELS_BY_RCLPY_VERSION.get(wheel.version.partition(".")[0], "")
+    return ""
 
 
 def has_fast_dds_2(env: Mapping[str, str] = os.environ) -> bool:

@@ -19,6 +19,7 @@ from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
+from emg_runtime.launcher import launcher_is_gone
 from emg_runtime.ros.distro import answer_later, handle_queued_messages, make_executor
 from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.stamps import header_at
@@ -86,11 +87,13 @@ class RigNode(Node):
 
     def report_health(self) -> None:
         health = self.health()
+        # The rig's list lets `intendon status` name a node that has died.
+        values = {**health.values, "rig_nodes": " ".join(sorted(self.rig_nodes))}
         status = DiagnosticStatus(
             level=bytes([health.level]),
             name=self.get_fully_qualified_name(),
             message=health.message,
-            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         self._diagnostics.publish(DiagnosticArray(header=header_at(self.now_ns()), status=[status]))
 
@@ -155,16 +158,18 @@ def run_node(create: Callable[[], RigNode]) -> None:
 
 def _run(node: RigNode, executor: Any, signalled: list[int]) -> None:
     executor.add_node(node)
+    spin = _Spinner(executor, node)
     try:
         try:
-            _spin_until(executor, node, lambda: bool(signalled) or node.ending)
+            spin.until(lambda: bool(signalled) or node.ending or launcher_is_gone())
         finally:
             node.ending = True
             node.release()
         deadline = time.monotonic() + UPSTREAM_WAIT_S
-        _spin_until(executor, node, lambda: time.monotonic() > deadline or not node.upstream_alive())
+        spin.until(lambda: time.monotonic() > deadline or not node.upstream_alive())
         # One more turn handles what arrived just before the last of them left.
-        _spin_until(executor, node, lambda: True)
+        turn_ends_s = time.monotonic() + POLL_S / 2
+        spin.until(lambda: time.monotonic() > turn_ends_s)
         if node.upstream:
             handle_queued_messages(executor, UPSTREAM_WAIT_S)
         deadline = time.monotonic() + RESEND_WAIT_S
@@ -174,15 +179,21 @@ def _run(node: RigNode, executor: Any, signalled: list[int]) -> None:
         node.close()
 
 
-def _spin_until(executor: Any, node: RigNode, done: Callable[[], bool]) -> None:
-    future = Future()
+class _Spinner:
+    """One timer serves every wait, because the events executor warns about a node with many."""
 
-    def check() -> None:
-        if not future.done() and done():
-            future.set_result(None)
+    def __init__(self, executor: Any, node: RigNode) -> None:
+        self._executor = executor
+        self._future = Future()
+        self._done: Callable[[], bool] = lambda: False
+        node.create_timer(POLL_S, self._check)
 
-    timer = node.create_timer(POLL_S, check)
-    while not future.done():
-        # With no timeout, the events executor of rclpy 9.1 never runs a timer.
-        executor.spin_until_future_complete(future, timeout_sec=60.0)
-    timer.cancel()
+    def until(self, done: Callable[[], bool]) -> None:
+        self._future, self._done = Future(), done
+        while not self._future.done():
+            # With no timeout, the events executor of rclpy 9.1 never runs a timer.
+            self._executor.spin_until_future_complete(self._future, timeout_sec=60.0)
+
+    def _check(self) -> None:
+        if not self._future.done() and self._done():
+            self._future.set_result(None)

@@ -12,6 +12,9 @@ LOSSLESS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.RELIABLE)
 # Subscribers that want only what is recent. It matches any publisher.
 RECENT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+# The same, for a viewer that may be held up for a second or two.
+RECENT_BURST = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)
+
 # State that a late joiner needs, such as the live model.
 LATCHED = QoSProfile(
     depth=1, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL

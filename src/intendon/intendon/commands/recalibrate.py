@@ -12,16 +12,13 @@ examples:
 """
 
 import argparse
-import json
 import math
 import os
-import signal
-import sys
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.install.ros_environment import python_module, ros_environment
 from intendon.commands.reading import add_reading_options
+from intendon.commands.rig_client import become_client
 from intent_inference.methods import METHODS
 
 _GOAL_OPTIONS = (
@@ -74,12 +71,7 @@ def run(args: argparse.Namespace) -> None:
             raise IntendonError("--limits takes millimetres and newtons above 0, such as --limits 20 12")
     else:
         _check_goal(args)
-    options = {name: value for name, value in vars(args).items() if name != "run_command"}
-    env = ros_environment()
-    # The client takes this process's place. A Ctrl-C waits until it can answer one.
-    signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    client = [*python_module("intendon.ros.recalibrate_client"), json.dumps(options, default=str)]
-    os.execve(sys.executable, client, env)
+    become_client("intendon.ros.recalibrate_client", args)
 
 
 def _check_goal(args: argparse.Namespace) -> None:

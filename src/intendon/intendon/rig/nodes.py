@@ -43,6 +43,9 @@ SENSORS = ("myo", "lsl", "fsr", "imu_hand", "imu_finger")
 #: The exit code of a node that refused its parameters.
 REFUSED = 2
 
+#: How long a node may take to end before it is killed.
+END_TIMEOUT_S = 30.0
+
 NODE_ENVIRONMENT = {
     # The matrices are tiny, and idle BLAS threads would spin on the control path's cores.
     "OMP_NUM_THREADS": "1",

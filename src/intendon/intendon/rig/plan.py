@@ -14,7 +14,10 @@ from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
-from intent_inference.schedule import load_schedule
+from intent_inference.schedule import load_schedule, save_schedule
+
+# Time to pay out 0.2 m of tendon, the most that a rig allows, at 2 mm/s.
+RELEASE_S = 100.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class PlannedNode:
     module: str
     parameters_file: Path
     on_exit: OnExit
+    release_s: float = 0.0  # How much longer than other nodes it may take to end.
 
     def command(self, namespace: str) -> list[str]:
         renames = ["-r", f"__node:={self.name}", "-r", f"__ns:=/{namespace.strip('/')}"]
@@ -55,11 +59,14 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     """Check all that can be checked before a node starts, and write each node's parameters in `run_dir`."""
     rig = configure(choices, run_dir)
     _prepare_inputs(rig, run_dir)
+    model = _checked_model(rig, run_dir)
     nodes = []
     for name, parameters in rig.items():
         values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}
         if name in ("controller", "bridge", "adaptation"):
             values.update(_session_of(rig, choices))
+        if name == "intent" and model:
+            values["model"] = model
         file = run_dir / f"{name}.yaml"
         # JSON is YAML in which all text is quoted, so a name such as "1e5" or "no" stays text.
         file.write_text(
@@ -67,9 +74,9 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
         )
         # A replay that lost a node no longer gives the recording's results.
         decisive = ("player" in rig and name not in ("console", "body")) or "duration_s" in parameters
-        nodes.append(
-            PlannedNode(name, NODES[name].module, file, OnExit.END_RIG if decisive else NODES[name].on_exit)
-        )
+        on_exit = OnExit.END_RIG if decisive else NODES[name].on_exit
+        release_s = RELEASE_S if name == "controller" and moves_hardware(rig) else 0.0
+        nodes.append(PlannedNode(name, NODES[name].module, file, on_exit, release_s))
     return nodes
 
 
@@ -148,16 +155,24 @@ def _prepare_inputs(rig: Rig, run_dir: Path) -> None:
     intent = rig.get("intent", {})
     if intent.get("model") == str(run_dir / "demo.model"):
         _calibrate_demo_wearer(run_dir / "demo.model")
+
+
+def _checked_model(rig: Rig, run_dir: Path) -> str:
+    """What the intent node loads. A bag's models are taken out here, so that it is searched only once."""
+    intent, recording = rig.get("intent", {}), None
     if "player" in rig:
         own = {name: value for name, value in rig["player"].items() if name not in RESERVED_PARAMETERS}
         player = settings_from(PlayerSettings, own)
-        recording, played = player.open(), Path(player.recording)
-        if not intent.get("model") and not is_bag(played):
+        recording = player.open()
+        if not intent.get("model") and not is_bag(Path(player.recording)):
             raise IntendonError("a replay needs a model: make one with intendon calibrate, and pass --model")
-        intent["model"] = intent.get("model") or str(played)
-        load_schedule(intent["model"]).first.require_signal(recording.signal, str(played))
-    elif intent.get("model"):
-        load_schedule(intent["model"])
+        intent["model"] = intent.get("model") or player.recording
+    if not (model := intent.get("model", "")):
+        return ""
+    schedule = load_schedule(model)
+    if recording is not None:
+        schedule.first.require_signal(recording.signal, rig["player"]["recording"])
+    return str(save_schedule(schedule, run_dir) if is_bag(Path(model)) else model)
 
 
 def _calibrate_demo_wearer(path: Path) -> None:

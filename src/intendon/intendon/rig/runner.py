@@ -13,27 +13,34 @@ from pathlib import Path
 from typing import IO
 
 from emg_runtime.install.ros_environment import ros_environment
-from intendon.rig.claim import claim
-from intendon.rig.nodes import NODE_ENVIRONMENT, REFUSED, OnExit
+from intendon.rig.domain_lock import domain_lock
+from intendon.rig.nodes import END_TIMEOUT_S, NODE_ENVIRONMENT, REFUSED, OnExit
 from intendon.rig.plan import Choices, PlannedNode, plan
 
 _MAX_RESTARTS = 20
-_END_TIMEOUT_S = 30.0
 _SET_PARENT_DEATH_SIGNAL = 1
+# Ctrl-Z would suspend only this process, and leave a hand moving behind a free prompt.
+_ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGTSTP)
 
 
-def run_rig(choices: Choices, namespace: str = "") -> int:
+def run_rig(choices: Choices, namespace: str = "", *, raise_on_signal: bool = False) -> int:
     """Run until the rig ends or a signal ends it, and return the exit code."""
     with tempfile.TemporaryDirectory(prefix="intendon-") as run_dir:
         nodes = plan(choices, Path(run_dir))
         env = {**NODE_ENVIRONMENT, **ros_environment()}
-        lock = claim(env, namespace, may_move=choices.replay is not None and choices.rig == "replay")
+        lock = domain_lock(env, namespace, may_move=choices.replay is not None and choices.rig == "replay")
         if env["ROS_DOMAIN_ID"] != (os.environ.get("ROS_DOMAIN_ID") or "0").lstrip("0").zfill(1):
             logging.warning("another rig is running, so this one uses ROS_DOMAIN_ID=%s", env["ROS_DOMAIN_ID"])
-        try:
-            return _Supervisor(nodes, namespace, env).run()
-        finally:
-            lock.close()
+        handlers = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
+        supervisor = _Supervisor(nodes, namespace, env)
+        with lock:
+            code = supervisor.run()
+    if raise_on_signal:  # The caller has more to do, so it needs its handlers again.
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if supervisor.signalled:
+            raise KeyboardInterrupt
+    return code
 
 
 class _Supervisor:
@@ -41,13 +48,11 @@ class _Supervisor:
         self._nodes, self._namespace, self._env = nodes, namespace, env
         self._running: dict[PlannedNode, subprocess.Popen[bytes]] = {}
         self._restarts: Counter[str] = Counter()
-        self._ending = self._failed = False
+        self.signalled = self._ending = self._failed = False
 
     def run(self) -> int:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _ENDING_SIGNALS:
             signal.signal(number, self._on_signal)
-        # Ctrl-Z would suspend only this process, and leave a hand moving behind a free prompt.
-        signal.signal(signal.SIGTSTP, self._on_signal)
         try:
             for node in self._nodes:
                 self._start(node)
@@ -61,7 +66,7 @@ class _Supervisor:
         return int(self._failed)
 
     def _on_signal(self, *_: object) -> None:
-        self._ending = True
+        self.signalled = self._ending = True
 
     def _start(self, node: PlannedNode) -> None:
         self._running[node] = start_node(node.command(self._namespace), self._env)
@@ -86,10 +91,10 @@ class _Supervisor:
         # All at once: each node outlives those that feed it, by itself.
         for process in self._running.values():
             process.terminate()
-        deadline = time.monotonic() + _END_TIMEOUT_S
+        deadline = time.monotonic() + END_TIMEOUT_S
         for node, process in self._running.items():
             try:
-                code = process.wait(max(0.0, deadline - time.monotonic()))
+                code = process.wait(max(0.0, deadline + node.release_s - time.monotonic()))
             except subprocess.TimeoutExpired:
                 process.kill()
                 code = process.wait()

@@ -11,25 +11,21 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-import rclpy
 from action_msgs.srv import CancelGoal
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import File
 from emg_msgs.srv import ReadProfile, SetWearer
 from rclpy.action import ActionClient
-from rclpy.exceptions import InvalidNamespaceException
-from rclpy.signals import SignalHandlerOptions
 
 from adaptation_server.profiles.exports import as_mcap
 from emg_runtime.errors import IntendonError
 from emg_runtime.liveness import RequestWatch
-from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.heartbeat import watch_heartbeats
 from intendon.commands.reading import open_recordings
 from intendon.output import print_json, print_table
+from intendon.ros.client import INTERRUPTED, ClientNode, run_client
 
 SEARCH_S = 15.0
-INTERRUPTED = 128 + signal.SIGINT
 _NO_SERVER = "no adaptation node is in reach; start a rig that has one, with the same ROS_DOMAIN_ID"
 _BAR_WIDTH = 20
 
@@ -66,12 +62,7 @@ class Client:
     def __init__(self, args: Namespace) -> None:
         self._args = args
         self._interrupts = 0
-        try:
-            self._node = rclpy.create_node(
-                "recalibrate_client", namespace=args.namespace, enable_rosout=False
-            )
-        except InvalidNamespaceException as error:
-            raise IntendonError(f"{args.namespace!r} is no ROS namespace; use one such as /left") from error
+        self._node = ClientNode("recalibrate_client", args.namespace)
         self._server = watch_heartbeats(self._node)
         self._request = RequestWatch(self._server, time.monotonic())
 
@@ -192,7 +183,7 @@ class Client:
     def _spin_until(self, done: Callable[[], bool], ready: Callable[[], bool]) -> None:
         missed = 0
         while not done():
-            rclpy.spin_once(self._node, timeout_sec=0.05)
+            self._node.spin_once()
             # Its last answer may still be on the way when the server is seen to leave.
             missed = 0 if ready() else missed + 1
             if missed > 40 or self._request.is_lost(time.monotonic()):
@@ -208,34 +199,18 @@ def _row(entry: dict[str, Any], names: tuple[str, ...], current_id: str) -> dict
     }
 
 
-def main() -> int:
-    args = Namespace(**json.loads(sys.argv[1]))
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    code = 1
-    try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
-        client = Client(args)
-        if args.cancel:
-            code = client.cancel()
-        elif args.history:
-            code = client.history()
-        elif args.limits:
-            code = client.set_limits()
-        elif args.accept:
-            code = client.accept()
-        else:
-            code = client.recalibrate() if args.roll_back is None else client.roll_back()
-    except IntendonError as error:
-        print(f"error: {error}", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        code = INTERRUPTED
-    finally:
-        with exit_if_stuck(code):
-            rclpy.try_shutdown()
-    return code
+def _command(args: Namespace) -> int:
+    client = Client(args)
+    if args.cancel:
+        return client.cancel()
+    if args.history:
+        return client.history()
+    if args.limits:
+        return client.set_limits()
+    if args.accept:
+        return client.accept()
+    return client.recalibrate() if args.roll_back is None else client.roll_back()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_client(_command))

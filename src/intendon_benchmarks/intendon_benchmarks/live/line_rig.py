@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import python_module, ros_environment
-from intendon.rig.claim import claim
+from intendon.rig.domain_lock import domain_lock
 from intendon.rig.nodes import NODE_ENVIRONMENT
 from intendon.rig.plan import Choices, plan
 from intendon.rig.runner import start_node
@@ -140,7 +140,7 @@ class LineRig(ExitStack):
         return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
     def _start(self) -> None:
-        self.enter_context(claim(self.env, self.namespace))
+        self.enter_context(domain_lock(self.env, self.namespace))
         self.folder = folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="intendon-")))
         myo_line = PtyLine(folder / "myo", self._dongle)
         if self._idle:

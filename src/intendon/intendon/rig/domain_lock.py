@@ -11,7 +11,7 @@ from emg_runtime.errors import IntendonError
 _SPARE_DOMAINS = range(1, 40)
 
 
-def claim(env: MutableMapping[str, str], namespace: str, *, may_move: bool = False) -> socket.socket:
+def domain_lock(env: MutableMapping[str, str], namespace: str, *, may_move: bool = False) -> socket.socket:
     """Hold the domain and namespace until the socket is closed or this process ends.
 
     With `may_move`, and no domain chosen by the user, a taken domain is left for a free one.

@@ -1,0 +1,1 @@
+"""Replay tests: recordings through the real nodes, compared with stored results."""
