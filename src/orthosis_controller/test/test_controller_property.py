@@ -133,7 +133,10 @@ class Rig(RuleBasedStateMachine):
         # A servo that cannot be reached keeps its last orders, until its watchdog stops it.
         limits = controller.limits if controller.reading else RIG
         assert servo.table["watchdog"] != 0
-        assert servo.cap_n <= limits.max_force_n and servo.speed_m_s <= limits.max_speed_m_s
+        # Only to push stuck gears outward may the motor have more than the wearer's force.
+        outward = servo.goal_m <= servo.position_m + SLOP_M
+        assert servo.cap_n <= (RIG if outward else limits).max_force_n
+        assert servo.speed_m_s <= limits.max_speed_m_s
         if servo.table["watchdog"] < 0:
             return  # It has stopped itself where it stood.
         # Homing starts wherever the tendon is.
@@ -145,7 +148,11 @@ class Rig(RuleBasedStateMachine):
         if hasattr(self, "bench"):
             with self.bench:
                 self.stop()
-                self.run(140, "open", strength=1.0)
+                # Long enough for the whole travel at the lowest speed limit.
+                for _ in range(25):
+                    self.run(10, "open", strength=1.0)
+                    if not self.servo.powered:
+                        break
                 assert not self.servo.powered
 
 

@@ -14,6 +14,7 @@ STILL_READS = 5
 AT_CAP_SHARE = 0.7
 MIN_HOLDING_SHARE = 0.1
 GIVEN_WAY_M = 0.0005
+PUSHED_M = 0.0001
 
 
 class Gears:
@@ -71,7 +72,7 @@ class Gears:
         self._still_reads = 0 if velocity_m_s else self._still_reads + 1
         still = self._still_reads >= STILL_READS
         surplus_m = position_m - self.goal_m
-        if surplus_m <= 0 or force_n > 0:
+        if surplus_m <= PUSHED_M or force_n > 0:
             self._pushing = False
         elif still and force_n <= -AT_CAP_SHARE * self._limit_n:
             self._pushing = True  # Outward, so it cannot pull on the hand.
