@@ -11,6 +11,8 @@ SETTLE_NS = 200_000_000
 # For one finger. The gap is then 2 mm less than the object, well inside the driver's 5 mm tolerance.
 SQUEEZE_M = 0.001
 MOVED_M = 0.0005
+# A homed hand is a little wider than its open pose. To send that pose would start a grasp.
+NEAR_M = 0.003
 
 
 class Outcome(Enum):
@@ -75,7 +77,9 @@ class FrankaGoals:
         (at_m,), (target_m,) = measured, target
         if self.running:
             return None
-        if target != self._target and not (self._grasped and target_m < at_m):
+        if target != self._target and 0 < at_m - target_m < NEAR_M:
+            self._target, self._regrasp_ns = target, None
+        elif target != self._target and not (self._grasped and target_m < at_m):
             self._target = self.running = target
             self._start_m = at_m
             self._closing = self._may_regrasp = target_m < at_m

@@ -139,6 +139,17 @@ def test_a_narrower_gesture_does_not_make_a_franka_grasp_again():
     assert bench.run(5, "pinch") == 30 and bench.bridge.reason == "holding an object"
 
 
+def test_open_does_not_become_a_grasp_when_the_hand_is_already_wider():
+    hand = FrankaHand(object_m=0.04)
+    hand.width_m = hand.MAX_WIDTH_M
+    bench = Bench(PANDA, hand)
+    bench.run(4, "open")
+    assert hand.width_m == hand.MAX_WIDTH_M and bench.bridge.state is State.ACTIVE
+
+    bench.run(2, "close")
+    assert hand.force_n == 30
+
+
 def test_no_second_grasp_is_sent_after_stop():
     bench = Bench(PANDA, FrankaHand(object_m=0.04))
     bench.run(0.2, "close")
