@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>adaptation_server</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>emg_driver</exec_depend>
   <exec_depend>emg_evaluation</exec_depend>
   <exec_depend>emg_msgs</exec_depend>
@@ -27,6 +28,7 @@
   <exec_depend>robot_state_publisher</exec_depend>
   <exec_depend>rviz2</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>wearer_tasks</exec_depend>
 

@@ -5,6 +5,7 @@ It pings the servo, and powers it only for --spring-scale. The exit code is 1 if
 examples:
   intendon doctor -o my-lab.yaml                   search the USB ports, and write a rig file
   intendon doctor my-lab.yaml                      check the devices that a rig names
+  intendon doctor robotiq_2f85                     check a bridge rig against the running robot
   intendon doctor --device /dev/ttyACM0 --json     look at this port alone
   intendon doctor my-lab.yaml --spring-scale       measure the servo's pull, off the hand, and store it
 """
@@ -33,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", type=Path, help="write a rig file for the devices found")
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--spring-scale", action="store_true", help="guide a check of the servo's force; needs RIG")
+    add("--namespace", metavar="NAME", default="", help="in which a bridge rig will run")
     add("--json", action="store_true", help="print only JSON")
 
 
@@ -40,6 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise IntendonError("the drivers need Linux; run this on the computer that will run the rig")
     from intendon.doctor.checks import check_rig
+    from intendon.doctor.robot import check_robot
     from intendon.doctor.servo import check_with_spring_scale, servo_of
 
     if args.spring_scale and (args.json or not args.rig):
@@ -53,6 +56,8 @@ def run(args: argparse.Namespace) -> int:
     if rig and not args.spring_scale and sys.stderr.isatty():
         print("Listening to the devices; keep the arm at rest.", file=sys.stderr)
     findings += check_rig(rig)
+    if "bridge" in rig:
+        findings += check_robot(rig["bridge"], args.namespace)
     written = args.output if rig else None
     if written:
         _write(rig, findings, written, overwrite=args.force)
@@ -91,7 +96,7 @@ def _choose_rig(args: argparse.Namespace) -> tuple[Rig, list[Finding]]:
         )
     with tempfile.TemporaryDirectory() as run_dir:
         rig = read_rig(find_rig(args.rig), Path(run_dir))
-    if "simulator" in rig or not rig.keys() & {*SENSORS, "controller"}:
+    if "simulator" in rig or not rig.keys() & {*SENSORS, "controller", "bridge"}:
         raise IntendonError(f"{args.rig} has no real device to check; leave it out to search for devices")
     return rig, []
 
