@@ -66,27 +66,63 @@ def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph
     from live_wearer import Bench
 
     bench = Bench(graph, tmp_path, wearer=WEARER)
-    assert "no model to adapt" in bench.send(source="recent").result().message
+    assert "no model to adapt" in bench.send(source="recent", method="kmeans").result().message
 
     goal = bench.send(wearer="P01", method="lda")
     result = goal.result()
 
     assert goal.status == "succeeded" and result.accuracy_after > 0.9 and math.isnan(result.accuracy_before)
     bench.await_deciding(result.model_id)
-    assert [cue.label for cue in bench.cues] == ["", "relax", "open", "relax", "close", ""]
+    assert [cue.label for cue in bench.cues] == ["", *["relax", "open", "relax", "close"] * 2, ""]
+    assert "Forecast: in later use" in result.message
     goal.reach("loading")
     phases = [phase for phase, _ in itertools.groupby(item.phase for item in goal.feedback)]
     assert phases == ["waiting", "recording", "training", "checking", "loading"]
     opening = next(item for item in goal.feedback if item.cue == "open")
     assert (opening.instruction, opening.upcoming[0].label) == ("Open your hand", "relax")
-    assert opening.countdown_s == pytest.approx(4, abs=0.21)
-    assert opening.progress == pytest.approx(5 / 17, abs=0.02)
+    assert opening.countdown_s == pytest.approx(2.5, abs=0.21)
+    assert opening.progress == pytest.approx(4 / 20, abs=0.02)
 
     profile = bench.overview()["profile"]
     assert (profile["name"], profile["model_id"]) == ("P01", result.model_id)
     assert profile["models"][0]["recording_ids"] == [result.recording_id]
     kept = open_recording(Profile(default_home(), "P01").bag_path(result.recording_id)).load()
-    assert np.count_nonzero(kept.labels == "open") == 4 * 200
+    assert np.count_nonzero(kept.labels == "open") == 5 * 200
+
+
+def test_a_wearer_who_cannot_open_is_asked_again_and_gets_a_model_of_closing(bench):
+    bench.wearer.does = lambda label: "relax" if label == "open" else label
+
+    result = bench.recalibrate(**LDA)
+
+    assert "does not move the hand: 'open'" in result.message and "one-gesture scheme" in result.message
+    asked = [cue.label for cue in bench.cues].count("open")
+    (entry,) = bench.overview()["profile"]["recordings"]
+    assert 3 <= asked <= 6 and entry["duration_s"] >= 20 + 17 * (asked - 2)
+    bench.await_deciding(result.model_id)
+
+
+def test_a_new_wearer_gets_a_model_from_use_alone_which_is_theirs_once_accepted(bench, tmp_path):
+    def is_own():
+        return bench.overview()["profile"]["models"][-1]["own"]
+
+    goal = bench.send(wearer="P01", source="recent", duration_s=26.0)
+    goal.reach("recording", "Open and close")
+    bench.wearer.use(motions(2))
+    result = goal.result()
+
+    assert "accept it" in result.message and not bench.cues and not is_own()
+    assert bench.set_wearer(model_id="accept").success and is_own()
+
+    # These two gestures are equally one-sided, so the server asks for one close.
+    cues = [(name, 3) for name in ("relax", "open") * 2]
+    emg = simulate(cues, WEARER).load().emg
+    write_bag(tmp_path / "use", [Recording.from_arrays(np.vstack((emg, np.roll(emg, 4, axis=1))), 200)])
+    bench.wearer.does = lambda label: "open" if label == "close" else label
+    result = bench.recalibrate(bags=[str(tmp_path / "use")], no_labels=True, fresh=True, wearer="P02")
+
+    assert [cue.label for cue in bench.cues] == ["", "relax", "close", ""]
+    assert "one close was cued" in result.notes[0] and not is_own()
 
 
 def test_the_swap_loses_no_decision_and_starts_no_motion_and_one_call_undoes_it(bench, model):
@@ -268,7 +304,7 @@ def test_a_recording_of_use_runs_beside_a_goal_and_is_exported(bench, tmp_path):
     (tmp_path / "use.mcap").write_bytes(mcap := bench.read(f"{kept.recording_id}.mcap"))
     table, bag = (open_recording(tmp_path / name).load() for name in ("use.csv", "use.mcap"))
     assert np.array_equal(table.emg, bag.emg) and set(np.diff(bag.index)) == {1}
-    assert np.count_nonzero(table.labels == "open") == 4 * 200
+    assert np.count_nonzero(table.labels == "open") == 5 * 200
     bench.recalibrate(uploads=[File(name="../../use.mcap", data=array("B", mcap))], **LDA)
     junk = bench.send(uploads=[File(name="use.mcap", data=array("B", b"junk"))], **LDA).result()
     assert junk.error == "bad_goal"

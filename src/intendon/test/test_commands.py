@@ -51,7 +51,7 @@ def contents(folder):
         ("calibrate good.csv -o model", "already exists"),
         ("calibrate good.csv -o good.csv/new", "cannot write"),
         ("calibrate good.csv -o new --method best", "unknown method"),
-        ("calibrate good.csv -o new --no-labels", "--from"),
+        ("calibrate good.csv -o new --no-labels --method kmeans", "--from"),
         ("calibrate good.csv -o new --steadiness 2", "0 to 1"),
         ("calibrate good.csv -o new --rate fast", "--rate"),
         ("predict good.csv good.csv -o new", "not an Intendon model"),

@@ -45,7 +45,7 @@ def test_it_shows_the_cues_cancels_on_ctrl_c_and_rolls_back(graph, tmp_path):
 
     lines = run("--wearer", "Zoë <1>", "--method", "lda").splitlines()
     cues = [line for line in lines if line.isupper()]
-    assert cues == ["RELAX YOUR HAND", "OPEN YOUR HAND", "RELAX YOUR HAND", "CLOSE YOUR HAND"]
+    assert cues == ["RELAX YOUR HAND", "OPEN YOUR HAND", "RELAX YOUR HAND", "CLOSE YOUR HAND"] * 2
     assert lines[-2].startswith("Done: the new model is live")
     own = json.loads(run("--history", "--json"))["profile"]["model_id"]
     assert f"{own} (current)" in run("--history") and own in lines[-1]

@@ -12,6 +12,7 @@ BENCHES = {
     "band-shift": "the band turned by 45°, with and without labels",
     "gestures": "seven gestures from a new wearer",
     "stroke": "one recording of a person with stroke",
+    "simulator": "the simulated wearer's statistics beside those of real wearers",
     "long-stream": "each person's sessions end to end: recovering by itself against a frozen model",
     "steadiness": "delay against false starts across the knob, beside LibEMG's vote length",
     "ablation": "auto with each ingredient taken out",

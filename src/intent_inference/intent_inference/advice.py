@@ -6,6 +6,10 @@ from intent_inference.model import Model
 
 #: In a model's settings: how often each gesture was cued in its calibration.
 REPETITIONS = "repetitions"
+#: In a model's settings: it was made with no cue, so a person must try it and accept it.
+NEEDS_ACCEPTANCE = "needs_acceptance"
+#: In a model's settings: it has two gestures, and one cue must show which is which.
+NEEDS_ONE_GESTURE = "needs_one_gesture"
 #: A forecast from this up needs nothing more.
 GOOD_FORECAST = 0.85
 #: More repetitions than this seldom help.
@@ -16,7 +20,7 @@ def is_clear(model: Model) -> bool:
     return model.forecast is not None and model.forecast >= GOOD_FORECAST and not model.unreliable
 
 
-def advice(model: Model) -> list[str]:
+def advice(model: Model, *, accepted: bool = False) -> list[str]:
     """Whole sentences: the forecast, the gestures that do not drive the hand, and what to do next."""
     if model.forecast is None:
         sentences = ["This model has no forecast. A calibration with cues gives one."]
@@ -29,7 +33,14 @@ def advice(model: Model) -> list[str]:
         sentences.append(f"Unreliable, so it does not move the hand: {_listed(off)}.")
     if allowed:
         sentences.append(f"Unreliable, but allowed to move the hand: {_listed(allowed)}.")
-    if model.unreliable or not (model.forecast is None or is_clear(model)):
+    if model.settings.get(NEEDS_ONE_GESTURE):
+        sentences.append("Next: record one close with a cue, and calibrate on it from this model.")
+    elif model.settings.get(NEEDS_ACCEPTANCE) and not accepted:
+        sentences.append("It has not been shown each gesture with a cue, so open and close may be swapped.")
+        sentences.append(
+            "Next: with the motor stopped, check that it names both rightly, and then accept it."
+        )
+    elif model.unreliable or not (model.forecast is None or is_clear(model)):
         sentences.append(f"Next: {_next_step(model)}.")
     return sentences
 

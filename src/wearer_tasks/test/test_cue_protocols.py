@@ -19,7 +19,10 @@ def with_part(part):
 def test_every_shipped_protocol_cues_the_three_intents(name):
     protocol = find_protocol(name)
 
-    assert {step.label for part in protocol.parts for step in part.steps} >= {"relax", "open", "close"}
+    cued = {step.label for part in protocol.parts for step in part.steps}
+    assert cued >= (
+        {"relax", "close"} if name in ("close-only", "one-gesture") else {"relax", "open", "close"}
+    )
     assert protocol.summary
 
 
@@ -91,7 +94,7 @@ def test_any_protocol_is_either_refused_or_within_the_limit(parts):
     ("fields", "source", "method"),
     [
         ({}, "guided", "auto"),
-        ({"gesture": "pinch"}, "guided", "prototypes"),
+        ({"gesture": "pinch"}, "guided", "auto"),
         ({"bags": ("a",)}, "bags", "auto"),
         ({"source": "online"}, "online", "disagreement"),
     ],
@@ -110,7 +113,7 @@ def test_a_goals_empty_fields_follow_from_the_others(fields, source, method):
         ({"source": "recent", "method": "lda"}, "needs labels"),
         ({"source": "recent", "protocol": "complete"}, "goes with the source guided"),
         ({"source": "recent", "duration_s": math.nan}, "duration must be"),
-        ({"source": "recent", "fresh": True}, "can only be adapted"),
+        ({"source": "online", "fresh": True}, "can only adapt"),
         ({"source": "bags"}, "names no recording"),
     ],
 )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from adaptation_server.recalibration.emg_buffer import KEEP_S
+from adaptation_server.recalibration.settling import UNTIL_SETTLED
 from adaptation_server.worker.process import NO_METHOD
 from emg_recordings.recording import RELAX
 from emg_runtime.errors import IntendonError
@@ -47,7 +48,9 @@ class Goal:
         goal = replace(self, source=source, method=method, preset=self.preset or "default")
         goal._require_fitting_fields()
         if method != NO_METHOD:
-            check_choice(method, goal.preset, labelled=goal.labelled, has_earlier=True)
+            check_choice(method, goal.preset, labelled=goal.labelled, has_earlier=not goal.fresh)
+        if source == GUIDED and method != NO_METHOD and not (self.protocol or self.gesture):
+            goal = replace(goal, protocol=UNTIL_SETTLED)
         return replace(goal, duration_s=self.duration_s or _DEFAULT_DURATIONS_S.get(source, 0.0))
 
     def _require_fitting_fields(self) -> None:
@@ -74,5 +77,5 @@ class Goal:
             raise IntendonError(
                 "the source online needs a method; to keep a recording, use the source record"
             )
-        if self.fresh and not self.labelled:
-            raise IntendonError("without labels a model can only be adapted; to start afresh, use cues")
+        if self.fresh and self.source == ONLINE:
+            raise IntendonError("the source online can only adapt a model; to start afresh, use another")

@@ -38,19 +38,28 @@ class RecordingSource:
     def __init__(self, goal: Goal, rig: Rig, profile: Profile, report: Report) -> None:
         self._goal, self._rig, self._profile, self._report = goal, rig, profile, report
         self._buffer = rig.buffer
+        self._cues: list[Cued] = []  # All that this goal has given.
 
     def gather(self, current: Model | None, scratch: Path) -> list[RecordingEntry]:
         source = self._goal.source
         if source == GUIDED:
-            return [self._keep(self._guided(self._protocol(current)), source)]
-        if source in (RECENT, CUED):
-            return [self._keep(self._recent() if source == RECENT else self._cued(), source)]
+            return [self._keep(self._guided(self._protocol(current, self._goal.protocol)), source)]
+        if source == RECENT:
+            return [self._keep(self._recent(from_now=self._goal.fresh or current is None), source)]
+        if source == CUED:
+            return [self._keep(self._cued(), source)]
         index = self._profile.read()
         uploads = [_unpack(scratch / str(n), *upload) for n, upload in enumerate(self._goal.uploads)]
         # Everything is opened before anything is kept.
         found = [index.recording(bag) or open_recording(bag) for bag in self._goal.bags]
         found += [open_recording(upload) for upload in uploads]
         return [self._keep(each, BAGS) if isinstance(each, Recording) else each for each in found]
+
+    def cue_more(
+        self, protocol: str, current: Model | None, entry: RecordingEntry | None = None
+    ) -> RecordingEntry:
+        """Cue another protocol. The guided recording `entry` grows by it; without one, it is a new one."""
+        return self._keep(self._guided(self._protocol(current, protocol)), GUIDED, entry)
 
     def record_until_cancelled(self, entry: RecordingEntry) -> None:
         """Write use to disk as it comes, with the entry listed first, so that a kill loses under a second."""
@@ -94,15 +103,15 @@ class RecordingSource:
                 bag.flush()
             done_ns = stop_ns
 
-    def _protocol(self, current: Model | None) -> protocols.Protocol:
+    def _protocol(self, current: Model | None, choice: str) -> protocols.Protocol:
         goal = self._goal
         # Prototypes know the other gestures already; any other model must be shown them too.
         alone = goal.gesture and current and current.method == goal.method == "prototypes" and not goal.fresh
         protocol = protocols.Protocol(())
-        if goal.protocol or not alone:
+        if choice or not alone:
             classes = current.classes if current else (RELAX, OPEN, CLOSE)
-            protocol = protocols.find_protocol(goal.protocol or protocols.DEFAULT, classes, goal.seed)
-            if current and goal.protocol in ("", *protocols.protocol_names()):
+            protocol = protocols.find_protocol(choice or protocols.DEFAULT, classes, goal.seed)
+            if current and choice in ("", *protocols.protocol_names()):
                 protocol = protocol.with_taught(name for name in classes if name != goal.gesture)
         if any(part.motor for part in protocol.parts):
             if current is None:
@@ -120,15 +129,20 @@ class RecordingSource:
         our_types()  # Slow the first time, so not left until the wearer is waiting.
         await_signal(self._buffer, self._report)
         with self._buffer.holding():
-            cues = Guide(self._rig, protocol, self._report).lead()
+            cues = self._cues = [*self._cues, *Guide(self._rig, protocol, self._report).lead()]
             return cut_recording(self._buffer, cues[0].time_ns, cues[-1].time_ns, cues)
 
-    def _recent(self) -> Recording:
+    def _recent(self, *, from_now: bool) -> Recording:
+        """A first model is made `from_now`, since the seconds before may be another person's."""
         await_signal(self._buffer, self._report)
         duration_s = self._goal.duration_s
-        now_ns = await_use(
-            self._buffer, self._buffer.oldest_ns, duration_s, "Use the hand as usual", self._report
+        start_ns = self._buffer.now_ns if from_now else self._buffer.oldest_ns
+        words = (
+            "Open and close your hand a few times, with rests between"
+            if from_now
+            else "Use the hand as usual"
         )
+        now_ns = await_use(self._buffer, start_ns, duration_s, words, self._report)
         return cut_recording(self._buffer, now_ns - round(duration_s * 1e9), now_ns)
 
     def _cued(self) -> Recording:
@@ -141,8 +155,8 @@ class RecordingSource:
             )
         return recording.cut(cued[0], cued[-1] + 1)
 
-    def _keep(self, recording: Recording, source: str) -> RecordingEntry:
-        entry, count = RecordingEntry(source), 0
+    def _keep(self, recording: Recording, source: str, entry: RecordingEntry | None = None) -> RecordingEntry:
+        entry, count = entry or RecordingEntry(source), 0
 
         def blocks() -> Iterator[Block]:
             nonlocal count
@@ -152,7 +166,7 @@ class RecordingSource:
                 yield block
 
         with storing(self._profile.folder):
-            write_bag(self._profile.bag_path(entry.id), [replace(recording, blocks=blocks)])
+            write_bag(self._profile.bag_path(entry.id), [replace(recording, blocks=blocks)], overwrite=True)
         entry.duration_s = round(count / recording.signal.rate_hz, 3)
         self._profile.put_recording(entry)
         return entry

@@ -8,13 +8,15 @@ from adaptation_server.profiles.index import RecordingEntry
 from adaptation_server.profiles.profile import storing
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.cueing import Report, await_signal, await_use
-from adaptation_server.recalibration.goal import ONLINE, RECORD, Goal
+from adaptation_server.recalibration.goal import GUIDED, ONLINE, RECORD, Goal
 from adaptation_server.recalibration.recording_source import RecordingSource, cut_recording
+from adaptation_server.recalibration.settling import ONE_GESTURE, REPETITION, UNTIL_SETTLED, has_settled
 from adaptation_server.rig import Feedback, Rig
 from adaptation_server.worker.process import NO_METHOD, Job, Verdict, Worker
 from emg_recordings.bags import write_bag
 from emg_runtime.errors import IntendonError
-from intent_inference.advice import advice
+from intent_inference.advice import NEEDS_ACCEPTANCE, advice
+from intent_inference.methods import METHODS
 from intent_inference.model import Model
 from wearer_tasks.protocols import find_protocol
 
@@ -31,6 +33,9 @@ class Recalibration:
         self._cancelled = self._begun = False
         self._worker: Worker | None = None
         self._live: Model | None = None
+        self._own: bool | None = (
+            None  # Whether a new model is the wearer's own. None leaves it to the profile.
+        )
 
     def cancel(self) -> None:
         self._cancelled = True
@@ -54,8 +59,8 @@ class Recalibration:
         source = RecordingSource(goal, self._rig, self._profile, self._report)
         self._live, self._begun = self._rig.live_model(), True
         current = self._wearers.current_model(self._profile)
-        if not (current or goal.labelled):
-            raise IntendonError(f"{self._profile.name} has no model to adapt yet; record one guided motion")
+        if not goal.labelled:
+            current = self._model_to_adapt(current)
 
         if goal.source == RECORD:
             entry = RecordingEntry(RECORD, model_id=current.id if current else "")
@@ -71,7 +76,21 @@ class Recalibration:
             if goal.source == ONLINE:
                 self._learn_online(worker)
             else:
-                self._learn_once(worker, source.gather(current, worker.scratch), current)
+                # Further repetitions are cut from the buffer together with the first cues.
+                with self._rig.buffer.holding():
+                    self._learn_once(worker, source, current)
+
+    def _model_to_adapt(self, current: Model | None) -> Model | None:
+        """With no labels. None if the method is to make a first model from the use alone."""
+        goal = self._goal
+        can_start = goal.source != ONLINE and goal.method in METHODS and METHODS[goal.method].from_use
+        if not (current or can_start):
+            raise IntendonError(f"{self._profile.name} has no model to adapt yet; record one guided motion")
+        if current is None or self._wearers.may_move(current):
+            return current
+        # Adapting it without labels does not show that a model suits this wearer.
+        self._own = False
+        return None if can_start and not current.settings.get(NEEDS_ACCEPTANCE) else current
 
     def _report(self, feedback: Feedback) -> None:
         """Show how things stand, and end the goal if it should not go on."""
@@ -85,11 +104,30 @@ class Recalibration:
             self._worker.require_alive()
         self._show(feedback)
 
-    def _learn_once(self, worker: Worker, entries: list[RecordingEntry], current: Model | None) -> None:
+    def _learn_once(self, worker: Worker, source: RecordingSource, current: Model | None) -> None:
+        entries = source.gather(current, worker.scratch)
+        verdicts = [self._train_on(worker, entries, current)]
+        repeating = self._goal.protocol == UNTIL_SETTLED and self._goal.method != NO_METHOD
+        while repeating and not has_settled(verdicts):
+            entries = [source.cue_more(REPETITION, current, entries[0])]
+            verdicts.append(self._train_on(worker, entries, current))
+        # An uploaded recording is from another time, when the band may have sat differently.
+        if verdicts[-1].needs_one_gesture and not self._goal.uploads:
+            unnamed = Model.load(worker.scratch / "new")
+            entries.append(source.cue_more(ONE_GESTURE, None))
+            self._goal = replace(self._goal, source=GUIDED, no_labels=False, fresh=False)
+            verdicts.append(replace(self._train_on(worker, entries[-1:], unnamed), before=None))
+            verdicts[-1].notes.insert(0, "the use did not show which gesture is open, so one close was cued")
+        self._conclude(worker, verdicts[-1], entries, current)
+
+    def _train_on(self, worker: Worker, entries: list[RecordingEntry], current: Model | None) -> Verdict:
+        self._outcome.recording_id = entries[-1].id
+        return self._train(worker, [str(self._profile.bag_path(entry.id)) for entry in entries], current)
+
+    def _conclude(
+        self, worker: Worker, verdict: Verdict, entries: list[RecordingEntry], current: Model | None
+    ) -> None:
         outcome, newest = self._outcome, entries[-1]
-        outcome.recording_id = newest.id
-        bags = [str(self._profile.bag_path(entry.id)) for entry in entries]
-        verdict = self._train(worker, bags, current)
         outcome.notes = verdict.notes
         outcome.accuracy_before, outcome.accuracy_after = (
             score["accuracy"] if score else math.nan for score in (verdict.before, verdict.after)
@@ -110,7 +148,8 @@ class Recalibration:
             )
             return
         model = self._go_live(worker, verdict, [entry.id for entry in entries])
-        outcome.message = " ".join(["the new model is live.", *advice(model)])
+        sentences = advice(model, accepted=self._wearers.may_move(model))
+        outcome.message = " ".join(["the new model is live.", *sentences]).removesuffix(".")
 
     def _learn_online(self, worker: Worker) -> None:
         buffer, bag, updates, held_back = self._rig.buffer, worker.scratch / "use", 0, 0
@@ -168,6 +207,7 @@ class Recalibration:
                 recording_ids=recording_ids,
                 score=verdict.after,
                 supersede=supersede,
+                own=self._own,
             )
 
         def poll() -> None:

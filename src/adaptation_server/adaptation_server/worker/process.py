@@ -46,6 +46,10 @@ class Verdict:
     dead_electrodes: list[int] = field(default_factory=list)
     before: dict[str, Any] | None = None  # Scores.
     after: dict[str, Any] | None = None
+    forecast: float | None = None
+    unreliable: list[str] = field(default_factory=list)
+    needs_one_gesture: bool = False  # The model was refused and saved. One cued gesture can complete it.
+    clear: bool = False  # The new model needs no more repetitions.
 
 
 class Worker(ExitStack):

@@ -19,6 +19,7 @@ from emg_recordings.joining import require_alike
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
+from intent_inference.advice import is_clear
 from intent_inference.calibration.calibrate import TRAINING_SHARE, calibrate, unseen_score
 from intent_inference.calibration.checks import Checks
 from intent_inference.calibration.faults import CheckError
@@ -73,8 +74,13 @@ def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: 
             checks=checks,
         )
     finally:
+        if checks.unnamed:
+            checks.unnamed.save(job.output, overwrite=True)
+            verdict.needs_one_gesture = True
         verdict.notes, verdict.dead_electrodes = checks.notes, checks.dead_electrodes
         verdict.after = asdict(checks.after) if checks.after else None
+    verdict.forecast, verdict.unreliable = model.forecast, list(model.unreliable)
+    verdict.clear = is_clear(model)
     model.save(job.output, overwrite=True)
 
 

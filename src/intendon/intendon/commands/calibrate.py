@@ -4,6 +4,7 @@ examples:
   intendon calibrate session1/ -o monday.model
   intendon calibrate one-motion.csv --from monday.model -o tuesday.model
   intendon calibrate some-use.csv --from monday.model --no-labels -o tuesday.model
+  intendon calibrate first-use.csv --no-labels -o first.model
 """
 
 import argparse
@@ -35,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--from", dest="earlier", metavar="MODEL", type=Path, help="a model or prior to adapt"
     )
-    parser.add_argument("--no-labels", action="store_true", help="adapt without labels; needs --from")
+    parser.add_argument("--no-labels", action="store_true", help="learn from use, without labels")
     parser.add_argument("--steadiness", metavar="X", type=float, help="from 0, quick, to 1, steady")
     parser.add_argument(
         "--allow", metavar="GESTURE", action="append", help="let it move the hand even if it is unreliable"

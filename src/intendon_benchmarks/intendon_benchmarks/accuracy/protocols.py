@@ -16,6 +16,8 @@ from intendon_benchmarks.harness import Options
 from intent_inference.calibration.scores import Timeline
 
 STALE, NO_LABELS, ONE_MOTION, NEW_WEARER = "stale", "no-labels", "one-motion", "new-wearer"
+#: A new wearer's use, with no labels and no history; and the same with one cued close if it is asked for.
+NO_CALIBRATION, ONE_GESTURE = UNCUED_ARMS = "no-calibration", "one-gesture"
 ALL_ARMS = (STALE, NO_LABELS, ONE_MOTION, NEW_WEARER)
 STAND_IN = "Wrist extension stands in for open, and a fist for close; everyone is able-bodied."
 
@@ -120,13 +122,16 @@ def _each(pattern: str) -> Callable[[Path], list[Trial]]:
 
 
 _ALSO = ("raw_accuracy", "macro_f1", "motor_command_accuracy", "swapped", "doubted")
+_UNCUED_SCORES = dict.fromkeys(
+    UNCUED_ARMS, ("steady", "swapped", "reversed", "reversed_unwarned", "asked", "doubted", "refused")
+)
 
 NEXT_SESSION = Protocol(
     "next-session",
     "myo-readings",
     _later_sessions,
     _next_session,
-    ALL_ARMS,
+    (*ALL_ARMS, *UNCUED_ARMS),
     ("steady", "worst_tenth", "transition", "delay_s", "false_starts_per_min", *_ALSO, "forecast"),
     {
         (ONE_MOTION, "steady"): 0.975,
@@ -138,19 +143,22 @@ NEXT_SESSION = Protocol(
         (NO_LABELS, "transition"): 0.80,
         (NEW_WEARER, "steady"): 0.965,
         (NEW_WEARER, "transition"): 0.82,
+        (NO_CALIBRATION, "steady"): 0.95,
     },
     STAND_IN,
     peer_weight=6,
+    arm_scores=_UNCUED_SCORES,
 )
 BAND_SHIFT = Protocol(
     "band-shift",
     "ciil",
     _each("ElectrodeShift/subject*"),
     _band_shift,
-    ALL_ARMS,
+    (*ALL_ARMS, *UNCUED_ARMS),
     ("steady", "worst_tenth", *_ALSO),
-    {(NO_LABELS, "steady"): 0.98, (ONE_MOTION, "steady"): 0.985},
+    {(NO_LABELS, "steady"): 0.98, (ONE_MOTION, "steady"): 0.985, (NO_CALIBRATION, "steady"): 0.92},
     "With one motion LibEMG is trained on the calibration alone.",
+    arm_scores=_UNCUED_SCORES,
 )
 GESTURES = Protocol(
     "gestures",

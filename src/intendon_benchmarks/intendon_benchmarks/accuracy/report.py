@@ -10,7 +10,8 @@ import numpy as np
 
 from emg_runtime.errors import IntendonError
 from intendon_benchmarks import libemg_peer
-from intendon_benchmarks.accuracy.protocols import NO_LABELS, STALE, Protocol, Trial
+from intendon_benchmarks.accuracy import uncued
+from intendon_benchmarks.accuracy.protocols import NO_LABELS, STALE, UNCUED_ARMS, Protocol, Trial
 from intendon_benchmarks.accuracy.trial import PEER, run_trial
 from intendon_benchmarks.harness import Estimate, Options, Report, Table, estimate, run_trials, wilcoxon_p
 from intent_inference.methods import METHODS
@@ -53,6 +54,7 @@ def run_protocol(protocol: Protocol, options: Options) -> Report:
         f"{len(trials)} trials of {_count_in_words(people)}. Intervals are 95 %, from resampling {unit}; "
         f"p is a paired Wilcoxon test over {unit}. Delay and forecast are medians; the rest are means.",
         "swapped: share of open and close samples taken for the other. doubted: share of models with doubts.",
+        uncued.NOTE if set(arms) & set(UNCUED_ARMS) else "",
         protocol.note,
         _PRIOR_CAVEAT if options.method not in ("auto", "lda", "metaemg") else "",
     ]
@@ -86,7 +88,9 @@ def column(trials: Sequence[Mapping[str, Any]], name: str) -> list[float]:
 
 
 def chosen_arms(protocol: Protocol, options: Options) -> list[str]:
-    able = [arm for arm in protocol.arms if arm != NO_LABELS or METHODS[options.method].unlabelled]
+    method = METHODS[options.method]
+    able = [arm for arm in protocol.arms if arm != NO_LABELS or method.unlabelled]
+    able = [arm for arm in able if arm not in UNCUED_ARMS or method.from_use]
     if options.arm is None:
         return able
     chosen = options.arm.replace("_", "-").replace(" ", "-")

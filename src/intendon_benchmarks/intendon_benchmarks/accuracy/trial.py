@@ -20,9 +20,11 @@ from intendon_benchmarks.accuracy.protocols import (
     NO_LABELS,
     ONE_MOTION,
     STROKE,
+    UNCUED_ARMS,
     Split,
     Trial,
 )
+from intendon_benchmarks.accuracy.uncued import uncued_model
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.scores import Timeline, score, timeline
 from intent_inference.methods.auto.fit import Recipe
@@ -49,9 +51,12 @@ def run_trial(protocol: str, person: str, paths: Sequence[Path], arm: str, conte
     if PROTOCOLS[protocol].needs_history and not split.history and arm != NEW_WEARER:
         return {}
     if contender == PEER:
-        return peer_scores(protocol, split, arm, [libemg_peer.VOTE])[0]
-    model = arm_model(protocol, (person, paths), arm, contender)
-    scores = model_scores(protocol, model, split)
+        return {} if arm in UNCUED_ARMS else peer_scores(protocol, split, arm, [libemg_peer.VOTE])[0]
+    if arm in UNCUED_ARMS:
+        model, scores = uncued_model(partial(fit, contender, (person, paths)), split, arm)
+    else:
+        model, scores = arm_model(protocol, (person, paths), arm, contender), {}
+    scores |= model_scores(protocol, model, split)
     if model.forecast is not None:
         scores |= {"forecast": model.forecast, "forecast_error": abs(model.forecast - scores["steady"])}
     return {

@@ -33,8 +33,13 @@ class Score:
             table[classes.index(cued), classes.index(RELAX if decided in masked else decided)] += count
         return Score(float(np.trace(table) / table.sum()), list(classes), np.rint(table).astype(int).tolist())
 
+    def time_share(self, name: str) -> float:
+        """The share of the scored time in which this class was cued."""
+        cued = sum(self.confusion[self.classes.index(name)]) if name in self.classes else 0
+        return cued / max(1, sum(map(sum, self.confusion)))
+
     def was_cued(self, name: str) -> bool:
-        return name in self.classes and sum(self.confusion[self.classes.index(name)]) > 0
+        return self.time_share(name) > 0
 
     def share(self, cued: str, decided: str) -> float:
         if cued not in self.classes or decided not in self.classes:

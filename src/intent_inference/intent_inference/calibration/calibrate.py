@@ -20,6 +20,7 @@ from intent_inference.calibration.signal_checks import (
     dead_electrodes,
     examine_cues,
 )
+from intent_inference.calibration.uncued import WHICH_IS_OPEN, with_gestures_named, with_open_questions
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
 from intent_inference.steadiness import with_steadiness
@@ -52,16 +53,22 @@ def calibrate(
     if not labelled:
         recordings = [recording.without_labels() for recording in recordings]
     checks = checks or Checks()
-    checks.current = checks.current or earlier
-    request = Request(recordings, earlier, labelled, preset, seed, progress, prior, options)
+    base = with_gestures_named(earlier, recordings) if earlier and labelled else earlier
+    if checks.current is None or checks.current is earlier:
+        checks.current = base
+    request = Request(recordings, base, labelled, preset, seed, progress, prior, options)
 
     progress(0.0)
     cues = _check_signal(request, method, checks)
     model = fit_model(replace(request, progress=lambda done: progress(TRAINING_SHARE * done)), method)
+    if earlier:
+        model = with_open_questions(model, earlier, recordings)
+        model = replace(model, parent=earlier.id) if base is not earlier else model
     if steadiness is not None:
         model = with_steadiness(model, steadiness)
     checks.notes += model.notes
     if model.doubts and checks.strict:
+        checks.unnamed = model if model.doubts == (WHICH_IS_OPEN,) else None
         raise CheckError(CheckFault.UNSURE, "; ".join(model.doubts))
 
     def checked(done: float) -> None:
@@ -99,8 +106,10 @@ def check_choice(method: str, preset: str, *, labelled: bool, has_earlier: bool)
     if not labelled and not chosen.unlabelled:
         able = ", ".join(name for name, other in METHODS.items() if other.unlabelled)
         raise IntendonError(f"{method} needs labels; without them choose from: {able}")
-    if not labelled and not has_earlier:
-        raise IntendonError("calibrating without labels adapts an earlier model; name it with --from MODEL")
+    if not labelled and not has_earlier and not chosen.from_use:
+        raise IntendonError(
+            f"without labels, {method} can only adapt an earlier model; name one with --from, or choose auto"
+        )
 
 
 def _require_one_signal(recordings: Sequence[Recording], earlier: Model | None) -> None:

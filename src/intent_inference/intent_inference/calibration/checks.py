@@ -20,6 +20,7 @@ class Checks:
 
     dead_electrodes: list[int] = field(default_factory=list, init=False)
     after: Score | None = field(default=None, init=False)  # On cues that were hidden from the method.
+    unnamed: Model | None = field(default=None, init=False)  # Refused only for lack of one cued gesture.
     notes: list[str] = field(default_factory=list, init=False)
     failures: list[str] = field(default_factory=list, init=False)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from emg_recordings.recording import CLOSE, Recording
+from emg_recordings.recording import CLOSE, RELAX, Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.advice import REPETITIONS
 from intent_inference.calibration.accuracy import Score, count_decisions
@@ -30,6 +30,9 @@ from intent_inference.model import Model
 from intent_inference.steadiness import steadiness_of, with_steadiness
 from intent_inference.training.request import Request
 
+# Fewer repetitions understate how much efforts vary, so the forecast counts their errors twice.
+# That factor was chosen on simulated wearers.
+FULL_REPETITIONS = 3
 # With no labels, this share of the last recording is held out, if that leaves enough to learn from.
 UNLABELLED_HELD_OUT = 0.25
 MIN_UNLABELLED_S = 8.0
@@ -140,6 +143,10 @@ class Review:
 
     def _forecast(self, model: Model, held_out: Score) -> float:
         earlier, forecast = self._request.earlier, held_out.accuracy
+        if model.settings[REPETITIONS] < FULL_REPETITIONS:
+            # The errors of a masked gesture are certain, and do not grow.
+            errors = 1 - forecast - sum(map(held_out.time_share, model.masked))
+            forecast = max(forecast - errors, min(forecast, held_out.time_share(RELAX)))
         if earlier and earlier.forecast is not None and not all(map(held_out.was_cued, model.classes)):
             forecast = min(forecast, earlier.forecast)
         return round(forecast, 3)

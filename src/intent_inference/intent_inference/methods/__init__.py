@@ -11,6 +11,7 @@ class Method:
     folder: str
     summary: str
     unlabelled: bool = False  # It can also adapt an earlier model with no labels.
+    from_use: bool = False  # It can make a first model with no labels.
     presets: tuple[str, ...] = ("default",)
     own_forecast: bool = False  # It sets `forecast` and `unreliable` itself.
     slow: bool = False  # The check fits it again only once.
@@ -24,7 +25,9 @@ class Method:
 _WITH_PAPER = ("default", "paper")
 
 METHODS = {
-    "auto": Method("auto", "the default: one motion, or none with --no-labels", unlabelled=True),
+    "auto": Method(
+        "auto", "the default: one motion, or none with --no-labels", unlabelled=True, from_use=True
+    ),
     "lda": Method("lda", "log amplitudes and a linear discriminant; uses side inputs if recorded"),
     "metaemg": Method(
         "metaemg", "a meta-learned network, fine-tuned on one motion", presets=_WITH_PAPER, slow=True

@@ -94,9 +94,7 @@ def classes_of(examples: Examples, signal: Signal, known: Sequence[str] = ()) ->
     """The classes that were cued, with those `known` from an earlier model; each new one has enough rows."""
     cued = set(np.unique(examples.labels).tolist()) - {UNLABELLED}
     if not cued:
-        raise IntendonError(
-            "the recordings have no labels; add a label column or cues, or pass --no-labels with --from MODEL"
-        )
+        raise IntendonError("the recordings have no labels; add a label column or cues, or pass --no-labels")
     classes = ordered_classes(cued | set(known))
     if len(classes) > MAX_CLASSES:
         raise IntendonError(

@@ -16,7 +16,7 @@ class Request:
     """What a method is given. Its recordings and its earlier model all have one signal."""
 
     recordings: Sequence[Recording]  # Already stripped of their labels if `labelled` is false.
-    earlier: Model | None = None  # Made by any method. Always there if `labelled` is false.
+    earlier: Model | None = None  # Made by any method. Without labels, only `from_use` methods lack it.
     labelled: bool = True
     preset: str = "default"
     seed: int = 0

@@ -1,6 +1,7 @@
-"""`auto`: the default method. It needs one motion from a new wearer, and none from a known one."""
+"""`auto`: the default method. It learns from one cued motion, or from use with no cues."""
 
 from intent_inference.methods.auto.labelled import with_labels
+from intent_inference.methods.auto.new_wearer import from_use_alone
 from intent_inference.methods.auto.session import Recipe
 from intent_inference.methods.auto.unlabelled import without_labels
 from intent_inference.model import Model
@@ -12,5 +13,7 @@ __all__ = ["Recipe", "calibrate"]
 
 def calibrate(request: Request) -> Model:
     """`request.prior` is a Population, and `request.options` a Recipe."""
+    if not (request.labelled or request.earlier):
+        return from_use_alone(request)
     model = with_labels(request) if request.labelled else without_labels(request)
     return with_steadiness(model, steadiness_of(request.earlier)) if request.earlier else model

@@ -1,0 +1,49 @@
+"""What the therapist sees of the current model's forecast, and allowing its unreliable gestures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from adaptation_server.profiles.profile import Profile
+from adaptation_server.profiles.wearers import Wearers
+from emg_runtime.errors import IntendonError
+from intent_inference.advice import advice
+from intent_inference.model import Model
+
+#: The source of a model that differs from its parent only in the gestures that are allowed.
+ALLOWED = "allowed"
+
+
+def allow_gestures(wearers: Wearers, gestures: Sequence[str]) -> str:
+    """Serve AllowGestures. The choice is part of the model, so a bag replays it and a rollback undoes it."""
+    with wearers.lock:
+        profile = wearers.select("")
+        if not (current := wearers.current_model(profile)):
+            raise IntendonError(f"{profile.name} has no model yet; calibrate first")
+        model = current.allowing(gestures)
+        if reliable := [name for name in model.allowed if name not in model.unreliable]:
+            raise IntendonError(f"'{reliable[0]}' is reliable and moves the hand already; leave it out")
+        if model.allowed != current.allowed:
+            wearers.vary(profile, replace(model, parent=current.id), ALLOWED)
+    if not model.allowed:
+        return "no unreliable gesture moves the hand"
+    return f"allowed to move the hand, although unreliable: {', '.join(model.allowed)}"
+
+
+def model_overview(profile: Profile) -> dict[str, Any] | None:
+    """Of the wearer's current model. None if there is none, or if its file cannot be read."""
+    index = profile.read() if profile.exists() else None
+    if not (index and (entry := index.model(index.model_id))):
+        return None
+    try:
+        model = Model.load(profile.model_path(entry.id))
+    except IntendonError:
+        return None
+    return {
+        "id": model.id,
+        "forecast": model.forecast,
+        "gestures": model.gestures,
+        "unreliable": model.unreliable,
+        "allowed": model.allowed,
+        "advice": advice(model, accepted=entry.own),
+    }
