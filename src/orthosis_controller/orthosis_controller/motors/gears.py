@@ -27,6 +27,7 @@ class Gears:
         self._position_m = 0.0
         self._stiffness_n_m = 0.0  # The hand's, overstated.
         self._give_way_to_m = math.inf
+        self._asked_in = False
         self._still_reads = 0
         self._holding = False
         self._pushing = False
@@ -47,9 +48,10 @@ class Gears:
 
     def aim(self, goal_m: float, limit_n: float) -> None:
         if limit_n < self._limit_n and self._stiffness_n_m * self._position_m > limit_n:
-            # The gears would go on holding the old force. Pay out, and come back under the new cap.
+            # The gears would go on holding the old force. So pay out.
             self._give_way_to_m = limit_n / self._stiffness_n_m
         if (goal_m, limit_n) != (self._goal_m, self._limit_n):
+            self._asked_in = goal_m > self._position_m + ARRIVED_M
             self._start_move()
         self._goal_m = goal_m
         self._limit_n = limit_n
@@ -65,7 +67,8 @@ class Gears:
             self._friction_n = self._near_slack_n
         if drawing and position_m > 0:
             self._stiffness_n_m = most_force_n / position_m
-        if self._give_way_to_m < math.inf and position_m <= self._give_way_to_m + GIVEN_WAY_M:
+        # Only a new request brings the tendon back in, now under the new cap.
+        if self._asked_in and position_m <= self._give_way_to_m + GIVEN_WAY_M < math.inf:
             self._give_way_to_m = math.inf
             self._start_move()
 
