@@ -60,7 +60,7 @@ class PlayerNode(RigNode):
         self._controller = Follower("controller", expected=False)
         if "controller" in self.rig_nodes and not settings.restamp:
             self.create_subscription(MotorState, "motor/state", self._on_motor, RECENT)
-        links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor"))]
+        links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor", "gripper_demo"))]
         self.wait_for_subscribers(links, self._start)
 
     def health(self) -> Health:

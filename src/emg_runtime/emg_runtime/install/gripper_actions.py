@@ -14,8 +14,7 @@ SOURCE = Path(__file__).with_name("control_msgs")
 
 def gripper_action(name: str) -> Any:
     """The type GripperCommand or ParallelGripperCommand. A sourced ROS 2 must bring its own."""
-    if on_wheels():
-        _build_if_missing()
+    provide_gripper_actions()
     try:
         return getattr(importlib.import_module("control_msgs.action"), name)
     except (ImportError, AttributeError) as error:
@@ -25,9 +24,12 @@ def gripper_action(name: str) -> Any:
         ) from error
 
 
-def _build_if_missing() -> None:
+def provide_gripper_actions() -> None:
+    """Build them, if ROS 2 is here as wheels and they are missing."""
     from filelock import FileLock
 
+    if not on_wheels():
+        return
     prefix = Path(sys.prefix)
     built = prefix / "share" / "control_msgs" / "built"
     lock = built.with_suffix(".lock")
@@ -40,7 +42,7 @@ def _build_if_missing() -> None:
             if not built.exists():
                 build_interfaces(SOURCE, prefix, ros_environment())
                 built.touch()
-    except PermissionError as error:
+    except OSError as error:
         raise IntendonError(
             f"the gripper actions are built into {prefix} on first use; run this once as its owner"
         ) from error

@@ -30,6 +30,7 @@ NODES = {
     "intent": NodeKind("intent_inference.intent_node", OnExit.CARRY_ON),
     "controller": NodeKind("orthosis_controller.controller_node"),
     "bridge": NodeKind("orthosis_controller.bridge_node"),
+    "gripper_demo": NodeKind("orthosis_sim.gripper_demo_node", OnExit.END_RIG),
     "body": NodeKind("orthosis_controller.body_node"),
     "adaptation": NodeKind("adaptation_server.server_node"),
     # Restarted, it would refuse the bag that it had begun.

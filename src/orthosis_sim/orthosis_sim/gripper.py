@@ -1,0 +1,86 @@
+"""A two-finger gripper and a block, in MuJoCo. Its arm lifts by itself once the fingers grip."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emg_runtime.errors import IntendonError
+
+ACTION = "gripper/gripper_cmd"
+JOINT = "finger"
+OPEN_M = 0.04
+LIFT_M = 0.1
+LIFT_SPEED_M_S = 0.15
+# The arm waits for a grip of this force that lasts this long.
+GRIP_N = 2.0
+GRIP_S = 0.3
+
+
+def import_mujoco() -> Any:
+    try:
+        import mujoco
+    except ImportError as error:
+        raise IntendonError(
+            "the simulated gripper needs the 'physics' extra: run pip install '.[physics]' in the checkout"
+        ) from error
+    return mujoco
+
+
+class SimulatedGripper:
+    """The fingers are a position servo, so they press only while they are sent past the block's face."""
+
+    def __init__(self) -> None:
+        self._mujoco = import_mujoco()
+        self.model = self._mujoco.MjModel.from_xml_string(Path(__file__).with_suffix(".xml").read_text())
+        self.data = self._mujoco.MjData(self.model)
+        self._gripped_s = 0.0
+        self.command(OPEN_M)
+        self._mujoco.mj_forward(self.model, self.data)
+        self._resting_m = float(self.data.body("block").xpos[2])
+
+    @property
+    def position_m(self) -> float:
+        return float(self.data.joint(JOINT).qpos[0])
+
+    @property
+    def speed_m_s(self) -> float:
+        return float(self.data.joint(JOINT).qvel[0])
+
+    @property
+    def block_height_m(self) -> float:
+        return float(self.data.body("block").xpos[2]) - self._resting_m
+
+    @property
+    def grip_n(self) -> float:
+        """The force with which one finger presses on the block."""
+        pair = {self.model.geom("left").id, self.model.geom("block").id}
+        force, total_n = np.zeros(6), 0.0
+        for index, geoms in enumerate(self.data.contact.geom):
+            if set(geoms) == pair:
+                self._mujoco.mj_contactForce(self.model, self.data, index, force)
+                total_n += float(force[0])
+        return total_n
+
+    def command(self, position_m: float, max_effort_n: float | None = None) -> None:
+        self.data.actuator(JOINT).ctrl[0] = position_m
+        if max_effort_n is not None:
+            # One motor drives both fingers.
+            self.model.actuator(JOINT).forcerange[:] = -2 * max_effort_n, 2 * max_effort_n
+
+    def advance(self, seconds: float) -> None:
+        lift = self.data.actuator("lift").ctrl
+        self._gripped_s = self._gripped_s + seconds if self.grip_n > GRIP_N else 0.0
+        if lift[0] or self._gripped_s > GRIP_S:
+            lift[0] = min(lift[0] + LIFT_SPEED_M_S * seconds, LIFT_M)
+        self._mujoco.mj_step(self.model, self.data, round(seconds / self.model.opt.timestep))
+
+    def outlines(self) -> dict[str, list[float]]:
+        """Each box from the front: its middle's x and z, its half width and half height, and its tilt."""
+        boxes = {}
+        for index in range(self.model.ngeom):
+            shape, place = self.model.geom(index), self.data.geom(index)
+            tilt_rad = np.arctan2(place.xmat[6], place.xmat[0])
+            values = place.xpos[0], place.xpos[2], shape.size[0], shape.size[2], tilt_rad
+            boxes[shape.name] = [round(float(value), 5) for value in values]
+        return boxes

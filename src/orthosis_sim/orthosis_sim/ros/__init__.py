@@ -1,0 +1,1 @@
+"""The parts of the simulators that import ROS."""
