@@ -4,12 +4,20 @@ import re
 from pathlib import Path
 
 from emg_recordings.importers import layouts
-from emg_runtime.errors import IntendonError
 
 METADATA = "metadata.yaml"
 
 _STORAGE_ENDINGS = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
-_OTHER_ENDINGS = (".csv", ".tsv", ".edf", ".bdf", ".bag")
+# A folder often holds one session in two forms, so only the first of these kinds that it has is read.
+_KINDS = (
+    (".csv", ".tsv", ".edf", ".bdf", ".bag"),
+    (".xdf",),
+    (".hea",),
+    (".mat",),
+    (".npz", ".npy"),
+    (".txt", ".log"),
+)
+_MYO_IMU_FILE = re.compile(r"(?:accelerometer|gyro|orientation(?:euler)?)-\d+\.csv|.*-orientation\.csv")
 
 
 def is_storage(path: Path) -> bool:
@@ -17,7 +25,13 @@ def is_storage(path: Path) -> bool:
 
 
 def is_bag(path: Path) -> bool:
-    return (path / METADATA).exists() or bool(storage_files(path)) if path.is_dir() else is_storage(path)
+    if not path.is_dir():
+        return is_storage(path)
+    # Other programs write a metadata.yaml too.
+    alone = (path / METADATA).exists() and not any(
+        file.suffix.lower() in sum(_KINDS, ()) for file in _entries(path)
+    )
+    return alone or bool(storage_files(path))
 
 
 def storage_files(folder: Path) -> list[Path]:
@@ -33,17 +47,24 @@ def holds_only_a_bag(folder: Path) -> bool:
     )
 
 
-def session_files(folder: Path) -> list[Path]:
-    """A folder's recordings, repetition by repetition."""
+def session_files(folder: Path) -> list[tuple[bool, list[Path]]]:
+    """The files that may be recordings, kind by kind, and whether each kind has names that we know."""
     entries = _entries(folder)
     files = [entry for entry in entries if entry.is_file()]
     repetitions = {file: known.repetition for file in files if (known := layouts.recognise(file))}
-    found = sorted(repetitions, key=repetitions.__getitem__)
-    if found := found or [file for file in files if file.suffix.lower() in _OTHER_ENDINGS]:
-        return found
-    inner = next((entry for entry in entries if entry.is_dir()), None)
-    advice = f"name the folder of one session, such as {inner}" if inner else "name a bag or a file of EMG"
-    raise IntendonError(f"{folder} holds no recording; {advice}")
+    others = [file for file in files if file not in repetitions]
+    if repetitions:
+        others = [file for file in others if not _MYO_IMU_FILE.fullmatch(file.name.lower())]
+    kinds = [(True, sorted(repetitions, key=repetitions.__getitem__))]
+    kinds += [(False, [file for file in others if file.suffix.lower() in endings]) for endings in _KINDS]
+    return [kind for kind in kinds if kind[1]]
+
+
+def no_recording(folder: Path, fault: str) -> str:
+    inner = next((entry for entry in _entries(folder) if entry.is_dir()), None)
+    if inner:
+        return f"{folder} holds no recording; name the folder of one session, such as {inner}"
+    return fault or f"{folder} holds no recording; name a bag or a file of EMG"
 
 
 def _entries(folder: Path) -> list[Path]:

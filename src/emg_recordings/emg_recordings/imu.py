@@ -33,3 +33,7 @@ class RecordingWithImu(Recording):
 
 def imu_of(recording: Recording) -> Iterator[ImuReading]:
     return recording.imu() if isinstance(recording, RecordingWithImu) else iter(())
+
+
+def with_imu(recording: Recording, imu: Callable[[], Iterator[ImuReading]]) -> Recording:
+    return RecordingWithImu(**{**vars(recording), "imu": imu})

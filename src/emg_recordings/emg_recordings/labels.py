@@ -47,7 +47,16 @@ def cue_names(given: Mapping[str, str]) -> Callable[[str], str]:
 class ClassNames:
     """Names each label of one source: by the user's mapping first, then by the format's own."""
 
-    def __init__(self, source: str, given: Mapping[str, str], own: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        source: str,
+        given: Mapping[str, str],
+        own: Mapping[str, str] | None = None,
+        *,
+        null_is_class: bool = False,
+    ) -> None:
+        """Gesture recognition calls the absence of a gesture the null class; elsewhere `null` is no label."""
+        self._null_is_class = null_is_class
         self._source = source
         self._given = {tidy(str(label)): tidy(name) for label, name in given.items()}
         self._own = own or {}
@@ -56,6 +65,11 @@ class ClassNames:
     def __call__(self, label: str) -> str:
         if label not in self._known:
             self._known[label] = self._name(tidy(label))
+            if self._null_is_class and label.strip().lower() == "null" and "" not in self._given:
+                log.warning(
+                    f"{self._source}: null was read as a class; if it is rest, pass --labels null=relax"
+                )
+                self._known[label] = "null"
             classes = set(self._known.values()) - {""}
             if len(classes) > MAX_CLASSES or len(self._known) > 8 * MAX_CLASSES:
                 raise IntendonError(

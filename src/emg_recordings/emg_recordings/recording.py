@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -124,6 +125,19 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Findings:
+    """What a reader took from a file and why, in a person's words."""
+
+    format: str = ""
+    emg: str = ""
+    clock: str = ""
+    stamped: bool = True  # False if the samples were only counted.
+    labels: str = ""  # Empty if there are none.
+    unit: str = ""
+    left_out: tuple[tuple[str, str], ...] = ()  # Each column, signal, topic or file, and the reason.
+
+
+@dataclass(frozen=True)
 class Recording:
     """One stream. `blocks()` reads it from the start, a few thousand samples at a time."""
 
@@ -131,6 +145,8 @@ class Recording:
     signal: Signal
     blocks: Callable[[], Iterator[Block]]
     sample_count: int | None = None  # An estimate, for progress bars.
+    channel_names: tuple[str, ...] = dataclasses.field(default=(), kw_only=True)  # If the file has them.
+    findings: Findings = dataclasses.field(default=Findings(), kw_only=True)
 
     @staticmethod
     def from_block(name: str, signal: Signal, block: Block) -> Recording:
@@ -167,7 +183,11 @@ class Recording:
 
     def cut(self, start: int = 0, stop: int | None = None) -> Recording:
         """Rows `start` to `stop`, in memory, keeping their indices and times."""
-        return Recording.from_block(self.name, self.signal, self.load()[start:stop])
+        part = Recording.from_block(self.name, self.signal, self.load()[start:stop])
+        return dataclasses.replace(part, channel_names=self.channel_names, findings=self.findings)
+
+    def with_findings(self, **changes: Any) -> Recording:
+        return dataclasses.replace(self, findings=dataclasses.replace(self.findings, **changes))
 
     def without_labels(self) -> Recording:
         def blocks() -> Iterator[Block]:

@@ -1,21 +1,50 @@
 """Opening any recording: its format is detected, never declared."""
 
 import dataclasses
+import importlib
 import os
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from emg_recordings.folders import METADATA, is_bag, is_storage, session_files
-from emg_recordings.importers import Hints
+from emg_recordings.folders import METADATA, is_bag
+from emg_recordings.importers import NO_COLUMN, Hints
 from emg_recordings.importers.cote_allard import is_myo_counts, open_counts
 from emg_recordings.importers.edf import is_edf, open_edf
 from emg_recordings.importers.text import open_text
-from emg_recordings.imu import ImuReading, RecordingWithImu, imu_of
-from emg_recordings.joining import Timeline, require_alike, require_length, within_limits
-from emg_recordings.recording import Block, Recording
+from emg_recordings.joining import require_length, within_limits
+from emg_recordings.label_files import label_file_beside, labelled_from
+from emg_recordings.recording import Recording
+from emg_recordings.sessions import open_session
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RATE_HZ, MIN_RATE_HZ
+
+_BAG = ("bags.blocks", "open_bag")
+#: How a file begins, and the module and function that open it. They are imported only when needed.
+_OPENERS = {
+    b"\x89MCAP": _BAG,
+    b"SQLite format": _BAG,
+    b"#ROSBAG": ("importers.ros_myo", "open_ros_myo"),
+    b"XDF:": ("importers.xdf", "open_xdf"),
+    b"\x93NUMPY": ("importers.variables", "open_numpy"),
+    b"MATLAB 7.3": ("importers.variables", "open_hdf5"),
+    b"\x89HDF": ("importers.variables", "open_hdf5"),
+    b"MATLAB 5.0": ("importers.variables", "open_matlab"),
+}
+_BY_ENDING = {
+    ".hea": ("importers.wfdb", "open_wfdb"),
+    ".npz": ("importers.variables", "open_numpy"),
+    ".mat": ("importers.variables", "open_matlab"),
+}
+#: How the files begin that are recognised but not read.
+_REFUSED = {
+    (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "a spreadsheet or an archive; save or unpack it as CSV",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed archive; unpack it",
+    (b"PAR1", b"ARROW1"): "a Parquet or Arrow file; save it as CSV",
+    (b"\x02P",): "a C3D file; export its analog channels as CSV",
+    (b"TDSm",): "a TDMS file; export it as CSV",
+    (b"RIFF",): "a WAV file; save its samples as CSV or as a NumPy array",
+    (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): "a pickle, which could run code; save it as CSV or .npy",
+}
 
 
 def open_recording(
@@ -33,83 +62,92 @@ def open_recording(
     """Open a bag, a file, or a folder of one session's files, without reading it all.
 
     `rate_hz` is for a file with no usable clock. `labels` maps the file's labels to class names.
-    `envelope` says whether the EMG is rectified, where the guess is wrong.
+    `envelope` says whether the EMG is rectified, where the guess is wrong. `columns`, `clock_column` and
+    `label_column` choose columns by name, or by position from 0. `label_file` is a table of intervals.
+    `topic` chooses one of several topics, streams, variables or devices.
     """
     path = Path(path)
     if rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise IntendonError(
             f"--rate {rate_hz:g} is outside the limit of {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; correct it"
         )
-    if (columns, clock_column, label_column, label_file, topic) != (None,) * 5:
-        raise IntendonError("columns, topics and label files cannot be chosen yet")
-    hints = Hints(rate_hz, labels or {}, envelope)
+    hints = Hints(
+        rate_hz,
+        labels or {},
+        envelope,
+        columns if columns is None or isinstance(columns, str) else tuple(map(str, columns)),
+        _column(clock_column),
+        NO_COLUMN if label_file is not None else _column(label_column),
+        None if topic is None else str(topic),
+    )
     try:
         if not path.exists():
             raise IntendonError(f"{path} does not exist; check the path")
-        recording = _open_folder(path, hints) if path.is_dir() else _open_file(path, hints)
+        is_session = path.is_dir() and not is_bag(path)
+        recording = (
+            open_session(path, hints, _open_with_labels) if is_session else _open_with_labels(path, hints)
+        )
+        if label_file is not None:
+            recording = labelled_from(recording, Path(label_file), hints.labels)
     except OSError as error:
         raise IntendonError(f"cannot read {error.filename or path}: {error.strerror}; check it") from error
-    # The blocks are counted exactly as they are read. A folder's count is judged by its first file.
-    slack = 1.0 if path.is_file() or is_bag(path) else 1.5
+    # The blocks are counted exactly as they are read. A folder's count adds up estimates.
+    slack = 1.5 if is_session else 1.0
     require_length(str(path), recording.sample_count or 0, recording.signal, slack)
     return dataclasses.replace(
         recording, blocks=lambda: within_limits(str(path), recording.blocks(), recording.signal)
     )
 
 
-def _open_file(path: Path, hints: Hints) -> Recording:
+def is_binary_recording(path: Path) -> bool:
+    head = _head(path)
+    return head.startswith(tuple(_OPENERS)) or is_edf(head)
+
+
+def _column(name: str | int | None) -> str | None:
+    return None if name is None else NO_COLUMN if str(name).lower() == NO_COLUMN else str(name)
+
+
+def _open_with_labels(path: Path, hints: Hints) -> Recording:
+    recording = _open(path, hints)
+    unlabelled = not recording.findings.labels and hints.label_column is None and path.is_file()
+    beside = label_file_beside(path) if unlabelled else None
+    return labelled_from(recording, beside, hints.labels) if beside else recording
+
+
+def _open(path: Path, hints: Hints) -> Recording:
+    if is_bag(path) or path.name == METADATA:
+        return _call(_BAG, path.parent if path.name == METADATA else path, hints)
     if not path.is_file():
         raise IntendonError(f"{path} is a pipe or a device, which cannot be read twice; save it as a file")
-    with path.open("rb") as file:
-        head = file.read(256)
-    if is_storage(path) or head.startswith((b"\x89MCAP", b"SQLite format")):
-        return _open_bag(path, hints)
-    if path.name == METADATA:
-        return _open_bag(path.parent, hints)
-    if head.startswith(b"#ROSBAG"):
-        from emg_recordings.importers.ros_myo import open_ros_myo
-
-        return open_ros_myo(path, hints)
+    head = _head(path)
+    ending = path.suffix.lower()
+    opener = next(
+        (opener for start, opener in _OPENERS.items() if head.startswith(start)), _BY_ENDING.get(ending)
+    )
+    if opener:
+        return _call(opener, path, hints)
+    if ending == ".dat" and path.with_suffix(".hea").is_file():
+        return _call(_BY_ENDING[".hea"], path.with_suffix(".hea"), hints)
     if is_edf(head):
         return open_edf(path, hints)
-    if path.suffix.lower() == ".dat" and is_myo_counts(head):
+    if ending == ".dat" and is_myo_counts(head):
         return open_counts(path, hints)
+    for starts, what in _REFUSED.items():
+        if head.startswith(starts):
+            raise IntendonError(f"{path} is {what}")
+    if ending == ".dat" and b"\n" not in head:
+        raise IntendonError(f"{path} does not say what it holds; if it is WFDB, put its .hea file beside it")
     return open_text(path, hints)
 
 
-def _open_bag(path: Path, hints: Hints) -> Recording:
-    from emg_recordings.bags.blocks import open_bag
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(256)
 
-    return open_bag(path, hints.labels)
 
-
-def _open_folder(folder: Path, hints: Hints) -> Recording:
-    if is_bag(folder):
-        return _open_bag(folder, hints)
-    files = session_files(folder)
-    first = _open_file(files[0], hints)
-    name = folder.resolve().name
-    if len(files) == 1:
-        return dataclasses.replace(first, name=name)
-    opened = {files[0]: first}
-
-    def parts() -> Iterator[Recording]:
-        for file in files:
-            if file not in opened:
-                opened[file] = _open_file(file, hints)
-            require_alike(opened[file], first)
-            yield opened[file]
-
-    def blocks() -> Iterator[Block]:
-        timeline = Timeline()
-        return (block for part in parts() for block in timeline.place(part))
-
-    def imu() -> Iterator[ImuReading]:
-        timeline = Timeline()
-        for part in parts() if isinstance(first, RecordingWithImu) else ():
-            deque(timeline.place(part), maxlen=0)
-            yield from (each._replace(time_ns=each.time_ns + timeline.shift_ns) for each in imu_of(part))
-
-    sizes = [file.stat().st_size for file in files]
-    count = first.sample_count and first.sample_count * sum(sizes) // sizes[0]
-    return RecordingWithImu(name, first.signal, blocks, count, imu)
+def _call(opener: tuple[str, str], path: Path, hints: Hints) -> Recording:
+    recording: Recording = getattr(importlib.import_module(f"emg_recordings.{opener[0]}"), opener[1])(
+        path, hints
+    )
+    return recording

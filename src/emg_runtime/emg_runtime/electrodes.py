@@ -75,7 +75,10 @@ def hum_shares(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
     """The share of the power that lies at 50 Hz or at 60 Hz, whichever has more; 0 if flat."""
     power = np.abs(np.fft.rfft(emg - emg.mean(axis=0), axis=0)) ** 2
     hertz = np.fft.rfftfreq(len(emg), 1 / rate_hz)
-    hum = np.max([power[abs(hertz - mains) <= _HUM_WIDTH_HZ].sum(axis=0) for mains in MAINS_HZ], axis=0)
+    # Sampled slowly, hum shows at a lower frequency. Near 0 Hz it cannot be told from a drifting offset.
+    aliases = [abs(mains - rate_hz * round(mains / rate_hz)) for mains in MAINS_HZ]
+    bands = [(abs(hertz - alias) <= _HUM_WIDTH_HZ) & (alias > 3 * _HUM_WIDTH_HZ) for alias in aliases]
+    hum = np.max([power[band].sum(axis=0) for band in bands], axis=0)
     return np.asarray(hum / np.where(np.ptp(emg, axis=0) > 0, power.sum(axis=0), np.inf))
 
 

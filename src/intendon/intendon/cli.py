@@ -23,6 +23,7 @@ COMMANDS = {
     "zero": ("zero", "store the servo's zero, with the tendon slack"),
     "recalibrate": ("recalibrate", "adapt the model of a running rig, showing the cues"),
     "mark": ("mark", "store a timed note in the recording of a running rig"),
+    "inspect": ("inspect", "show what is read from a recording, and its quality"),
     "import": ("import_", "turn files into a bag"),
     "calibrate": ("calibrate", "make a model from recordings"),
     "predict": ("predict", "write a model's decisions on recordings as CSV"),
@@ -84,6 +85,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(args.run_command(args) or 0)
     except IntendonError as error:
         print(f"error: {error}", file=sys.stderr)
+    except MemoryError:
+        print("error: out of memory; close other programs, or use a shorter recording", file=sys.stderr)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.bags.cues import Cues
+from emg_recordings.bags.other_drivers import open_other_driver
 from emg_recordings.bags.reader import Bag
 from emg_recordings.bags.sensors import Sensors
+from emg_recordings.channel_names import chosen_channels
+from emg_recordings.importers import Hints
+from emg_recordings.importers.clock import warn_of_unused_rate
+from emg_recordings.importers.tables.names import distinct_names
 from emg_recordings.labels import cue_names
 from emg_recordings.packets import sample_count_of, signal_of
-from emg_recordings.recording import SIDE_INPUTS, Block, Recording, Signal
+from emg_recordings.recording import SIDE_INPUTS, Block, Findings, Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.stamps import stamp_ns
 
@@ -26,14 +31,18 @@ _BATCH_S = 20.0
 _Sides = dict[tuple[int, int], NDArray[np.float32]]
 
 
-def open_bag(path: Path, labels: Mapping[str, str]) -> Recording:
-    bag = Bag(path)
+def open_bag(path: Path, hints: Hints) -> Recording:
+    bag = Bag(path, hints.topic)
+    topic = bag.topic("emg")
+    if topic is None or not bag.has_our_emg:
+        return dataclasses.replace(open_other_driver(bag, hints), name=_name_of(path))
     opening = [message for _, _, message in itertools.islice(bag.messages(["emg"]), 200)]
     sizes = [_count(bag, message) for message in opening]
     if not any(sizes):
         raise IntendonError(f"{path} holds no EMG on a topic of type emg_msgs/Emg; name another recording")
     signal, packets = signal_of(opening[sizes.index(max(sizes))]), bag.count("emg")
-    names = cue_names(labels)
+    names = cue_names(hints.labels)
+    warn_of_unused_rate(str(path), signal.rate_hz, hints.rate_hz)
 
     def blocks() -> Iterator[Block]:
         try:
@@ -41,8 +50,27 @@ def open_bag(path: Path, labels: Mapping[str, str]) -> Recording:
         except (AttributeError, TypeError) as error:
             raise _other_version(bag) from error
 
-    name = path.resolve().name if path.is_dir() else path.stem
-    return Recording(name, signal, blocks, packets and packets * sum(sizes) // len(sizes))
+    findings = Findings(
+        format="ROS 2 bag",
+        emg=f"the topic {topic.name}",
+        clock="the stamps of its messages",
+        labels="" if bag.count("cue") == 0 else "its cues",
+    )
+    recording = Recording(
+        _name_of(path),
+        signal,
+        blocks,
+        packets and packets * sum(sizes) // len(sizes),
+        channel_names=distinct_names(topic.channel_names)
+        if len(topic.channel_names) == signal.channels
+        else (),
+        findings=findings,
+    )
+    return chosen_channels(recording, hints)
+
+
+def _name_of(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.stem
 
 
 def _other_version(bag: Bag) -> IntendonError:

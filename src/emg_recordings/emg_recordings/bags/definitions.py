@@ -42,6 +42,7 @@ class Topic:
     name: str
     type: str
     definition: str = ""  # Bags from before ROS 2 Iron may embed none.
+    channel_names: tuple[str, ...] = ()  # Of EMG that was imported from a file that names them.
 
 
 class RawMessage(NamedTuple):
@@ -63,6 +64,8 @@ def our_types() -> Typestore:
 def types_of(topic: Topic) -> Typestore:
     """The types as they were when the topic was recorded, or as they are today if the bag does not say."""
     if not topic.definition:
+        if topic.type.endswith("/EmgArray"):  # ROS 2 ports of ros_myo keep its definition.
+            return types_of(Topic(topic.name, topic.type, "int16[] data"))
         return our_types()
     store = get_typestore(Stores.EMPTY)
     separator = "=" * 80 + "\n"

@@ -14,7 +14,18 @@ import lz4.frame
 import zstandard
 
 from emg_recordings.bags.definitions import Topic
-from emg_recordings.bags.mcap_records import CHUNK, FOOTER, LIBRARY, MAGIC, MESSAGE, RECORD, Op, read_strings
+from emg_recordings.bags.mcap_records import (
+    CHANNEL_NAMES,
+    CHUNK,
+    FOOTER,
+    LIBRARY,
+    MAGIC,
+    MESSAGE,
+    RECORD,
+    Op,
+    read_strings,
+    sized,
+)
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_MODEL_BYTES
 
@@ -95,7 +106,7 @@ class McapFile:
                 elif op == Op.CHANNEL:
                     name, encoding = read_strings(body, 4, 2)
                     if encoding == "cdr":
-                        self._channels[number] = Topic(name, *self._schemas[schema])
+                        self._channels[number] = Topic(name, *self._schemas[schema], _channel_names(body))
                 elif op == Op.STATISTICS:
                     counts = dict(struct.iter_unpack("<HQ", body[46:]))
                     self.counts = {topic.name: counts.get(key, 0) for key, topic in self._channels.items()}
@@ -151,6 +162,11 @@ class McapFile:
 
     def _damaged(self, offset: int) -> None:
         self._warn(f"{self._path} is damaged or cut short at byte {offset}; reading its intact part")
+
+
+def _channel_names(channel: bytes) -> tuple[str, ...]:
+    at = channel.find(sized(CHANNEL_NAMES))
+    return () if at < 0 else tuple(read_strings(channel, at, 2)[1].split("\n"))
 
 
 def decompress(packed: bytes, compression: str, limit: int) -> bytes:

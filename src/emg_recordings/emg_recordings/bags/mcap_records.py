@@ -5,6 +5,8 @@ from enum import IntEnum
 
 MAGIC = b"\x89MCAP0\r\n"
 LIBRARY = "intendon"
+#: A key in the metadata of the MCAP channel that carries EMG. Its value has one name on each line.
+CHANNEL_NAMES = "intendon_channel_names"
 
 RECORD = struct.Struct("<BQ")  # opcode, length
 MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time

@@ -16,6 +16,7 @@ from pathlib import Path
 import zstandard
 
 from emg_recordings.bags.definitions import Topic
+from emg_recordings.bags.in_use import lock
 from emg_recordings.bags.mcap_records import (
     CHUNK,
     FOOTER,
@@ -46,6 +47,7 @@ class McapWriter:
         self._compressor = zstandard.ZstdCompressor(level=3)
         self._chunk_indexes = tempfile.TemporaryFile(dir=path.parent)  # noqa: SIM115
         self._file = path.open("xb", buffering=0)
+        lock(self._file)
         self._offset, self._ending = 0, b""
         self._append(MAGIC + record(Op.HEADER, sized("ros2"), sized(LIBRARY)))
 

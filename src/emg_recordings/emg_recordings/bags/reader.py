@@ -3,7 +3,6 @@
 import functools
 import logging
 import os
-import re
 import shutil
 import tempfile
 import weakref
@@ -14,10 +13,10 @@ from typing import Any
 import zstandard
 
 from emg_recordings.bags.definitions import EMG, TOPIC_TYPES, Topic, types_of
+from emg_recordings.bags.file_list import bag_files
 from emg_recordings.bags.mcap_reader import LARGEST_CHUNK_BYTES, McapFile, decompress
 from emg_recordings.bags.sqlite_reader import MAGIC as SQLITE_MAGIC
 from emg_recordings.bags.sqlite_reader import SqliteFile
-from emg_recordings.folders import METADATA, storage_files
 from emg_runtime.errors import IntendonError
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -29,39 +28,39 @@ log = logging.getLogger(__name__)
 class Bag:
     """Everything is read from the storage files, so `metadata.yaml` may be missing or wrong."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, emg_topic: str | None = None) -> None:
+        """`emg_topic` chooses among several rigs."""
         self.path = path
         self._warned: set[str] = set()
+        self._copied: dict[str, str] = {}
         if not path.exists():
             raise IntendonError(f"{path} does not exist; check the path")
-        files = storage_files(path) if path.is_dir() else [path]
-        if not files:
-            raise IntendonError(f"{path} holds no .mcap or .db3 file; name a bag")
-        if path.is_dir():
-            self._check_metadata(files)
-        self._files = [self._open(file) for file in files]
-        self._topics = {topic.name: topic for file in self._files for topic in file.topics}
-        streams = sorted(name for name, topic in self._topics.items() if topic.type == EMG)
+        self._files = self._open_each(bag_files(path, self.warn) if path.is_dir() else [path])
+        #: By their full names.
+        self.topics = {topic.name: topic for file in self._files for topic in file.topics}
+        streams = sorted(name for name, topic in self.topics.items() if topic.type == EMG)
         streams = [name for name in streams if self._count(name) != 0] or streams
+        if emg_topic is not None:
+            streams = [name for name in streams if name.strip("/") == emg_topic.strip("/")]
         if len(streams) > 1 and "/emg" not in streams:
-            raise IntendonError(
-                f"{path} holds EMG on {' and '.join(streams)}; keep one rig's topics with ros2 bag convert"
-            )
+            raise IntendonError(f"{path} holds EMG on {' and '.join(streams)}; choose one with --topic")
         if len(streams) > 1:
-            self.warn(f"{path} holds EMG on {' and '.join(streams)}; reading /emg")
+            self.warn(f"{path} holds EMG on {' and '.join(streams)}; reading /emg, unless you pass --topic")
         self._emg = "/emg" if "/emg" in streams else next(iter(streams), None)
+
+    @property
+    def has_our_emg(self) -> bool:
+        return self._emg is not None
 
     def topic(self, name: str) -> Topic | None:
         """The bag's topic for a name that is absolute, or relative to the namespace of the bag's EMG."""
         if name.startswith("/"):
-            return self._topics.get(name)
+            return self.topics.get(name)
         if self._emg is None:
-            full = min(
-                (full for full in self._topics if f"/{full}".endswith(f"/{name}")), key=len, default=""
-            )
+            full = min((full for full in self.topics if f"/{full}".endswith(f"/{name}")), key=len, default="")
         else:
             full = self._emg if name == "emg" else self._emg[: self._emg.rfind("/") + 1] + name
-        topic = self._topics.get(full)
+        topic = self.topics.get(full)
         return topic if topic and topic.type == TOPIC_TYPES.get(name, topic.type) else None
 
     def count(self, name: str) -> int | None:
@@ -106,6 +105,7 @@ class Bag:
 
     def warn(self, text: str) -> None:
         """Once, however often the bag is read."""
+        text = self._as_the_user_knows_it(text)
         if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
             self._warned.add(text)
             log.warning(text)
@@ -114,20 +114,24 @@ class Bag:
         known = all(file.counts or not file.topics for file in self._files)
         return sum(file.counts.get(full, 0) for file in self._files) if known else None
 
-    def _check_metadata(self, files: list[Path]) -> None:
-        try:
-            with (self.path / METADATA).open(encoding="utf-8", errors="replace") as file:
-                text = file.read(2**20)
-        except FileNotFoundError:
-            self.warn(
-                f"{self.path} has no {METADATA}, as if its recorder was killed; reading its intact part"
-            )
-            return
-        if "rosbag2_bagfile_information" not in text:
-            self.warn(f"{self.path / METADATA} is damaged; reading the bag without it")
-        listed = set(re.findall(r"_(\d+)\.(?:mcap|db3)", text))
-        if len(listed) > len(files):
-            self.warn(f"{self.path} has {len(files)} of its {len(listed)} files; reading those")
+    def _open_each(self, files: list[Path]) -> list[McapFile | SqliteFile]:
+        """One bad file costs only its own messages."""
+        opened, faults = [], []
+        for file in files:
+            try:
+                opened.append(self._open(file))
+            except IntendonError as error:
+                faults.append(self._as_the_user_knows_it(str(error)))
+        if not opened:
+            raise IntendonError(faults[0])
+        for fault in faults:
+            self.warn(f"{fault.rpartition(';')[0]}; reading the bag's other files")
+        return opened
+
+    def _as_the_user_knows_it(self, text: str) -> str:
+        for copy, original in reversed(self._copied.items()):
+            text = text.replace(copy, original)
+        return text
 
     def _open(self, file: Path) -> McapFile | SqliteFile:
         with file.open("rb") as stream:
@@ -140,12 +144,12 @@ class Bag:
         page_bytes = max(int.from_bytes(head[16:18], "big"), 512)
         if spare := file.stat().st_size % page_bytes:
             self.warn(f"{file} is cut short; reading its intact part")
-            file = shutil.copyfile(file, self._scratch(file.name))
+            file = shutil.copyfile(file, self._scratch(file, file.name))
             os.truncate(file, file.stat().st_size - spare)
         return SqliteFile(file, self.warn)
 
     def _unpack(self, file: Path) -> Path:
-        unpacked = self._scratch(file.stem)
+        unpacked = self._scratch(file, file.stem)
         with zstandard.open(file) as packed, unpacked.open("wb") as plain:
             try:
                 shutil.copyfileobj(packed, plain)
@@ -153,9 +157,10 @@ class Bag:
                 self.warn(f"{file} is damaged; reading its intact part")
         return unpacked
 
-    def _scratch(self, name: str) -> Path:
+    def _scratch(self, original: Path, name: str) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="intendon-bag-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self._copied[str(folder / name)] = str(original)
         return folder / name
 
 
@@ -164,10 +169,12 @@ def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iter
     return Bag(Path(path)).messages(topics)
 
 
-def recorded_models(path: str | os.PathLike[str]) -> list[tuple[int, str, bytes]]:
+def recorded_models(
+    path: str | os.PathLike[str], emg_topic: str | None = None
+) -> list[tuple[int, str, bytes]]:
     """The first sample, id and file of each model that went live."""
     models: list[tuple[int, str, bytes]] = []
-    for _, _, message in read_messages(path, ["model"]):
+    for _, _, message in Bag(Path(path), emg_topic).messages(["model"]):
         try:
             model = int(message.first_sample), str(message.model_id), bytes(message.data)
         except AttributeError as error:

@@ -8,9 +8,12 @@ from pathlib import Path
 from rosbags.serde import SerdeError
 
 from emg_recordings.bags.definitions import TOPIC_TYPES, Topic, types_of
+from emg_recordings.bags.in_use import refuse_while_recorded
+from emg_recordings.bags.mcap_records import CHANNEL_NAMES
 from emg_recordings.bags.mcap_writer import McapWriter
 from emg_recordings.bags.provenance import Provenance
 from emg_recordings.folders import METADATA, holds_only_a_bag
+from emg_recordings.protection import protect_recordings
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
 
@@ -24,6 +27,8 @@ def require_replaceable(path: Path, *, overwrite: bool) -> None:
     refuse_existing(path, overwrite=overwrite)
     if path.is_dir() and not holds_only_a_bag(path):
         raise IntendonError(f"{path} is a folder that holds more than a bag; choose another name")
+    refuse_while_recorded(path)
+    protect_recordings(path, (), replaces_bag=True)
 
 
 class BagWriter:
@@ -32,6 +37,8 @@ class BagWriter:
     def __init__(self, path: Path, provenance: Provenance | None = None) -> None:
         self.path = path
         self.provenance = provenance or Provenance()
+        #: Stored with the topic of EMG, if they are set before its first message.
+        self.channel_names: tuple[str, ...] = ()
         self._bare = path.suffix == ".mcap"
         if not self._bare:
             path.mkdir()
@@ -57,7 +64,10 @@ class BagWriter:
             "  avoid_ros_namespace_conventions: false"
         )
         topic = Topic(name, type_name, types.generate_msgdef(type_name, ros_version=2)[0])
-        channel = self._mcap.add_channel(topic, {"offered_qos_profiles": qos, "topic_type_hash": type_hash})
+        metadata = {"offered_qos_profiles": qos, "topic_type_hash": type_hash}
+        if self.channel_names and type_name == TOPIC_TYPES["emg"]:
+            metadata[CHANNEL_NAMES] = "\n".join(self.channel_names)
+        channel = self._mcap.add_channel(topic, metadata)
         self._channels[name] = channel
         self._described[channel] = (
             f"  - topic_metadata:\n      name: {_scalar(name)}\n      type: {_scalar(type_name)}\n"

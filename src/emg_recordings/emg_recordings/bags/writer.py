@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from emg_recordings.bags.definitions import TOPIC_TYPES, new_message, serialised
+from emg_recordings.bags.in_use import refuse_while_recorded
 from emg_recordings.bags.storage import BagWriter, require_replaceable
+from emg_recordings.channel_names import in_order_of, telling_names
 from emg_recordings.importers.clock import LATEST_NS
 from emg_recordings.imu import ImuReading, imu_of
 from emg_recordings.joining import Timeline, require_alike, require_length, within_limits
@@ -36,15 +38,18 @@ def write_bag(
         raise IntendonError(f"there is nothing to write to {path}; name a recording")
     for recording in recordings:
         require_alike(recording, recordings[0])
+    recordings = [in_order_of(each, recordings[0].channel_names, recordings[0].name) for each in recordings]
     require_length(
         str(path), sum(each.sample_count or 0 for each in recordings), recordings[0].signal, slack=1.5
     )
     require_replaceable(path, overwrite=overwrite)
     with staged(path, overwrite=overwrite) as draft, contextlib.closing(BagWriter(draft)) as bag:
+        bag.channel_names = telling_names(recordings[0].channel_names)
         log = _Log(bag)
         for topic, time_ns, fields in _messages(str(path), recordings, models):
             log.write(topic, time_ns, fields)
         bag.finish()
+        refuse_while_recorded(path)  # A recording may have begun meanwhile.
 
 
 def _messages(

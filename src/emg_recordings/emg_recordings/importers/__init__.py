@@ -1,7 +1,12 @@
 """Readers for the files that people bring. `emg_recordings.sources` picks among them."""
 
-from collections.abc import Mapping
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
+
+from emg_runtime.errors import IntendonError
 
 #: As a value of --clock-column or --label-column, it says to use no column.
 NO_COLUMN = "none"
@@ -18,3 +23,17 @@ class Hints:
     clock_column: str | None = None
     label_column: str | None = None
     topic: str | None = None
+
+
+@contextlib.contextmanager
+def reading_with_library(path: Path, kind: str) -> Iterator[None]:
+    """Another project's parser can raise anything on a damaged file. The user gets one line."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (IntendonError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise IntendonError(f"{path} cannot be read as {kind} ({cause}); export it again") from error

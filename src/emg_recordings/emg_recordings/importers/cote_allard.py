@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from emg_recordings.channel_names import chosen_channels
 from emg_recordings.importers import Hints, layouts
 from emg_recordings.importers.clock import counted_times_ns
 from emg_recordings.labels import ClassNames
-from emg_recordings.recording import Block, Recording, Signal
+from emg_recordings.recording import Block, Findings, Recording, Signal
 from emg_runtime.errors import IntendonError
 
 _CHANNELS = 8
@@ -29,6 +30,11 @@ def open_counts(path: Path, hints: Hints) -> Recording:
     names = ClassNames(str(path), hints.labels, layouts.COTE_ALLARD.names)
     name = names(known.label) if known and known.label else None
     count, spare = divmod(path.stat().st_size, _SAMPLE_BYTES)
+    if not known:
+        log.warning(
+            f"{path} has no header, and was read as a Myo's {signal}; "
+            "if it is WFDB, put its .hea file beside it"
+        )
     if spare:
         log.warning(f"{path} ends in the middle of a sample, which was skipped")
 
@@ -45,4 +51,12 @@ def open_counts(path: Path, hints: Hints) -> Recording:
                 labels = None if name is None else np.full(len(index), name)
                 yield Block(index, counted_times_ns(index, signal.rate_hz), emg, labels)
 
-    return Recording(path.stem, signal, blocks, count)
+    findings = Findings(
+        format="Myo counts",
+        emg="8 channels of 16-bit counts",
+        clock="none",
+        stamped=False,
+        labels="the file's name" if name else "",
+    )
+    recording = Recording(path.stem, signal, blocks, count, findings=findings)
+    return chosen_channels(recording, hints)

@@ -10,11 +10,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.importers import Hints
-from emg_recordings.importers.clock import counted_times_ns
+from emg_recordings.importers import NO_COLUMN, Hints
+from emg_recordings.importers.clock import counted_times_ns, warn_of_unused_rate
 from emg_recordings.importers.envelope import is_envelope
+from emg_recordings.importers.tables.names import distinct_names, is_emg, printable
+from emg_recordings.importers.tables.selection import select
+from emg_recordings.importers.tables.table import listed
+from emg_recordings.intervals import Interval, LabelTrack, with_labels
 from emg_recordings.labels import ClassNames
-from emg_recordings.recording import UNLABELLED, Block, Recording, Signal
+from emg_recordings.recording import Block, Findings, Recording, Signal
 from emg_runtime.errors import IntendonError
 
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -29,6 +33,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class _Channel:
     name: str
+    unit: str
     place: slice  # Its bytes in a record.
     gain: float
     offset: float
@@ -51,15 +56,32 @@ def open_edf(path: Path, hints: Hints) -> Recording:
     if envelope is None:
         opening = itertools.islice(file.records(), 4)
         envelope = is_envelope(str(path), np.concatenate([file.emg(part) for part in opening]), file.rate_hz)
-    return Recording(
-        path.stem, Signal(file.rate_hz, len(file.channels), envelope), file.blocks, file.sample_count
+    warn_of_unused_rate(str(path), file.rate_hz, hints.rate_hz)
+    titles = [printable(channel.name) for channel in file.channels]
+    findings = Findings(
+        format="EDF or BDF file",
+        emg=f"{listed(titles)}: {'chosen with --columns' if hints.columns else 'by their labels'}",
+        clock="the file's records",
+        unit=printable(file.channels[0].unit),
+        left_out=tuple((printable(name), "not EMG, or slower") for name in file.left_out),
     )
+    signal = Signal(file.rate_hz, len(titles), envelope)
+    recording = Recording(
+        path.stem,
+        signal,
+        file.blocks,
+        file.sample_count,
+        channel_names=distinct_names(titles),
+        findings=findings,
+    )
+    notes = [] if hints.label_column == NO_COLUMN else file.annotations()
+    track = LabelTrack(notes, ClassNames(str(path), hints.labels))
+    return with_labels(recording, track, "the annotations") if track else recording
 
 
 class _EdfFile:
     def __init__(self, path: Path, hints: Hints) -> None:
         self._path = path
-        self._names = ClassNames(str(path), hints.labels)
         with path.open("rb") as file:
             head = file.read(256)
             if (count := int(head[252:256])) < 1:
@@ -71,7 +93,7 @@ class _EdfFile:
         self._has_gaps = head[195:197] == b"+D"
         self._start = 256 * (count + 1)
         channels, self._record_bytes = [], 0
-        for name, _, _, *ranges, _, samples, _ in zip(*fields, strict=True):
+        for name, _, unit, *ranges, _, samples, _ in zip(*fields, strict=True):
             low, high, low_count, high_count = (float(text.replace(",", ".")) for text in ranges)
             gain = (high - low) / (high_count - low_count)
             place = slice(self._record_bytes, self._record_bytes + self._width * int(samples))
@@ -81,10 +103,12 @@ class _EdfFile:
                 or not abs(gain) + abs(low) < 1e20
             ):
                 raise ValueError
-            channels.append(_Channel(name, place, gain, low - gain * low_count))
+            channels.append(_Channel(name, unit, place, gain, low - gain * low_count))
             self._record_bytes = place.stop
         self._annotations = [channel for channel in channels if channel.holds_annotations]
-        self.channels = self._muscles([channel for channel in channels if not channel.holds_annotations])
+        signals = [channel for channel in channels if not channel.holds_annotations]
+        self.channels = self._chosen(signals, hints.columns) if hints.columns else self._muscles(signals)
+        self.left_out = [signal.name for signal in signals if signal not in self.channels]
         self._per_record = _size(self.channels[0]) // self._width
         self.rate_hz = round(self._per_record / float(head[244:252]), 6)
         Signal(self.rate_hz, len(self.channels))  # Past a limit, refuse before reading any data.
@@ -97,12 +121,22 @@ class _EdfFile:
             log.warning(f"{path} is cut short; reading {present} of its {promised} records")
         self.sample_count = self._record_count * self._per_record
 
+    def _chosen(self, signals: list[_Channel], wanted: str | tuple[str, ...]) -> list[_Channel]:
+        chosen = [
+            signals[at] for at in select(self._path, [each.name for each in signals], wanted, "--columns")
+        ]
+        if len(set(map(_size, chosen))) > 1:
+            raise IntendonError(
+                f"{self._path} has those signals at different rates; give --columns those of one"
+            )
+        return chosen
+
     def _muscles(self, signals: list[_Channel]) -> list[_Channel]:
         """The signals named EMG or, if none is, the fastest that are not named as something else."""
-        chosen = [signal for signal in signals if "emg" in signal.name.lower()]
+        chosen = [signal for signal in signals if is_emg(signal.name)]
         chosen = chosen or [signal for signal in signals if not _NOT_MUSCLE.match(signal.name)]
         if not chosen:
-            raise IntendonError(f"{self._path} has no EMG signal; put EMG in the labels of those that are")
+            raise IntendonError(f"{self._path} has no EMG signal; choose the signals with --columns")
         fastest = max(map(_size, chosen))
         chosen = [signal for signal in chosen if _size(signal) == fastest]
         if left_out := [repr(signal.name) for signal in signals if signal not in chosen]:
@@ -129,7 +163,6 @@ class _EdfFile:
         return np.column_stack(columns).astype(np.float32)
 
     def blocks(self) -> Iterator[Block]:
-        changes_ns, names = self._cues()
         offsets_ns = counted_times_ns(np.arange(self._per_record), self.rate_hz)
         count, first_ns = 0, None
         for records in self.records():
@@ -141,34 +174,22 @@ class _EdfFile:
                 time_ns = np.add.outer([self._onset_ns(record) for record in records], offsets_ns).ravel()
             else:
                 time_ns = first_ns + counted_times_ns(index, self.rate_hz)
-            # An onset is written with few digits, so it goes to the nearest sample.
-            latest = np.searchsorted(changes_ns, time_ns + int(5e8 / self.rate_hz), "right")
-            yield Block(index, time_ns, emg, names[latest] if len(changes_ns) else None)
+            yield Block(index, time_ns, emg)
 
     def _onset_ns(self, record: NDArray[np.uint8]) -> int:
         found = self._annotations and _ANNOTATION.match(record[self._annotations[0].place].tobytes())
         return round(float(found[1]) * 1e9) if found else 0
 
-    def _cues(self) -> tuple[NDArray[np.int64], NDArray[np.str_]]:
-        """When the label changes, and the label before the first change and after each."""
+    def annotations(self) -> list[Interval]:
         notes = []
         for channel in self._annotations:
             for records in self.records():
                 for onset, duration, texts in _ANNOTATION.findall(records[:, channel.place].tobytes()):
                     if text := texts.strip(b"\x14").partition(b"\x14")[0].decode(errors="replace"):
                         start_ns = round(float(onset) * 1e9)
-                        notes.append((start_ns, round(float(duration or 0) * 1e9), text))
-        # Where some annotations last, those that do not are remarks, such as "Recording starts".
-        notes = sorted([note for note in notes if note[1]] or notes)
-        changes: list[tuple[int, str]] = []
-        for start_ns, duration_ns, text in notes:
-            if changes and changes[-1][0] >= start_ns:
-                changes.pop()
-            changes.append((start_ns, self._names(text)))
-            if duration_ns:
-                changes.append((start_ns + duration_ns, UNLABELLED))
-        times_ns = np.array([time_ns for time_ns, _ in changes], np.int64)
-        return times_ns, np.array([UNLABELLED, *(name for _, name in changes)])
+                        stop_ns = start_ns + round(float(duration) * 1e9) if duration else None
+                        notes.append(Interval(start_ns, stop_ns, text))
+        return notes
 
 
 def _size(channel: _Channel) -> int:

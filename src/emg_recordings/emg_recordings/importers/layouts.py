@@ -1,5 +1,6 @@
 """The public data sets and recording tools whose file names carry meaning."""
 
+import functools
 import json
 import logging
 import re
@@ -7,6 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.importers.tables.contents import holds_myo_counts
 from emg_recordings.labels import tidy
 
 MYO_RATE_HZ = 200.0
@@ -46,6 +51,9 @@ class Layout:
     rate_hz: float | None = None
     channels: int | None = 8
     only_myo: bool = False  # The name is common, so the rate and names hold only for a Myo's counts.
+
+    def fits(self, emg: NDArray[np.float32]) -> bool:
+        return emg.shape[1] == self.channels and (not self.only_myo or holds_myo_counts(emg))
 
 
 MYO_READINGS = Layout(
@@ -95,6 +103,29 @@ def recognise(path: Path) -> KnownFile | None:
             strength = min(1.0, int(percent) / 100) if percent else None
             return KnownFile(layout, label, strength, int(groups.get("rep") or 0))
     return None
+
+
+def class_names(
+    path: Path, known: KnownFile | None, fitting: Layout | None, *, labels_given: bool
+) -> Mapping[str, str]:
+    """The names of a known file's numbered classes. `fitting` is its layout, if its samples fit that too."""
+    if known and known.layout is LIBEMG:
+        if saved := libemg_names(path.parent):
+            return saved
+        if "ElectrodeShift" not in path.resolve().parts:
+            if labels_given or not fitting:
+                return {}
+            _warn_of_guess(path.parent)
+    return fitting.names if fitting else {}
+
+
+@functools.lru_cache(maxsize=1)
+def _warn_of_guess(folder: Path) -> None:
+    """Once for a folder, not for each of its files."""
+    names = ", ".join(LIBEMG.names.values())
+    log.warning(
+        f"{folder} has no metadata.json, so classes 0 to 4 are taken as {names}; if not, pass --labels"
+    )
 
 
 def libemg_names(folder: Path) -> dict[str, str]:

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from emg_recordings.importers.clock import LATEST_NS
-from emg_recordings.importers.columns import simplify
-from emg_recordings.importers.table import Table
+from emg_recordings.importers.tables.names import simplify
+from emg_recordings.importers.tables.text_table import TextTable
 from emg_recordings.imu import ImuReading
 from emg_runtime.errors import IntendonError
 
@@ -49,12 +49,12 @@ def _from_three_files(orientation: Path, gyro: Path, accelerometer: Path) -> Ite
 
 def _rows(path: Path, names: Sequence[str]) -> Iterator[tuple[int, list[float]]]:
     wanted = ["timestamp", *names]
-    table = Table(path, lambda cells: set(wanted) <= set(map(simplify, cells)))
-    header = [simplify(cell) for cell in table.header or ()][: table.width]
+    table = TextTable(path)
+    header = [simplify(name) for name in table.header.names]
     if not set(wanted) <= set(header):
         raise IntendonError(f"{path} lacks the columns {', '.join(wanted)}")
     columns = [header.index(name) for name in wanted]
     for _, rows in table.read(dict.fromkeys(columns, np.float64)):
-        for stamp, *values in rows[[str(column) for column in columns]].tolist():
+        for stamp, *values in np.column_stack([rows[column] for column in columns]).tolist():
             if abs(stamp) < LATEST_NS / _STAMP_NS:
                 yield round(stamp) * _STAMP_NS, values

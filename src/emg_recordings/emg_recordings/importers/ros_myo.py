@@ -14,11 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.bags.mcap_reader import LARGEST_CHUNK_BYTES, decompress
-from emg_recordings.importers import Hints
-from emg_recordings.importers.clock import Unburster, counted_times_ns, find_clock
+from emg_recordings.channel_names import chosen_channels
+from emg_recordings.importers import NO_COLUMN, Hints
+from emg_recordings.importers.clock import (
+    NoClockError,
+    Unburster,
+    counted_times_ns,
+    measure_clock,
+    settle_clock,
+)
 from emg_recordings.importers.envelope import is_envelope
 from emg_recordings.imu import ImuReading, RecordingWithImu
-from emg_recordings.recording import Block, Recording, Signal
+from emg_recordings.recording import Block, Findings, Recording, Signal
 from emg_runtime.errors import IntendonError
 
 _CHANNELS = 8
@@ -31,16 +38,26 @@ log = logging.getLogger(__name__)
 
 
 def open_ros_myo(path: Path, hints: Hints) -> Recording:
-    bag = _Ros1Bag(path)
+    bag = _Ros1Bag(path, hints.topic)
     stamps_ns, emg = next(_samples(bag), (None, None))
     if stamps_ns is None or emg is None:
-        raise IntendonError(f"{path} is a ROS 1 bag with no ros_myo/EmgArray messages; name another")
+        where = f" on {hints.topic}" if hints.topic else ""
+        raise IntendonError(
+            f"{path} is a ROS 1 bag with no ros_myo/EmgArray messages{where}; "
+            "for another driver's bag, convert it to ROS 2 with rosbags-convert"
+        )
     # The messages have no header, so the only clock is the time at which each was logged.
-    clock = find_clock(str(path), stamps_ns.astype(np.longdouble), 1, hints.rate_hz)
+    measured = fault = None
+    try:
+        if hints.clock_column != NO_COLUMN:
+            measured = measure_clock(stamps_ns.astype(np.longdouble), 1, hints.rate_hz)
+    except NoClockError as error:
+        fault = f"has a clock that {error}"
+    clock = settle_clock(str(path), measured, fault, None, hints.rate_hz)
     envelope = is_envelope(str(path), emg, clock.rate_hz) if hints.envelope is None else hints.envelope
 
     def blocks() -> Iterator[Block]:
-        unburst, count = Unburster(clock.rate_hz), 0
+        unburst, count = Unburster(clock.rate_hz, clock.burst_ns), 0
         for stamps_ns, emg in _samples(bag):
             index = np.arange(count, count + len(emg))
             count += len(emg)
@@ -55,7 +72,9 @@ def open_ros_myo(path: Path, hints: Hints) -> Recording:
                 w, x, y, z, *motion = _IMU_TAIL.unpack(data[-_IMU_TAIL.size :])
                 yield ImuReading.from_myo(time_ns, (x, y, z, w), motion[:3], motion[3:])
 
-    return RecordingWithImu(path.stem, Signal(clock.rate_hz, _CHANNELS, envelope), blocks, None, imu)
+    findings = Findings(format="ROS 1 bag", emg="ros_myo/EmgArray messages", clock="the times of logging")
+    signal = Signal(clock.rate_hz, _CHANNELS, envelope)
+    return chosen_channels(RecordingWithImu(path.stem, signal, blocks, None, imu, findings=findings), hints)
 
 
 def _samples(bag: "_Ros1Bag") -> Iterator[tuple[NDArray[np.int64], NDArray[np.float32]]]:
@@ -72,8 +91,9 @@ def _samples(bag: "_Ros1Bag") -> Iterator[tuple[NDArray[np.int64], NDArray[np.fl
 class _Ros1Bag:
     """Read from the front, with no use of the index, which a bag that was never closed lacks."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, topic: str | None) -> None:
         self._path = path
+        self._topic = topic and topic.strip("/").encode(errors="replace")
         self._warned = False
 
     def messages(self, type_name: bytes) -> Iterator[tuple[int, bytes]]:
@@ -84,14 +104,23 @@ class _Ros1Bag:
             for header, data in self._records(file, nested=False):
                 if header.get(b"op") == _CONNECTION and _fields(data).get(b"type") == type_name:
                     topic = header.get(b"topic", b"")
-                    if type_name == _EMG_TYPE or topic.endswith(b"myo_imu"):
+                    if self._is_wanted(topic.strip(b"/"), type_name):
                         topics[header.get(b"conn")] = topic
                     if len(set(topics.values())) > 1:
-                        raise IntendonError(f"{self._path} holds two armbands; keep one with rosbag filter")
+                        found = " and ".join(repr(each)[2:-1] for each in topics.values())
+                        raise IntendonError(
+                            f"{self._path} holds two armbands, {found}; choose one with --topic"
+                        )
                 elif header.get(b"op") == _MESSAGE and header.get(b"conn") in topics:
                     with contextlib.suppress(struct.error, KeyError):
                         seconds, nanoseconds = struct.unpack("<II", header[b"time"])
                         yield seconds * 10**9 + nanoseconds, data
+
+    def _is_wanted(self, topic: bytes, type_name: bytes) -> bool:
+        if type_name == _EMG_TYPE:
+            return self._topic in (None, topic)
+        beside_emg = not self._topic or topic.rpartition(b"/")[0] == self._topic.rpartition(b"/")[0]
+        return beside_emg and topic.endswith(b"myo_imu")
 
     def _records(self, file: BinaryIO, *, nested: bool) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
         while head := self._sized(file):

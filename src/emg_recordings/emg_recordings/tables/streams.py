@@ -117,7 +117,7 @@ def _optional(block: Block) -> Iterator[tuple[str, NDArray[np.generic]]]:
 
 def _rows(bag: Bag, topic: str) -> Iterator[Row]:
     # No field's name begins with a space.
-    kind = bag._topics[topic].type
+    kind = bag.topics[topic].type
     for _, logged_ns, message in bag.messages([topic]):
         times = {" stamp": stamp_or_zero(message), " logged": logged_ns}
         yield from (times | row for row in rows_of(kind, message))
@@ -130,8 +130,8 @@ def _topics_by_stream(bag: Bag) -> dict[str, str]:
     streams = {"emg": "", "aligned": ""}
     # The rig's own topics come first, so that they keep their names.
     own = [topic.name for name in TOPIC_TYPES if (topic := bag.topic(name))]
-    for full in dict.fromkeys([*own, *sorted(bag._topics)]):
-        if bag._topics[full] != emg and bag._topics[full].type != _DRAWING and bag.count(full) != 0:
+    for full in dict.fromkeys([*own, *sorted(bag.topics)]):
+        if bag.topics[full] != emg and bag.topics[full].type != _DRAWING and bag.count(full) != 0:
             name = re.sub(r"[^a-z0-9]+", "_", full.removeprefix(namespace).lower()).strip("_")[:100]
             while name in streams or not name or (full not in own and name in _OWN_NAMES):
                 name += "_2"

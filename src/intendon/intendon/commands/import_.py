@@ -1,8 +1,7 @@
 """Turn recordings into one standard ROS 2 bag (MCAP), for `ros2 bag play` and Foxglove.
 
-The format of each source is detected: plain CSV, LibEMG, pyomyo, Myo Data Capture, myo-python,
-MyHand CSV, the public data sets, EDF, BDF, ROS 1 bags from ros_myo, and ROS 2 bags, even damaged
-ones. Sources follow one another with a gap between, and labels become cues.
+The format of each source is detected; `intendon inspect` shows what is read, and docs/formats.md lists
+what opens. Sources follow one another with a gap between, and labels become cues.
 
 examples:
   intendon import session.csv -o session
@@ -37,16 +36,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from emg_recordings.bags import recorded_models, write_bag
+    from emg_recordings.bags.storage import require_replaceable
     from emg_recordings.folders import is_bag
+    from emg_recordings.inspection import inspect_recording
+    from emg_recordings.protection import protect_recordings
     from emg_recordings.recording import Block, Recording
-    from emg_runtime.errors import IntendonError
 
-    for source in args.sources:
-        if source.resolve() == args.output.resolve() or args.output.resolve() in source.resolve().parents:
-            raise IntendonError(f"{args.output} already exists and holds the source; choose another name")
+    protect_recordings(args.output, [*args.sources, args.label_file], replaces_bag=True)
+    require_replaceable(args.output, overwrite=args.force)
     recordings = open_recordings(args.sources, args)
     # Joined after another source, a bag's samples are renumbered, and its models' first samples are not.
-    models = recorded_models(args.sources[0]) if len(recordings) == 1 and is_bag(args.sources[0]) else []
+    one_bag = len(recordings) == 1 and is_bag(args.sources[0]) and not args.columns
+    models = recorded_models(args.sources[0], args.topic or None) if one_bag else []
+    for recording in recordings:
+        print(inspect_recording(recording).summary)
     expected = sum(recording.sample_count or 0 for recording in recordings)
     count = 0
     with progress_bar("importing") as show:

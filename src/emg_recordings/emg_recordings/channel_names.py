@@ -1,0 +1,67 @@
+"""Putting named channels in the order that a model, or another recording, has them in."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+
+from emg_recordings.importers import NO_COLUMN, Hints
+from emg_recordings.importers.tables.names import number_of, simplify
+from emg_recordings.importers.tables.selection import select
+from emg_recordings.importers.tables.table import listed
+from emg_recordings.recording import Recording
+
+log = logging.getLogger(__name__)
+
+
+def telling_names(names: Sequence[str]) -> tuple[str, ...]:
+    """The names, unless they are only numbers such as `emg3`, which say no more than positions do."""
+    return tuple(names) if any(number_of(name) is None for name in names) else ()
+
+
+def order_for(recording: Recording, wanted: Sequence[str]) -> list[int] | None:
+    """Where each wanted channel is; None if the recording does not have just those."""
+    found = [simplify(name) for name in recording.channel_names]
+    keys = [simplify(name) for name in wanted]
+    return [found.index(key) for key in keys] if keys and sorted(found) == sorted(keys) else None
+
+
+def in_order_of(recording: Recording, wanted: Sequence[str], owner: str) -> Recording:
+    """The recording with its channels in the order `wanted`, which is that of `owner`."""
+    found = recording.channel_names
+    if not telling_names(wanted) or not telling_names(found) or len(found) != len(wanted):
+        return recording
+    order = order_for(recording, wanted)
+    if order is None:
+        log.warning(
+            f"{recording.name} has the channels {listed(found)}, but {owner} has {listed(wanted)}; "
+            "they are matched by position, so if that is wrong, give their order with --columns"
+        )
+        return dataclasses.replace(recording, channel_names=tuple(wanted))
+    if order == sorted(order):
+        return recording
+    log.warning(f"{recording.name}: its channels were put in the order of {owner}: {listed(wanted)}")
+    return with_channels(recording, order)
+
+
+def chosen_channels(recording: Recording, hints: Hints) -> Recording:
+    """Apply --columns and `--label-column none` to a format that is no table."""
+    if hints.label_column == NO_COLUMN:
+        recording = recording.without_labels().with_findings(labels="")
+    if not hints.columns:
+        return recording
+    titles = recording.channel_names or [f"emg{number}" for number in range(recording.signal.channels)]
+    chosen = select(recording.name, titles, hints.columns, "--columns")
+    return with_channels(recording, chosen).with_findings(
+        emg=f"{listed([titles[at] for at in chosen])}: chosen with --columns"
+    )
+
+
+def with_channels(recording: Recording, positions: Sequence[int]) -> Recording:
+    names = recording.channel_names
+    order = list(positions)
+    return dataclasses.replace(
+        recording,
+        signal=dataclasses.replace(recording.signal, channels=len(order)),
+        blocks=lambda: (dataclasses.replace(block, emg=block.emg[:, order]) for block in recording.blocks()),
+        channel_names=tuple(names[at] for at in order) if names else (),
+    )

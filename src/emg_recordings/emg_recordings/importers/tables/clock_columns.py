@@ -1,0 +1,208 @@
+"""Which column holds the clock, and its stamps as numbers that do not wrap."""
+
+import datetime
+import functools
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.importers import NO_COLUMN
+from emg_recordings.importers.tables import contents, names
+from emg_recordings.importers.tables.selection import select
+from emg_recordings.importers.tables.table import TEXT, Cells, Column, Table
+from emg_runtime.errors import IntendonError
+
+_TIME = re.compile(
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _-]+|\d\d?[-/.]\d\d?[-/.]\d{2,4},? +)?"
+    r"(?:(\d\d?):)?(\d\d?):(\d\d?)(?:[.,: ](\d{1,9})\d*)? ?([AP]M)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
+    re.ASCII | re.IGNORECASE,
+)
+_DAY_S = 86_400
+# Where clocks wrap: at the size of an integer, also when it was divided into seconds; at a day; at a second.
+_WRAPS = np.array(
+    [2**bits / scale for bits in (15, 16, 24, 31, 32) for scale in (1, 10**3, 10**6)]
+    + [_DAY_S * 10**power for power in (0, 3, 6, 9)]
+    + [3600 * 10**9, 10**6, 10**9],
+    np.longdouble,
+)
+# The step across a wrap is at most this share of the clock's range, and this many of its usual steps.
+_WRAP_SHARE, _WRAP_STEPS = 1 / 64, 200
+
+
+@dataclass(frozen=True)
+class ClockColumn:
+    column: Column
+    unit_ns: int | None = None  # If the file says.
+    fraction: Column | None = None  # The part of a second, if `column` holds whole seconds.
+    fraction_ns: int = 1
+
+    @property
+    def parts(self) -> list[Column]:
+        return [self.column, self.fraction] if self.fraction else [self.column]
+
+    @property
+    def kinds(self) -> dict[int, Any]:
+        # A double cannot hold nanoseconds since 1970.
+        return {part.position: np.longdouble if part.numeric else TEXT for part in self.parts}
+
+    @property
+    def named_as_time(self) -> bool:
+        return names.rank(self.column.key, names.CLOCKS) is not None
+
+    def first_stamps(self) -> NDArray[np.longdouble]:
+        return Stamps(self)({part.position: part.cells for part in self.parts})
+
+    def __str__(self) -> str:
+        return " and ".join(map(str, self.parts))
+
+
+class Stamps:
+    """Turns a clock's cells into stamps, some rows at a time."""
+
+    def __init__(self, clock: ClockColumn) -> None:
+        self._clock = clock
+        self._last = np.empty(0, np.longdouble)
+        self._wrapped = np.longdouble(0)
+
+    def __call__(self, cells: Cells) -> NDArray[np.longdouble]:
+        clock = self._clock
+        first = cells[clock.column.position]
+        if not clock.column.numeric:
+            first = np.array([time_text_ns(cell) for cell in first.tolist()], np.longdouble)
+        stamps = np.where(np.abs(first) < 1e30, first, np.nan).astype(np.longdouble)
+        if clock.fraction:
+            fraction = cells[clock.fraction.position]
+            return np.asarray(
+                stamps * 10**9 + np.where(np.abs(fraction) < 1e10, fraction, np.nan) * clock.fraction_ns
+            )
+        known = ~np.isnan(stamps)
+        if known.any():
+            stamps[known] = self._unwrap(stamps[known])
+        return stamps
+
+    def _unwrap(self, stamps: NDArray[np.longdouble]) -> NDArray[np.longdouble]:
+        steps = np.diff(stamps, prepend=self._last if len(self._last) else stamps[:1])
+        self._last = stamps[-1:]
+        if (steps < 0).any() and (steps > 0).any():
+            longest = np.minimum(_WRAP_SHARE * _WRAPS, _WRAP_STEPS * np.median(steps[steps > 0]))
+            across = steps[steps < 0, None] + _WRAPS
+            fits = (across >= 0) & (across <= longest)
+            added = np.zeros_like(steps)
+            added[steps < 0] = np.where(fits.any(axis=1), _WRAPS[fits.argmax(axis=1)], 0)
+            shifts = self._wrapped + np.cumsum(added)
+            self._wrapped = shifts[-1]
+            return np.asarray(stamps + shifts)
+        return np.asarray(stamps + self._wrapped)
+
+
+def clock_candidates(table: Table, columns: Sequence[Column], wanted: str | None) -> list[ClockColumn]:
+    """The columns that may hold the clock, the likeliest first."""
+    if wanted is not None:
+        return [] if wanted.lower() == NO_COLUMN else [_chosen(table, columns, wanted)]
+    found = [pair for both in itertools.pairwise(columns) if (pair := _split_clock(*both))]
+    paired = [part for pair in found for part in pair.parts]
+    ranks = {column: names.rank(column.key, names.CLOCKS) for column in columns if column not in paired}
+    named = sorted(
+        (column for column in ranks if ranks[column] is not None), key=lambda each: ranks[each] or 0
+    )
+    found += [_single(column) for column in named if not names.is_emg(column.name)]
+    for column in ranks:
+        nameless = not column.name or names.BARE_NUMBER.fullmatch(column.key)
+        timed = names.time_unit_ns(column.unit) or _holds_times(column)
+        # An index with no name beside named columns is only the row's number.
+        rising = nameless and contents.rises(column.values) and not (named and _counts_rows(column))
+        if column not in named and (timed or (rising and len(columns) > 1)):
+            found.append(_single(column))
+    return found
+
+
+def beside(candidates: Sequence[ClockColumn], emg: Column) -> list[ClockColumn]:
+    """Where each signal has its own clock, as Delsys saves them, the one just before the signal."""
+    before = [each for each in candidates if each.column.position == emg.position - 1]
+    shape = re.compile(r"x_s|.*time_series.*")
+    repeated = len({each.column.key for each in candidates if each.column.key}) < sum(
+        bool(each.column.key) for each in candidates
+    )
+    return before if before and (repeated or shape.fullmatch(before[0].column.key)) else list(candidates)
+
+
+def _chosen(table: Table, columns: Sequence[Column], wanted: str) -> ClockColumn:
+    parts = [columns[at] for at in select(table.path, table.header.names, wanted, "--clock-column")]
+    if len(parts) == 1:
+        return _single(parts[0])
+    if len(parts) > 2 or parts[0].key == parts[1].key != "" or not all(part.numeric for part in parts):
+        raise IntendonError(
+            f"--clock-column must name one column of {table.path}, or whole seconds and their fraction; "
+            f"give a position, such as {parts[0].position}"
+        )
+    return ClockColumn(parts[0], 1, parts[1], _fraction_ns(parts[1]))
+
+
+def _single(column: Column) -> ClockColumn:
+    if not column.numeric:
+        return ClockColumn(column, 1)
+    return ClockColumn(column, _unit_ns(column))
+
+
+def _unit_ns(column: Column) -> int | None:
+    return names.time_unit_ns(column.unit) or names.time_unit_ns(column.key.rpartition("_")[2])
+
+
+def _split_clock(seconds: Column, fraction: Column) -> ClockColumn | None:
+    """Whole seconds beside their fraction: by name, or because the fraction starts again each second."""
+    if not (seconds.numeric and fraction.numeric and contents.is_whole(seconds.values)):
+        return None
+    unit_ns = _unit_ns(fraction)
+    if _unit_ns(seconds) == 10**9 and unit_ns and unit_ns < 10**9:
+        fits = bool((fraction.values * unit_ns < 10**9).all())
+    elif len(seconds.values) == len(fraction.values) == len(seconds.cells) and contents.rises(
+        fraction.values
+    ):
+        ticks, restarts = np.diff(seconds.values), np.diff(fraction.values) < 0
+        since_1970 = 10**9 < seconds.values[0] < 2**31
+        fits = (restarts.any() or since_1970) and np.array_equal(ticks > 0, restarts)
+        # A frame number beside a counter also does this, but a counter stops short of a power of ten.
+        fits = fits and (since_1970 or fraction.values.max() * _fraction_ns(fraction) > 0.9e9)
+    else:
+        fits = False
+    return ClockColumn(seconds, 1, fraction, _fraction_ns(fraction)) if fits else None
+
+
+def _fraction_ns(fraction: Column) -> int:
+    largest = fraction.values.max(initial=0)
+    return _unit_ns(fraction) or next((unit for unit in (10**6, 10**3) if largest * unit < 10**9), 1)
+
+
+def _counts_rows(column: Column) -> bool:
+    return bool(np.median(np.diff(column.values)) == 1)
+
+
+def _holds_times(column: Column) -> bool:
+    first = [] if column.numeric else column.cells[:20].tolist()
+    return 2 * sum(bool(_TIME.fullmatch(cell.strip())) for cell in first) > len(first)
+
+
+def time_text_ns(cell: str) -> int | float:
+    """A date and time, a time of day, or minutes and seconds. A date that is not ISO's is passed over."""
+    if not (found := _TIME.fullmatch(cell.strip())):
+        return np.nan
+    year, month, day, hours, minutes, seconds, digits, half, zone_h, zone_min = found.groups()
+    hour = int(hours or 0) % 12 + 12 * (half.upper() == "PM") if half else int(hours or 0)
+    whole = 3600 * hour + 60 * int(minutes) + int(seconds)
+    if zone_h:
+        whole -= 3600 * int(zone_h) + 60 * int(zone_h[0] + (zone_min or "0"))
+    try:
+        whole += _days(year, month, day) * _DAY_S if year else 0
+    except ValueError:
+        return np.nan
+    return whole * 10**9 + int((digits or "").ljust(9, "0"))
+
+
+@functools.lru_cache(maxsize=4)
+def _days(year: str, month: str, day: str) -> int:
+    return (datetime.date(int(year), int(month), int(day)) - datetime.date(1970, 1, 1)).days

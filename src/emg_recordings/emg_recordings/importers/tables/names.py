@@ -1,0 +1,144 @@
+"""What the name of a column, a channel or a topic says about its contents."""
+
+import functools
+import re
+from collections.abc import Sequence
+
+# Patterns match a whole key: the name in lower case, with `_` for each run of punctuation.
+_VOLTS = r"(?:_[muµμ]?v)?"
+NUMBERED_EMG = re.compile(rf"(?:s?emg|exg)_?(?:ch(?:an(?:nel)?)?_?)?(\d{{1,6}}){_VOLTS}")
+NUMBERED_CHANNEL = re.compile(
+    rf"(?:ch(?:an(?:nel)?)?|electrode|sensor|pod|a|ai|adc|analog|(?:.*_)?data|samples)_?(\d{{1,6}}){_VOLTS}"
+)
+BARE_NUMBER = re.compile(r"(\d{1,3})")
+
+UNITS_NS = {
+    r"s|secs?|seconds?": 10**9,
+    r"ms|msecs?|millis(?:econds?)?|millisecs?": 10**6,
+    r"[uµμ]s|usecs?|micros(?:econds?)?|microsecs?": 10**3,
+    r"ns|nsecs?|nanos(?:econds?)?|nanosecs?": 1,
+}
+_UNIT = "|".join(UNITS_NS)
+#: Earlier patterns are tried first.
+CLOCKS = (
+    r"time_s",
+    rf"(?:t|x|time|time_?stamps?|stamp|clock|elapsed|time_elapsed|elapsed_time)_?(?:in_)?(?:{_UNIT})",
+    r"time_elapsed|elapsed(?:_time)?",
+    rf"t|ts|time|time_?stamps?|stamp|clock|(?!s$)(?:{_UNIT})",
+    rf".*(?:time|stamp|clock|elapsed|zeit|tiempo|temps).*|date|unix.*|epoch.*|.*_(?:ts|(?!s$)(?:{_UNIT}))",
+)
+LABELS = (
+    r"labels?",
+    r"gt",
+    r"class(?:_name)?|gesture|cue|ground_?truth",
+    r"restimulus",
+    r"stimulus|(?!.*(?:pred|time|prob|conf|count|onset))(?:.*(?:label|gesture).*|(?:.*_)?class(?:_?id|es)?)",
+)
+MARKERS = re.compile(r"(?:.*_)?(?:markers?|events?|trig(?:ger)?s?|annotations?)(?:_.*)?")
+MAYBE_LABELS = re.compile(
+    r"(?:current_?)?(?:activity|movement|motion|action|posture|grasp|grip|target|task|condition|state|y)"
+    r"(?:_?(?:name|id|type))?|trial_type"
+)
+#: One device has one value of these. Those of `MAYBE_DEVICES` count only if they alternate.
+DEVICES = re.compile(
+    r"(?:device|dev|myo|band|armband|board|node|stream)(?:_?(?:id|name|no|num(?:ber)?|index|address|serial))?"
+    r"|sensor_?(?:id|name)|mac(?:_?address)?|serial_?(?:no|number)"
+)
+MAYBE_DEVICES = re.compile(r"arm|side|hand|id|sensor|ch|channel|muscle|source|name|port|address|topic|type")
+
+# These match one word of a name.
+_NEVER_EMG = (
+    r"acc|accel\w*|acc[xyz]|gyr\w*|mag[xyz]?|magnet\w*|quat\w*|orient\w*|imu|time\w*|\w*stamp|rate|labels?|status"
+    r"|quality|batt\w*|impedance|counter|n?seq\w*|frame|packet|package|threshold|gain|id|freq\w*|header|layout"
+)
+_OTHER_SENSOR = (
+    r"[agmqf][xyz]|q[w0-3]|[wxyzp]|euler|roll|pitch|yaw|angle|force|torque|moment|press\w*|tension|load|fsr|temp"
+    r"|temperature|rssi|e[ceko]g|eda|gsr|ppg|pulse|resp\w*|sync|trig\w*|marker|event|resistance|count|index|idx"
+    r"|sample|row|fs|pos|position|vel|velocity|digital|aux|other|subject|participant|session|trial|rep"
+    r"|(re)?repetition|exercise|glove|inclin\w*|pred\w*|prob\w*|confidence|strength|unnamed|switch|button"
+)
+_MUSCLE = (
+    r"flex\w*|ext|extens\w*|bicep\w*|tricep\w*|delt\w*|trap\w*|brachio\w*|pronator|supinator|abductor|adductor"
+    r"|thenar|fd[spi]|ed[cm]?|ec[ru][bl]?|fc[ru]|ap[bl]|[ef]pl|muscle|forearm"
+)
+_ENVELOPE = r"env|envelope|rms|rect\w*|mav|smooth\w*|iemg|avg|average|mean|abs"
+_FILTERED = r"filt\w*|bandpass\w*|notch\w*|clean\w*|processed|norm\w*|[hbl]pf"
+
+_BRACKETED_UNIT = re.compile(r"\s*(?:[(\[]\s*([^\W\d_]{1,12}|%)\s*[)\]]|[,_ ]\s*([muµμ]V))\s*$")
+_KNOWN = re.compile(
+    "|".join(
+        f"(?:{pattern})"
+        for pattern in (NUMBERED_CHANNEL.pattern, r".*e[mx]g.*", *CLOCKS, *LABELS, "index|(?:sub_)?frame")
+    )
+)
+
+
+@functools.lru_cache(maxsize=1024)
+def simplify(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name[:200].lower()).strip("_")
+
+
+def printable(name: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in name[:80])
+
+
+def unit_in(name: str) -> str:
+    found = _BRACKETED_UNIT.search(name[-40:])
+    return found[1] or found[2] if found else ""
+
+
+def without_unit(name: str) -> str:
+    return _BRACKETED_UNIT.sub("", printable(name))
+
+
+def distinct_names(titles: Sequence[str]) -> tuple[str, ...]:
+    """The channels' names, if each has one of its own."""
+    found = tuple(map(without_unit, titles))
+    return found if all(found) and len(set(map(simplify, found))) == len(found) else ()
+
+
+def time_unit_ns(word: str) -> int | None:
+    return next((unit for words, unit in UNITS_NS.items() if re.fullmatch(words, word.lower())), None)
+
+
+def rank(key: str, patterns: Sequence[str]) -> int | None:
+    """Which of the patterns a key matches first."""
+    return next((number for number, pattern in enumerate(patterns) if re.fullmatch(pattern, key)), None)
+
+
+def is_known(name: str) -> bool:
+    return bool(_KNOWN.fullmatch(simplify(name)))
+
+
+def is_emg(name: str) -> bool:
+    return bool(re.search("e[mx]g", simplify(name))) and not _has_word(name, _NEVER_EMG)
+
+
+def is_muscle(name: str) -> bool:
+    return _has_word(name, _MUSCLE) and not is_other_sensor(name)
+
+
+def is_other_sensor(name: str) -> bool:
+    return _has_word(name, f"{_NEVER_EMG}|{_OTHER_SENSOR}")
+
+
+def processing(name: str) -> str:
+    """`raw`, `filtered` or `envelope`; empty if the name does not say."""
+    kinds = (("envelope", _ENVELOPE), ("filtered", _FILTERED), ("raw", "raw|unfiltered"))
+    return next((kind for kind, pattern in kinds if _has_word(name, pattern)), "")
+
+
+def number_of(name: str) -> int | None:
+    """The number of a channel whose name is only a number, such as `emg3`."""
+    for pattern in (NUMBERED_EMG, NUMBERED_CHANNEL, BARE_NUMBER):
+        if found := pattern.fullmatch(simplify(name)):
+            return int(found[1])
+    return None
+
+
+@functools.lru_cache(maxsize=4096)
+def _has_word(name: str, pattern: str) -> bool:
+    words = re.findall(
+        r"[^\W\d_]\d+|[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=EMG)(?=[A-Z])", " ", name[:200]).lower()
+    )
+    return any(re.fullmatch(pattern, word) for word in words)

@@ -1,0 +1,98 @@
+"""Exports whose columns have no names, or have them in a form of their own."""
+
+import json
+import re
+from collections.abc import Sequence
+
+from emg_recordings.importers.tables import contents
+from emg_recordings.importers.tables.table import Column, Header
+
+#: In a Vicon file, the rows of `Devices` end at the title of another section.
+VICON_SECTIONS = ("Trajectories", "Model Outputs", "Joints", "Segments", "Events")
+
+# BrainFlow's boards by their number of columns: Ganglion, Cyton, and Cyton with Daisy.
+_BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
+_TITLES = {
+    r"%OpenBCI": "OpenBCI",
+    r"# OpenSignals": "OpenSignals",
+    r"Devices\W*$": "Vicon",
+    r"Label: .*Sampling frequency|Application:.*Trigno": "Delsys",
+    r'"?type"?\W.*frequency': "Noraxon",
+}
+
+
+def read_preamble(header: Header, lines: Sequence[str]) -> None:
+    """Complete a header from the lines above the rows."""
+    for pattern, vendor in _TITLES.items():
+        if any(re.match(pattern, line[:300]) for line in lines):
+            header.format = f"{vendor} export"
+    text = "\n".join(lines)
+    if header.format == "OpenSignals export":
+        _name_opensignals(header, lines)
+    elif header.format == "OpenBCI export" and not any("EXG" in name for name in header.names):
+        stated = re.search(r"Number of channels = ([0-9]{1,2})", text)
+        # A counter, the channels, and three axes of acceleration.
+        fitting = [count for count in (16, 8, 4) if count + 4 <= len(header.names)]
+        _name_board(header, int(stated[1]) if stated else max(fitting, default=0))
+    elif rate := re.search(r"^Devices\W*\n\W?([0-9]{1,6}(\.[0-9]+)?)\W*$", text, re.MULTILINE):
+        header.rate_hz = float(rate[1])
+
+
+def name_by_layout(header: Header, columns: Sequence[Column]) -> bool:
+    """Name the columns of a BrainFlow or pyomyo file, which has no header. Returns whether it is one."""
+    if any(header.names) or not all(len(column.values) for column in columns):
+        return False
+    if _is_brainflow(columns):
+        header.format = "BrainFlow export"
+        _name_board(header, _BRAINFLOW_CHANNELS[len(columns)])
+        header.names[-2:] = "Timestamp", "Marker"
+    elif _is_pyomyo(columns):
+        header.format = "pyomyo log"
+        header.names = [*(f"emg{number}" for number in range(8)), "game position", "time"]
+    return any(header.names)
+
+
+def _is_brainflow(columns: Sequence[Column]) -> bool:
+    if (count := _BRAINFLOW_CHANNELS.get(len(columns))) is None:
+        return False
+    packet, stamps = columns[0].values, columns[-2].values
+    counted = contents.is_whole(packet) and packet.min() >= 0 and packet.max() < 256
+    motion = all(abs(column.values).max() <= 16 for column in columns[count + 1 : count + 4])
+    # Among its other columns, some never change. Those of a table of EMG alone all do.
+    spare = any(map(contents.is_constant, columns[count + 4 : -2]))
+    return bool(counted and motion and spare and 1e9 < stamps[0] < 2**31)
+
+
+def _is_pyomyo(columns: Sequence[Column]) -> bool:
+    if len(columns) != 10 or not contents.rises(columns[-1].values):
+        return False
+    counted = contents.rises(columns[0].values) or contents.counts(columns[0].values)
+    in_nanoseconds = (
+        contents.step_size(columns[-1]) > 1e3 or columns[-1].values[-1] - columns[-1].values[0] > 1e8
+    )
+    return bool(in_nanoseconds and not counted and not contents.is_quick(columns[8]))
+
+
+def _name_board(header: Header, channels: int) -> None:
+    known = ["Sample Index", *(f"EXG Channel {number}" for number in range(channels))]
+    known += [f"Accel {axis}" for axis in "XYZ"]
+    header.names = (known + [""] * len(header.names))[: len(header.names)]
+    header.emg = tuple(range(1, channels + 1))
+
+
+def _name_opensignals(header: Header, lines: Sequence[str]) -> None:
+    """Its second line is JSON: for each device, the columns, and the sensor on each labelled one."""
+    found: list[tuple[str, str]] = []
+    try:
+        devices = json.loads(next(line for line in lines if line.startswith("# {"))[1:]).values()
+        for device in sorted(devices, key=lambda device: device.get("position", 0)):
+            sensors = dict(zip(device["label"], device["sensor"], strict=False))
+            prefix = f"device {device.get('position', len(found))} " * (len(devices) > 1)
+            found += [(f"{prefix}{name}", str(sensors.get(name, "")).upper()) for name in device["column"]]
+            header.rate_hz = float(device["sampling rate"])
+    except (StopIteration, ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
+        return
+    if len(found) <= len(header.names):
+        header.names = [name for name, _ in found] + [""] * (len(header.names) - len(found))
+        emg = tuple(at for at, (_, sensor) in enumerate(found) if "EMG" in sensor)
+        header.emg = emg or tuple(at for at, (_, sensor) in enumerate(found) if sensor == "RAW")
