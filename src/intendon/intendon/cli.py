@@ -15,6 +15,7 @@ from emg_runtime.errors import IntendonError
 #: Name: (module, summary). A module with no dot in its name is in intendon.commands.
 COMMANDS = {
     "demo": ("demo", "run the whole stack on a simulated wearer"),
+    "gripper-demo": ("gripper_demo", "pick up a simulated block with recorded EMG"),
     "run": ("run", "start the nodes of a rig, live or on a recording"),
     "arm": ("arm", "let the motor of a running rig move"),
     "stop": ("stop", "release the tendon of a running rig"),
