@@ -31,6 +31,7 @@ class ServoBench(ExitStack):
         self._rules, self._device = Rules(**rules), device or {}
         self.home = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.enter_context(patch.dict(os.environ, INTENDON_HOME=str(self.home)))
+        self.enter_context(patch.object(os, "fsync", lambda _file: None))  # It would take real time.
         self.motor = None
         self.callback(self.finish_writing)
         if zeroed:

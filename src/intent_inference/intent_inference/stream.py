@@ -108,6 +108,8 @@ class IntentStream:
         self._awaited: str | None = None
         self._off_arm = False
         self._next_check = 0
+        self._off_at_rest = False
+        self._next_rest_check = self._contact_frames
 
     def _use(self, model: Model) -> None:
         self.model = model
@@ -157,22 +159,30 @@ class IntentStream:
             if self._held in (RELAX, self._awaited):
                 self._awaited = None
             intent = self._held if self._awaited is None else RELAX
-            # Only an intent that could move the hand needs the check, which keeps it cheap.
             starting = intent != self._intent and not self._off_arm
             if (intent != RELAX or self._off_arm) and (starting or self._frames_seen >= self._next_check):
                 self._check_contact(frames.emg[: row + 1])
             self._intent = RELAX if self._off_arm else intent
             intents.append(self._intent)
-            off_arm.append(self._off_arm)
+            if intent != RELAX or self._off_arm:
+                self._off_at_rest = False
+            elif self._frames_seen >= self._next_rest_check:
+                # A flat band looks like a confident relax. This check only flags it, and changes no intent.
+                self._off_at_rest = self._is_off_arm(frames.emg[: row + 1])
+                self._next_rest_check = self._frames_seen + self._check_frames
+            off_arm.append(self._off_arm or self._off_at_rest)
         self._history.add(frames.emg, side)
         return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
 
-    def _check_contact(self, emg: Floats) -> None:
+    def _is_off_arm(self, emg: Floats) -> bool:
         if len(emg) < self._contact_frames:
             emg = np.concatenate((self._history.last_frames(self._contact_frames)[0], emg))
         window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
+        return electrodes.off_arm(window, self._signal.rate_hz, envelope=self._signal.envelope)
+
+    def _check_contact(self, emg: Floats) -> None:
         was_off = self._off_arm
-        self._off_arm = electrodes.off_arm(window, self._signal.rate_hz, envelope=self._signal.envelope)
+        self._off_arm = self._is_off_arm(emg)
         self._next_check = self._frames_seen + self._check_frames
         if was_off or self._off_arm:
             # Putting the band back on is not a gesture: wait for the wearer to relax first.

@@ -1,11 +1,14 @@
 """Intents to the joint positions of another robot: a state machine with no clock and no I/O."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
+from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.bridge_settings import BridgeSettings, Pose
 from orthosis_controller.controller import UNARMED, State
-from orthosis_controller.freshness import Decision, Freshness
+from orthosis_controller.freshness import Decision
+from orthosis_controller.inputs import Inputs, Order
 from orthosis_controller.joint_following import JointFollowing
 from orthosis_controller.robot_goals import FrankaGoals, GoalFailed, Outcome, PreemptingGoals
 
@@ -22,7 +25,9 @@ class Bridge:
 
     def __init__(self, settings: BridgeSettings) -> None:
         self._settings = settings
-        self._freshness = Freshness(settings.stale_s, settings.proportional)
+        self._inputs = Inputs(
+            settings.scheme_settings, settings.targets, settings.stale_s, settings.proportional
+        )
         self._following = JointFollowing(settings)
         self._goals = (
             FrankaGoals() if settings.is_franka else PreemptingGoals(has_results=settings.uses_action)
@@ -40,6 +45,10 @@ class Bridge:
     @property
     def armed(self) -> bool:
         return self.state not in UNARMED
+
+    @property
+    def scheme(self) -> SchemeSettings:
+        return self._inputs.scheme.settings
 
     def measure(self, positions: Mapping[str, float], now_ns: int) -> None:
         for joint in self._settings.joints:
@@ -60,8 +69,8 @@ class Bridge:
         if not gripping:
             self._setpoint = ()
         self._following.restart()
-        self._freshness.restart(now_ns)
-        self._halt(State.STALE, self._freshness.reason)
+        self._inputs.restart(now_ns)
+        self._halt(State.STALE, self._inputs.reason)
         return ""
 
     def stop(self, reason: str = "stop was called") -> None:
@@ -79,20 +88,21 @@ class Bridge:
         except GoalFailed as failure:
             self.fail(f"{failure}, then call arm")
 
-    def decide(self, decision: Decision, now_ns: int) -> None:
-        self._check(now_ns)
-        if not (self.armed and self._freshness.admit(decision, now_ns)):
+    def set_scheme(self, settings: SchemeSettings, now_ns: int) -> None:
+        """What is not chosen in `settings` is the rig's. A change halts the robot."""
+        if (settings := settings.over(self._settings.scheme_settings)) != self.scheme:
+            self._inputs.set_scheme(settings, now_ns)
             self._check(now_ns)
-            return
-        self.state = State.ACTIVE
-        self.reason = "holding an object" if self._is_holding() else "following intents"
-        pose = self._settings.gestures.get(decision.label)
-        self._effort = self._freshness.effort(decision)
-        if pose is not None and self._effort:
-            self.target = tuple(map(float, pose))
-            self._grasp = self.target if self._settings.is_grasp(decision.label) else None
-        elif decision.label != "relax" or self._settings.proportional:
-            self._halt(self.state, self.reason)
+
+    def decide(self, decision: Decision, now_ns: int) -> None:
+        self._inputs.note(decision)
+        self._follow(partial(self._inputs.decide, decision), "intents", now_ns)
+
+    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
+        self._follow(partial(self._inputs.press, action, sent_ns), "buttons", now_ns)
+
+    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
+        self._follow(partial(self._inputs.assist, action, sent_ns), "cues", now_ns)
 
     def step(self, now_ns: int) -> Pose | None:
         """Called at `rate_hz`: the positions to send now, if any."""
@@ -113,6 +123,20 @@ class Bridge:
         """True, once, when a halt needs the running goal to be cancelled."""
         due, self._cancel_due = self._cancel_due, False
         return due
+
+    def _follow(self, take: Callable[[int], Order | None], source: str, now_ns: int) -> None:
+        self._check(now_ns)
+        if not (self.armed and (order := take(now_ns))):
+            self._check(now_ns)
+            return
+        self.state = State.ACTIVE
+        self.reason = "holding an object" if self._is_holding() else f"following {source}"
+        if order.target and order.target in self._settings.gestures:
+            self._effort = order.effort
+            self.target = tuple(map(float, self._settings.gestures[order.target]))
+            self._grasp = self.target if self._settings.is_grasp(order.target) else None
+        elif not order.keep:
+            self._halt(self.state, self.reason)
 
     def _pose(self) -> Pose:
         return tuple(self._measured[joint][0] for joint in self._settings.joints)
@@ -167,12 +191,12 @@ class Bridge:
 
     def _check(self, now_ns: int) -> None:
         if now_ns < self._now_ns:
-            self._freshness.restart(now_ns)
+            self._inputs.restart(now_ns)
         self._now_ns = now_ns
         if self.armed and (trouble := self._trouble(now_ns)):
             self.fail(trouble)
-        elif self.armed and not self._freshness.is_fresh(now_ns):
-            self._halt(State.STALE, self._freshness.reason)
+        elif self.armed and not self._inputs.check(now_ns):
+            self._halt(State.STALE, self._inputs.reason)
 
     def _trouble(self, now_ns: int) -> str:
         settings = self._settings

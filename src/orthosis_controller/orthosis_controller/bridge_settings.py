@@ -4,7 +4,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.continuity import RELAX
+from emg_runtime.schemes.scheme import CLOSE, OPEN, Targets
+from emg_runtime.schemes.settings import TWO_GESTURE
 from orthosis_controller.freshness import STALE_S
+from orthosis_controller.inputs import SchemeParameters
 from orthosis_controller.limits import require_positive
 
 Pose = tuple[float, ...]
@@ -22,7 +26,7 @@ RANGE_SLOP = 0.02
 
 
 @dataclass(frozen=True)
-class BridgeSettings:
+class BridgeSettings(SchemeParameters):
     interface: str
     topic: str
     joints: tuple[str, ...]
@@ -42,6 +46,7 @@ class BridgeSettings:
     follow_s: float = 2.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check_joints()
         self._check_interface()
         self._check_gestures()
@@ -59,6 +64,10 @@ class BridgeSettings:
             return self.driver == "franka"
         # Rigs from before `driver` existed. ros2_control's grippers call their action gripper_cmd.
         return self.interface == "gripper" and not self.stream and self.topic.endswith("/gripper_action")
+
+    @property
+    def targets(self) -> Targets:
+        return {RELAX: None, **{gesture: gesture for gesture in self.gestures}}
 
     def is_grasp(self, gesture: str) -> bool:
         """Whether an object may stop the joints short of this gesture's pose."""
@@ -105,6 +114,8 @@ class BridgeSettings:
         for gesture, pose in self.gestures.items():
             if not self._is_reachable(pose):
                 raise IntendonError(f"gestures.{gesture} must list a position within limits for each joint")
+        if self.scheme_settings.name != TWO_GESTURE and not {OPEN, CLOSE} <= set(self.gestures):
+            raise IntendonError(f"the {self.scheme} scheme needs the poses gestures.open and gestures.close")
         if unknown := [gesture for gesture in self.grasps if gesture not in self.gestures]:
             raise IntendonError(f"grasps names {unknown[0]}, which has no pose; add it to gestures")
 

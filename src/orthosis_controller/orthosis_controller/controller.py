@@ -6,7 +6,10 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from emg_runtime.errors import IntendonError
-from orthosis_controller.freshness import STALE_S, Decision, Freshness
+from emg_runtime.schemes.scheme import CLOSE, OPEN, TARGETS, Targets
+from emg_runtime.schemes.settings import SchemeSettings
+from orthosis_controller.freshness import STALE_S, Decision
+from orthosis_controller.inputs import Inputs, Order, SchemeParameters
 from orthosis_controller.limits import Limits, require_positive
 from orthosis_controller.motors.interface import Reading, Setpoint
 from orthosis_controller.stall import ARRIVED_M, StallWatch
@@ -20,7 +23,6 @@ EASING_SHARE = 0.5
 # The motor caps the force at the limit. Only a reading well past it means that the cap has failed.
 OVER_FORCE_SHARE = 1.15
 ACTIONS = ("open", "close", "hold", "keep")
-GESTURES = {"open": "open", "close": "close", "relax": "keep"}
 
 
 class State(str, Enum):
@@ -38,7 +40,7 @@ HOMING = (State.HOMING, "finding where the tendon goes slack")
 
 
 @dataclass(frozen=True)
-class Rules:
+class Rules(SchemeParameters):
     limits: Limits = field(default_factory=Limits)
     proportional: bool = False
     gestures: dict[str, Any] = field(default_factory=dict)
@@ -46,10 +48,18 @@ class Rules:
     stall_s: float = 1.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_positive(stale_s=self.stale_s, stall_s=self.stall_s)
         for gesture, action in self.gestures.items():
             if action not in ACTIONS:
                 raise IntendonError(f"gestures.{gesture} must be one of {', '.join(ACTIONS)}, got {action!r}")
+
+    @property
+    def targets(self) -> Targets:
+        actions = {**TARGETS, **self.gestures}
+        return {
+            name: None if action == "keep" else action for name, action in actions.items() if action != "hold"
+        }
 
 
 class Command(NamedTuple):
@@ -70,8 +80,7 @@ class Controller:
 
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._actions = {**GESTURES, **rules.gestures}
-        self._freshness = Freshness(rules.stale_s, rules.proportional)
+        self._inputs = Inputs(rules.scheme_settings, rules.targets, rules.stale_s, rules.proportional)
         self._stall = StallWatch(rules.stall_s)
         self._now_ns = self._entered_ns = 0
         self._released_to_m = math.inf
@@ -85,12 +94,17 @@ class Controller:
     def armed(self) -> bool:
         return self.state not in UNARMED
 
+    @property
+    def scheme(self) -> SchemeSettings:
+        return self._inputs.scheme.settings
+
     def arm(self, now_ns: int) -> None:
         """Power the motor where it stands. It takes a reading to arm, and a later intent to move."""
         self._advance(now_ns)
         if not self.armed and self.reading:
-            self._freshness.restart(now_ns)
-            self._enter(*(HOMING if self.reading.homing else (State.STALE, self._freshness.reason)))
+            self._inputs.restart(now_ns)
+            self._enter(*(HOMING if self.reading.homing else (State.STALE, self._inputs.reason)))
+            self._inputs.scheme.last_target = CLOSE
             self._hold("armed")
 
     def stop(self, now_ns: int, reason: str = "stop was called") -> None:
@@ -116,26 +130,29 @@ class Controller:
         elif self.armed:
             self._hold("the limits changed", afresh=True)
 
-    def decide(self, decision: Decision, now_ns: int) -> None:
+    def set_scheme(self, settings: SchemeSettings, now_ns: int) -> None:
+        """What is not chosen in `settings` is the rig's. A change halts the tendon."""
         self._advance(now_ns)
-        if not self.armed or self.state is State.HOMING:
-            return
-        # A late tick must not let this intent pass for the continuation of a motion that lapsed.
-        self._check_freshness()
-        if not self._freshness.admit(decision, now_ns):
+        if (settings := settings.over(self._rules.scheme_settings)) != self.scheme:
+            self._inputs.set_scheme(settings, now_ns)
             self._check_freshness()
-            return
-        self.sample = decision.sample
-        if self.state is not State.ACTIVE:
-            self._enter(State.ACTIVE, "following intents")
-            self._hold("intents are fresh")
-        action = self._actions.get(decision.label, "hold")
-        effort = self._freshness.effort(decision)
-        if action in ("open", "close") and effort:
-            goal_m = self.limits.travel_m if action == "open" else 0.0
-            self._move(action, f"intent {decision.label}", goal_m, effort)
-        elif action != "keep" or self._rules.proportional:
-            self._hold(f"intent {decision.label}")
+
+    def decide(self, decision: Decision, now_ns: int) -> None:
+        self._inputs.note(decision)
+        if self._listens(now_ns):
+            if order := self._inputs.decide(decision, now_ns):
+                self.sample = decision.sample
+            self._follow(order, "intents")
+
+    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
+        """A button of the manual scheme: open, close, or neither. Like an intent, it must be repeated."""
+        if self._listens(now_ns):
+            self._follow(self._inputs.press(action, sent_ns, now_ns), "buttons")
+
+    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
+        """A cue of an assisted calibration. It works as a button does, but under every scheme."""
+        if self._listens(now_ns):
+            self._follow(self._inputs.assist(action, sent_ns, now_ns), "cues")
 
     def measure(self, reading: Reading, now_ns: int) -> None:
         self._advance(now_ns)
@@ -152,11 +169,31 @@ class Controller:
         elif reading.homing:
             self._enter(*HOMING)
         elif self.state is State.HOMING:
-            self._freshness.restart(now_ns)
-            self._enter(State.STALE, self._freshness.reason)
+            self._inputs.restart(now_ns)
+            self._enter(State.STALE, self._inputs.reason)
             self._hold("homed", afresh=True)
         else:
             self._check_freshness()
+
+    def _listens(self, now_ns: int) -> bool:
+        self._advance(now_ns)
+        # A late tick must not let the next input pass for the continuation of a motion that lapsed.
+        self._check_freshness()
+        return self.armed and self.state is not State.HOMING
+
+    def _follow(self, order: Order | None, source: str) -> None:
+        if order is None:
+            self._check_freshness()
+            return
+        if self.state is not State.ACTIVE:
+            self._enter(State.ACTIVE, "")
+            self._hold(f"{source} are fresh")
+        self.reason = f"following {source}"
+        if order.target:
+            goal_m = self.limits.travel_m if order.target == OPEN else 0.0
+            self._move(order.target, order.reason, goal_m, order.effort)
+        elif not order.keep:
+            self._hold(order.reason)
 
     def _follow_release(self, reading: Reading) -> None:
         if reading.position_m < self._released_to_m - SLACK_M:
@@ -179,9 +216,9 @@ class Controller:
         return ""
 
     def _check_freshness(self) -> None:
-        if self._freshness.is_fresh(self._now_ns):
+        if not self.armed or self.state is State.HOMING or self._inputs.check(self._now_ns):
             return
-        self.reason = self._freshness.reason
+        self.reason = self._inputs.reason
         if self.state is State.ACTIVE:
             self._enter(State.STALE, self.reason)
             self._hold(self.reason)
@@ -193,7 +230,7 @@ class Controller:
         if now_ns < self._now_ns:
             # The clock was set back. Time already waited still counts, but no intent is fresh.
             self._entered_ns += now_ns - self._now_ns
-            self._freshness.restart(now_ns)
+            self._inputs.restart(now_ns)
         self._now_ns = now_ns
 
     def _enter(self, state: State, reason: str) -> None:
@@ -211,6 +248,7 @@ class Controller:
             self.command = Command("release", reason, UNPOWERED)
 
     def _pay_out(self, reason: str, effort: float) -> None:
+        self._inputs.scheme.last_target = CLOSE
         self._move("release", reason, 0.0, effort)
 
     def _hold(self, reason: str, afresh: bool = False) -> None:

@@ -18,40 +18,45 @@ class Decision(NamedTuple):
     off_arm: bool = False
     finite: bool = True  # False if a probability was NaN.
     barred: bool = False  # Its model is not known to be the wearer's own.
+    likeliest: str = ""  # The class with the highest probability, if it is known.
+    model_id: str = ""
+    side: tuple[float, ...] = ()  # As in emg_msgs/Intent.
 
 
 class Freshness:
-    def __init__(self, stale_s: float, proportional: bool) -> None:
+    def __init__(self, stale_s: float, proportional: bool, noun: str = "intent") -> None:
         self._stale_ns = round(stale_s * 1e9)
         self._proportional = proportional
         self._newest_ns = 0
         self._fresh_until_ns: int | None = None
-        self.reason = "waiting for an intent"
+        self._noun = noun
+        self._waiting = "waiting for an intent" if noun == "intent" else f"waiting for a {noun}"
+        self.reason = self._waiting
 
     def restart(self, now_ns: int) -> None:
         """Forget every intent, and accept none that was decided before now."""
         self._newest_ns = now_ns - 1
-        self._lapse("waiting for an intent")
+        self.lapse(self._waiting)
 
     def admit(self, decision: Decision, now_ns: int) -> bool:
         """Whether to act on this decision. A bad signal also ends the last one's freshness."""
         age_ns = now_ns - decision.time_ns
         if age_ns < -FUTURE_NS:
-            self.reason = "intents are dated in the future; synchronise the computers' clocks"
+            self.reason = f"{self._noun}s are dated in the future; synchronise the computers' clocks"
         elif age_ns >= self._stale_ns or decision.time_ns <= self._newest_ns:
-            self.reason = "intents arrive too late"
+            self.reason = f"{self._noun}s arrive too late"
         elif decision.barred:
-            self._lapse("the live model is the rig's or somebody else's; calibrate this wearer")
+            self.lapse("the live model is the rig's or somebody else's; calibrate this wearer")
         elif decision.off_arm:
-            self._lapse("the band is off the arm")
+            self.lapse("the band is off the arm")
         elif not decision.finite or math.isinf(decision.strength):
-            self._lapse("the intent holds values that are not numbers")
+            self.lapse("the intent holds values that are not numbers")
         elif self._proportional and math.isnan(decision.strength):
-            self._lapse("proportional mode needs a model that estimates strength")
+            self.lapse("proportional mode needs a model that estimates strength")
         else:
             self._newest_ns = decision.time_ns
             self._fresh_until_ns = min(decision.time_ns, now_ns) + self._stale_ns
-            self.reason = "no fresh intent"
+            self.reason = f"no fresh {self._noun}"
             return True
         return False
 
@@ -64,5 +69,5 @@ class Freshness:
             return 1.0
         return min(decision.strength, 1.0) if decision.strength >= MIN_STRENGTH else 0.0
 
-    def _lapse(self, reason: str) -> None:
+    def lapse(self, reason: str) -> None:
         self._fresh_until_ns, self.reason = None, reason

@@ -22,7 +22,7 @@ class Replay:
         self.arm_next = armed
 
     def feed(self, *fields: Any) -> Log:
-        """Take one decision: `time_ns, sample, label, strength, off_arm`."""
+        """Take one decision: `time_ns, sample, label, strength, off_arm`, and the rest of a Decision."""
         decision = Decision(*fields)
         # A message carries the strength in single precision, and offline must equal live.
         decision = decision._replace(

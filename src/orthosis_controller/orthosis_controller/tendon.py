@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.controller import Controller, Rules
 from orthosis_controller.freshness import Decision
 from orthosis_controller.motors.interface import Motor, MotorFault, Reading
@@ -108,6 +109,18 @@ class Tendon:
 
     def narrow(self, now_ns: int, **limits: float) -> None:
         self.controller.narrow(**limits)
+        self._send(now_ns)
+
+    def set_scheme(self, now_ns: int, settings: SchemeSettings) -> None:
+        self.controller.set_scheme(settings, now_ns)
+        self._send(now_ns)
+
+    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
+        self.controller.press(action, sent_ns, now_ns)
+        self._send(now_ns)
+
+    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
+        self.controller.assist(action, sent_ns, now_ns)
         self._send(now_ns)
 
     def _read(self, now_ns: int) -> None:

@@ -11,7 +11,7 @@ TWO_GESTURE, HOLD, TOGGLE, MOVEMENT, MANUAL = SCHEMES
 MAX_GESTURE_LENGTH = 100
 #: The least and the most that each number may be.
 RANGES = {
-    "relax_s": (0.1, 10.0),
+    "relax_s": (0.5, 10.0),
     "dwell_s": (0.05, 5.0),
     "refractory_s": (0.1, 10.0),
     "finger_rate_rad_s": (0.01, 20.0),
