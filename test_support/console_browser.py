@@ -4,13 +4,14 @@ import os
 import re
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
 from waiting import wait_until
 
 # Generous: it only ends a failing test.
-PATIENCE_MS = 120_000
+PATIENCE_MS = int(os.environ.get("PATIENCE_MS", 120_000))
 _QUIET = (
     "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 )
@@ -49,3 +50,48 @@ def opened(browser, address, **options):
     finally:
         page.close()
     assert not faults
+
+
+def press(page, name, **options):
+    page.get_by_role("button", name=name, exact=True).click(**options)
+
+
+def go(page, view):
+    page.get_by_role("link", name=view, exact=True).click()
+
+
+def add_wearer(page, name):
+    go(page, "Calibrate")
+    page.get_by_label("New wearer").fill(name)
+    press(page, "Add wearer")
+    page.locator("#wearer-tag").get_by_text(name, exact=True).wait_for()
+
+
+def until(page, condition, nudge):
+    """Nudge until the condition holds, as a stall may latch a fault or void a press at any time."""
+
+    def settled():
+        if not (done := condition()):
+            nudge()
+            page.wait_for_timeout(300)
+        return done
+
+    wait_until(settled, "the page", 120)
+
+
+def arm(page, condition=None):
+    armed = condition or (lambda: page.locator("#motor-state").inner_text().startswith("Armed"))
+    until(page, armed, lambda: page.locator("#arm").click(force=True))
+
+
+def figures(page):
+    """Wait for a result, and return its figures."""
+    page.locator("#result").wait_for()
+    assert not page.locator("#result.failed").count(), page.locator("#result").inner_text()
+    return dict(row.split("\n") for row in page.locator("#result-figures div").all_inner_texts())
+
+
+def download(page, link):
+    with page.expect_download() as started:
+        link.click()
+    return started.value.suggested_filename, Path(started.value.path())

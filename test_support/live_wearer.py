@@ -41,6 +41,8 @@ class LiveWearer:
         self.distort = lambda emg: emg
         self.hurried = self.resting = True
         self.samples = 0
+        self.turn_s = 0.0  # At rest, the stream advances by this, or by one packet, five times a second.
+        self.lost_until_ns = 0  # Until then the band sends nothing, as if it were unplugged.
         self._cued = False
         self._lock, self._done = threading.Lock(), threading.Event()
         self.publisher = graph.node.create_publisher(Emg, "emg", LOSSLESS)
@@ -78,14 +80,15 @@ class LiveWearer:
         while not self._done.wait(0.2):
             with self._lock:
                 if self.resting and not self._cued:
-                    self._live_until(self.now_ns)
+                    self._live_until(self.now_ns + round(self.turn_s * 1e9))
 
     def _live_until(self, end_ns):
         while self.now_ns - _PERIOD_NS < end_ns and not self._done.is_set():
             emg = self.distort(np.concatenate([self.forearm.step() for _ in range(_STEPS_A_PACKET)]))
             message = Emg(header=header_at(self.now_ns), rate_hz=MYO.rate_hz, channels=MYO.channels)
             message.first_sample, message.samples = self.samples, array("f", emg.ravel().tolist())
-            self.publisher.publish(message)
+            if self.now_ns >= self.lost_until_ns:
+                self.publisher.publish(message)
             self.samples += _STEPS_A_PACKET * STEP_SAMPLES
 
 

@@ -44,5 +44,5 @@
 
 /**/adaptation:
   ros__parameters:
-    # The simulated wearer's profile is thrown away with the run.
-    home: "{run_dir}/home"
+    # Unless INTENDON_HOME is set, the profiles are thrown away with the run.
+    temporary_home: "{run_dir}/home"

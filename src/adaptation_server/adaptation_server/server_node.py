@@ -1,5 +1,6 @@
 """The adaptation node: the `recalibrate` action, and the services over wearer profiles."""
 
+import os
 import threading
 import time
 from array import array
@@ -12,7 +13,7 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import File
-from emg_msgs.srv import ReadProfile, SetWearer
+from emg_msgs.srv import EditProfile, ReadProfile, SetWearer
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
@@ -20,12 +21,12 @@ from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
 from adaptation_server.outcome import Fault, Outcome, explained
-from adaptation_server.profiles.exports import read_item
 from adaptation_server.profiles.profile import default_home
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.goal import RECORD, Goal
 from adaptation_server.recalibration.recovery import Recovery
 from adaptation_server.recalibration.run import Recalibration
+from adaptation_server.records import Records
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
 from adaptation_server.ros.session_link import SessionLink
@@ -33,18 +34,22 @@ from emg_runtime.health import Health, Level
 from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.selection import memory_of
+from wearer_tasks.protocols import GAME
 
 Answer = TypeVar("Answer")
 
 FEEDBACK_PERIOD_S = 0.1
 ENDING_WAIT_S = 3.0
-STORAGE_RETRY_S = 2.0
+STORAGE_PERIOD_S = 2.0
 
 
 @dataclass(frozen=True)
 class AdaptationSettings:
     wearer: str = ""  # Selected at the start.
     home: str = ""  # Where profiles live. Empty is INTENDON_HOME.
+    temporary_home: str = (
+        ""  # Used if neither `home` nor INTENDON_HOME is set. The console says that it ends.
+    )
     auto_recover: bool = False  # Answer a report of drift by recalibrating without labels.
 
 
@@ -56,11 +61,16 @@ class AdaptationNode(RigNode):
         self._rig = RigLink(
             self, lambda: self._tend(self._wearers.resume), lambda: self._tend(self._wearers.follow)
         )
-        home = Path(settings.home).expanduser() if settings.home else default_home()
-        memory = memory_of(self, settings.home, settings.wearer)
+        temporary = "" if settings.home or os.environ.get("INTENDON_HOME") else settings.temporary_home
+        home = Path(settings.home or temporary or default_home()).expanduser()
+        memory = memory_of(self, settings.home or temporary, settings.wearer)
         self._link = SessionLink(self, memory, lambda: self._tend(self._wearers.catch_up))
         self._wearers = Wearers(home.resolve(), self._rig, self._link.session)
         self._retry: futures.Future[None] | None = None
+        self._records = Records(
+            self._wearers, self._rig.usage, lambda: bool(self._running), temporary=bool(temporary)
+        )
+        self._tending: futures.Future[None] | None = None
         self._running: dict[bytes, Recalibration] = {}
         self._learning: tuple[Recalibration, futures.Future[Outcome]] | None = None
         self._recovering: Recalibration | None = None
@@ -78,9 +88,10 @@ class AdaptationNode(RigNode):
         )
         self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
+        self.create_service(EditProfile, "edit_profile", self._on_edit_profile)
         self.create_timer(0.05, self._wake)
         send_heartbeats(self)
-        self.create_timer(STORAGE_RETRY_S, self._retry_storage, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(STORAGE_PERIOD_S, self._tend_storage, clock=Clock(clock_type=ClockType.STEADY_TIME))
         if settings.auto_recover:
             self._recovery = Recovery()
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
@@ -107,6 +118,7 @@ class AdaptationNode(RigNode):
             work.cancel()
         futures.wait([*self._pending, *(self._learning[1:] if self._learning else ())], ENDING_WAIT_S)
         self._wake()
+        futures.wait([self._tend(self._records.tend)], ENDING_WAIT_S)
 
     async def _execute(self, handle: Any) -> Any:
         goal, key = _goal_of(handle.request), bytes(handle.goal_id.uuid)
@@ -125,6 +137,8 @@ class AdaptationNode(RigNode):
                 _in_thread(work.run) if goal.source == RECORD else self._learn(work)
             )
             del self._running[key]
+        if goal.protocol == GAME and outcome.recording_id:
+            self._tend(lambda: self._records.mark_as_round(outcome.recording_id))
         if outcome.model_id:
             self._trouble = ""
         # A cancel that comes after the swap is too late, and the result says so.
@@ -168,14 +182,20 @@ class AdaptationNode(RigNode):
 
     async def _on_read_profile(self, request: Any, response: Any) -> Any:
         try:
-            reading = _in_thread(lambda: read_item(self._wearers, request.wearer, request.item))
-            name, data = await self._result_of(reading)
+            reading = _in_thread(lambda: self._records.read(request.wearer, request.item))
+            name, data, response.message = await self._result_of(reading)
             response.success, response.file = True, File(name=name, data=array("B", data))
         except Exception as error:
             response.message = explained(error)
         return response
 
-    def _retry_storage(self) -> None:
+    async def _on_edit_profile(self, request: Any, response: Any) -> Any:
+        given = (request.action, request.wearer, request.item, request.text, bytes(request.data))
+        return await self._serve_change(lambda: self._records.edit(*given), response)
+
+    def _tend_storage(self) -> None:
+        if not self._tending or self._tending.done():
+            self._tending = self._tend(self._records.tend)
         if self._wearers.storage_fault and (not self._retry or self._retry.done()):
             self._retry = self._tend(self._wearers.catch_up)
 

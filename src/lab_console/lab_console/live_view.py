@@ -16,6 +16,8 @@ REACTION_S = 1.0
 
 _UNLISTED = {"console", "monitor", "simulator", "body"}
 _INTENT_FIELDS = ("label", "strength", "off_arm", "model_id")
+_WEARER_FIELDS = ("name", "model_id", "steadiness")
+_DEVICE_VALUES = ("battery_percent", "drift", "masked")
 _MOTOR_FIELDS = ("position_m", "force_n", "state", "reason", "armed", "travel_m", "max_force_n")
 
 
@@ -28,6 +30,7 @@ class LiveView:
         self._motor: Any = None
         self._cue: Any = None
         self._wearer: Any = None
+        self._selection: Any = None
         self._limits_set = True
         self._heard_s = dict.fromkeys(("emg", "intent", "motor", "cue"), -math.inf)
         self._reports: dict[str, tuple[float, Any]] = {}
@@ -36,6 +39,29 @@ class LiveView:
     @property
     def wearer(self) -> str:
         return str(self._wearer.name) if self._wearer else ""
+
+    @property
+    def has_own_model(self) -> bool:
+        """Whether the model that decides is one of the selected wearer's own."""
+        if self._selection and self._selection.name == self.wearer:
+            own = list(self._selection.model_ids)
+        else:
+            own = [self._wearer.model_id] if self._wearer else []
+        return bool(self.intent and self.intent.model_id in own)
+
+    @property
+    def signal_lost(self) -> bool:
+        """Whether the band is off the arm. It is known even if there is no model."""
+        return self.traces.off_arm or bool(self.intent and self.intent.off_arm)
+
+    def state_tokens(self) -> dict[str, str]:
+        """The parts of the state on which a request may act."""
+        motor = self._motor
+        return {
+            "wearer": self.wearer,
+            "model": self._wearer.model_id if self._wearer else "",
+            "limits": f"{motor.travel_m} {motor.max_force_n}" if motor else "",
+        }
 
     def on_emg(self, message: Any, now_s: float) -> None:
         self._heard_s["emg"] = now_s
@@ -60,6 +86,7 @@ class LiveView:
         self._wearer = message
 
     def on_selection(self, message: Any, _now_s: float) -> None:
+        self._selection = message
         self._limits_set = all(getattr(message, name).value != NOT_SET for name in PROFILE_LIMITS)
 
     def on_diagnostics(self, message: Any, now_s: float) -> None:
@@ -88,7 +115,9 @@ class LiveView:
             # A robot has no tendon, and reports no limits.
             "limits_set": self._limits_set or bool(motor and not motor["travel_m"] > 0),
             "cue": self._cued(now_s),
-            "wearer": self._wearer and fields_of(self._wearer, ("name", "model_id", "steadiness")),
+            "wearer": fields_of(self._wearer, _WEARER_FIELDS) if self.wearer else None,
+            "own_model": self.has_own_model,
+            "signal_lost": self.signal_lost,
             "devices": [self._device(name, now_s) for name in sorted({*self._expected, *self._reports})],
         }
 
@@ -110,7 +139,7 @@ class LiveView:
         if status is None or now_s - heard_s > SILENT_NODE_S:
             return {"name": name, "level": "silent", "message": "", "values": {}}
         level = {b"\0": "ok", b"\1": "warn"}.get(status.level, "error")
-        values = {item.key: item.value for item in status.values if item.key in ("battery_percent", "drift")}
+        values = {item.key: item.value for item in status.values if item.key in _DEVICE_VALUES}
         return {"name": name, "level": level, "message": status.message, "values": values}
 
 

@@ -1,52 +1,63 @@
-"""A wearer's scores over days, and their chart."""
+"""The chart of a wearer's progress: one small bar chart for each measure, with a bar for each visit."""
 
-from collections.abc import Mapping
-from datetime import date, datetime
-from typing import Any
+from collections.abc import Callable
+from typing import NamedTuple
 
-DAYS_SHOWN = 12
-_LEFT, _RIGHT, _TOP, _BOTTOM = 56, 890, 34, 214
-_INK, _BAR = "#16262e", 'fill="#cfe6e8" stroke="#0b6873"'
+from lab_console.course import Profile, Visit, visits_of
 
-
-def scores_by_day(profile: Mapping[str, Any]) -> dict[date, list[float]]:
-    days: dict[date, list[float]] = {}
-    for entry in profile["recordings"]:
-        if entry["score"]:
-            day = datetime.fromisoformat(entry["time"]).astimezone().date()
-            days.setdefault(day, []).append(entry["score"]["accuracy"])
-    return dict(sorted(days.items()))
+VISITS_SHOWN = 10
+_WIDTH, _HEIGHT = 450, 170  # Of one panel.
+_LEFT, _RIGHT, _TOP, _BOTTOM = 6, 420, 50, 136
+_INK = "#16262e"
 
 
-def progress_chart(profile: Mapping[str, Any]) -> str:
-    """SVG with a bar for the mean of each of the last days, and a dot for each of its sessions."""
-    days = list(scores_by_day(profile).items())[-DAYS_SHOWN:]
-    slot = (_RIGHT - _LEFT) / max(len(days), 5)
-    parts = [
-        f'<path d="M{_LEFT} {_y(share)}H{_RIGHT}" stroke="#d5dde0"/>'
-        f'<text x="{_LEFT - 8}" y="{_y(share) + 5}" text-anchor="end">{share:.0%}</text>'
-        for share in (0, 0.5, 1)
+class _Measure(NamedTuple):
+    title: str
+    value: Callable[[Visit], float | None]
+    style: str
+    least_top: float  # The scale reaches at least this high.
+
+
+_MEASURES = (
+    _Measure("Repetitions", lambda visit: visit.repetitions, "{:.0f}", 1),
+    _Measure("Assisted openings", lambda visit: visit.assisted_openings, "{:.0f}", 1),
+    _Measure("Active time, minutes", lambda visit: visit.active_s and visit.active_s / 60, "{:.1f}", 1),
+    _Measure("Success", lambda visit: visit.success, "{:.0%}", 1),
+    _Measure("Recognised", lambda visit: visit.accuracy, "{:.0%}", 1),
+)
+
+
+def progress_chart(profile: Profile) -> str:
+    """SVG of the last visits. A visit without a measure has a dash there, not a zero."""
+    visits = visits_of(profile)[-VISITS_SHOWN:]
+    panels = [
+        f'<g transform="translate({place % 2 * _WIDTH} {place // 2 * _HEIGHT})">{_panel(measure, visits)}</g>'
+        for place, measure in enumerate(_MEASURES if visits else ())
     ]
-    for position, (day, scores) in enumerate(days):
-        left, width, mean = _LEFT + slot * (position + 0.15), slot * 0.7, sum(scores) / len(scores)
-        middle = f'x="{left + width / 2:.1f}" text-anchor="middle"'
-        parts.append(
-            f'<path d="M{left:.1f} {_BOTTOM}V{_y(mean)}h{width:.1f}V{_BOTTOM}" {_BAR}/>'
-            f'<text {middle} y="{_TOP - 14}" font-weight="bold">{mean:.0%}</text>'
-            f'<text {middle} y="{_BOTTOM + 24}">{day.day} {day:%b}</text>'
-        )
-        parts += [
-            f'<circle cx="{left + width * (order + 0.5) / len(scores):.1f}" cy="{_y(score)}" r="5"/>'
-            for order, score in enumerate(scores)
-        ]
-    if not days:
-        parts.append(f'<text x="470" y="{_y(0.72)}" text-anchor="middle">No session with cues yet</text>')
+    height = (len(panels) + 1) // 2 * _HEIGHT or 40
+    body = "".join(panels) or '<text y="24" font-size="16">No visit yet</text>'
     return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 900 250" role="img" fill="{_INK}" '
-        f'font-family="Helvetica, Arial, sans-serif" font-size="16"><title>Recognised, by day</title>'
-        f"{''.join(parts)}</svg>"
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {2 * _WIDTH} {height}" role="img" '
+        f'fill="{_INK}" font-family="Helvetica, Arial, sans-serif" font-size="13">'
+        f"<title>Progress by visit</title>{body}</svg>"
     )
 
 
-def _y(share: float) -> int:
-    return round(_BOTTOM - share * (_BOTTOM - _TOP))
+def _panel(measure: _Measure, visits: list[Visit]) -> str:
+    values = [measure.value(visit) for visit in visits]
+    top = max(measure.least_top, *(value or 0 for value in values))
+    slot = (_RIGHT - _LEFT) / max(len(visits), 5)
+    parts = [
+        f'<text x="{_LEFT}" y="20" font-size="16" font-weight="bold">{measure.title}</text>',
+        f'<path d="M{_LEFT} {_BOTTOM}H{_RIGHT}" stroke="#7d9199"/>',
+    ]
+    for place, (visit, value) in enumerate(zip(visits, values, strict=True)):
+        left = _LEFT + slot * (place + 0.15)
+        middle = f'x="{left + 0.35 * slot:.1f}" text-anchor="middle"'
+        y = round(_BOTTOM - (value or 0) / top * (_BOTTOM - _TOP))
+        parts += [
+            f'<path d="M{left:.1f} {_BOTTOM}V{y}h{0.7 * slot:.1f}V{_BOTTOM}" fill="#0b6873"/>',
+            f'<text {middle} y="{y - 6}">{"–" if value is None else measure.style.format(value)}</text>',
+            f'<text {middle} y="{_BOTTOM + 17}" font-size="11">{visit.start.day} {visit.start:%b}</text>',
+        ]
+    return "".join(parts)

@@ -1,7 +1,5 @@
-"""A wearer's history as files to take away. What a user typed stays text in each of them."""
+"""A wearer's history as a page to print. What a user typed stays text in it."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,19 +7,43 @@ from datetime import datetime
 from html import escape
 from typing import Any
 
-from emg_runtime.spreadsheets import escape_formula
-from lab_console.progress import progress_chart, scores_by_day
-
-Profile = Mapping[str, Any]
+from lab_console.course import Profile, visits_of
+from lab_console.history import history, percent
+from lab_console.progress import progress_chart
 
 _STYLE = """
-body { font: 16px/1.5 Helvetica, Arial, sans-serif; color: #16262e; max-width: 52rem; margin: 2rem auto }
-h1 { overflow-wrap: anywhere } h2 { margin-top: 2rem; break-after: avoid } svg { width: 100% }
+body { font: 15px/1.5 Helvetica, Arial, sans-serif; color: #16262e; max-width: 52rem; margin: 2rem auto }
+h1, td { overflow-wrap: anywhere } h2 { margin-top: 2rem } h2 { break-after: avoid } svg { width: 100% }
 table { border-collapse: collapse; width: 100% } footer { margin-top: 2rem; color: #4d6069 }
-th, td { text-align: left; padding: .35rem .6rem; border-bottom: 1px solid #d5dde0 }
+.rows :is(th, td) { text-align: left; padding: .35rem .6rem; border-bottom: 1px solid #d5dde0 }
+.rows tr, svg { break-inside: avoid } .rows td { white-space: pre-line; vertical-align: top }
+.sheet > thead { display: none; color: #4d6069 } .sheet > thead td { padding-bottom: 1rem }
+@media print { body { margin: 0 auto } .sheet > thead { display: table-header-group } }
+@page { @bottom-right { content: counter(page) " / " counter(pages); font: 12px Helvetica, sans-serif } }
 """
-_SESSION_KINDS = {"guided": "With cues", "cued": "With cues", "bags": "Imported"}
-_MODEL_KINDS = {"rig": "Came with the rig", "steadiness": "Response changed", "guided": "Calibration"}
+_VISIT_COLUMNS = {
+    "when": "Visit",
+    "repetitions": "Repetitions",
+    "openings": "Assisted openings",
+    "active": "Active time",
+    "success": "Success",
+    "recognised": "Recognised",
+}
+_SESSION_COLUMNS = {
+    "when": "When",
+    "kind": "Kind",
+    "length": "Length",
+    "completed": "Completed",
+    "recognised": "Recognised",
+    "remark": "Remark",
+}
+_MODEL_COLUMNS = {
+    "when": "When",
+    "kind": "Made by",
+    "method": "Method",
+    "gestures": "Gestures",
+    "current": "State",
+}
 
 
 def file_name(wearer: str, ending: str) -> str:
@@ -30,84 +52,63 @@ def file_name(wearer: str, ending: str) -> str:
     return "-".join([*words, re.sub(r"[^\w.-]", "_", ending, flags=re.ASCII)])
 
 
-def history(profile: Profile) -> dict[str, list[dict[str, Any]]]:
-    """Sessions and models in a therapist's words, newest first, for the page and the report alike."""
-    sessions = [
-        {
-            "id": entry["id"],
-            "when": _when(entry["time"]),
-            "kind": _SESSION_KINDS.get(entry["source"], "Free use"),
-            "length": "{}:{:02}".format(*divmod(round(entry["duration_s"]), 60)),
-            "recognised": f"{entry['score']['accuracy']:.0%}" if entry["score"] else "–",
-        }
-        for entry in reversed(profile["recordings"])
-    ]
-    models = [
-        {
-            "id": entry["id"],
-            "when": _when(entry["time"]),
-            "kind": _MODEL_KINDS.get(entry["source"], "Learned from use"),
-            "method": entry["method"],
-            "gestures": ", ".join(entry["classes"]),
-            "current": "In use" if entry["id"] == profile["model_id"] else "",
-        }
-        for entry in reversed(profile["models"])
-    ]
-    return {"sessions": sessions, "models": models}
-
-
-def sessions_csv(profile: Profile, *, simulated: bool) -> str:
-    writer = csv.writer(text := io.StringIO(newline=""))
-    columns = ("id", "time", "source", "duration_s", "model_id", "error")
-    writer.writerow(["wearer", *columns, "accuracy", "simulated"])
-    for entry in profile["recordings"]:
-        accuracy = round(entry["score"]["accuracy"], 4) if entry["score"] else ""
-        row = [profile["name"], *(entry[name] for name in columns), accuracy, str(simulated).lower()]
-        writer.writerow(escape_formula(str(cell)) for cell in row)
-    return text.getvalue()
-
-
 def report_html(profile: Profile, *, simulated: bool) -> str:
-    name, rows = escape(profile["name"]), history(profile)
-    days = [
-        (day, len(scores), f"{sum(scores) / len(scores):.0%}")
-        for day, scores in scores_by_day(profile).items()
-    ]
-    settings = (
-        f"{profile['travel_m'] * 1000:.0f} mm" if profile["travel_m"] else "The rig's limit",
-        f"{profile['max_force_n']:.0f} N" if profile["max_force_n"] else "The rig's limit",
-        "As calibrated" if profile["steadiness"] is None else f"{profile['steadiness']:.2f}",
-    )
-    sessions = ([*row.values()][1:] for row in rows["sessions"])
-    models = ([*row.values()][1:] for row in rows["models"])
+    name = escape(profile["name"])
+    rows = history(profile)
+    made = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    visits = [*rows["visits"], rows["total"]] if rows["total"] else []
+    notes = [row for row in rows["visits"] if row["note"]]
+    # A browser repeats a table's head on each printed page, so the whole report is one table.
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>Intendon report: {name}</title><style>{_STYLE}</style>
+<table class="sheet" role="presentation">
+<thead><tr><td><bdi>{name}</bdi>{" (simulated)" * simulated} · Intendon report · {made}</td></tr></thead>
+<tbody><tr><td>
 <h1>Report for <bdi>{name}</bdi></h1>
-<p>Made on {datetime.now():%Y-%m-%d %H:%M}.
-{"<strong>This is a simulated wearer, not a person.</strong>" if simulated else ""}</p>
-<h2>Progress</h2>
-<p>"Recognised" is how much of a session's cued time the model then in use got right, with each gesture
-counting alike. It measures the wearer, the band and the model together, and is no measure of recovery.</p>
-{progress_chart(profile)}
-{_table(("Day", "Sessions with cues", "Recognised"), days)}
+<p>Made on {made}. {"<strong>This is a simulated wearer, not a person.</strong>" if simulated else ""}</p>
+<h2>Progress</h2>{progress_chart(profile)}
+<h2>Visits</h2>{_table_of(_VISIT_COLUMNS, visits)}
+<p><b>Active time</b> is the time with the motor armed or a cue showing. <b>Repetitions</b> are the efforts
+recognised in that time, and <b>assisted openings</b> the times that the motor opened the hand. <b>Success</b>
+is the share of game notes and Motion Test tries that were completed. <b>Recognised</b> is how much of the
+cued time the model got right. Each depends on the band and the model too, and is no measure of recovery.</p>
+<h2>Notes</h2>{_table_of({"when": "Visit", "note": "Note"}, notes)}
 <h2>Latest session with cues</h2>{_confusion(profile)}
-<h2>Settings</h2>{_table(("Travel limit", "Force limit", "Quick (0) to steady (1)"), [settings])}
-<h2>Sessions</h2>{_table(("When", "Kind", "Length", "Recognised"), sessions)}
-<h2>Models</h2>{_table(("When", "Made by", "Method", "Gestures", "State"), models)}
-<footer>Intendon is research software, not a medical device.</footer></html>
+<h2>Settings</h2>{_settings(profile)}
+<h2>Sessions</h2>{_table_of(_SESSION_COLUMNS, rows["sessions"])}
+<h2>Models</h2>{_table_of(_MODEL_COLUMNS, rows["models"])}
+<footer>Intendon is research software, not a medical device.</footer>
+</td></tr></tbody></table></html>
 """
 
 
+def _settings(profile: Profile) -> str:
+    def limit(name: str, scale: float, unit: str) -> str:
+        if name in profile.get("limits_not_set", ()):
+            return "Not set"
+        return f"{profile[name] * scale:.0f} {unit}" if profile[name] else "The rig's limit"
+
+    response = "As calibrated" if profile["steadiness"] is None else f"{profile['steadiness']:.2f}"
+    row = (limit("travel_m", 1000, "mm"), limit("max_force_n", 1, "N"), response)
+    return _table(("Travel limit", "Force limit", "Quick (0) to steady (1)"), [row])
+
+
 def _confusion(profile: Profile) -> str:
-    score = next((entry["score"] for entry in reversed(profile["recordings"]) if entry["score"]), None)
-    if score is None:
+    sessions = [session for visit in visits_of(profile) for session in visit.sessions]
+    scores = [each.recording["score"] for each in sessions if each.counts and each.accuracy is not None]
+    if not scores:
         return "<p>None yet.</p>"
+    classes, confusion = scores[-1]["classes"], scores[-1]["confusion"]
     rows = [
-        (name, *(f"{count / sum(counts):.0%}" for count in counts))
-        for name, counts in zip(score["classes"], score["confusion"], strict=True)
+        (name, *(percent(count / sum(counts)) for count in counts))
+        for name, counts in zip(classes, confusion, strict=True)
         if sum(counts)
     ]
-    return _table(("Asked for", *(f"Taken as {name}" for name in score["classes"])), rows)
+    return _table(("Asked for", *(f"Taken as {name}" for name in classes)), rows)
+
+
+def _table_of(columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]) -> str:
+    return _table(list(columns.values()), ([row[key] for key in columns] for row in rows))
 
 
 def _table(head: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -115,8 +116,6 @@ def _table(head: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>\n"
 
     body = "".join(line("td", row) for row in rows)
-    return f"<table>{line('th', head)}{body}</table>" if body else "<p>None yet.</p>"
-
-
-def _when(time: str) -> str:
-    return f"{datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M}"
+    if not body:
+        return "<p>None yet.</p>"
+    return f'<table class="rows"><thead>{line("th", head)}</thead><tbody>{body}</tbody></table>'

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_runtime.electrodes import judge_electrodes
+from emg_runtime.electrodes import judge_electrodes, off_arm
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 COLUMNS_HZ = 100.0
@@ -22,6 +22,7 @@ class Traces:
         self._columns: Floats = np.empty((0, 0, 2))
         self._count = 0  # Columns ever made.
         self._judged: tuple[int, list[str]] = (0, [])
+        self.off_arm = False
 
     def add(self, samples: Any, rate_hz: float, channels: int, envelope: bool) -> None:
         if (
@@ -49,6 +50,7 @@ class Traces:
         self._count += len(columns)
         if (self._count - self._judged[0]) * self._width >= rate_hz / 2:
             self._judged = self._count, judge_electrodes(self._last_second, rate_hz, envelope=envelope)
+            self.off_arm = off_arm(self._last_second[-round(rate_hz / 2) :], rate_hz, envelope=envelope)
 
     def since(self, count: int) -> dict[str, Any]:
         """What a viewer who has seen `count` columns lacks, and never more than fits on the screen."""

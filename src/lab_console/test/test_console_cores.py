@@ -1,6 +1,4 @@
-import csv
 import json
-import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,30 +10,10 @@ from emg_runtime.electrodes import judge_electrodes
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings, listen
 from lab_console.live_view import LiveView
-from lab_console.page_requests import ChangeWearer, parse
-from lab_console.play import Round
-from lab_console.progress import progress_chart
-from lab_console.report import file_name, report_html, sessions_csv
+from lab_console.page_requests import ChangeWearer, Note, StaleError, parse, parse_with_state, require_current
 from lab_console.traces import Traces
 
 CLASSES = ["relax", "open", "close"]
-
-
-def profile(name="W-1", days=((1, 0.5), (1, 0.7), (3, 0.9))):
-    recordings = [
-        {
-            "id": f"r{position}",
-            "time": f"2026-03-{day:02}T12:00:00+00:00",
-            "source": "guided",
-            "duration_s": 17.0,
-            "model_id": "m",
-            "error": "",
-            "score": {"accuracy": accuracy, "classes": ["relax", name], "confusion": [[3, 1], [0, 0]]},
-        }
-        for position, (day, accuracy) in enumerate(days)
-    ]
-    settings = {"model_id": "", "travel_m": 0.03, "max_force_n": 0.0, "steadiness": None}
-    return {"name": name, "recordings": recordings, "models": [], **settings}
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "", "::", "192.0.2.7", "lab.example"])
@@ -82,6 +60,17 @@ def test_a_request_is_either_refused_or_fit_for_a_message(values):
         )
 
 
+def test_a_request_is_refused_only_if_a_part_of_the_state_that_it_acts_on_has_changed():
+    body = {"visit": "v", "text": "two\nlines", "seen": {"wearer": "A", "model": "old"}}
+    note, seen = parse_with_state(Note, json.dumps(body).encode())
+    state = {"wearer": "A", "model": "new", "activity": "round"}
+
+    require_current(seen, state, ["wearer", "activity"])
+    with pytest.raises(StaleError, match="the model was changed"):
+        require_current(seen, state, ["wearer", "model"])
+    assert note.text == "two\nlines"
+
+
 def test_each_electrode_fault_is_named():
     noise = np.random.default_rng(0).normal(size=200)
     hum = 30 * np.sin(2 * np.pi * 50 * np.arange(200) / 200 + 0.4) + noise
@@ -123,37 +112,3 @@ def test_stale_data_is_left_out_and_another_rigs_devices_are_too():
     assert view.state(10.4)["intent"]["label"] == "open" and view.state(10.6)["intent"] is None
     levels = [[(each["name"], each["level"]) for each in view.state(now_s)["devices"]] for now_s in (11, 15)]
     assert levels == [[("myo", "ok")], [("myo", "silent")]]
-
-
-def test_a_player_who_follows_the_rounds_protocol_catches_every_note():
-    played = Round(CLASSES, 3, tempo=0.6, short=True)
-    steps = json.loads(played.protocol())["parts"][0]["steps"]
-    played.align(2 / played.state()["duration_s"], steps[0]["duration_s"] - 2, 100 + steps[0]["duration_s"])
-
-    start_s = 100.0
-    for step in steps:
-        for time_s in np.arange(start_s, start_s + step["duration_s"], 0.02):
-            played.push(time_s, step["label"])
-        start_s += step["duration_s"]
-
-    assert played.state()["notes_hit"] == 8 and all(note["hit"] for note in played.state()["notes"])
-
-
-def test_progress_is_each_days_mean():
-    assert re.findall(r'bold">(\d+)%', progress_chart(profile())) == ["60", "90"]
-    assert "<td>2</td><td>60%</td>" in report_html(profile(), simulated=False)
-    assert "No session" in progress_chart(profile(days=()))
-
-
-@given(st.text("=+-@;,\"'<>&/\\. aé", min_size=1))
-def test_a_name_is_never_markup_a_path_or_a_formula(name):
-    wearer, plain = profile(name), profile()
-
-    for mark in "<>":
-        assert report_html(wearer, simulated=True).count(mark) == report_html(plain, simulated=True).count(
-            mark
-        )
-    assert re.fullmatch(r"[a-z0-9-]+-report\.html", file_name(name, "report.html"))
-    for delimiter in ",;":
-        rows = csv.reader(sessions_csv(wearer, simulated=True).splitlines(), delimiter=delimiter)
-        assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for row in rows for cell in row)

@@ -60,6 +60,12 @@ class MotionTest:
                 self.position += 1
                 self._pause = PAUSE_TICKS
 
+    def restart_attempt(self) -> None:
+        """Forget the attempt that is under way, and ask for it again after a pause."""
+        if not self.finished:
+            self.trials[self.position].made.clear()
+            self._pause = PAUSE_TICKS
+
     def summary(self) -> dict[str, float | None]:
         """Over the trials that have ended. Times are means over those completed, and None if none was."""
         ended = self.trials[: self.position]

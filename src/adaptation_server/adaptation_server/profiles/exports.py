@@ -1,11 +1,15 @@
 """What the read_profile service hands out: an overview, and a wearer's recordings and models."""
 
 import io
-import json
+import shutil
 import tempfile
+from collections.abc import Callable
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO
 
+from adaptation_server.profiles.archive import write_archive
 from adaptation_server.profiles.profile import Profile, read_all, storing
 from adaptation_server.profiles.wearers import Wearers
 from emg_recordings.bags import write_bag
@@ -15,39 +19,63 @@ from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
-from wearer_tasks.protocols import find_protocol, protocol_names
+from wearer_tasks.protocols import DEFAULT, find_protocol, protocol_names
 
-# About an hour and a half of a Myo as CSV. A file travels in one message, and so is held in memory.
+# About an hour and a half of a Myo as CSV. More does not travel in one message.
 MAX_VALUES = 10**7
 # Of the overview. It has only gained keys.
 FORMAT_VERSION = 1
+WEARER_FILE = "wearer.zip"
 
 
-def read_item(wearers: Wearers, wearer: str, item: str) -> tuple[str, bytes]:
-    """A file's name and content."""
-    profile = wearers.profile(wearer)
-    if not item:
-        return "overview.json", json.dumps(_overview(wearers.home, profile)).encode()
-    index, (item_id, _, kind) = profile.read(), item.rpartition(".")
-    if kind == "model" and index.model(item_id):
-        return item, Model.load(profile.model_path(item_id)).to_bytes()
-    if kind not in ("csv", "mcap") or not index.recording(item_id):
-        raise IntendonError(
-            f"{profile.name} has no {item[:60]!r}; ask for ID.csv or ID.mcap of a recording, or ID.model"
-        )
-    path = profile.bag_path(item_id)
-    recording = _sendable(open_recording(path), f"copy it from {path} on the server")
-    if kind == "mcap":
-        return item, as_mcap(recording)
-    write_csv(text := io.StringIO(newline=""), recording)
-    return item, text.getvalue().encode()
+def writer_of(profile: Profile, item: str) -> Callable[[BinaryIO], None]:
+    """What writes `item` to a file. It holds little of it in memory at a time."""
+    item_id, _, kind = item.rpartition(".")
+    if item == WEARER_FILE and profile.exists():
+        return partial(write_archive, profile)
+    if kind == "model" and profile.read().model(item_id):
+        return partial(_write_bytes, Model.load(profile.model_path(item_id)).to_bytes())
+    return partial(_write_mcap if kind == "mcap" else _write_csv, _recording_of(profile, item))
+
+
+def read_whole(profile: Profile, item: str) -> bytes:
+    if item == WEARER_FILE:
+        raise IntendonError(f"a whole wearer is sent in parts; ask for parts:{item}")
+    if not item.endswith(".model"):
+        _sendable(_recording_of(profile, item), f"ask for parts:{item}")
+    writer_of(profile, item)(file := io.BytesIO())
+    return file.getvalue()
 
 
 def as_mcap(recording: Recording) -> bytes:
-    _sendable(recording, "cut it shorter, or use intendon calibrate")
+    _write_mcap(_sendable(recording, "cut it shorter, or use intendon calibrate"), file := io.BytesIO())
+    return file.getvalue()
+
+
+def _recording_of(profile: Profile, item: str) -> Recording:
+    item_id, _, kind = item.rpartition(".")
+    if kind not in ("csv", "mcap") or not profile.read().recording(item_id):
+        raise IntendonError(
+            f"{profile.name} has no {item[:60]!r}; ask for ID.csv or ID.mcap of a recording, or ID.model"
+        )
+    return open_recording(profile.bag_path(item_id))
+
+
+def _write_bytes(data: bytes, file: BinaryIO) -> None:
+    file.write(data)
+
+
+def _write_csv(recording: Recording, file: BinaryIO) -> None:
+    text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+    write_csv(text, recording)
+    text.detach()  # It flushes, and leaves the file open.
+
+
+def _write_mcap(recording: Recording, file: BinaryIO) -> None:
     with storing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="intendon-") as scratch:
-        write_bag(file := Path(scratch, "bag.mcap"), [recording])
-        return file.read_bytes()
+        write_bag(path := Path(scratch, "bag.mcap"), [recording])
+        with path.open("rb") as bag:
+            shutil.copyfileobj(bag, file)
 
 
 def _sendable(recording: Recording, fix: str) -> Recording:
@@ -56,11 +84,11 @@ def _sendable(recording: Recording, fix: str) -> Recording:
     return recording
 
 
-def _overview(home: Path, profile: Profile) -> dict[str, object]:
+def overview(wearers: Wearers, profile: Profile) -> dict[str, object]:
     protocols = {name: find_protocol(name) for name in protocol_names()}
     return {
         "format_version": FORMAT_VERSION,
-        "wearers": [index.name for index in read_all(home)],
+        "wearers": [index.name for index in read_all(wearers.home)],
         "methods": [
             {"name": name, "summary": each.summary, "unlabelled": each.unlabelled, "presets": each.presets}
             for name, each in METHODS.items()
@@ -69,5 +97,6 @@ def _overview(home: Path, profile: Profile) -> dict[str, object]:
             {"name": name, "summary": each.summary, "duration_s": each.duration_s}
             for name, each in protocols.items()
         ],
+        "default_protocol": DEFAULT,
         "profile": asdict(profile.read()) if profile.exists() else None,
     }

@@ -19,19 +19,19 @@ from intent_inference.model import Model
 FORMAT_VERSION = 2
 
 
-def _now() -> str:
+def now_text() -> str:
     return datetime.now(timezone.utc).isoformat(timespec="seconds")
 
 
-def _new_id() -> str:
+def new_id() -> str:
     return f"{datetime.now(timezone.utc):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
 @dataclass
 class RecordingEntry:
     source: str
-    id: str = field(default_factory=_new_id)
-    time: str = field(default_factory=_now)
+    id: str = field(default_factory=new_id)
+    time: str = field(default_factory=now_text)
     duration_s: float = 0.0
     model_id: str = ""  # The model that was live, to which the score belongs.
     score: dict[str, Any] | None = None
@@ -49,7 +49,7 @@ class ModelEntry:
     recording_ids: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     score: dict[str, Any] | None = None
-    time: str = field(default_factory=_now)
+    time: str = field(default_factory=now_text)
     own: bool = True  # Whether it may move this wearer's hand.
 
 

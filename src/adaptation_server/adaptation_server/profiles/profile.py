@@ -25,7 +25,7 @@ from intent_inference.model import Model
 
 MAX_NAME_LENGTH = 100
 LOCK_WAIT_S = 30.0
-_INDEX = "profile.json"
+INDEX_NAME = "profile.json"
 
 
 def default_home() -> Path:
@@ -34,7 +34,7 @@ def default_home() -> Path:
 
 def read_all(home: Path) -> list[Index]:
     indexes = []
-    for file in home.glob(f"wearers/*/{_INDEX}"):
+    for file in home.glob(f"wearers/*/{INDEX_NAME}"):
         try:
             indexes.append(read_index(file))
         except IntendonError as error:
@@ -64,13 +64,13 @@ class Profile:
 
     def exists(self) -> bool:
         try:
-            return (self.folder / _INDEX).exists()
+            return (self.folder / INDEX_NAME).exists()
         except OSError:  # It may be there, so reading it says what is wrong.
             return True
 
     def read(self) -> Index:
         self._require_present()
-        index = read_index(self.folder / _INDEX) if self.exists() else Index(self.name)
+        index = read_index(self.folder / INDEX_NAME) if self.exists() else Index(self.name)
         unsaved = dict(self.unsaved)
         not_set = [name for name in index.limits_not_set if name not in unsaved]
         return replace(index, **unsaved, limits_not_set=not_set)
@@ -107,7 +107,7 @@ class Profile:
             with FileLock(self.folder / ".lock", timeout=LOCK_WAIT_S):
                 saved, index = dict(self.unsaved), self.read()
                 yield index
-                write_atomically(self.folder / _INDEX, index_bytes(index), overwrite=True)
+                write_atomically(self.folder / INDEX_NAME, index_bytes(index), overwrite=True)
                 self.unsaved = {
                     name: value for name, value in self.unsaved.items() if saved.get(name) != value
                 }

@@ -14,7 +14,7 @@ from adaptation_server.profiles.selected import SelectedWearer
 from adaptation_server.profiles.session import Session
 from adaptation_server.rig import Poll, Rig, patiently
 from emg_runtime.errors import IntendonError
-from emg_runtime.selection.state import PROFILE_LIMITS, SIMULATED_WEARER, limits_advice
+from emg_runtime.selection.state import PROFILE_LIMITS, SIMULATED_WEARER, Selection, limits_advice
 from intent_inference.model import Model
 from intent_inference.steadiness import steadiness_of, with_steadiness
 
@@ -42,6 +42,10 @@ class Wearers:
     @property
     def selected(self) -> Profile | None:
         return self._wearer.profile
+
+    @property
+    def selection(self) -> Selection:
+        return self._wearer.selection
 
     @property
     def storage_fault(self) -> str:
@@ -73,6 +77,15 @@ class Wearers:
             profile.read()  # A profile that has gone is found before anything is recorded for it.
             self._resume_if_due(profile)
             return profile
+
+    def deselect(self) -> None:
+        """Select nobody. The limits are then not set, so nothing moves until a person sets them again."""
+        with self.lock:
+            self._rig.stop()
+            self._wearer.select(Index("", limits_not_set=list(PROFILE_LIMITS)))
+            self._announced = Index("")
+            self._load_fault = self._read_fault = ""
+            self._rig.announce(self._announced, self._anothers_model_id)
 
     def resume(self) -> None:
         """Give the rig the selected wearer's model. Without one they stay selected, free to calibrate."""

@@ -15,6 +15,7 @@ from adaptation_server.profiles.index import Index
 from adaptation_server.recalibration.cueing import TICK_S
 from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
 from adaptation_server.rig import Poll, patiently
+from adaptation_server.therapy.usage import UsageCounter
 from emg_recordings.packets import block_of, signal_of
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
@@ -33,6 +34,7 @@ ANSWER_WAIT_S = 20.0
 ASK_AGAIN_S = 4.0
 # An intent node that has a model says so within this of being found.
 MODEL_WAIT_S = 1.5
+LONGEST_CUE_S = 60.0
 
 
 def cue_message(time_ns: int, step: Step) -> Any:
@@ -49,6 +51,8 @@ class RigLink:
     def __init__(self, node: RigNode, on_connected: Event, on_others_model: Event) -> None:
         self._node, self._on_connected, self._on_others_model = node, on_connected, on_others_model
         self.buffer = EmgBuffer()
+        self.usage = UsageCounter()
+        self._cued_until_ns = 0
         self.restarts = 0
         self._live: Model | None = None
         self._echoes: list[str] = []  # The models sent that have yet to come back on `model`.
@@ -167,12 +171,18 @@ class RigLink:
         if self._deciding and not self._live and self._last_live and self._last_live.id == message.model_id:
             self._live = self._last_live
         self.buffer.add_side(stamp_ns(message), message.sample, message.side)
+        cued = stamp_ns(message) < self._cued_until_ns
+        self.usage.on_intent(stamp_ns(message) / 1e9, message.label, off_arm=message.off_arm, cued=cued)
 
     def _on_cue(self, message: Any) -> None:
         self.buffer.add_cue(Cued(stamp_ns(message), message.label, message.strength))
+        # A cue of unknown length may never be ended, if its publisher dies.
+        length_s = message.duration_s if 0 < message.duration_s < LONGEST_CUE_S else LONGEST_CUE_S
+        self._cued_until_ns = stamp_ns(message) + round(length_s * 1e9) if message.label else 0
 
     def _on_motor(self, message: Any) -> None:
         self._armed = message.armed
+        self.usage.on_motor(message.position_m, message.travel_m, armed=message.armed)
 
     def _on_model(self, message: Any) -> None:
         if message.model_id in self._echoes:

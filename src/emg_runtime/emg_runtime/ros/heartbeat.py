@@ -3,23 +3,25 @@
 import time
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from std_msgs.msg import String
 
 from emg_runtime.liveness import HEARTBEAT_PERIOD_S, ServerWatch, new_identity
-from emg_runtime.ros.qos import RECENT
+from emg_runtime.ros.qos import LATCHED
 
 TOPIC = "recalibrate/heartbeat"
 
 
 def send_heartbeats(node: Any) -> None:
-    publisher = node.create_publisher(String, TOPIC, RECENT)
+    publisher = node.create_publisher(String, TOPIC, LATCHED)
     message = String(data=new_identity())
-    node.create_timer(HEARTBEAT_PERIOD_S, lambda: publisher.publish(message))
+    steady = Clock(clock_type=ClockType.STEADY_TIME)
+    node.create_timer(HEARTBEAT_PERIOD_S, lambda: publisher.publish(message), clock=steady)
 
 
 def watch_heartbeats(node: Any) -> ServerWatch:
     watch = ServerWatch()
     node.create_subscription(
-        String, TOPIC, lambda message: watch.on_heartbeat(message.data, time.monotonic()), RECENT
+        String, TOPIC, lambda message: watch.on_heartbeat(message.data, time.monotonic()), LATCHED
     )
     return watch

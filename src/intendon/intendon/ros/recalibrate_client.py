@@ -26,6 +26,7 @@ from intendon.output import print_json, print_table
 from intendon.ros.client import INTERRUPTED, ClientNode, run_client
 
 SEARCH_S = 15.0
+HEARTBEAT_WAIT_S = 3.0
 _NO_SERVER = "no adaptation node is in reach; start a rig that has one, with the same ROS_DOMAIN_ID"
 _BAR_WIDTH = 20
 
@@ -80,6 +81,8 @@ class Client:
         )
         action = ActionClient(self._node, Recalibrate, "recalibrate")
         self._find(action.server_is_ready)
+        # Without a heartbeat, the server's death is noticed only after 20 s. An older server sends none.
+        self._node.spin_until(lambda: self._server.living(time.monotonic()), HEARTBEAT_WAIT_S)
         # From here an interrupt must reach the server, or the cues would go on with nobody watching.
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_interrupt)

@@ -1,19 +1,23 @@
 // The wearer, their calibration and the quick-to-steady knob.
 import { $, all, element, follow, forget, onSubmit, rebuild, setText } from "./dom.js";
 import { drawLimits } from "./limits.js";
-import { command } from "./rig.js";
+import { drawModel } from "./model.js";
+import { command, upload } from "./rig.js";
 
-const DEFAULTS = { method: "auto", protocol: "one-motion" };
 const choices = $("#calibration").elements;
+let shownWearer;
 
 onSubmit($("#add-wearer"), async ({ wearer }) => {
-  if (await command("wearer", { name: wearer.value })) wearer.value = "";
+  if (await command("add-wearer", { name: wearer.value }, "", "Yes, add them")) wearer.value = "";
+});
+onSubmit($("#import-wearer"), async ({ file, wearer }) => {
+  if (await upload(file.files[0], wearer.value)) $("#import-wearer").reset();
 });
 onSubmit($("#calibration"), ({ method, protocol, fresh }) =>
   command("calibrate", { method: method.value, protocol: protocol.value, fresh: fresh.checked }),
 );
 onSubmit($("#add-gesture"), async ({ gesture }) => {
-  if (await command("calibrate", { gesture: gesture.value.trim() })) gesture.value = "";
+  if (await command("teach", { gesture: gesture.value })) gesture.value = "";
 });
 $("#recover").onclick = () => command("recover");
 $("#steadiness").onchange = async ({ target }) => {
@@ -21,28 +25,36 @@ $("#steadiness").onchange = async ({ target }) => {
   if (!saved) forget(target);
 };
 
-function drawChoices(select, entries) {
-  rebuild(select, entries, () =>
-    entries.map(({ name, summary }) => new Option(`${name} – ${summary}`, name, false, name === DEFAULTS[select.name])),
-  );
+function drawChoices(select, entries, usual) {
+  const option = ({ name, summary }) => new Option(`${name} – ${summary}`, name, name === usual, name === usual);
+  if (entries.length) rebuild(select, entries, () => entries.map(option));
 }
 
-export function drawCalibrate(frame, { wearers = [], methods = [], protocols = [], ceilings }) {
+export function drawCalibrate(frame, overview) {
+  const { wearers = [], methods = [], protocols = [], ceilings } = overview;
   const chosen = frame.wearer?.name;
+  if (chosen !== shownWearer) {
+    // What was chosen or typed for one wearer must not carry over to the next.
+    for (const form of all("#calibration, #add-gesture")) form.reset();
+    $("#calibration details").open = false;
+    shownWearer = chosen;
+  }
   rebuild($("#wearers"), [wearers, chosen], () =>
     wearers.map((name) => {
-      const properties = { type: "button", ariaPressed: String(name === chosen), onclick: () => command("wearer", { name }) };
+      const onclick = () => command("wearer", { name });
+      const properties = { type: "button", key: name, ariaPressed: String(name === chosen), onclick };
       return element("button", properties, element("bdi", {}, name));
     }),
   );
   const ready = Boolean(chosen) || frame.simulated;
   for (const control of all(".needs-wearer")) control.disabled = !ready;
-  drawChoices(choices.method, methods);
-  drawChoices(choices.protocol, protocols);
+  drawChoices(choices.method, methods, "auto");
+  drawChoices(choices.protocol, protocols, overview.default_protocol);
   const seconds = Math.round(protocols.find(({ name }) => name === choices.protocol.value)?.duration_s ?? 0);
   const length = seconds < 100 ? `${seconds} seconds` : `about ${Math.round(seconds / 60)} minutes`;
-  const hint = `The wearer follows large cues for ${length}. Trying is enough, even if the hand does not move.`;
+  const hint = `The wearer follows large cues for ${length}, or longer if more is needed. Trying is enough, even if the hand does not move.`;
   setText($("#calibration-hint"), ready ? hint : "First pick or add the wearer.");
   drawLimits(frame, ceilings);
+  drawModel(frame, overview);
   follow($("#steadiness"), frame.wearer?.steadiness ?? 0.5, chosen);
 }

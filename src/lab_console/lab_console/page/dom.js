@@ -16,14 +16,16 @@ export function setText(target, text) {
 
 const shown = new WeakMap();
 
-// Rebuild only when the data has changed, so that the keyboard's focus survives.
+// Rebuild only when the data has changed. The keyboard's focus moves to the element with the same `key`.
 export function rebuild(target, data, build) {
   const key = JSON.stringify(data);
   if (shown.get(target) === key) return;
   shown.set(target, key);
-  const focused = [...target.children].indexOf(document.activeElement);
+  const focused = target !== document.activeElement && target.contains(document.activeElement) && document.activeElement;
   target.replaceChildren(...build(data));
-  target.children[focused]?.focus();
+  if (!focused) return;
+  const successor = [...target.querySelectorAll("*")].find(({ key }) => key !== undefined && key === focused.key);
+  (successor ?? Object.assign(target, { tabIndex: -1 })).focus({ preventScroll: true });
 }
 
 const heard = new WeakMap();
@@ -64,14 +66,18 @@ export const sentence = (text) => (text ? capital(text).replace(/\.?$/, ".") : "
 export const percent = (share) => `${Math.round(share * 100)}%`;
 export const clamp = (share) => Math.min(1, Math.max(0, share || 0));
 
-let toastTimer;
+const REPEAT_MS = 400;
+let lastPress = {};
 
-// A failure stays until it is dismissed or something else succeeds.
-export function toast(text, { failure = false } = {}) {
-  clearTimeout(toastTimer);
-  $("#toast").hidden = !text;
-  $("#toast span").textContent = sentence(text);
-  if (!failure) toastTimer = setTimeout(() => ($("#toast").hidden = true), 5000);
-}
-
-$("#toast button").onclick = () => toast("");
+// The second half of a double press would land on whatever has taken the first one's place.
+addEventListener("click", (event) => {
+  const control = event.target.closest("button, a, input[type=checkbox]");
+  if (!control || control.id === "stop") return;
+  const counted = event.detail > 0 && !control.matches("[data-toggle]");
+  const again = !counted && control === lastPress.control && event.timeStamp - lastPress.ms < REPEAT_MS;
+  lastPress = { control, ms: event.timeStamp };
+  if (event.detail > 1 || again) {
+    event.preventDefault();
+    event.stopImmediatePropagation();
+  }
+}, { capture: true });

@@ -1,11 +1,19 @@
-// A wearer's sessions and models, recording, and files to take away.
-import { $, element, rebuild, setText, toast } from "./dom.js";
+// A wearer's visits, sessions and models, recording, and files to take away.
+import { $, element, onSubmit, rebuild, setText } from "./dom.js";
+import { isRecording } from "./header.js";
+import { drawNote } from "./note.js";
 import { command, respond, rig } from "./rig.js";
+import { toast } from "./toast.js";
 
-const isRecording = (frame) => Boolean(frame?.recording && !frame.recording.result);
-let recordingWasOn = false;
+let shownWearer;
 
 $("#record").onclick = () => command("record", { on: !isRecording(rig.frame) });
+onSubmit($("#rename"), async ({ wearer }) => {
+  if (await command("rename", { name: wearer.value }, "The wearer is renamed", "Yes, rename")) wearer.value = "";
+});
+$("#delete").onclick = async () => {
+  if (await command("delete", { name: shownWearer }, "The wearer is deleted", "Yes, delete")) $("#history-title").focus();
+};
 
 // Through fetch, so that a refusal is shown in words and not saved as a file.
 $("#history-view").addEventListener("click", async (event) => {
@@ -15,51 +23,76 @@ $("#history-view").addEventListener("click", async (event) => {
   try {
     const response = await respond(link.href);
     const download = response.headers.get("Content-Disposition").split('"')[1];
-    const href = URL.createObjectURL(await response.blob());
+    toast("Fetching the file", "refusal");
+    const content = await response.blob().catch(() => {
+      throw new Error("the download was cut off, so nothing was saved; try again");
+    });
+    const href = URL.createObjectURL(content);
     element("a", { href, download }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
+    toast("");
   } catch (error) {
-    toast(error.message, { failure: true });
+    toast(error.message, "refusal");
   }
 });
 
-function drawTable(target, head, rows, cellsOf, wearer) {
-  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
-  rebuild(target, [rows, wearer], () =>
-    rows.length
-      ? [element("table", {}, line("th", head), ...rows.map((row) => line("td", cellsOf(row))))]
-      : [element("p", { className: "hint" }, "None yet.")],
-  );
+function drawTable(target, head, rows, cellsOf) {
+  const line = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, ...[cell].flat())));
+  rebuild(target, [rows, shownWearer], () => {
+    if (!rows.length) return [element("p", { className: "hint" }, "None yet.")];
+    const body = element("tbody", {}, ...rows.map((row) => line("td", cellsOf(row))));
+    return [element("table", {}, element("thead", {}, line("th", head)), body)];
+  });
 }
 
-export function drawHistory(frame, { history, wearer }) {
-  const on = isRecording(frame);
-  if (recordingWasOn && frame.recording?.result) {
-    const { error, message } = frame.recording.result;
-    toast(error ? message : `Recording: ${message}`, { failure: Boolean(error) });
-  }
-  recordingWasOn = on;
-  setText($("#record"), on ? `■ End recording (${Math.floor(frame.recording.for_s)} s)` : "● Start recording");
+const file = (item) => `/files/${encodeURIComponent(item)}?wearer=${encodeURIComponent(shownWearer)}`;
+const remark = (text) => (text ? [element("p", { className: "remark" }, text)] : []);
 
+function sessionButtons({ id, when, kind, excluded, has_signals }) {
+  const words = excluded ? "Include" : "Exclude";
+  const onclick = () => command("exclude", { session: id, excluded: !excluded });
+  const exclude = element("button", { key: `exclude ${id}`, ariaLabel: `${words} ${kind} of ${when}`, onclick }, words);
+  const link = { className: "button", key: `csv ${id}`, href: file(`${id}.csv`), download: "" };
+  return has_signals ? [element("a", { ...link, ariaLabel: `Signals of ${when} as CSV` }, "CSV"), exclude] : [exclude];
+}
+
+// Both have the row's key, so the focus stays in the row when one takes the other's place.
+function modelState({ id, current }) {
+  if (current) return element("span", { key: id, tabIndex: -1 }, "✓ In use");
+  return element("button", { key: id, onclick: () => command("use", { model_id: id }, "That model is in use again") }, "Use");
+}
+
+function drawRecording(frame) {
+  const result = frame.recording?.result;
+  setText($("#record"), isRecording(frame) ? `■ End recording (${Math.floor(frame.recording.for_s)} s)` : "● Start recording");
+  $("#recording-note").hidden = !result?.error;
+  setText($("#recording-note"), `The last recording ended early: ${result?.message}. What it had is listed under Sessions.`);
+}
+
+export function drawHistory(frame, { history, wearer, temporary }) {
+  drawRecording(frame);
+  $("#temporary").hidden = !temporary;
   // The overview may still be that of the wearer before.
   const known = Boolean(history) && wearer === frame.wearer?.name;
   $("#no-history").hidden = Boolean(frame.wearer);
   $("#history-body").hidden = $("#history-actions").hidden = !known;
   setText($("#history-title"), known ? `History of ${wearer}` : "History");
   if (!known) return;
-  const file = (item) => `/files/${encodeURIComponent(item)}?wearer=${encodeURIComponent(wearer)}`;
-  $("#report").href = file("report.html");
-  $("#export").href = file("sessions.csv");
-  const scored = history.sessions.filter(({ recognised }) => recognised.endsWith("%")).length;
-  const chart = `${file("progress.svg")}&sessions=${scored}`;
+  if (wearer !== shownWearer) $("#rename").reset();
+  shownWearer = wearer;
+  const links = { report: "report.html", export: "sessions.csv", "export-visits": "visits.csv", "export-wearer": "wearer.zip" };
+  for (const [id, item] of Object.entries(links)) $(`#${id}`).href = file(item);
+  const version = Object.values(history.total ?? {}).join();
+  const chart = `${file("progress.svg")}&version=${encodeURIComponent(version)}`;
   if ($("#progress").getAttribute("src") !== chart) $("#progress").src = chart;
 
-  const signals = ({ id, when }) =>
-    element("a", { className: "button", href: file(`${id}.csv`), download: "", ariaLabel: `Signals of ${when} as CSV` }, "CSV");
-  drawTable($("#sessions"), ["When", "Kind", "Length", "Recognised", ""], history.sessions,
-    (row) => [row.when, row.kind, row.length, row.recognised, signals(row)], wearer);
-  const restore = ({ id }) =>
-    element("button", { onclick: () => command("wearer", { model_id: id }, "That model is in use again") }, "Use");
-  drawTable($("#models"), ["When", "Made by", "Gestures", ""], history.models,
-    (row) => [row.when, row.kind, row.gestures, row.current ? "✓ In use" : restore(row)], wearer);
+  const visits = history.visits.length > 1 ? [...history.visits, history.total] : history.visits;
+  drawTable($("#visits"), ["Visit", "Repetitions", "Assisted openings", "Active time", "Success", "Recognised"], visits, (row) => [
+    [row.current ? `${row.when} (now)` : row.when, ...remark(row.note)], row.repetitions, row.openings, row.active, row.success, row.recognised,
+  ]);
+  drawTable($("#sessions"), ["When", "Kind", "Length", "Completed", "Recognised", ""], history.sessions, (row) => [
+    row.when, [row.kind, ...remark(row.remark)], row.length, row.completed, row.recognised, sessionButtons(row),
+  ]);
+  drawTable($("#models"), ["When", "Made by", "Gestures", ""], history.models, (row) => [row.when, row.kind, row.gestures, modelState(row)]);
+  drawNote(history.visits, wearer);
 }

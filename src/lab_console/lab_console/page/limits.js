@@ -1,27 +1,48 @@
-// How far and how hard the tendon may pull.
-import { $, follow, onSubmit, setText } from "./dom.js";
+// How far and how hard the tendon may pull. A lower limit holds at once; a higher one needs Apply.
+import { $, follow, forget, onSubmit, setText } from "./dom.js";
 import { command } from "./rig.js";
 
-// Where the sliders start for a wearer whose limits are not set.
-const LOW_TRAVEL_MM = 10;
-const LOW_FORCE_N = 5;
-const { travel, force } = $("#limits").elements;
+const SLIDERS = [
+  // `low` is where a slider starts for a wearer whose limits are not set.
+  { slider: $("#limits").elements.travel, field: "travel_m", scale: 1000, unit: "mm", low: 10 },
+  { slider: $("#limits").elements.force, field: "max_force_n", scale: 1, unit: "N", low: 5 },
+];
 
-onSubmit($("#limits"), () =>
-  command("wearer", { travel_m: travel.value / 1000, max_force_n: Number(force.value) }, "The limits are saved"),
-);
+// In the sliders' units; null while the limits are not set or not known.
+let inForce = null;
+
+async function apply(sliders, done) {
+  const fields = Object.fromEntries(sliders.map(({ slider, field, scale }) => [field, slider.value / scale]));
+  if (!(await command("wearer", fields, done))) dropUnappliedLimits();
+}
+
+onSubmit($("#limits"), () => apply(SLIDERS, "The limits are saved"));
+for (const each of SLIDERS) {
+  each.slider.onchange = () => Number(each.slider.value) < inForce?.[each.field] && apply([each], "The lower limit is in force");
+}
+
+const differs = ({ slider, field }) => Number(slider.value) !== inForce[field];
+export const hasUnappliedLimits = () => Boolean(inForce) && $("#limits").checkVisibility() && SLIDERS.some(differs);
+
+export function dropUnappliedLimits() {
+  for (const { slider } of SLIDERS) forget(slider);
+}
 
 export function drawLimits({ motor, wearer, limits_set: set }, ceilings) {
   $("#limits").hidden = !ceilings?.travel_m;
-  if (!ceilings?.travel_m || !motor) return;
-  const [travelMm, forceN] = [Math.round(motor.travel_m * 1000), Math.round(motor.max_force_n)];
-  [travel.max, force.max] = [Math.round(ceilings.travel_m * 1000), Math.round(ceilings.max_force_n)];
-  follow(travel, set ? travelMm : LOW_TRAVEL_MM, wearer?.name);
-  follow(force, set ? forceN : LOW_FORCE_N, wearer?.name);
-  setText(travel.previousElementSibling, `${travel.value} mm`);
-  setText(force.previousElementSibling, `${force.value} N`);
-  const pending = Number(travel.value) !== travelMm || Number(force.value) !== forceN;
-  const inForce = `${pending ? "Not applied yet. " : ""}In force: ${travelMm} mm and ${forceN} N.`;
-  setText($("#limits-now"), set ? inForce : "Not set. The hand cannot move until you apply them.");
-  $("#limits-now").dataset.mark = pending || !set ? "warn" : "";
+  if (!ceilings?.travel_m) return;
+  const shown = (source, { field, scale }) => Math.max(1, Math.round(source[field] * scale));
+  inForce = motor && set ? Object.fromEntries(SLIDERS.map((each) => [each.field, shown(motor, each)])) : null;
+  for (const each of SLIDERS) {
+    const { slider, field, unit, low } = each;
+    slider.max = shown(ceilings, each);
+    follow(slider, inForce?.[field] ?? low, wearer?.name);
+    const applied = inForce && !differs(each);
+    setText(slider.previousElementSibling, `${slider.value} ${unit}${applied ? "" : ", not applied"}`);
+    slider.classList.toggle("unapplied", !applied);
+  }
+  let words = motor ? "Not set. The hand cannot move until you apply them." : "Unknown, as the motor does not answer.";
+  if (inForce) words = `${hasUnappliedLimits() ? "Not applied yet. " : ""}In force: ${inForce.travel_m} mm and ${inForce.max_force_n} N.`;
+  setText($("#limits-now"), words);
+  $("#limits-now").dataset.mark = !inForce || hasUnappliedLimits() ? "warn" : "";
 }

@@ -9,6 +9,7 @@ onSubmit($("#motion-test"), ({ repeats }) => command("motion-test", { repeats: N
 
 function obstacle(frame) {
   if (frame.replay) return "A recording cannot play along. These need a live rig.";
+  if (frame.wearer && !frame.own_model) return "Calibrate first: the model in use is not this wearer's own.";
   if (!frame.adapts) return "The game needs the adaptation node, and none is in reach. The Motion Test works without it.";
   return frame.wearer || frame.simulated ? "" : "To play the game, first pick or add the wearer under Calibrate.";
 }
@@ -18,5 +19,5 @@ export function drawPlay(frame) {
   $("#play-hint").hidden = !words;
   setText($("#play-hint"), words);
   $("#round button").disabled = Boolean(words);
-  $("#motion-test button").disabled = frame.replay;
+  $("#motion-test button").disabled = frame.replay || Boolean(frame.wearer && !frame.own_model);
 }

@@ -1,16 +1,19 @@
 // The connection to the console node: frames in, commands out.
-import { toast } from "./dom.js";
+import { ask } from "./question.js";
+import { toast, withdraw } from "./toast.js";
 
 const SILENCE_MS = 800;
 const RECONNECT_MS = 1000;
 const GIVE_UP_MS = 10000;
+const REFRESH_MS = 3000;
 
 // `frame` is null while the connection is lost. `overview` holds what changes seldom.
 export const rig = { frame: null, overview: {}, everConnected: false };
 
-let socket, silenceTimer, giveUpTimer, overviewKey;
+let socket, silenceTimer, giveUpTimer, overviewKey, lastSeen;
 let onChange = () => {};
 let fetching = false;
+let overviewFailed = false;
 
 export function connect(listener = onChange) {
   onChange = listener;
@@ -19,6 +22,7 @@ export function connect(listener = onChange) {
   socket.onmessage = ({ data }) => {
     rig.frame = JSON.parse(data);
     rig.everConnected = true;
+    lastSeen = rig.frame.seen;
     socket.send("next");
     watch();
     refreshOverview();
@@ -51,13 +55,18 @@ function reconnect() {
 // One request at a time, so that these never use up the browser's connections.
 async function refreshOverview() {
   const { revision, wearer, adapts, devices } = rig.frame;
-  const key = JSON.stringify([revision, wearer, adapts, devices.map(({ level }) => level === "silent")]);
+  // The visit's counts grow by themselves, and a request that failed is tried again.
+  const period = overviewFailed || location.hash === "#history" ? Math.floor(performance.now() / REFRESH_MS) : 0;
+  const key = JSON.stringify([revision, wearer, adapts, devices.map(({ level }) => level === "silent"), period]);
   if (fetching || key === overviewKey) return;
   [fetching, overviewKey] = [true, key];
   try {
-    rig.overview = { ...(await request("/api/overview")), wearer: wearer?.name, revision };
+    rig.overview = await request("/api/overview");
+    overviewFailed = false;
+    withdraw("no overview");
   } catch (error) {
-    if (rig.frame) toast(error.message, { failure: true });
+    if (rig.frame?.adapts && !overviewFailed) toast(error.message, "no overview");
+    overviewFailed = true;
   }
   fetching = false;
 }
@@ -68,20 +77,38 @@ export async function respond(path, options) {
   });
   if (response.ok) return response;
   const refusal = await response.json().catch(() => ({ error: "the console refused; reload the page" }));
-  throw new Error(refusal.error);
+  throw Object.assign(new Error(refusal.error), { isQuestion: refusal.question });
 }
 
 const request = async (path, options) => (await respond(path, options)).json();
 
-// Resolves to whether it worked, having told the user if it did not.
-export async function command(name, fields = {}, done = "") {
+// Resolves to whether it worked, having told the user if it did not. It names the state that the page
+// showed, so the console can refuse a request that is stale. If the console asks, `yes` labels the answer.
+export async function command(name, fields = {}, done = "", yes = "Yes") {
   try {
-    const { warning } = await request(`/api/${name}`, { method: "POST", body: JSON.stringify(fields) });
-    toast(warning ?? done, { failure: Boolean(warning) });
+    const body = JSON.stringify({ seen: lastSeen, ...fields });
+    const { warning } = await request(`/api/${name}`, { method: "POST", body });
+    toast(warning ?? done, warning ? "event" : "success");
     return true;
   } catch (error) {
-    const warning = name === "stop" ? "Stop was not confirmed, so use the quick release: " : "";
-    toast(warning + error.message, { failure: true });
+    if (error.isQuestion) {
+      const seen = lastSeen;
+      return (await ask(error.message, yes)) && command(name, { ...fields, seen, confirmed: true }, done);
+    }
+    if (name === "stop") toast(`Stop was not confirmed, so use the quick release: ${error.message}`, "unconfirmed stop");
+    else toast(error.message, "refusal");
+    return false;
+  }
+}
+
+export async function upload(file, name) {
+  try {
+    toast("Importing", "event");
+    const { wearer } = await request(`/import?name=${encodeURIComponent(name)}`, { method: "POST", body: file });
+    toast(`Imported: ${wearer}`);
+    return true;
+  } catch (error) {
+    toast(error.message, "refusal");
     return false;
   }
 }

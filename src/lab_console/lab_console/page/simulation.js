@@ -16,6 +16,10 @@ const UPSETS = [
     hint: "Hum is not taken for muscle: the hand holds, then eases off. Press again to put it back.",
   },
   {
+    name: "dead_electrode", label: "Kill an electrode", calm: 0, upset: 3,
+    hint: "Electrode 3 now reads nothing. Recalibrate to do without it, or press again to mend it.",
+  },
+  {
     name: "plugged.myo", label: "Unplug the band", calm: 1, upset: 0,
     hint: "The hand holds, then eases off. Press again, and the band reconnects by itself.",
   },

@@ -20,7 +20,10 @@ let [opening, lastCue, longestS] = [0.6, null, 0];
 
 $("#cancel").onclick = () => command("dismiss");
 
-function promptOf({ kind, feedback, play }) {
+function promptOf({ kind, feedback, play }, frame) {
+  if (kind === "motion_test" && (!frame.intent || frame.signal_lost)) {
+    return { label: "", words: "Paused: no signal from the band", detail: "This try will start again", leftS: 0, progress: 0 };
+  }
   if (kind === "motion_test") {
     const resting = play.cue === "relax";
     return {
@@ -61,12 +64,13 @@ export function drawStage(activity, frame) {
   $("#result").hidden = !activity.result;
   if (activity.result) return drawResult(activity, frame?.intent);
   const lost = { label: "", words: "Relax. The connection is lost", detail: "", leftS: 0, progress: 0 };
-  const prompt = frame ? promptOf(activity) : lost;
+  const prompt = frame ? promptOf(activity, frame) : lost;
   const cue = `${activity.id} ${prompt.label}`;
   if (cue !== lastCue) {
     [lastCue, longestS] = [cue, 0];
     playCue(prompt.label);
   }
+  $("#cancel").hidden = Boolean(activity.play?.finished);
   const playing = activity.kind === "round" && Boolean(prompt.label);
   setText($("#stage-title"), TITLES[activity.kind]);
   $("#playing").hidden = !playing;

@@ -4,9 +4,11 @@ They live here and not in a page, so every viewer sees the same one and a reload
 """
 
 import asyncio
+import json
 import random
 import secrets
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -23,22 +25,34 @@ RECOVERY_USE_S = 30.0
 _FEEDBACK = ("phase", "cue", "instruction", "countdown_s", "progress")
 _RESULT = ("error", "message", "notes", "model_id", "recording_id", "accuracy_before", "accuracy_after")
 
+Result = dict[str, Any]
+
 
 class Activity:
     def __init__(self, kind: str, link: RigLink, wearer: str) -> None:
-        self.kind, self._link, self.wearer = kind, link, wearer
-        self.cancel = asyncio.Event()
-        self.result: dict[str, Any] | None = None
+        self.kind = kind
+        self.wearer = wearer
+        self.result: Result | None = None
+        #: What the page shows again if this one fails or is cancelled.
+        self.fallback: Activity | None = None
+        self._link = link
+        self._cancel = asyncio.Event()
         self._id = secrets.token_hex(4)
         self._feedback: dict[str, Any] | None = None
         self._play: Round | LiveMotionTest | None = None
+        self._model_ids: set[str] = set()  # Those that decided during the play.
         self._newest_ns = 0
 
     @property
     def running(self) -> bool:
         return self.result is None
 
-    def start(self, work: Awaitable[dict[str, Any]], then: Callable[[], None]) -> "Activity":
+    @property
+    def token(self) -> str:
+        """It changes when the activity ends, so that a late Cancel cannot put its result away."""
+        return f"{self._id} {self.running}"
+
+    def start(self, work: Awaitable[Result], then: Callable[[], None]) -> "Activity":
         async def run() -> None:
             try:
                 self.result = await work
@@ -51,65 +65,107 @@ class Activity:
         self._task = asyncio.create_task(run())
         return self
 
-    def on_intent(self, intent: Any) -> None:
+    def cancel(self) -> None:
+        """A round that has been played to its end is kept all the same."""
+        if not (isinstance(self._play, Round) and self._play.finished):
+            self._cancel.set()
+
+    def on_intent(self, intent: Any, *, lost: bool) -> None:
         if self._play and self.running:
             self._newest_ns = stamp_ns(intent)
-            self._play.push(self._newest_ns / 1e9, intent.label)
+            self._model_ids.add(intent.model_id)
+            self._play.push(self._newest_ns / 1e9, intent.label, lost=lost)
 
     def state(self) -> dict[str, Any]:
-        play = self._play and self._play.state()
         return {
             "id": self._id,
             "kind": self.kind,
             "feedback": self._feedback,
-            "play": play,
+            "play": self._play and self._play.state(),
             "result": self.result,
         }
 
-    def calibrate(self, request: Calibrate) -> Awaitable[dict[str, Any]]:
-        return self._run_goal(source="guided", **asdict(request))
+    def calibrate(self, request: Calibrate) -> Awaitable[Result]:
+        return self._learn(source="guided", **asdict(request))
 
-    def record(self) -> Awaitable[dict[str, Any]]:
+    def record(self) -> Awaitable[Result]:
         return self._run_goal(source="record")
 
-    def learn(self, recording_id: str) -> Awaitable[dict[str, Any]]:
-        return self._run_goal(source="bags", bags=[recording_id], method="awac")
+    def learn(self, recording_id: str) -> Awaitable[Result]:
+        return self._learn(source="bags", bags=[recording_id], method="awac")
 
-    async def recover(self) -> dict[str, Any]:
+    async def recover(self) -> Result:
         # Not the source `recent`: its seconds may be from before the band moved.
         use = await self._run_goal(source="record", duration_s=RECOVERY_USE_S)
-        if self.cancel.is_set():
+        if self._cancel.is_set():
             return {**use, "error": "cancelled"}
         if use["error"]:
             return use
-        return await self._run_goal(source="bags", bags=[use["recording_id"]], no_labels=True)
+        return await self._learn(source="bags", bags=[use["recording_id"]], no_labels=True)
 
-    def play_round(self, classes: list[str], request: StartRound) -> Awaitable[dict[str, Any]]:
+    def play_round(self, classes: list[str], request: StartRound) -> Awaitable[Result]:
         self._play = Round(classes, random.getrandbits(32), tempo=request.tempo, short=request.short)
-        return self._run_goal(source="guided", method="none", protocol=self._play.protocol())
+        return self._play_round(self._play)
 
-    def test_motions(self, classes: list[str], request: StartMotionTest) -> Awaitable[dict[str, Any]]:
+    def test_motions(self, classes: list[str], request: StartMotionTest) -> Awaitable[Result]:
         self._play = LiveMotionTest(classes, random.getrandbits(32), request.repeats)
         return self._prompt(self._play)
 
-    async def _prompt(self, trials: LiveMotionTest) -> dict[str, Any]:
-        cued = ""
-        while not (trials.test.finished or self.cancel.is_set()):
-            if self._newest_ns and trials.test.cue != cued:
-                cued = trials.test.cue
-                self._link.cue(self._newest_ns, cued, trials.longest_cue_s)
+    async def _play_round(self, played: Round) -> Result:
+        result = await self._run_goal(source="guided", method="none", protocol=played.protocol())
+        if not result["recording_id"]:
+            return result
+        return {**result, "error": "", **await self._store(played.result(), result["recording_id"])}
+
+    async def _prompt(self, live: LiveMotionTest) -> Result:
+        cued = None
+        while not (live.test.finished or self._cancel.is_set()):
+            if self._newest_ns and live.cue_key != cued:
+                cued = live.cue_key
+                self._link.cue(self._newest_ns, live.test.cue, live.longest_cue_s)
             await asyncio.sleep(0.05)
         if cued:
             self._link.cue(self._newest_ns, "", 0.0)
-        return {"error": "" if trials.test.finished else "cancelled", "message": ""}
+        if not live.test.finished:
+            return {"error": "cancelled", "message": ""}
+        return {"error": "", "message": "", **await self._store(live.result())}
 
-    async def _run_goal(self, **goal: Any) -> dict[str, Any]:
-        return fields_of(
-            await self._link.run_goal(self._show, self.cancel, wearer=self.wearer, **goal), _RESULT
-        )
+    async def _store(self, scores: dict[str, Any], recording_id: str = "") -> Result:
+        """`unstored` says why the scores are not in the wearer's history, if they are not."""
+        scores["model_id"] = min(self._model_ids, default="")
+        if len(self._model_ids) > 1:
+            scores["invalid"] = "the model was changed part-way"
+        stored = {"invalid": scores["invalid"], "unstored": "" if self.wearer else "no wearer is chosen"}
+        try:
+            if self.wearer:
+                await self._link.edit("result", self.wearer, recording_id, json.dumps(scores))
+        except IntendonError as error:
+            stored["unstored"] = str(error)
+        return stored
+
+    async def _learn(self, **goal: Any) -> Result:
+        """The result, with what the page may offer next: a rollback, or accepting the model."""
+        result = await self._run_goal(**goal)
+        if result["model_id"]:
+            with suppress(IntendonError):  # The model is live all the same.
+                overview = await self._link.overview(self.wearer)
+                models = {entry["id"]: entry for entry in overview["profile"]["models"]}
+                entry = models.get(result["model_id"], {})
+                previous = models.get(entry.get("previous"), {})
+                result["previous_id"] = previous["id"] if previous.get("own") else ""
+                result["own"] = entry.get("own", True)
+                result["model"] = overview.get("model")
+        return result
+
+    async def _run_goal(self, **goal: Any) -> Result:
+        result = await self._link.run_goal(self._show, self._cancel, wearer=self.wearer, **goal)
+        return fields_of(result, _RESULT)
 
     def _show(self, feedback: Any) -> None:
         upcoming = feedback.upcoming[0] if feedback.upcoming else None
         self._feedback = {**fields_of(feedback, _FEEDBACK), "next": upcoming.label if upcoming else ""}
-        if upcoming and isinstance(self._play, Round):
+        if not isinstance(self._play, Round):
+            return
+        if upcoming:
             self._play.align(feedback.progress, feedback.countdown_s, stamp_ns(upcoming) / 1e9)
+        self._play.finished = feedback.phase in ("training", "checking")

@@ -1,32 +1,40 @@
 """The rig over ROS, for use from the web server's thread. The executor's thread queues what arrives."""
 
 import asyncio
+import json
 import math
 import time
+from array import array
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from functools import partial
 from typing import Any
 
+from action_msgs.srv import CancelGoal
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import Cue, Emg, Intent, MotorState, Wearer, WearerSelection
-from emg_msgs.srv import ReadProfile, SetWearer
+from emg_msgs.srv import AllowGestures, EditProfile, ReadProfile, SetWearer
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.liveness import RequestWatch
+from emg_runtime.ros.heartbeat import watch_heartbeats
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.selection import IN_FORCE
 from emg_runtime.ros.stamps import header_at
 
 ANSWER_WAIT_S = 60.0
+# Just after a restart a request can still go to the node that was killed, so the overview is asked for again.
+OVERVIEW_WAIT_S = 5.0
 _POLL_S = 0.02
 # A node's last answer may still be on the way when it is seen to leave.
 _GONE_POLLS = 100
 
+_ADAPTATION = "adaptation node"
 _STREAMS = {
     "emg": (Emg, "emg"),
     "intent": (Intent, "intent"),
@@ -34,15 +42,24 @@ _STREAMS = {
     "cue": (Cue, "cue"),
     "diagnostics": (DiagnosticArray, "/diagnostics"),
 }
+# A round and a Motion Test score every intent, and would take a dropped one for lost signal.
+_QOS = {"intent": LOSSLESS}
 _SERVICES = {
     "arm": (Trigger, "controller"),
     "stop": (Trigger, "controller"),
-    "set_wearer": (SetWearer, "adaptation node"),
-    "read_profile": (ReadProfile, "adaptation node"),
+    "set_wearer": (SetWearer, _ADAPTATION),
+    "read_profile": (ReadProfile, _ADAPTATION),
+    "edit_profile": (EditProfile, _ADAPTATION),
+    "allow_gestures": (AllowGestures, _ADAPTATION),
+    "recalibrate/_action/cancel_goal": (CancelGoal, _ADAPTATION),
     "controller/describe_parameters": (DescribeParameters, "controller"),
     "simulator/get_parameters": (GetParameters, "simulator"),
     "simulator/set_parameters": (SetParameters, "simulator"),
 }
+
+
+class _NoAnswerError(IntendonError):
+    pass
 
 
 class RigLink:
@@ -57,6 +74,7 @@ class RigLink:
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
         node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
         node.create_subscription(WearerSelection, IN_FORCE, partial(self._queue, "selection"), LATCHED)
+        self._adaptation = watch_heartbeats(node)
         node.create_timer(0.2, self._update_subscriptions)
 
     def take_messages(self) -> Iterator[tuple[str, Any, float]]:
@@ -64,31 +82,70 @@ class RigLink:
         for _ in range(len(self._inbox)):
             yield self._inbox.popleft()
 
+    @property
+    def simulated(self) -> bool:
+        return "simulator" in self.node.rig_nodes or self.offers("simulator/set_parameters")
+
+    @property
+    def adaptation_down(self) -> bool:
+        return self._adaptation.is_down(time.monotonic())
+
     def offers(self, service: str) -> bool:
-        return bool(self._clients[service].service_is_ready())
+        down = _SERVICES[service][1] == _ADAPTATION and self.adaptation_down
+        return bool(self._clients[service].service_is_ready()) and not down
 
     def cue(self, time_ns: int, label: str, duration_s: float) -> None:
         self._cues.publish(
             Cue(header=header_at(time_ns), label=label, strength=math.nan, duration_s=duration_s)
         )
 
-    async def call(self, service: str, **fields: Any) -> Any:
+    async def call(self, service: str, /, wait_s: float = ANSWER_WAIT_S, **fields: Any) -> Any:
         client, (kind, server) = self._clients[service], _SERVICES[service]
-        if not client.service_is_ready():
+        if not self.offers(service):
             raise IntendonError(f"no {server} is in reach; check that the rig has one, and that it runs")
         future = client.call_async(kind.Request(**fields))
         try:
-            answer = await _answer(future, client.service_is_ready, server, ANSWER_WAIT_S)
+            watch = self._watch() if server == _ADAPTATION else None
+            answer = await _answer(future, client.service_is_ready, server, wait_s, watch)
         finally:
             client.remove_pending_request(future)
         if not getattr(answer, "success", True):
             raise IntendonError(answer.message)
         return answer
 
+    async def overview(self, wearer: str = "") -> dict[str, Any]:
+        """The adaptation node's overview, with the wearer's therapy log inside their profile."""
+        try:
+            answer = await self.call("read_profile", OVERVIEW_WAIT_S, wearer=wearer)
+        except _NoAnswerError:
+            answer = await self.call("read_profile", wearer=wearer)
+        overview: dict[str, Any] = json.loads(bytes(answer.file.data))
+        if overview["profile"]:
+            overview["profile"]["therapy"] = overview.pop("therapy")
+        return overview
+
+    async def download(self, wearer: str, item: str) -> AsyncIterator[bytes]:
+        """A file of any size, in parts. Each answer's message names the next part."""
+        item = f"parts:{item}"
+        while item:
+            answer = await self.call("read_profile", wearer=wearer, item=item)
+            yield bytes(answer.file.data)
+            item = answer.message
+
+    async def edit(self, action: str, wearer: str, item: str, text: str = "", data: bytes = b"") -> str:
+        fields: dict[str, Any] = {
+            "action": action,
+            "wearer": wearer,
+            "item": item,
+            "text": text,
+            "data": array("B", data),
+        }
+        return str((await self.call("edit_profile", **fields)).message)
+
     async def run_goal(self, show: Callable[[Any], None], cancel: asyncio.Event, **fields: Any) -> Any:
         """Send a Recalibrate goal and return its result. `show` gets the feedback, on this thread."""
-        ready, server, loop = self._action.server_is_ready, "adaptation node", asyncio.get_running_loop()
-        if not ready():
+        ready, server, loop = self._action.server_is_ready, _ADAPTATION, asyncio.get_running_loop()
+        if not ready() or self.adaptation_down:
             raise IntendonError(f"no {server} is in reach; check that the rig has one, and that it runs")
 
         def pass_on(message: Any) -> None:
@@ -99,8 +156,9 @@ class RigLink:
         send = partial(self._action.send_goal_async, Recalibrate.Goal(**fields), pass_on)
         while self.node.executor is None:
             await asyncio.sleep(_POLL_S)
-        sent = await _answer(self.node.executor.create_task(send), ready, server, ANSWER_WAIT_S)
-        handle = await _answer(sent, ready, server, ANSWER_WAIT_S)
+        watch = self._watch()
+        sent = await _answer(self.node.executor.create_task(send), ready, server, ANSWER_WAIT_S, watch)
+        handle = await _answer(sent, ready, server, ANSWER_WAIT_S, watch)
 
         async def cancel_when_asked() -> None:
             await cancel.wait()
@@ -108,9 +166,15 @@ class RigLink:
 
         canceller = asyncio.create_task(cancel_when_asked())
         try:
-            return (await _answer(handle.get_result_async(), ready, server, math.inf)).result
+            return (await _answer(handle.get_result_async(), ready, server, math.inf, watch)).result
+        except IntendonError:
+            handle.cancel_goal_async()  # If it is only frozen, it must not go on with nobody watching.
+            raise
         finally:
             canceller.cancel()
+
+    def _watch(self) -> RequestWatch:
+        return RequestWatch(self._adaptation, time.monotonic())
 
     def _queue(self, name: str, message: Any) -> None:
         self._inbox.append((name, message, time.monotonic()))
@@ -118,18 +182,24 @@ class RigLink:
     def _update_subscriptions(self) -> None:
         if self.watched and not self._subscriptions:
             self._subscriptions = [
-                self.node.create_subscription(kind, topic, partial(self._queue, name), RECENT)
+                self.node.create_subscription(kind, topic, partial(self._queue, name), _QOS.get(name, RECENT))
                 for name, (kind, topic) in _STREAMS.items()
             ]
         while self._subscriptions and not self.watched:
             self.node.destroy_subscription(self._subscriptions.pop())
 
 
-async def _answer(future: Any, ready: Callable[[], bool], server: str, wait_s: float) -> Any:
+async def _answer(
+    future: Any, ready: Callable[[], bool], server: str, wait_s: float, watch: RequestWatch | None
+) -> Any:
     polls = missed = 0
     while not future.done():
         await asyncio.sleep(_POLL_S)
         polls, missed = polls + 1, 0 if ready() else missed + 1
+        if watch and watch.is_lost(time.monotonic()) and not future.done():
+            raise IntendonError(
+                f"the {server} stopped part-way; wait until it has started again, and try again"
+            )
         if missed > _GONE_POLLS or polls * _POLL_S > wait_s:
-            raise IntendonError(f"the {server} does not answer; check that it runs, and try again")
+            raise _NoAnswerError(f"the {server} does not answer; check that it runs, and try again")
     return future.result()

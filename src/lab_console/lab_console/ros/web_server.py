@@ -16,17 +16,25 @@ from aiohttp.http import HttpProcessingError
 
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings
-from lab_console.page_requests import parse, require_plain
+from lab_console.page_requests import QuestionError, StaleError, require_plain
 from lab_console.progress import progress_chart
-from lab_console.report import file_name, report_html, sessions_csv
+from lab_console.report import file_name, report_html
 from lab_console.ros.backend import ConsoleBackend
+from lab_console.spreadsheets import sessions_csv, visits_csv
 
 FRAME_PERIOD_S = 0.05
-_MAX_REQUEST_BYTES = 2**14
+_MAX_REQUEST_BYTES = 2**15
+_PART_BYTES = 2**19
 _END_WAIT_S = 1.0
 
 _PAGE = Path(__file__).parents[1] / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+# The byte order mark tells spreadsheets that names are UTF-8.
+_REPORTS = {
+    "report.html": (report_html, "utf-8"),
+    "sessions.csv": (sessions_csv, "utf-8-sig"),
+    "visits.csv": (visits_csv, "utf-8-sig"),
+}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; form-action 'none'; frame-ancestors 'none'",
     "X-Frame-Options": "DENY",
@@ -54,7 +62,7 @@ class WebServer:
         return self._thread.is_alive()
 
     def cancel_activities(self) -> None:
-        self._loop.call_soon_threadsafe(self._backend.cancel_all)
+        self._loop.call_soon_threadsafe(self._backend.sessions.cancel_all)
 
     def close(self) -> None:
         """Waits for no viewer: a frozen one would never answer, and the sockets close with the process."""
@@ -80,6 +88,7 @@ class WebServer:
         app.router.add_get("/live", self._live)
         app.router.add_get("/api/overview", self._overview)
         app.router.add_post("/api/{command}", self._command)
+        app.router.add_post("/import", self._import)
         app.router.add_get("/files/{item}", self._download)
         app.router.add_get("/{file:[^/]*}", self._page)
         log = logging.getLogger(__name__)
@@ -102,6 +111,9 @@ class WebServer:
             return onward
         try:
             return await handler(request)
+        except (QuestionError, StaleError) as error:
+            refusal = {"error": str(error), "question": isinstance(error, QuestionError)}
+            return web.json_response(refusal, status=409)
         except IntendonError as error:
             return web.json_response({"error": str(error)}, status=400)
 
@@ -117,24 +129,38 @@ class WebServer:
     async def _command(self, request: web.Request) -> web.Response:
         if request.match_info["command"] not in self._backend.commands:
             raise web.HTTPNotFound
-        shape, handler = self._backend.commands[request.match_info["command"]]
-        warning = await handler(parse(shape, await request.read()))
+        command = self._backend.commands[request.match_info["command"]]
+        warning = await self._backend.run(command, await request.read())
         return web.json_response({"warning": warning} if warning else {})
 
-    async def _download(self, request: web.Request) -> web.Response:
-        item, simulated = require_plain(request.match_info["item"]), self._backend.simulated
-        profile = await self._backend.profile(require_plain(request.query.get("wearer", "")))
+    async def _import(self, request: web.Request) -> web.Response:
+        name = require_plain(request.query.get("name", ""))
+        wearer = await self._backend.wearers.import_file(request.content.iter_chunked(_PART_BYTES), name)
+        self._backend.bump_revision()
+        return web.json_response({"wearer": wearer})
+
+    async def _download(self, request: web.Request) -> web.StreamResponse:
+        item = require_plain(request.match_info["item"])
+        profile = await self._backend.wearers.profile(require_plain(request.query.get("wearer", "")))
         if item == "progress.svg":
             return web.Response(text=progress_chart(profile), content_type=_TYPES[".svg"])
-        if item == "report.html":
-            body = report_html(profile, simulated=simulated).encode()
-        elif item == "sessions.csv":
-            # The mark tells spreadsheets that names are UTF-8.
-            body = sessions_csv(profile, simulated=simulated).encode("utf-8-sig")
-        else:
-            body = await self._backend.read(item, profile["name"])
-        saved_as = f'attachment; filename="{file_name(profile["name"], item)}"'
-        return web.Response(body=body, headers={"Content-Disposition": saved_as})
+        headers = {"Content-Disposition": f'attachment; filename="{file_name(profile["name"], item)}"'}
+        if item in _REPORTS:
+            write, encoding = _REPORTS[item]
+            text = write(profile, simulated=self._backend.link.simulated)
+            return web.Response(body=text.encode(encoding), headers=headers)
+        response = web.StreamResponse(headers=headers)
+        try:
+            async for part in self._backend.link.download(profile["name"], item):
+                await response.prepare(request)
+                await response.write(part)
+        except IntendonError:
+            if not response.prepared:
+                raise
+            # Only a broken connection tells the browser that the file is not whole.
+            if request.transport:
+                request.transport.abort()
+        return response
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
         """A frame for each `next`, so a slow viewer gets only the newest and a frozen one costs nothing."""

@@ -1,0 +1,120 @@
+"""The read_profile and edit_profile services, apart from ROS. Each method runs on a thread of its own."""
+
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import datetime, timezone
+from typing import NamedTuple
+
+from adaptation_server.profiles import exports
+from adaptation_server.profiles.archive import import_archive
+from adaptation_server.profiles.profile import Profile
+from adaptation_server.profiles.transfers import Transfers
+from adaptation_server.profiles.upkeep import copy_profile, delete_profile, measure_cut_recordings
+from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.therapy import edits
+from adaptation_server.therapy.log import ROUND, TherapyLog, read_log
+from adaptation_server.therapy.usage import UsageCounter
+from adaptation_server.therapy.visits import VisitKeeper
+from emg_runtime.errors import IntendonError
+
+#: Before an item, this asks for it in parts. Before a transfer's key, the other asks for the next part.
+IN_PARTS, NEXT_PART = "parts:", "next:"
+
+
+class Reply(NamedTuple):
+    name: str
+    data: bytes
+    next_item: str = ""
+
+
+class Records:
+    """`busy` says whether a goal is running. With `temporary`, the profiles end with the rig."""
+
+    def __init__(
+        self, wearers: Wearers, usage: UsageCounter, busy: Callable[[], bool], *, temporary: bool
+    ) -> None:
+        self._wearers = wearers
+        self._usage = usage
+        self._busy = busy
+        self._temporary = temporary
+        self._visits = VisitKeeper()
+        self._transfers = Transfers()
+
+    def tend(self) -> None:
+        """Call every few seconds, and last of all: it saves the visit."""
+        self._transfers.drop_idle()
+        selected_ns = self._wearers.selection.selected_ns
+        with suppress(IntendonError):  # The counts are kept for the next try.
+            self._visits.update(
+                self._wearers.selected, selected_ns, self._usage.total, datetime.now(timezone.utc)
+            )
+
+    def read(self, wearer: str, item: str) -> Reply:
+        if item.startswith(NEXT_PART):
+            return self._part("", item.removeprefix(NEXT_PART))
+        profile = self._wearers.profile(wearer)
+        if item.startswith(IN_PARTS):
+            item = item.removeprefix(IN_PARTS)
+            return self._part(item, self._transfers.start_download(exports.writer_of(profile, item)))
+        if item:
+            return Reply(item, exports.read_whole(profile, item))
+        return Reply("overview.json", json.dumps(self._overview(profile)).encode())
+
+    def edit(self, action: str, wearer: str, item: str, text: str, data: bytes) -> str:
+        """Carry out an EditProfile request, and return its message."""
+        if action == "upload":
+            return self._transfers.add_part(item, data)
+        if action == "import":
+            with self._transfers.uploaded(item) as file:
+                return import_archive(self._wearers.home, file, text).name
+        self.tend()
+        profile = self._wearers.profile(wearer)
+        if action in ("rename", "delete"):
+            self._remove(profile, named=bool(wearer), new_name=text if action == "rename" else None)
+        elif action == "note":
+            edits.put_note(profile, item or self._visits.current_id(profile), text)
+        elif action in ("exclude", "include"):
+            edits.set_excluded(profile, item, action == "exclude")
+        elif action == "result":
+            return edits.put_result(profile, item, text)
+        else:
+            raise IntendonError(f"unknown action {action[:40]!r}; see emg_msgs/srv/EditProfile")
+        return ""
+
+    def mark_as_round(self, recording_id: str) -> None:
+        """For a round that no console scored."""
+        edits.put_result(self._wearers.profile(""), recording_id, json.dumps({"kind": ROUND}))
+
+    def _overview(self, profile: Profile) -> dict[str, object]:
+        self.tend()
+        if profile.exists() and not self._busy():
+            measure_cut_recordings(profile)
+        return {
+            **exports.overview(self._wearers, profile),
+            "therapy": asdict(read_log(profile.folder) if profile.exists() else TherapyLog()),
+            "visit_id": self._visits.current_id(profile),
+            "temporary": self._temporary,
+        }
+
+    def _part(self, name: str, key: str) -> Reply:
+        data, key = self._transfers.next_part(key)
+        return Reply(name, data, key and NEXT_PART + key)
+
+    def _remove(self, profile: Profile, *, named: bool, new_name: str | None) -> None:
+        """Delete a profile. With `new_name`, a copy under that name takes its place."""
+        with self._wearers.lock:
+            if not (named and profile.exists()):
+                raise IntendonError("there is no such wearer; name one of those that are stored")
+            selected = self._wearers.is_selected(profile)
+            if selected and self._busy():
+                raise IntendonError("a session is under way; end it first")
+            if new_name is not None:
+                copy_profile(profile, renamed := Profile(self._wearers.home, new_name))
+            if selected and new_name is not None:
+                self._wearers.select(renamed.name)
+            elif selected:
+                self._wearers.deselect()
+            self.tend()
+            delete_profile(profile)

@@ -1,0 +1,179 @@
+"""Visits, their counts, and moving a wearer's records, with no node."""
+
+import io
+import json
+import shutil
+import zipfile
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from adaptation_server.profiles import exports, transfers
+from adaptation_server.profiles.archive import import_archive, write_archive
+from adaptation_server.profiles.index import read_index
+from adaptation_server.profiles.profile import Profile
+from adaptation_server.therapy import edits
+from adaptation_server.therapy.log import FILE_NAME, read_log
+from adaptation_server.therapy.usage import Usage, UsageCounter
+from adaptation_server.therapy.visits import VisitKeeper
+from emg_runtime.errors import IntendonError
+
+(V1_INDEX,) = (Path(__file__).parents[2] / "intendon" / "test" / "fixtures" / "v1").rglob("profile.json")
+NOON = datetime(2026, 3, 1, 12, tzinfo=timezone.utc)
+NOON_NS = round(NOON.timestamp() * 1e9)
+
+
+@pytest.fixture
+def profile(tmp_path):
+    """A wearer as the first release stored them."""
+    profile = Profile(tmp_path / "home", read_index(V1_INDEX).name)
+    shutil.copytree(V1_INDEX.parent, profile.folder)
+    return profile
+
+
+def test_efforts_and_time_count_only_during_exercise_and_a_dropout_splits_no_effort():
+    counter, now_s = UsageCounter(), 0.0
+    script = [
+        ("open", 1, {"cued": False}),
+        ("relax", 1, {}),
+        ("open", 1, {}),
+        ("relax", 2, {"off_arm": True}),
+        ("open", 1, {}),
+        ("relax", 1, {}),
+        ("close", 0.2, {}),
+        ("relax", 0.8, {}),
+        ("close", 1, {}),
+    ]
+    for label, seconds, how in script:
+        for _ in range(round(seconds / 0.02)):
+            now_s += 0.02
+            counter.on_intent(now_s, label, **{"off_arm": False, "cued": True, **how})
+
+    assert counter.total == pytest.approx((2, 0, 6), abs=0.05)
+
+
+def test_an_opening_counts_once_however_it_wavers_and_only_while_armed():
+    counter = UsageCounter()
+    for armed in (False, True):
+        for millimetres in (0, 5, 0, 30, 25, 30, 2, 20, 0):
+            counter.on_motor(millimetres / 1000, 0.03, armed=armed)
+
+    assert counter.total.assisted_openings == 2
+
+
+def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_or_a_long_break(profile):
+    def run(selected_ns, start, *gaps):
+        keeper = VisitKeeper()
+        keeper.update(profile, selected_ns, Usage(), start)
+        for count, gap in enumerate(gaps, 1):
+            keeper.update(profile, selected_ns, Usage(count, 0, 5.0 * count), start + gap)
+
+    minute, hour = timedelta(minutes=1), timedelta(hours=1)
+    run(NOON_NS, NOON, minute, 2 * minute)
+    run(NOON_NS, NOON + 3 * minute, minute)
+    run(NOON_NS + 600 * 10**9, NOON + 10 * minute, minute, 20 * hour, 21 * hour)
+
+    visits = read_log(profile.folder).visits
+    assert [(visit.repetitions, visit.active_s) for visit in visits] == [(3, 15), (1, 5), (2, 10)]
+
+
+@pytest.mark.parametrize(("text", "words"), [("{", "damaged"), ('{"format_version": 2}', "upgrade")])
+def test_a_damaged_or_newer_log_is_refused_and_left_as_it_is(profile, text, words):
+    (profile.folder / FILE_NAME).write_text(text)
+
+    with pytest.raises(IntendonError, match=words):
+        edits.put_note(profile, "2026-03-01", "Tired")
+
+    assert (profile.folder / FILE_NAME).read_text() == text
+
+
+@pytest.mark.parametrize("result", ["[]", "{", '{"kind": "nap"}', '{"kind": "round", "completed": 3}'])
+def test_a_result_that_makes_no_sense_is_refused(profile, result):
+    with pytest.raises(IntendonError):
+        edits.put_result(profile, "", result)
+
+    assert not read_log(profile.folder).results
+
+
+def exported(profile, path, change=lambda members: None):
+    write_archive(profile, whole := io.BytesIO())
+    with zipfile.ZipFile(whole) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(members)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    return path
+
+
+def test_an_import_brings_everything_and_overwrites_nobody(profile, tmp_path):
+    edits.put_note(profile, "2026-03-01", "Tired")
+    file, home = exported(profile, tmp_path / "wearer.zip"), profile.folder.parents[1]
+    edits.put_note(profile, "2026-03-01", "Written after the export")
+
+    with pytest.raises(IntendonError, match="exists"):
+        import_archive(home, file)
+    copy = import_archive(home, file, "Another")
+
+    assert read_log(profile.folder).notes == {"2026-03-01": "Written after the export"}
+    assert read_log(copy.folder).notes == {"2026-03-01": "Tired"}
+    item = f"{profile.read().recordings[0].id}.csv"
+    assert exports.read_whole(copy, item) == exports.read_whole(profile, item)
+    assert copy.read().models == profile.read().models and copy.read().name == "Another"
+
+
+def last_of(members, folder):
+    return max(name for name in members if name.startswith(folder) and not name.endswith(".yaml"))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda members: members.pop("intendon-wearer.json"), "not a whole file"),
+        (
+            lambda members: members.update({"intendon-wearer.json": json.dumps({"format_version": 2})}),
+            "newer",
+        ),
+        (lambda members: members.update({"../outside.json": b"{}"}), "more than a wearer's"),
+        (lambda members: members.update({"profile.json": b"{}"}), "profile.json in the file"),
+        (lambda members: members.pop(last_of(members, "models")), "model .* is missing"),
+        (lambda members: members.update({last_of(members, "recordings"): b"junk"}), "recording .* damaged"),
+    ],
+)
+def test_a_spoilt_export_is_refused_by_name_and_leaves_nothing_behind(profile, tmp_path, change, words):
+    with pytest.raises(IntendonError, match=words):
+        import_archive(tmp_path / "new", exported(profile, tmp_path / "wearer.zip", change))
+
+    assert [path.name for path in (tmp_path / "new").rglob("*")] == ["wearers"]
+    assert not list(tmp_path.rglob("outside.json"))
+
+
+def test_a_recording_too_long_for_one_message_comes_whole_in_parts(profile, monkeypatch):
+    item = f"{profile.read().recordings[0].id}.csv"
+    whole = exports.read_whole(profile, item)
+    monkeypatch.setattr(exports, "MAX_VALUES", 100)
+    monkeypatch.setattr(transfers, "PART_BYTES", 5000)
+    with pytest.raises(IntendonError, match="ask for parts:"):
+        exports.read_whole(profile, item)
+
+    sender, parts = transfers.Transfers(), []
+    key = first_key = sender.start_download(exports.writer_of(profile, item))
+    while key:
+        part, key = sender.next_part(key)
+        parts.append(part)
+
+    assert b"".join(parts) == whole and len(parts) == np.ceil((len(whole) + 1) / 5000) > 2
+    with pytest.raises(IntendonError, match="has ended"):
+        sender.next_part(first_key)
+
+
+def test_a_download_that_fails_part_way_ends_in_its_error():
+    def write(file):
+        file.write(b"half")
+        raise IntendonError("the bag is damaged")
+
+    sender = transfers.Transfers()
+    with pytest.raises(IntendonError, match="damaged"):
+        sender.next_part(sender.start_download(write))

@@ -1,0 +1,26 @@
+// The wearer's model: its forecast, the gestures that it cannot trust, and accepting it.
+import { $, element, rebuild, setText } from "./dom.js";
+import { command } from "./rig.js";
+
+$("#accept").onclick = () => command("use", { model_id: "accept" }, "The model may now move the hand");
+
+function allowBox(gesture, allowed) {
+  const on = allowed.includes(gesture);
+  const gestures = on ? allowed.filter((other) => other !== gesture) : [...allowed, gesture];
+  // The tick follows the rig's answer, not the click.
+  const onclick = (event) => {
+    event.preventDefault();
+    command("allow", { gestures });
+  };
+  const box = element("input", { type: "checkbox", key: gesture, checked: on, onclick });
+  return element("label", { className: "check" }, box, `Let ${gesture} move the hand all the same`);
+}
+
+export function drawModel(frame, { model, wearer }) {
+  const known = Boolean(model) && wearer === frame.wearer?.name && model.id === frame.wearer.model_id;
+  $("#model-card").hidden = !known;
+  if (!known) return;
+  setText($("#advice"), model.advice.join(" "));
+  rebuild($("#allowed"), [model.unreliable, model.allowed], () => model.unreliable.map((name) => allowBox(name, model.allowed)));
+  $("#acceptance").hidden = frame.own_model || frame.intent?.model_id !== model.id;
+}

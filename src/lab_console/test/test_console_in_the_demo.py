@@ -1,0 +1,110 @@
+"""The console in Chromium, against the running demo. The demo runs in real time, so this is kept short."""
+
+import os
+import re
+import signal
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect
+
+from console_browser import address_of, arm, chromium, figures, go, opened, press
+from waiting import wait_until
+
+pytestmark = pytest.mark.xdist_group("console_demo")
+
+# On a busy computer the simulated wearer may hear a cue late. A person would be asked again too.
+ATTEMPTS = 3
+
+
+@pytest.fixture(scope="module")
+def demo(ros, tmp_path_factory):
+    from ros_graph import Graph
+
+    folder = tmp_path_factory.mktemp("console")
+    with chromium() as browser, Graph(ros, folder) as graph:
+        env = {**graph.env, "INTENDON_HOME": "", "XDG_DATA_HOME": str(folder / "data")}
+        rig = graph.start_intendon("demo", "--port", 0, env=env)
+        with opened(browser, address_of(rig)) as page:
+            yield SimpleNamespace(graph=graph, rig=rig, page=page, folder=folder)
+
+
+@pytest.fixture
+def page(demo):
+    go(demo.page, "Live")
+    expect(demo.page.locator("#intent")).to_be_visible()
+    return demo.page
+
+
+def test_the_hand_moves_and_one_calibration_mends_a_turned_band(demo, page):
+    expect(page.locator("#mode-tag")).to_have_text("Simulation")
+    expect(page.locator("#electrodes li")).to_have_text([f"{number} Good" for number in range(1, 9)])
+    expect(page.locator("#battery")).to_contain_text("%")
+    tendon = page.locator("#gauges .meter").first
+    arm(page, lambda: re.search(r"[2-5]\d of 50 mm", tendon.text_content()))
+
+    press(page, "Turn the band")
+    expect(page.get_by_role("button", name="Turn the band")).to_have_attribute("aria-pressed", "true")
+    for attempt in range(ATTEMPTS):
+        press(page, "Back") if attempt else None
+        press(page, "Recalibrate now")
+        page.locator("#result").wait_for()
+        if not page.locator("#result.failed").count():
+            break
+    shown = figures(page)
+    assert int(shown["Before"][:-1]) + 10 < int(shown["Now"][:-1])
+    press(page, "Keep")
+    expect(page.locator("#stage")).to_be_hidden()
+
+    go(page, "History")
+    expect(page.locator("#temporary")).to_contain_text("erased when the demo ends")
+    expect(page.locator("#sessions")).to_contain_text("Calibration")
+    assert not list(demo.folder.rglob("profile.json"))
+
+
+def test_the_demo_can_kill_an_electrode(page):
+    press(page, "Kill an electrode")
+    expect(page.locator("#electrodes li").nth(2)).to_have_text("3 Flat")
+    page.get_by_role("button", name="Kill an electrode").click()
+    expect(page.locator("#electrodes li").nth(2)).to_have_text("3 Good")
+
+
+def test_the_page_says_when_the_band_or_the_console_goes_quiet_and_recovers(demo, page):
+    press(page, "Unplug the band")
+    expect(page.locator("#devices li", has_text="Band:")).to_have_attribute("data-mark", "error")
+    expect(page.get_by_text("No signal", exact=True)).to_be_visible()
+    expect(page.locator("#strip")).to_have_attribute("data-level", "error")
+    expect(page.locator("#intent")).to_be_hidden()
+    page.get_by_role("button", name="Unplug the band").click()
+    expect(page.locator("#intent")).to_be_visible()
+
+    children = Path(f"/proc/{demo.rig.pid}/task/{demo.rig.pid}/children").read_text().split()
+    console = next(
+        int(pid) for pid in children if b"lab_console" in Path(f"/proc/{pid}/cmdline").read_bytes()
+    )
+    os.kill(console, signal.SIGSTOP)
+    try:
+        expect(page.locator("#status")).to_contain_text("Connection lost")
+        expect(page.locator("#intent")).to_be_hidden()
+        expect(page.locator("#arm")).to_be_disabled()
+    finally:
+        os.kill(console, signal.SIGCONT)
+    expect(page.locator("#intent")).to_be_visible()
+
+
+def test_escape_stops_the_hand_from_a_text_field_while_every_request_hangs(demo, page):
+    from emg_msgs.msg import MotorState
+
+    states = demo.graph.listen(MotorState, "motor/state")
+    go(page, "Calibrate")
+    arm(page, lambda: states and states[-1].armed)
+    page.evaluate("() => { window.fetch = () => new Promise(() => {}) }")
+    page.get_by_label("New wearer").focus()
+
+    page.keyboard.press("Escape")
+
+    wait_until(lambda: states[-1].state in ("stopped", "fault"), "the stop")
+    assert not states[-1].armed
+    expect(page.locator("#motor-state")).to_have_text(re.compile("Stopped|Fault"))
+    page.reload()

@@ -1,0 +1,130 @@
+import csv
+import json
+import re
+import time
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adaptation_server.profiles.index import read_index
+from adaptation_server.therapy.log import read_log
+from lab_console.history import history
+from lab_console.progress import progress_chart
+from lab_console.report import file_name, report_html
+from lab_console.spreadsheets import sessions_csv, visits_csv
+
+V1 = Path(__file__).parents[2] / "intendon" / "test" / "fixtures" / "v1"
+
+
+def at(day, hour=12):
+    return f"2026-03-{day:02}T{hour:02}:00:00+00:00"
+
+
+def profile(name="W-1", excluded=()):
+    """Two calibrations on a day from before visits were recorded, then two visits on one day."""
+    score = {"classes": ["relax", name], "confusion": [[3, 1], [0, 0]]}
+    sessions = [("a", at(1), 0.5), ("b", at(1), 0.7), ("c", at(3, 9), 0.9), ("d", at(3, 14), 0.33)]
+    entry = {"source": "guided", "duration_s": 17.0, "model_id": "m", "error": ""}
+    recordings = [{**entry, "id": i, "time": t, "score": {**score, "accuracy": a}} for i, t, a in sessions]
+    visits = [
+        {"id": "v1", "start": at(3, 8), "repetitions": 10, "assisted_openings": 4, "active_s": 90.0},
+        {"id": "idle", "start": at(3, 11), "repetitions": 0, "assisted_openings": 0, "active_s": 0.0},
+        {"id": "v2", "start": at(3, 13), "repetitions": 20, "assisted_openings": 6, "active_s": 30.0},
+    ]
+    result = {"duration_s": 30.0, "invalid": ""}
+    results = [
+        {**result, "id": "c", "time": at(3, 9), "kind": "round", "asked": 8, "completed": 6},
+        {**result, "id": "d", "time": at(3, 14), "kind": "round", "asked": 8, "completed": 0},
+        {**result, "id": "e", "time": at(3, 15), "kind": "motion_test", "asked": 2, "completed": 2},
+    ]
+    results[1]["invalid"] = "the signal was lost"
+    therapy = {"visits": visits, "results": results, "notes": {"v1": name}, "excluded": list(excluded)}
+    settings = {"model_id": "", "travel_m": 0.03, "max_force_n": 0.0, "steadiness": None}
+    return {"name": name, "recordings": recordings, "models": [], "therapy": therapy, **settings}
+
+
+def table(text):
+    return list(csv.DictReader(text.splitlines()))
+
+
+def test_each_visit_has_its_measures_and_an_invalid_session_is_in_none():
+    rows = table(visits_csv(profile(), simulated=False))
+
+    assert [
+        [row[key] for key in ("visit", "repetitions", "active_s", "success", "accuracy")] for row in rows
+    ] == [
+        ["2026-03-01", "", "", "", "0.6"],
+        ["v1", "10", "90.0", "0.75", "0.9"],
+        ["v2", "20", "30.0", "1.0", ""],
+        ["all", "30", "120.0", "0.8", "0.7"],
+    ]
+    assert history(profile())["total"]["success"] == "80% (8 of 10)"
+    assert re.findall(r">(\d+%|–)<", progress_chart(profile()))[-6:] == [
+        "–",
+        "75%",
+        "100%",
+        "60%",
+        "90%",
+        "–",
+    ]
+
+
+def test_an_excluded_session_is_listed_under_its_kind_but_not_counted():
+    wearer = profile(excluded=["a", "c"])
+
+    kinds = [(row["kind"], row["excluded"]) for row in table(sessions_csv(wearer, simulated=False))]
+    assert kinds[0] == ("calibration", "true") and kinds[-2:] == [
+        ("round", "false"),
+        ("motion_test", "false"),
+    ]
+    assert [(row["success"], row["recognised"]) for row in history(wearer)["visits"][1:]] == [
+        ("–", "–"),
+        ("–", "70%"),
+    ]
+
+
+@pytest.fixture
+def east_of_greenwich(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "EAST-9")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+def test_the_csv_shows_the_time_that_the_page_shows_and_says_its_zone(east_of_greenwich):
+    shown, listed = history(profile())["sessions"][-1], table(sessions_csv(profile(), simulated=False))[0]
+
+    assert (shown["when"], listed["time"]) == ("2026-03-01 21:00", "2026-03-01T21:00:00+09:00")
+    assert datetime.fromisoformat(listed["time"]) == datetime.fromisoformat(at(1))
+
+
+def test_a_profile_of_the_first_release_shows_every_session_and_model():
+    (file,) = V1.rglob("profile.json")
+    stored = json.loads(file.read_text())
+
+    shown = history({**asdict(read_index(file)), "therapy": asdict(read_log(file.parent))})
+
+    assert (
+        {row["id"] for row in shown["sessions"]} == {entry["id"] for entry in stored["recordings"]} != set()
+    )
+    learned = {entry["id"] for entry in stored["models"] if entry["source"] != "steadiness"}
+    assert {row["id"] for row in shown["models"]} == learned
+    assert [row["current"] for row in shown["models"]].count("In use") == 1 and shown["visits"]
+
+
+@given(st.text("=+-@;,\"'<>&/\\. aé", min_size=1))
+def test_a_name_or_a_note_is_never_markup_a_path_or_a_formula(name):
+    wearer = profile(name)
+    report, plain = (report_html(each, simulated=True) for each in (wearer, profile()))
+
+    assert all(report.count(mark) == plain.count(mark) for mark in "<>")
+    assert re.fullmatch(r"[a-z0-9-]+-report\.html", file_name(name, "report.html"))
+    lines = (sessions_csv(wearer, simulated=True) + visits_csv(wearer, simulated=True)).splitlines()
+    for delimiter in ",;":
+        rows = csv.reader(lines, delimiter=delimiter)
+        assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for row in rows for cell in row)
