@@ -149,7 +149,7 @@ class Bridge:
 
     def _is_holding(self) -> bool:
         # An inactive gripper controller accepts goals, but never ends them.
-        return self._is_touching() and not self._goals.running
+        return self._is_touching() and self._goals.done
 
     def _check_following(self) -> None:
         settings, following = self._settings, self._following

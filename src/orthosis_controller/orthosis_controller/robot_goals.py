@@ -38,6 +38,10 @@ class PreemptingGoals:
         #: The newest goal, until its result comes.
         self.running: Pose | None = None
 
+    @property
+    def done(self) -> bool:
+        return not self.running
+
     def next_goal(self, setpoint: Pose, _measured: Pose, _measured_ns: int) -> Pose | None:
         if setpoint == self._sent:
             return None
@@ -72,6 +76,10 @@ class FrankaGoals:
         self._may_regrasp = False
         self._regrasp_ns: int | None = None
         self.running: Pose | None = None
+
+    @property
+    def done(self) -> bool:
+        return not self.running and self._regrasp_ns is None
 
     def next_goal(self, target: Pose, measured: Pose, measured_ns: int) -> Pose | None:
         (at_m,), (target_m,) = measured, target

@@ -150,6 +150,15 @@ def test_open_does_not_become_a_grasp_when_the_hand_is_already_wider():
     assert hand.force_n == 30
 
 
+def test_a_franka_is_not_said_to_hold_between_its_two_grasps():
+    bench = Bench(PANDA, FrankaHand(object_m=0.04))
+    for _ in range(100):
+        bench.run(TICK_S, "close")
+        assert bench.bridge.reason != "holding an object" or bench.driver.force_n
+
+    assert bench.bridge.reason == "holding an object"
+
+
 def test_no_second_grasp_is_sent_after_stop():
     bench = Bench(PANDA, FrankaHand(object_m=0.04))
     bench.run(0.2, "close")
