@@ -18,6 +18,7 @@ BENCHES = {
     "ablation": "auto with each ingredient taken out",
     "metaemg": "the MetaEMG paper's tables and ablations",
     "semi-supervised": "the disagreement and K-means oracles, scored by motor command",
+    "paper-claims": "MetaEMG and the semi-supervised methods on the orthosis and stroke-days protocols",
     "maml": "proportional control: R² after recalibration",
     "prototypes": "one-shot gestures against five baselines",
     "awac": "eight rounds of the rhythm game",

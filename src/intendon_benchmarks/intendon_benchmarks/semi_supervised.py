@@ -120,7 +120,7 @@ def _within_session(abbreviated: Recording, full: Recording | None, test: Record
         )
         model = calibrate([abbreviated], "disagreement", preset=preset)
         results[f"{preset}/ensemble, abbreviated"] = _scored(model, test)
-        results[f"{preset}/disagreement"] = _scored(model, test, _online(model, test, preset))
+        results[f"{preset}/disagreement"] = _scored(model, test, online_updates(model, test, preset))
     return results
 
 
@@ -135,7 +135,7 @@ def _next_session(history: Recording, start: Recording, test: Recording) -> Resu
     return results
 
 
-def _online(model: Model, test: Recording, preset: str) -> list[tuple[int, Model]]:
+def online_updates(model: Model, test: Recording, preset: str) -> list[tuple[int, Model]]:
     """As the action server does it: each model decides only after the samples that it learnt from."""
     block, step, swaps = test.load(), round(ONLINE_S * test.signal.rate_hz), []
     for end in range(step, len(block), step):

@@ -1,7 +1,7 @@
 """The protocol of daily life: brief efforts in several arm postures, and movement that is no gesture."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,9 @@ from intent_inference.calibration.scores import Timeline
 CLASS_CODES = {RELAX: 9, OPEN: 5, CLOSE: 4}
 CALIBRATION_REPETITIONS, DESK_REPETITIONS, POSTURE_REPETITIONS = range(5), range(10, 20), range(5)
 DESK, POSTURES, WALK, WRITE, PHONE = "desk", "postures", "walk", "write", "phone"
+#: Two arms with the same tests, which show what the cue protocol daily-life adds. They have no targets.
+DESK_CUES, DAILY_LIFE_CUES = "desk-cues", "daily-life-cues"
+ACTIVITY_CUE_S = 15.0
 #: From this person of myodisco on, the same person's number in daily-activities is one higher.
 _FIRST_RENUMBERED = 10
 
@@ -64,6 +67,19 @@ def _daily(activities: Path, person: Path) -> Split:
     return Split((), calibration, tests)
 
 
+def _with_more_cues(activities: Path, person: Path, *, used: bool) -> Split:
+    """Set aside what the cue protocol daily-life would record. It is `used`, or only left out of the test."""
+    split, extra_rows = _daily(activities, person), round(ACTIVITY_CUE_S * MYO.rate_hz)
+    extra, tests = [], [test for test in split.tests if test.name == DESK]
+    for posture in sorted(person.glob("positions/[0-9]*")):
+        extra += [_stream(posture, POSTURE_REPETITIONS[0], [name], name) for name in CLASS_CODES]
+        tests += _events(posture, POSTURE_REPETITIONS[1:], POSTURES)
+    for test in (test for test in split.tests if test.name in (WALK, WRITE, PHONE)):
+        extra.append(Recording.from_arrays(test.load().emg[:extra_rows], MYO.rate_hz, [RELAX] * extra_rows))
+        tests.append(test.cut(extra_rows))
+    return Split((), [*split.calibration, *(extra if used else ())], tests)
+
+
 def _daily_scores(lines: Sequence[Timeline], split: Split) -> dict[str, float]:
     def named(*names: str) -> list[Timeline]:
         return [line for line, test in zip(lines, split.tests, strict=True) if test.name in names]
@@ -91,10 +107,14 @@ DAILY = Protocol(
     "myodisco",
     _people,
     _daily,
-    (NEW_WEARER,),
+    (NEW_WEARER, DESK_CUES, DAILY_LIFE_CUES),
     tuple(_TARGETS),
     {(NEW_WEARER, name): target for name, target in _TARGETS.items()},
     "Everyone is able-bodied. LibEMG rejects decisions whose probability is 0.9 or less.",
+    arm_splits={
+        DESK_CUES: partial(_with_more_cues, used=False),
+        DAILY_LIFE_CUES: partial(_with_more_cues, used=True),
+    },
     more_data_sets=("daily-activities",),
     more_scores=_daily_scores,
     peer_rejection=0.9,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX, UNLABELLED, Recording
+from emg_recordings.recording import CLOSE, MYO, OPEN, RELAX, UNLABELLED, Block, Recording
 from emg_runtime.errors import IntendonError, import_extra
 from intendon_benchmarks.accuracy import events
 from intendon_benchmarks.accuracy.protocols import (
@@ -102,6 +102,16 @@ def _repetitions(workbook: Path, day: int, chosen: slice, unscored_s: float = 0)
             labels = np.where(np.arange(len(emg)) < unscored_s * MYO.rate_hz, UNLABELLED, name)
             recordings.append(Recording.from_arrays(emg, MYO.rate_hz, labels, name=f"day {day}, {name}"))
     return recordings
+
+
+def whole_days(workbook: Path) -> list[Recording]:
+    """Each day as one recording, with the classes taken in turn."""
+    days = []
+    for day in _days(workbook):
+        turns = (_repetitions(workbook, day, slice(each, each + 1)) for each in range(REPETITIONS))
+        block = Block.join([hold.load() for turn in turns for hold in turn])
+        days.append(Recording.from_arrays(block.emg, MYO.rate_hz, block.labels, name=f"day {day}"))
+    return days
 
 
 def _stroke_day(workbook: Path, day: int) -> Split:
