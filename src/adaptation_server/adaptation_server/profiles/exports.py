@@ -11,7 +11,9 @@ from typing import BinaryIO
 
 from adaptation_server.profiles.archive import write_archive
 from adaptation_server.profiles.profile import Profile, read_all, storing
+from adaptation_server.profiles.unreliable_gestures import model_overview
 from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.recalibration.settling import UNTIL_SETTLED
 from emg_recordings.bags import write_bag
 from emg_recordings.plain_csv import write_csv
 from emg_recordings.recording import Recording
@@ -19,7 +21,7 @@ from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
-from wearer_tasks.protocols import DEFAULT, find_protocol, protocol_names
+from wearer_tasks.protocols import find_protocol, protocol_names
 
 # About an hour and a half of a Myo as CSV. More does not travel in one message.
 MAX_VALUES = 10**7
@@ -97,6 +99,7 @@ def overview(wearers: Wearers, profile: Profile) -> dict[str, object]:
             {"name": name, "summary": each.summary, "duration_s": each.duration_s}
             for name, each in protocols.items()
         ],
-        "default_protocol": DEFAULT,
+        "default_protocol": UNTIL_SETTLED,
+        "model": model_overview(profile),
         "profile": asdict(profile.read()) if profile.exists() else None,
     }

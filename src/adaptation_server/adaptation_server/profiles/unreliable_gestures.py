@@ -14,14 +14,16 @@ from intent_inference.model import Model
 ALLOWED = "allowed"
 
 
-def allow_gestures(wearers: Wearers, gestures: Sequence[str]) -> str:
+def allow_gestures(wearers: Wearers, name: str, gestures: Sequence[str]) -> str:
     """Serve AllowGestures. The choice is part of the model, so a bag replays it and a rollback undoes it."""
     with wearers.lock:
+        if name and not wearers.is_selected(wearers.profile(name)):
+            raise IntendonError(f"{name[:100]!r} is not the selected wearer; select them first")
         profile = wearers.select("")
         if not (current := wearers.current_model(profile)):
             raise IntendonError(f"{profile.name} has no model yet; calibrate first")
         model = current.allowing(gestures)
-        if reliable := [name for name in model.allowed if name not in model.unreliable]:
+        if reliable := [gesture for gesture in model.allowed if gesture not in model.unreliable]:
             raise IntendonError(f"'{reliable[0]}' is reliable and moves the hand already; leave it out")
         if model.allowed != current.allowed:
             wearers.vary(profile, replace(model, parent=current.id), ALLOWED)

@@ -9,7 +9,7 @@ const seconds = (value) => (value === null ? "–" : `${value.toFixed(1)} s`);
 const BACK = ["Back", dismiss];
 const WAYS_ON = {
   busy: ["Cancel the other one", () => command("free-server", {}, "It is cancelled; start again")],
-  unsure: ["Show one gesture", calibrate("one-gesture")],
+  unsure: ["Calibrate with cues", calibrate("")],
 };
 let shownId;
 
@@ -24,7 +24,7 @@ function ofNewModel({ accuracy_before: before, accuracy_after: after, previous_i
     : "It has guessed which gesture is which, so it moves nothing yet. Have the wearer open and close, and accept it only if the line below is right.";
   const actions = [[own ? "Keep" : "Accept", keep]];
   if (advice.includes("another repetition")) actions.push(["Another repetition", calibrate("one-motion")]);
-  if (!own) actions.push(WAYS_ON.unsure);
+  if (!own) actions.push(["Show one gesture", calibrate("one-gesture")]);
   if (previous_id) actions.push(["Roll back", () => command("roll-back", {}, "The previous model is in use again")]);
   else actions.push(BACK);
   return {

@@ -8,7 +8,7 @@ import { playCue } from "./sound.js";
 
 const TITLES = {
   calibrate: "Calibration",
-  recover: "Adapting without cues",
+  recover: "Learning without cues",
   round: "Rhythm game",
   learn: "Learning from the round",
   motion_test: "Motion Test",
@@ -35,7 +35,7 @@ function promptOf({ kind, feedback, play }, frame) {
     };
   }
   if (!feedback) return { label: "", words: "Get ready", detail: "", leftS: 0, progress: 0 };
-  const using = kind === "recover" && feedback.phase === "recording";
+  const using = kind === "recover" && feedback.phase === "recording" && !feedback.cue;
   return {
     label: feedback.cue,
     words: using ? "Open and close your hand as usual" : feedback.instruction,
