@@ -57,6 +57,20 @@ def robot():
     return robot
 
 
+def test_the_bridge_follows_a_scheme_as_the_controller_does():
+    with pytest.raises(IntendonError, match="gestures.close"):
+        Robot(scheme="toggle")
+    robot = Robot(scheme="toggle", gestures={"open": [0.2, 1.0], "close": [0.0, 1.0]})
+    robot.arm()
+    for pose in ((0.2, 1.0), (0.0, 1.0)):
+        robot.run(0.8, "relax")
+        robot.run(1, "close")
+        robot.run(0.18)
+        robot.run(0.2, "relax")
+        robot.run(1, "close")
+        assert robot.pose == pose
+
+
 def test_nothing_is_sent_before_arm_or_after_stop():
     robot = Robot()
     assert not robot.run(1, "open")
