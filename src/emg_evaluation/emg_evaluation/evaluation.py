@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emg_evaluation.recorded import recorded_intents, recorded_timeline
+from emg_evaluation.scheme_scores import SchemeScorer
 from emg_evaluation.session import Session, read_inputs, read_session, readable_models
 from emg_evaluation.traces import DecisionLog
 from emg_recordings.elapsed import Span
 from emg_recordings.recording import RELAX, Block, Recording
 from emg_recordings.tables.streams import Streams
 from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.settings import DEFAULT, SchemeSettings
 from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
@@ -36,9 +38,11 @@ def evaluate(
     *,
     log: DecisionLog | None = None,
     progress: Callable[[float], None] = lambda _done: None,
+    scheme: SchemeSettings | None = None,
 ) -> Evaluation:
     decisions: Counter[str] = Counter()
     read = 0
+    scorer = SchemeScorer(scheme) if scheme else None
 
     def watch(block: Block, made: list[Decisions]) -> None:
         nonlocal read
@@ -48,6 +52,8 @@ def evaluate(
             decisions[each.model.id] += len(each.intents)
         if log:
             log.add(block, made)
+        if scorer:
+            scorer.add(block, made)
 
     line = timeline(schedule.first, recording, schedule.swaps, watch)
     cued = _cued_classes(line, recording)
@@ -58,7 +64,8 @@ def evaluate(
             f"{recording.name} is labelled {', '.join(sorted(cued))}, but the model knows "
             f"{', '.join(schedule.first.classes)}; name the labels with --labels"
         )
-    return Evaluation(recording.name, line, score(line), decisions, models, tuple(sorted(cued - known)))
+    scores = score(line) | (scorer.scores(line) if scorer else {})
+    return Evaluation(recording.name, line, scores, decisions, models, tuple(sorted(cued - known)))
 
 
 def evaluate_streams(
@@ -68,17 +75,22 @@ def evaluate_streams(
     *,
     traced: bool = False,
     progress: Callable[[float], None] = lambda _done: None,
+    scheme: SchemeSettings | None = None,
 ) -> Evaluation:
     """With no schedule, score the intents that the bag recorded. `traced` keeps what a report draws."""
     if schedule is None:
-        result = _evaluate_recorded(streams, span)
+        result = _evaluate_recorded(streams, span, scheme)
         return replace(result, session=read_session(streams, span) if traced else None)
-    log = DecisionLog() if traced else None
-    result = evaluate(schedule, span.of(streams.recording), log=log, progress=progress)
+    log = DecisionLog(scheme or DEFAULT) if traced else None
+    result = evaluate(schedule, span.of(streams.recording), log=log, progress=progress, scheme=scheme)
     if log is None:
         return result
     session = read_inputs(streams, span).decided_offline(log, result.models.values())
-    if session.motor and set(result.decisions) <= set(streams.table("model").get("model_id", ())):
+    if (
+        session.motor
+        and not scheme
+        and set(result.decisions) <= set(streams.table("model").get("model_id", ()))
+    ):
         # These models drove the recorded tendon, so a simulated one would only mislead.
         session.decisions.pop("position_m", None)
     return replace(result, session=session)
@@ -120,13 +132,18 @@ def credits_of(results: Sequence[Evaluation]) -> list[Credit]:
     ]
 
 
-def _evaluate_recorded(streams: Streams, span: Span) -> Evaluation:
+def _evaluate_recorded(streams: Streams, span: Span, scheme: SchemeSettings | None) -> Evaluation:
     intents = recorded_intents(streams)
     line = recorded_timeline(streams.recording, intents, span)
     _cued_classes(line, streams.recording)
     elapsed_ns = np.rint(np.maximum(intents["elapsed_s"], 0) * 1e9).astype(np.int64)
     decisions = Counter(intents["model_id"][span.holds(elapsed_ns)])
-    return Evaluation(streams.recording.name, line, score(line), decisions, readable_models(streams))
+    scores = score(line)
+    if scheme:
+        scorer = SchemeScorer(scheme)
+        scorer.add_recorded(streams.recording, intents, span)
+        scores |= scorer.scores(line)
+    return Evaluation(streams.recording.name, line, scores, decisions, readable_models(streams))
 
 
 def _cued_classes(line: Timeline, recording: Recording) -> set[str]:

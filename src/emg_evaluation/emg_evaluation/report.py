@@ -11,7 +11,7 @@ from emg_evaluation.session import Session
 from intent_inference.calibration.scores import MEANINGS, in_words
 
 
-def render_report(results: Sequence[Evaluation]) -> str:
+def render_report(results: Sequence[Evaluation], scheme: str = "") -> str:
     seconds = sum(len(result.timeline.cued) / result.timeline.rate_hz for result in results)
     alone = len(results) == 1
     summary, credits = summarise(results), credits_of(results)
@@ -26,6 +26,8 @@ def render_report(results: Sequence[Evaluation]) -> str:
     source = (
         "The intents are those recorded." if recorded else "Every decision is causal and blind to the cues."
     )
+    if scheme:
+        source += f" The motor commands are those of the {scheme} scheme."
     return page(
         f"Evaluation on {results[0].name if alone else f'{len(results)} recordings'}",
         aside(f"{seconds:.0f} s of EMG. {' '.join(map(str, credits))} {source}"),

@@ -7,8 +7,10 @@ import numpy as np
 from emg_recordings.elapsed import ElapsedTime
 from emg_recordings.recording import Block
 from emg_recordings.tables.table import Table, join
+from emg_runtime.schemes.settings import DEFAULT, SchemeSettings
 from intent_inference.features.filters import Floats
 from intent_inference.stream import Decisions
+from orthosis_controller.freshness import Decision
 from orthosis_controller.replay import Replay
 
 _MAX_POINTS = 16_000
@@ -50,10 +52,11 @@ def _binned(times_s: Floats, low: Floats, high: Floats, width_s: float) -> tuple
 class DecisionLog:
     """The columns of a bag's intents, and `position_m` of a simulated tendon that follows them."""
 
-    def __init__(self) -> None:
+    def __init__(self, scheme: SchemeSettings = DEFAULT) -> None:
         self._parts: list[Table] = []
         self._clock = ElapsedTime()
         self._controller = Replay()
+        self._controller.tendon.set_scheme(0, scheme)
         self._position_m = 0.0
 
     def add(self, block: Block, made: list[Decisions]) -> None:
@@ -80,7 +83,13 @@ class DecisionLog:
         for row, intent in enumerate(decisions.intents):
             strength = math.nan if decisions.strength is None else float(decisions.strength[row])
             time_ns, sample = int(decisions.at.time_ns[row]), int(decisions.at.index[row])
-            _, states = self._controller.feed(time_ns, sample, intent, strength, decisions.off_arm[row])
+            decision = Decision(
+                *(time_ns, sample, intent, strength, decisions.off_arm[row]),
+                likeliest=decisions.model.classes[decisions.probabilities[row].argmax()],
+                model_id=decisions.model.id,
+                side=() if decisions.at.side is None else tuple(decisions.at.side[row].tolist()),
+            )
+            _, states = self._controller.feed(*decision)
             self._position_m = states[-1].position_m if states else self._position_m
             positions_m.append(self._position_m)
         return np.array(positions_m)

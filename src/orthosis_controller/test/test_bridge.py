@@ -58,7 +58,7 @@ def robot():
 
 
 def test_the_bridge_follows_a_scheme_as_the_controller_does():
-    with pytest.raises(IntendonError, match="gestures.close"):
+    with pytest.raises(IntendonError, match="needs the poses"):
         Robot(scheme="toggle")
     robot = Robot(scheme="toggle", gestures={"open": [0.2, 1.0], "close": [0.0, 1.0]})
     robot.arm()

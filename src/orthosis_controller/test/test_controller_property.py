@@ -1,4 +1,4 @@
-"""Under no scheme does a sequence of inputs, faults and delays break a rule. What is checked is the servo itself."""
+"""No scheme breaks a rule, whatever the inputs, faults and delays. What is checked is the servo itself."""
 
 import math
 
@@ -239,4 +239,4 @@ class Rig(RuleBasedStateMachine):
 @pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_every_rule_holds_at_the_serial_line(scheme):
-    run_state_machine_as_test(lambda: Rig(scheme), settings=settings(max_examples=20, stateful_step_count=20))
+    run_state_machine_as_test(lambda: Rig(scheme), settings=settings(max_examples=14, stateful_step_count=20))

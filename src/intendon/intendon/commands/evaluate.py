@@ -7,6 +7,7 @@ examples:
   intendon evaluate monday.model session2/ --report report.html
   intendon evaluate monday.model session1/ --start 30
   intendon evaluate session2/
+  intendon evaluate monday.model session2/ --scheme hold --scheme-gesture close
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from typing import TYPE_CHECKING
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, write_atomically
+from emg_runtime.schemes.settings import DEFAULT, MANUAL, RANGES, SCHEMES, SchemeSettings
 from intendon.commands.parts import add_part_options, chosen_span
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import print_json, print_table, printable, progress_bar
@@ -41,8 +43,27 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print only JSON")
     parser.add_argument("--report", metavar="FILE.html", type=Path, help="also write a self-contained report")
     parser.add_argument("--force", action="store_true", help="replace the report if it exists")
+    _add_scheme_options(parser)
     add_part_options(parser)
     add_reading_options(parser)
+
+
+def _add_scheme_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("control scheme").add_argument
+    scored = [name for name in SCHEMES if name != MANUAL]
+    add("--scheme", choices=scored, help="score the motor command that this scheme gives")
+    add("--scheme-gesture", metavar="NAME", help=f"what hold and toggle follow (default: {DEFAULT.gesture})")
+    for name in RANGES:
+        flag = f"--scheme-{name.replace('_', '-')}"
+        add(flag, metavar="X", type=float, help=f"as in a rig (default: {getattr(DEFAULT, name):g})")
+
+
+def _chosen_scheme(args: argparse.Namespace) -> SchemeSettings | None:
+    given = {name: getattr(args, f"scheme_{name}") for name in ("gesture", *RANGES)}
+    chosen = {name: value for name, value in given.items() if value is not None}
+    if chosen and not args.scheme:
+        raise IntendonError("those settings belong to a scheme; name it with --scheme")
+    return SchemeSettings(args.scheme, **chosen).over(DEFAULT) if args.scheme else None
 
 
 def run(args: argparse.Namespace) -> None:
@@ -52,6 +73,7 @@ def run(args: argparse.Namespace) -> None:
     if args.report:
         refuse_existing(args.report, overwrite=args.force)
     span = chosen_span(args)
+    scheme = _chosen_scheme(args)
     schedule, paths = _subject(args)
     recordings = open_recordings(paths, args)
     results: list[Evaluation] = []
@@ -62,11 +84,15 @@ def run(args: argparse.Namespace) -> None:
 
         for recording, path in zip(recordings, paths, strict=True):
             streams = Streams(recording, path)
-            results.append(evaluate_streams(schedule, streams, span, traced=bool(args.report), progress=show))
+            results.append(
+                evaluate_streams(
+                    schedule, streams, span, traced=bool(args.report), progress=show, scheme=scheme
+                )
+            )
     if args.report:
         from emg_evaluation.report import render_report
 
-        report = render_report(results).encode(errors="backslashreplace")
+        report = render_report(results, args.scheme or "").encode(errors="backslashreplace")
         write_atomically(args.report, report, overwrite=args.force)
     _print(results, args, recorded=schedule is None)
 
@@ -103,6 +129,7 @@ def _print(results: list[Evaluation], args: argparse.Namespace, *, recorded: boo
     doubts = [printable(f"model {each.id}: {doubt}") for each in credits for doubt in each.doubts]
     for doubt in doubts:
         logging.warning("%s", doubt)
+    scheme = _chosen_scheme(args)
     if args.json:
         print_json(
             {
@@ -110,6 +137,7 @@ def _print(results: list[Evaluation], args: argparse.Namespace, *, recorded: boo
                 "models": [asdict(each) for each in credits],
                 "recorded": recorded,
                 "doubts": doubts,
+                **({"scheme": asdict(scheme)} if scheme else {}),
                 **summary,
                 "recordings": [{"name": result.name, **result.scores} for result in results],
             }
@@ -120,5 +148,8 @@ def _print(results: list[Evaluation], args: argparse.Namespace, *, recorded: boo
     )
     print("\nThese are the intents that were recorded." if recorded else "")
     print(*(printable(str(each)) for each in credits), sep="\n")
+    if scheme:
+        print(f"The motor commands are those of the {scheme.name} scheme.")
+        print("A recording made without a scheme cannot show how the wearer would adapt to it.")
     if args.report:
         print(f"\nWrote {args.report}")

@@ -5,16 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import CLOSE, OPEN, RELAX
+from emg_recordings.recording import CLOSE, RELAX
+from intent_inference.calibration.commands import commanded_open, wrong_moves
 from intent_inference.calibration.scores import REACTION_S, Codes, Timeline
 
 
 def wrong_moves_per_min(line: Timeline) -> float:
     """Changes of the motor command to a value that the cued command does not have in the next second."""
     cued, decided = _commanded_open(line.cued, line), _commanded_open(line.decided, line)
-    reach = round(REACTION_S * line.rate_hz)
-    moves = np.flatnonzero(np.diff(decided, prepend=False))
-    return sum(decided[move] not in cued[move : move + reach] for move in moves) / _minutes(line)
+    return len(wrong_moves(decided, cued, round(REACTION_S * line.rate_hz))) / _minutes(line)
 
 
 def closes_caught(line: Timeline) -> float:
@@ -48,11 +47,7 @@ def openings_per_min(line: Timeline) -> float:
 
 
 def _commanded_open(codes: Codes, line: Timeline) -> NDArray[np.bool_]:
-    """Whether the last open or close so far was open. The command starts as close."""
-    rows = np.arange(1, len(codes) + 1)
-    last_open = np.maximum.accumulate(rows * (codes == line.code(OPEN)))
-    last_close = np.maximum.accumulate(rows * (codes == line.code(CLOSE)))
-    return np.asarray(last_open > last_close)
+    return commanded_open(codes, line.classes, line.rate_hz)
 
 
 def _starts(flags: NDArray[np.bool_]) -> NDArray[np.intp]:

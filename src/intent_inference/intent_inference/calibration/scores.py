@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED, Block, Recording
+from emg_recordings.recording import RELAX, UNLABELLED, Block, Recording
 from emg_runtime.errors import IntendonError
+from intent_inference.calibration.commands import commanded_open
 from intent_inference.frames import MAX_BRIDGED_GAP_S
 from intent_inference.model import Model
 from intent_inference.stream import Decisions, decide_blocks
@@ -34,7 +35,7 @@ MEANINGS = {
     ),
     "motor_command_accuracy": (
         "Motor-command accuracy",
-        "Share of samples at which the tendon was commanded as cued. Relax keeps the last command.",
+        "Share of samples at which the tendon was commanded as the cues would command it.",
     ),
     "transition": (
         "Transition accuracy",
@@ -47,6 +48,15 @@ MEANINGS = {
     "false_starts_per_min": (
         "False starts",
         "Changes into a gesture per minute of relax, leaving out the second on either side of a cue.",
+    ),
+    "wrong_moves_per_min": (
+        "Wrong moves",
+        "Changes of the motor command per minute that the cues do not ask for within the next second.",
+    ),
+    "open_when_cued": ("Open when cued", "Share of the steady cues to open with the hand commanded open."),
+    "closed_when_cued": (
+        "Closed when cued",
+        "Share of the steady cues to close with the hand commanded closed.",
     ),
     "worst_tenth": ("Worst tenth", "The steady accuracy that nine recordings in ten reach."),
 }
@@ -119,7 +129,7 @@ def timeline(
 
 
 def score(line: Timeline) -> dict[str, float]:
-    """The scores of MEANINGS. One that the stream cannot give, such as delay with no cue, is NaN."""
+    """The scores that need no scheme. One that the stream cannot give, such as delay with no cue, is NaN."""
     cued, right = line.cued >= 0, line.cued == line.decided
     parts = list(_stretches(line))
     reaction = round(REACTION_S * line.rate_hz)
@@ -132,7 +142,8 @@ def score(line: Timeline) -> dict[str, float]:
             calm[max(start, start + cue - reaction) : min(stop, start + cue + reaction)] = False
         clean += _clean_transitions(truth, intent, cues, reaction)
         delays_s += [rows / line.rate_hz for rows in _delays(truth, intent, cues, line.code(RELAX))]
-        commands_right[start:stop] = _commands(truth, line) == _commands(intent, line)
+        wanted, commanded = (commanded_open(codes, line.classes, line.rate_hz) for codes in (truth, intent))
+        commands_right[start:stop] = wanted == commanded
     started = np.append(False, line.decided[1:] != line.decided[:-1]) & (line.decided != line.code(RELAX))
     return {
         "raw_accuracy": _mean(right[cued]),
@@ -165,9 +176,9 @@ def mean_scores(scores: Iterable[dict[str, float]]) -> dict[str, float]:
 def in_words(key: str, value: float) -> str:
     if math.isnan(value):
         return "none"
-    return {"delay_s": f"{value:.2f} s", "false_starts_per_min": f"{value:.2f} a minute"}.get(
-        key, f"{value:.3f}"
-    )
+    if key.endswith("_per_min"):
+        return f"{value:.2f} a minute"
+    return f"{value:.2f} s" if key == "delay_s" else f"{value:.3f}"
 
 
 def _encode(names: Iterable[str], codes: dict[str, int]) -> Codes:
@@ -210,13 +221,6 @@ def _delays(truth: Codes, intent: Codes, cues: list[int], relax: int) -> list[in
             right = intent[cue:end] == truth[cue]
             delays.append(int(right.argmax()) if right.any() else end - cue)
     return delays
-
-
-def _commands(codes: Codes, line: Timeline) -> Codes:
-    """The last open or close so far. The tendon starts paid out, as after a close."""
-    moves = (codes == line.code(OPEN)) | (codes == line.code(CLOSE))
-    newest = np.maximum.accumulate(np.where(moves, np.arange(len(codes)), -1))
-    return np.where(newest >= 0, codes[newest], line.code(CLOSE)).astype(np.int16)
 
 
 def _macro_f1(confusion: NDArray[np.intp]) -> float:
