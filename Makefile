@@ -4,7 +4,7 @@ BIN := .venv/bin
 INTENDON_DATA ?= $(wildcard ../shared/data)
 export INTENDON_DATA
 
-.PHONY: setup demo test test-tools lint lock
+.PHONY: setup demo test test-ros test-tools lint lock
 
 setup:
 	@bash scripts/setup.sh
@@ -24,6 +24,9 @@ test-tools:
 test:
 	@$(MAKE) --no-print-directory --jobs 2 lint test-tools
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(ARGS)
+
+test-ros: setup
+	@bash scripts/test-ros.sh $(ARGS)
 
 lock:
 	@bash scripts/lock.sh

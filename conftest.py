@@ -10,7 +10,7 @@ from data_view import data_view
 from emg_recordings.data_sets import DATA_SETS
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import ros_environment, wheels_exist_here
-from emg_runtime.ros.distro import configure_middleware
+from emg_runtime.ros.distro import EXECUTOR_VARIABLE, configure_middleware
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -63,10 +63,14 @@ def ros():
 
 
 @pytest.fixture
-def graph(ros, tmp_path):
+def graph(ros, tmp_path, request, monkeypatch):
     """A ROS domain of the test's own, with a node to listen and call from."""
     from ros_graph import Graph
 
+    # make test-ros sets the variable, even if only to nothing, and so chooses for every test.
+    if request.node.get_closest_marker("plain_executor") and EXECUTOR_VARIABLE not in os.environ:
+        monkeypatch.setenv(EXECUTOR_VARIABLE, "plain")
+        ros = {**ros, EXECUTOR_VARIABLE: "plain"}
     with Graph(ros, tmp_path) as graph:
         yield graph
 

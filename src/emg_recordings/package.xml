@@ -10,12 +10,13 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
+  <exec_depend>python3-lz4</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>std_srvs</exec_depend>
-  <!-- Also rosbags, and for other formats h5py, pyxdf and wfdb, from pip: make setup installs it. -->
+  <!-- Also h5py, pyxdf, rosbags, wfdb, zstandard, from pip: see pyproject.toml. -->
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

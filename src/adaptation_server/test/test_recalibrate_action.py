@@ -62,6 +62,8 @@ def assert_unchanged(bench, model):
     assert bench.overview()["profile"]["model_id"] in ("", model.id)
 
 
+@pytest.mark.every_distro
+@pytest.mark.plain_executor
 def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph, tmp_path):
     from live_wearer import Bench
 
@@ -125,6 +127,7 @@ def test_a_new_wearer_gets_a_model_from_use_alone_which_is_theirs_once_accepted(
     assert "one close was cued" in result.notes[0] and not is_own()
 
 
+@pytest.mark.every_distro
 def test_the_swap_loses_no_decision_and_starts_no_motion_and_one_call_undoes_it(bench, model):
     bench.wearer.does = lambda label: CONTRARY.get(label, label)
     kept = bench.recalibrate(method="none")

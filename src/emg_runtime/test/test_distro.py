@@ -48,6 +48,7 @@ run_node(Waiter)
 
 
 @pytest.mark.parametrize("executor", ["", "plain"])
+@pytest.mark.every_distro
 def test_an_async_service_blocks_nothing_and_a_backlog_is_read_before_the_node_ends(graph, executor):
     from std_msgs.msg import Int32
     from std_srvs.srv import Trigger

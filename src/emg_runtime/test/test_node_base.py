@@ -73,6 +73,7 @@ def runs_type_lookup(process):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.every_distro
 def test_a_late_listener_told_to_end_first_still_hears_everything(graph, number):
     from diagnostic_msgs.msg import DiagnosticArray
 

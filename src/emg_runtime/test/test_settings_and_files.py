@@ -8,6 +8,7 @@ import pytest
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import staged, write_atomically
+from emg_runtime.install import shipped
 from emg_runtime.install.toolchain import require_toolchain
 from emg_runtime.settings import settings_from
 
@@ -89,3 +90,10 @@ def test_a_folder_that_was_being_replaced_comes_back_if_the_last_step_fails(tmp_
         draft.mkdir()
 
     assert [path.name for path in tmp_path.rglob("*")] == ["bag", "kept"]
+
+
+def test_the_shipped_files_are_found_from_an_install_that_lacks_the_packages_above(tmp_path, monkeypatch):
+    monkeypatch.setattr(shipped, "__file__", str(tmp_path / "emg_runtime" / "install" / "shipped.py"))
+    monkeypatch.delenv("AMENT_PREFIX_PATH", raising=False)
+
+    assert (shipped.launch_dir() / "rigs" / "demo.yaml").is_file()

@@ -42,7 +42,8 @@ def drawn_at_cue_ends(bag):
     return drawn
 
 
-@pytest.mark.parametrize("speed", [1, 10])
+@pytest.mark.parametrize("speed", [1, pytest.param(10, marks=pytest.mark.plain_executor)])
+@pytest.mark.every_distro
 def test_a_real_recording_moves_the_tendon_and_replays_as_predicted(data, graph, tmp_path, speed):
     person = data / "myo-readings" / "_readings_right_hand"
     intendon("calibrate", person / "10101-1", "-o", tmp_path / "model")

@@ -34,6 +34,7 @@ def state(time_s=0.0, **fields):
     return Message(header=header(time_s), **{**still, **limits, "reason": "stop was called", **fields})
 
 
+@pytest.mark.every_distro
 def test_a_headless_rig_is_shown_armed_and_stopped_and_a_frozen_one_is_not_believed(graph, tmp_path):
     from emg_msgs.msg import MotorState
 

@@ -162,6 +162,7 @@ def test_without_adaptation_or_simulator_the_page_says_so_and_offers_neither(gra
         assert console.process.wait(60) == 0 and "Traceback" not in console.process.output()
 
 
+@pytest.mark.every_distro
 def test_adapting_without_cues_learns_from_fresh_use_and_a_new_gesture_is_named(console):
     from emg_msgs.action import Recalibrate
     from emg_msgs.msg import Wearer

@@ -152,6 +152,7 @@ def rig(graph, tmp_path):
         yield rig
 
 
+@pytest.mark.every_distro
 def test_rule_1_it_starts_unpowered_and_only_arm_powers_it(rig):
     from emg_msgs.msg import ModelFile
 
@@ -254,6 +255,7 @@ def test_rules_4_and_5_it_holds_then_eases_off_whatever_unsound_intents_arrive(r
     assert not rig.written("goal_position") and rig.servo.goal_m == 0
 
 
+@pytest.mark.every_distro
 def test_rule_5_a_backlog_moves_nothing(rig):
     rig.start()
     rig.intent = {"label": "relax"}
@@ -276,6 +278,7 @@ def test_rule_5_a_bags_clock_cannot_make_old_intents_fresh(graph, tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.every_distro
 def test_rule_6_a_signal_releases_the_tendon_first(rig, number):
     rig.start()
     rig.open(to_m=0.005)

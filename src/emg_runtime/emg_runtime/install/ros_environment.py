@@ -18,6 +18,7 @@ from emg_runtime.install.toolchain import require_toolchain
 from emg_runtime.ros.distro import configure_middleware, wheels_distro
 
 WHEEL_FIX = Path(__file__).with_name("wheel_includes.cmake")
+_PYTHON_ONLY = Path(__file__).with_name("wheel_python_only.cmake")
 
 
 def ros_environment() -> dict[str, str]:
@@ -121,7 +122,7 @@ def _fingerprint(source: Path) -> str:
 def build_interfaces(source: Path, prefix: Path, env: dict[str, str]) -> None:
     require_toolchain()
     print(
-        f"Building the ROS messages of {source.name}. This happens once, in about a minute.", file=sys.stderr
+        f"Building the ROS messages of {source.name}. This happens once, in under a minute.", file=sys.stderr
     )
     with tempfile.TemporaryDirectory(prefix="emg_msgs-") as scratch:
         # rosidl cannot cope with a colon or a space in the source path, so it gets a copy.
@@ -129,7 +130,7 @@ def build_interfaces(source: Path, prefix: Path, env: dict[str, str]) -> None:
         build = f"{scratch}/build"
         configure = ["cmake", "-S", str(copy), "-B", build, f"-DCMAKE_INSTALL_PREFIX={prefix}"]
         configure += ["-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={sys.executable}"]
-        configure += [f"-DCMAKE_PROJECT_INCLUDE={WHEEL_FIX}"] if on_wheels() else []
+        configure += [f"-DCMAKE_PROJECT_INCLUDE={_PYTHON_ONLY}"] if on_wheels() else []
         compile_all = ["cmake", "--build", build, "--parallel", str(os.cpu_count() or 1)]
         for command in (configure, compile_all, ["cmake", "--install", build]):
             done = subprocess.run(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)

@@ -1,6 +1,8 @@
 """Where the files that are not Python live: in a checkout, a wheel or a colcon install."""
 
 import os
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
@@ -22,11 +24,19 @@ def bags_dir() -> Path:
 def _locate(in_checkout: str, in_share: str) -> Path:
     beside = Path(__file__).resolve().parents[2]
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    places = [Path(prefix, "share", in_share) for prefix in prefixes]
-    places.insert(0, beside / "intendon_shipped" / in_checkout)
-    if (beside / "package.xml").exists():
-        places.insert(0, beside.parents[1] / in_checkout)
+    places = [
+        *_in_checkouts([beside], in_checkout),
+        beside / "intendon_shipped" / in_checkout,
+        *(Path(prefix, "share", in_share) for prefix in prefixes),
+        # `colcon test` sources only what a package depends on. The checkout is then still on the path.
+        *_in_checkouts(map(Path, sys.path), in_checkout),
+    ]
     for place in places:
         if place.is_dir():
             return place
     raise IntendonError(f"cannot find {in_checkout}; reinstall Intendon, or source install/setup.bash")
+
+
+def _in_checkouts(folders: Iterable[Path], name: str) -> list[Path]:
+    ours = [each for each in folders if each.name == "emg_runtime" and (each / "package.xml").exists()]
+    return [folder.absolute().parents[1] / name for folder in ours]
