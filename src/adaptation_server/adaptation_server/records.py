@@ -39,17 +39,22 @@ class Records:
         self._usage = usage
         self._busy = busy
         self._temporary = temporary
-        self._visits = VisitKeeper()
+        self._measured: set[str] = set()  # Only an earlier node can have left a recording cut short.
+        self._visits = VisitKeeper(datetime.now(timezone.utc))
         self._transfers = Transfers()
 
     def tend(self) -> None:
-        """Call every few seconds, and last of all: it saves the visit."""
+        """Call every few seconds: it saves the visit."""
         self._transfers.drop_idle()
         selected_ns = self._wearers.selection.selected_ns
         with suppress(IntendonError):  # The counts are kept for the next try.
             self._visits.update(
                 self._wearers.selected, selected_ns, self._usage.total, datetime.now(timezone.utc)
             )
+
+    def close(self) -> None:
+        self.tend()
+        self._visits.end()
 
     def read(self, wearer: str, item: str) -> Reply:
         if item.startswith(NEXT_PART):
@@ -89,7 +94,8 @@ class Records:
 
     def _overview(self, profile: Profile) -> dict[str, object]:
         self.tend()
-        if profile.exists() and not self._busy():
+        if profile.exists() and profile.name not in self._measured and not self._busy():
+            self._measured.add(profile.name)
             measure_cut_recordings(profile)
         return {
             **exports.overview(self._wearers, profile),

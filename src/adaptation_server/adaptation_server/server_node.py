@@ -118,7 +118,7 @@ class AdaptationNode(RigNode):
             work.cancel()
         futures.wait([*self._pending, *(self._learning[1:] if self._learning else ())], ENDING_WAIT_S)
         self._wake()
-        futures.wait([self._tend(self._records.tend)], ENDING_WAIT_S)
+        futures.wait([self._tend(self._records.close)], ENDING_WAIT_S)
 
     async def _execute(self, handle: Any) -> Any:
         goal, key = _goal_of(handle.request), bytes(handle.goal_id.uuid)

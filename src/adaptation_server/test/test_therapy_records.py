@@ -63,20 +63,23 @@ def test_an_opening_counts_once_however_it_wavers_and_only_while_armed():
     assert counter.total.assisted_openings == 2
 
 
-def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_or_a_long_break(profile):
+def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_a_new_rig_or_a_long_break(profile):
     def run(selected_ns, start, *gaps):
-        keeper = VisitKeeper()
+        keeper = VisitKeeper(start)
         keeper.update(profile, selected_ns, Usage(), start)
         for count, gap in enumerate(gaps, 1):
             keeper.update(profile, selected_ns, Usage(count, 0, 5.0 * count), start + gap)
+        return keeper
 
     minute, hour = timedelta(minutes=1), timedelta(hours=1)
     run(NOON_NS, NOON, minute, 2 * minute)
-    run(NOON_NS, NOON + 3 * minute, minute)
+    run(NOON_NS, NOON + 3 * minute, minute).end()
+    run(NOON_NS, NOON + 5 * minute, minute)
     run(NOON_NS + 600 * 10**9, NOON + 10 * minute, minute, 20 * hour, 21 * hour)
 
     visits = read_log(profile.folder).visits
-    assert [(visit.repetitions, visit.active_s) for visit in visits] == [(3, 15), (1, 5), (2, 10)]
+    assert [(visit.repetitions, visit.active_s) for visit in visits] == [(3, 15), (1, 5), (1, 5), (2, 10)]
+    assert [visit.start[11:16] for visit in visits] == ["12:00", "12:05", "12:10", "08:09"]
 
 
 @pytest.mark.parametrize(("text", "words"), [("{", "damaged"), ('{"format_version": 2}', "upgrade")])

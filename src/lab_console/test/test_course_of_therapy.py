@@ -345,7 +345,7 @@ def test_after_a_restart_a_second_visit_shows_both_on_the_page_in_the_report_and
     clinic.start()
     page = clinic.page
     go(page, "Calibrate")
-    press(page, NAME)
+    page.locator("#wearers").get_by_text(NAME, exact=True).click()
     expect(page.locator("#limits-now")).to_have_text("In force: 10 mm and 40 N.")
     expect(page.locator("#next-step")).to_contain_text("never sits quite as it did")
     clinic.calibrate()

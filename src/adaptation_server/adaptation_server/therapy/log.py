@@ -27,7 +27,7 @@ class Visit:
     id: str
     start: str
     end: str  # Of the last activity.
-    selected_ns: int  # When the wearer was selected. A restarted node finds the visit again by this.
+    selected_ns: int  # When the wearer was selected, so that a restarted node finds the visit. 0 once ended.
     repetitions: int = 0
     assisted_openings: int = 0
     active_s: float = 0.0

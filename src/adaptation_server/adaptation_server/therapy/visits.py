@@ -16,7 +16,9 @@ LONGEST_BREAK = timedelta(hours=3)
 class VisitKeeper:
     """A visit begins when a wearer is selected. It lasts until another is, or the rig ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, now: datetime) -> None:
+        self._started = now
+        self._idle = False
         self._lock = threading.Lock()
         self._profile: Profile | None = None
         self._visit: Visit | None = None
@@ -35,19 +37,30 @@ class VisitKeeper:
             finally:
                 self._follow(profile, selected_ns, now)
             self._save()
+            self._idle = self._visit is not None and _is_over(self._visit, now)
+
+    def end(self) -> None:
+        """The rig is ending. A killed node never gets here, so its successor goes on with the visit."""
+        with self._lock:
+            self._visit = self._visit and replace(self._visit, selected_ns=0)
+            self._save()
 
     def current_id(self, profile: Profile) -> str:
-        visit, own = self._visit, self._profile
-        return visit.id if visit and own and own.name == profile.name else ""
+        return self._visit.id if self._visit and self._is_for(profile) and not self._idle else ""
+
+    def _is_for(self, profile: Profile) -> bool:
+        return self._profile is not None and self._profile.name == profile.name
 
     def _follow(self, profile: Profile | None, selected_ns: int, now: datetime) -> None:
-        if profile and self._visit and self.current_id(profile) and self._visit.selected_ns == selected_ns:
+        if profile and self._visit and self._is_for(profile) and self._visit.selected_ns in (selected_ns, 0):
             return
         self._profile = self._visit = self._saved = None
         if profile and profile.exists():
             visits = read_log(profile.folder).visits
-            self._saved = visits[-1] if visits and visits[-1].selected_ns == selected_ns else None
-            start = min(now, datetime.fromtimestamp(selected_ns / 1e9, timezone.utc))
+            if visits and visits[-1].selected_ns == selected_ns and not _is_over(visits[-1], now):
+                self._saved = visits[-1]
+            selected = datetime.fromtimestamp(selected_ns / 1e9, timezone.utc)
+            start = min(now, max(selected, self._started))
             self._visit = self._saved or Visit(new_id(), _text(start), _text(now), selected_ns)
             self._profile = profile
 
@@ -58,8 +71,12 @@ class VisitKeeper:
             self._saved = self._visit
 
 
+def _is_over(visit: Visit, now: datetime) -> bool:
+    return now - datetime.fromisoformat(visit.end) > LONGEST_BREAK
+
+
 def _with_usage(visit: Visit, done: Usage, now: datetime) -> Visit:
-    if now - datetime.fromisoformat(visit.end) > LONGEST_BREAK:
+    if _is_over(visit, now):
         start = now - timedelta(seconds=done.active_s)
         visit = Visit(new_id(), _text(start), _text(now), visit.selected_ns)
     return replace(
