@@ -13,10 +13,12 @@ from lab_console.progress import progress_chart
 
 _STYLE = """
 body { font: 15px/1.5 Helvetica, Arial, sans-serif; color: #16262e; max-width: 52rem; margin: 2rem auto }
-h1, td { overflow-wrap: anywhere } h2 { margin-top: 2rem } h2 { break-after: avoid } svg { width: 100% }
+h1, .rows td:last-child { overflow-wrap: anywhere } h2 { margin-top: 2rem; break-after: avoid }
+svg { width: 100% }
 table { border-collapse: collapse; width: 100% } footer { margin-top: 2rem; color: #4d6069 }
 .rows :is(th, td) { text-align: left; padding: .35rem .6rem; border-bottom: 1px solid #d5dde0 }
 .rows tr, svg { break-inside: avoid } .rows td { white-space: pre-line; vertical-align: top }
+.rows tr > :first-child { white-space: nowrap }
 .sheet > thead { display: none; color: #4d6069 } .sheet > thead td { padding-bottom: 1rem }
 @media print { body { margin: 0 auto } .sheet > thead { display: table-header-group } }
 @page { @bottom-right { content: counter(page) " / " counter(pages); font: 12px Helvetica, sans-serif } }

@@ -141,6 +141,7 @@ def test_the_page_leads_through_a_first_visit_by_keyboard(clinic, page):
     clinic.wearer.use([("relax", 5)])
     assert int(figures(page)["Now"][:-1]) > 80
     assert [cue.label for cue in clinic.bench.cues if cue.label][:3] == ["relax", "open", "open"]
+    expect(page.locator("#result-text")).to_contain_text("Forecast")
     expect(page.get_by_role("button", name="Roll back")).to_have_count(0)
     by_keyboard(page, "Keep")
 
