@@ -6,6 +6,7 @@
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- For a classifier of your own: sklearn, skl2onnx, onnx and onnxruntime, from pip. -->
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>

@@ -33,6 +33,7 @@ COMMANDS = {
     "export": ("export", "write a recording's streams as CSV or Parquet"),
     "replay-test": ("replay_test", "replay recordings, and compare with stored results"),
     "meta-train": ("meta_train", "build a prior from a lab's recordings"),
+    "study": ("study", "compare methods on a lab's own recordings"),
     "bench": ("intendon_benchmarks.command", "run a benchmark"),
     "data": ("data", "list and fetch public data sets"),
 }

@@ -18,6 +18,7 @@ DECODERS = {
     "proportional": "intent_inference.methods.maml.decoder:ProportionalDecoder",
     "prototypes": "intent_inference.methods.prototypes.decoder:PrototypeDecoder",
     "policy": "intent_inference.methods.awac.decoder:PolicyDecoder",
+    "onnx": "intent_inference.methods.own.decoder:OnnxDecoder",
 }
 
 #: A decoder that takes over first runs over this much of the past. One that needs more, up to

@@ -59,7 +59,7 @@ def test_metaemg_recovers_the_demo_wearer_from_one_motion_after_the_band_turns(t
     model = calibrate([simulate(motions(1), moved, take=2)], "metaemg", earlier=stale)
 
     assert steady(stale, moved) < 0.8 and steady(model, moved) > 0.93
-    assert "prior.0.weight" in model.tensors and model.parent == stale.id
+    assert "prior.0.weight" in model.tensors and not model.parent
 
 
 def test_the_shipped_prior_adapts_faster_than_a_random_start():

@@ -81,7 +81,8 @@ def test_it_builds_on_an_earlier_model_and_names_it(method, source):
 
     for labelled in (True, False) if METHODS[method].unlabelled else (True,):
         model = calibrate_unmasked([recording(2)], method, earlier=earlier, labelled=labelled)
-        assert model.parent == earlier.id
+        ignored = any("cannot build on" in note for note in model.notes)
+        assert model.parent == ("" if ignored else earlier.id) and not (ignored and source == "own")
         assert steady(model) > 0.8
 
 

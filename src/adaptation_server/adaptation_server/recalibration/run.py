@@ -9,6 +9,7 @@ from adaptation_server.profiles.profile import storing
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.cueing import Report, await_signal, await_use
 from adaptation_server.recalibration.goal import GUIDED, ONLINE, RECORD, Goal
+from adaptation_server.recalibration.lab_methods import LabMethods
 from adaptation_server.recalibration.recording_source import RecordingSource, cut_recording
 from adaptation_server.recalibration.settling import ONE_GESTURE, REPETITION, UNTIL_SETTLED, has_settled
 from adaptation_server.rig import Feedback, Rig
@@ -27,7 +28,10 @@ _CARRY_OVER_NS = 30 * 10**9
 
 
 class Recalibration:
-    def __init__(self, goal: Goal, rig: Rig, wearers: Wearers, show: Report) -> None:
+    def __init__(
+        self, goal: Goal, rig: Rig, wearers: Wearers, show: Report, lab: LabMethods | None = None
+    ) -> None:
+        self._lab = lab or LabMethods()
         self._goal, self._rig, self._wearers, self._show = goal, rig, wearers, show
         self._outcome = Outcome()
         self._cancelled = self._begun = False
@@ -50,7 +54,7 @@ class Recalibration:
         return self._outcome
 
     def _run(self) -> None:
-        goal = self._goal = self._goal.completed()
+        goal = self._goal = self._lab.applied_to(self._goal)
         if goal.protocol:
             find_protocol(goal.protocol)  # Refused before the goal has changed anything.
         if goal.method != NO_METHOD:
@@ -179,13 +183,17 @@ class Recalibration:
 
     def _train(self, worker: Worker, bags: list[str], current: Model | None) -> Verdict:
         goal, index = self._goal, self._profile.read()
+        prior = self._lab.prior
         with storing(worker.scratch):
             if current:
                 current.save(worker.scratch / "current", overwrite=True)
+            if prior:
+                prior.save(worker.scratch / "prior", overwrite=True)
         job = Job(
             bags,
             output=str(worker.scratch / "new"),
             current=str(worker.scratch / "current") if current else "",
+            prior=str(worker.scratch / "prior") if prior else "",
             build_on_current=not goal.fresh,
             labelled=goal.labelled,
             preset=goal.preset,

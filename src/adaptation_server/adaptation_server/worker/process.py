@@ -30,6 +30,7 @@ class Job:
     bags: list[str]
     output: str  # Where the new model goes.
     current: str = ""  # The file of the model to beat.
+    prior: str = ""  # The file of the lab's own.
     build_on_current: bool = True
     labelled: bool = True
     preset: str = "default"

@@ -18,12 +18,13 @@ from emg_recordings.bags.definitions import our_types
 from emg_recordings.joining import require_alike
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
-from emg_runtime.errors import IntendonError
+from emg_runtime.errors import IntendonError, import_extra
 from intent_inference.advice import is_clear
 from intent_inference.calibration.calibrate import TRAINING_SHARE, calibrate, unseen_score
 from intent_inference.calibration.checks import Checks
 from intent_inference.calibration.faults import CheckError
 from intent_inference.methods import METHODS
+from intent_inference.methods.own.loading import load_classifier
 from intent_inference.model import Model
 
 REPORT_PERIOD_S = 0.05
@@ -70,6 +71,7 @@ def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: 
             preset=job.preset,
             seed=job.seed,
             progress=progress,
+            prior=Model.load(job.prior) if job.prior else None,
             steadiness=job.steadiness,
             checks=checks,
         )
@@ -120,6 +122,9 @@ def main(method: str) -> None:
         if method in METHODS:
             module = importlib.import_module(METHODS[method].fit_module)
             getattr(module, "warm_up", lambda: None)()
+        elif method != NO_METHOD:
+            load_classifier(method)
+            import_extra("skl2onnx", "study")
     while True:
         print(json.dumps(asdict(work(Job(**json.loads(jobs.get())), method, report))), file=replies)
 

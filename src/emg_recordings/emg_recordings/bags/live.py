@@ -33,13 +33,26 @@ class LiveBag:
         self._disk = ThreadPoolExecutor(1)
         self._synced = self._disk.submit(self._writer.sync)
 
+    def __enter__(self) -> "LiveBag":
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_details: object) -> None:
+        if failure is None:
+            self.finish()
+        else:
+            self._close()
+
     def __contains__(self, topic: str) -> bool:
         return topic in self._writer
 
+    def name_channels(self, names: tuple[str, ...]) -> None:
+        self._writer.channel_names = names
+
     def write(self, topic: Topic, data: bytes, *, latched: bool = False, time_ns: int | None = None) -> None:
         """The message is logged at `time_ns`, or now."""
+        logged_ns = self._epoch_ns + time.monotonic_ns() if time_ns is None else time_ns
         try:
-            self._writer.copy(topic, time_ns or self._epoch_ns + time.monotonic_ns(), data, latched=latched)
+            self._writer.copy(topic, logged_ns, data, latched=latched)
         except OSError as error:
             raise self._abandon(error) from error
 

@@ -5,6 +5,7 @@ examples:
   intendon calibrate one-motion.csv --from monday.model -o tuesday.model
   intendon calibrate some-use.csv --from monday.model --no-labels -o tuesday.model
   intendon calibrate first-use.csv --no-labels -o first.model
+  intendon calibrate session1/ --method forest.py:Forest -o forest.model
 """
 
 import argparse
@@ -28,7 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", metavar="MODEL", type=Path, required=True, help="the file to write")
     parser.add_argument(
-        "--method", metavar="NAME", default="auto", help="one of the methods below (default: auto)"
+        "--method",
+        metavar="NAME",
+        help="one of the methods below, or your own as FILE.py:CLASS (default: auto, or a prior's own)",
     )
     parser.add_argument(
         "--preset", metavar="NAME", default="default", help="'paper' for a paper's own settings"
@@ -36,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--from", dest="earlier", metavar="MODEL", type=Path, help="a model or prior to adapt"
     )
+    parser.add_argument("--prior", metavar="PRIOR", type=Path, help="a lab's own, from intendon meta-train")
     parser.add_argument("--no-labels", action="store_true", help="learn from use, without labels")
     parser.add_argument("--steadiness", metavar="X", type=float, help="from 0, quick, to 1, steady")
     parser.add_argument(
@@ -54,18 +58,22 @@ def run(args: argparse.Namespace) -> None:
     from intent_inference.model import Model
 
     refuse_existing(args.output, overwrite=args.force)
-    check_choice(args.method, args.preset, labelled=not args.no_labels, has_earlier=args.earlier is not None)
+    earlier, prior = (Model.load(path) if path else None for path in (args.earlier, args.prior))
+    of_priors = [each.method for each in (prior, earlier) if each and each.is_prior and not args.no_labels]
+    # Only a built-in method is taken from a file: a model never names code.
+    method = args.method or next((name for name in of_priors if name in METHODS), "auto")
+    check_choice(method, args.preset, labelled=not args.no_labels, has_earlier=earlier is not None)
     if args.steadiness is not None and not 0 <= args.steadiness <= 1:
         raise IntendonError(f"--steadiness must be from 0 to 1, got {args.steadiness:g}")
     if args.seed < 0:
         raise IntendonError(f"--seed must be 0 or more, got {args.seed}")
-    earlier = Model.load(args.earlier) if args.earlier else None
     recordings = list(map(chosen_span(args).of, open_recordings(args.recordings, args)))
     checks = Checks()
     with progress_bar("calibrating") as progress:
         model = calibrate(
             recordings,
-            args.method,
+            method,
+            prior=prior,
             earlier=earlier,
             labelled=not args.no_labels,
             preset=args.preset,

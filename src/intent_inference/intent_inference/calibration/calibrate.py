@@ -13,6 +13,7 @@ from intent_inference.calibration.accuracy import Score, count_decisions
 from intent_inference.calibration.checks import Checks
 from intent_inference.calibration.faults import CheckError, CheckFault
 from intent_inference.calibration.fitting import fit_model, has_learned_from
+from intent_inference.calibration.priors import crediting, with_prior
 from intent_inference.calibration.review import Review
 from intent_inference.calibration.signal_checks import (
     CueFindings,
@@ -21,7 +22,8 @@ from intent_inference.calibration.signal_checks import (
     examine_cues,
 )
 from intent_inference.calibration.uncued import WHICH_IS_OPEN, with_gestures_named, with_open_questions
-from intent_inference.methods import METHODS
+from intent_inference.methods import METHODS, OWN, method_named
+from intent_inference.methods.own.loading import installed_methods, load_classifier, names_code
 from intent_inference.model import Model
 from intent_inference.steadiness import with_steadiness
 from intent_inference.training.request import Progress, Request
@@ -32,7 +34,7 @@ TRAINING_SHARE = 0.5
 
 def calibrate(
     recordings: Sequence[Recording],
-    method: str = "auto",
+    method: Any = "auto",
     *,
     earlier: Model | None = None,
     labelled: bool = True,
@@ -46,13 +48,18 @@ def calibrate(
 ) -> Model:
     """Make a model from recordings, adapting `earlier` if it is given.
 
+    `method` is a method's name, FILE.py:CLASS or a classifier. `prior` is a lab's own, as a Model.
     A failed check becomes one of the model's `doubts`, unless `checks` are strict.
     """
     check_choice(method, preset, labelled=labelled, has_earlier=earlier is not None)
     _require_one_signal(recordings, earlier)
     if not labelled:
         recordings = [recording.without_labels() for recording in recordings]
+    if not (isinstance(method, str) and method in METHODS):
+        method, options = OWN, load_classifier(method)
     checks = checks or Checks()
+    start = with_prior(method, recordings, earlier, prior, labelled=labelled)
+    earlier, prior = start.earlier, start.prior
     base = with_gestures_named(earlier, recordings) if earlier and labelled else earlier
     if checks.current is None or checks.current is earlier:
         checks.current = base
@@ -63,7 +70,8 @@ def calibrate(
     model = fit_model(replace(request, progress=lambda done: progress(TRAINING_SHARE * done)), method)
     if earlier:
         model = with_open_questions(model, earlier, recordings)
-        model = replace(model, parent=earlier.id) if base is not earlier else model
+        model = replace(model, parent=earlier.id) if base is not earlier and model.parent else model
+    model = crediting(model, start)
     if steadiness is not None:
         model = with_steadiness(model, steadiness)
     checks.notes += model.notes
@@ -96,11 +104,14 @@ def unseen_score(model: Model | None, recordings: Sequence[Recording]) -> Score 
     return Score.of(count_decisions(model, recordings))
 
 
-def check_choice(method: str, preset: str, *, labelled: bool, has_earlier: bool) -> None:
+def check_choice(method: Any, preset: str, *, labelled: bool, has_earlier: bool) -> None:
     """Refuse a choice that cannot work, before anyone is asked to record for it."""
-    if method not in METHODS:
-        raise IntendonError(f"unknown method '{method}'; choose from {', '.join(METHODS)}")
-    chosen = METHODS[method]
+    named = isinstance(method, str) and not names_code(method)
+    if named and method not in METHODS and method not in installed_methods():
+        known = ", ".join((*METHODS, *installed_methods()))
+        raise IntendonError(f"unknown method '{method}'; choose from {known}, or your own as FILE.py:CLASS")
+    chosen = method_named(method if named and method in METHODS else OWN)
+    method = method if isinstance(method, str) else "your classifier"
     if preset not in chosen.presets:
         raise IntendonError(f"{method} has no preset '{preset}'; choose from {', '.join(chosen.presets)}")
     if not labelled and not chosen.unlabelled:

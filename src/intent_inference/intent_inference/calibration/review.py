@@ -25,7 +25,7 @@ from intent_inference.calibration.model_checks import (
     weak_gestures,
 )
 from intent_inference.calibration.signal_checks import CueFindings, looks_alike
-from intent_inference.methods import METHODS
+from intent_inference.methods import method_named
 from intent_inference.model import Model
 from intent_inference.steadiness import steadiness_of, with_steadiness
 from intent_inference.training.request import Request
@@ -41,7 +41,7 @@ MIN_UNLABELLED_S = 8.0
 class Review:
     def __init__(self, request: Request, method: str, checks: Checks) -> None:
         self._request, self._method, self._checks = request, method, checks
-        self._own_forecast = METHODS[method].own_forecast
+        self._own_forecast = method_named(method).own_forecast
 
     def labelled(self, model: Model, cues: CueFindings) -> Model:
         request, checks = self._request, self._checks
@@ -101,7 +101,7 @@ class Review:
             earlier = None
         folds = folds_of(request.recordings, find_holds(request.recordings))
         # The last fold comes after what is learned from, as later use does.
-        folds = folds[-1:] if METHODS[self._method].slow else folds
+        folds = folds[-1:] if method_named(self._method).slow else folds
 
         def fit(hidden: Sequence[Recording], position: int) -> Model:
             def progress(done: float) -> None:
@@ -132,6 +132,7 @@ class Review:
             settings={**merged.settings, REPETITIONS: model.settings[REPETITIONS]},
             parent=model.parent,
             learned_from=model.learned_from,
+            fingerprints=model.fingerprints,
         )
         self._request = request
         return merged, held_out

@@ -42,3 +42,10 @@ METHODS = {
     "prototypes": Method("prototypes", "new gestures from one example", presets=_WITH_PAPER, slow=True),
     "awac": Method("awac", "learns from rounds of the rhythm game", presets=_WITH_PAPER, slow=True),
 }
+
+#: Stands for any classifier of a user's own. It is no name that a user can type.
+OWN = "own classifier"
+
+
+def method_named(name: str) -> Method:
+    return Method("own", "a classifier of your own") if name == OWN else METHODS[name]

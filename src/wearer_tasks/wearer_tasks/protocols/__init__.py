@@ -1,6 +1,7 @@
 """Cue protocols: what a wearer is asked to do, and for how long. The shipped ones are the files here."""
 
 import math
+import random
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -13,6 +14,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
 from emg_runtime.yaml_files import format_number, parse_yaml
 from wearer_tasks.game.song import compose
+from wearer_tasks.protocols.trials import shuffled, with_marks
 
 FORMAT_VERSION = 1
 DEFAULT = "one-motion"
@@ -21,6 +23,7 @@ MAX_DURATION_S = 1200.0
 MAX_TEXT_LENGTH = 2**16
 
 _FOLDER = Path(__file__).parent
+_PART_KEYS = ("motor", "prepare", "prepare_s", "repeat", "order", "steps")
 _INSTRUCTIONS = {RELAX: "Relax your hand", OPEN: "Open your hand", CLOSE: "Close your hand"}
 
 
@@ -32,6 +35,11 @@ class Step:
     duration_s: float = 0.0
     strength: float = math.nan
     instruction: str = ""
+    mark: str = ""  # A note that is stored when the step begins.
+    # Protocol.marked() fills in these three.
+    trial: int = 0
+    heading: str = ""  # The mark that begins a trial.
+    protocol: str = ""
 
     @property
     def words(self) -> str:
@@ -52,6 +60,9 @@ class Protocol:
     @property
     def duration_s(self) -> float:
         return sum(step.duration_s for part in self.parts for step in part.steps)
+
+    def marked(self) -> "Protocol":
+        return with_marks(self, FORMAT_VERSION)
 
     def with_gesture(self, name: str) -> "Protocol":
         _require_label(name)
@@ -78,17 +89,20 @@ def find_protocol(choice: str, classes: Sequence[str] = (RELAX, OPEN, CLOSE), se
         steps = tuple(Step(note.label, note.duration_s) for note in compose(classes, seed).cues())
         return Protocol((Part(steps),), "A round of the rhythm game")
     if choice in protocol_names():
-        return parse_protocol((_FOLDER / f"{choice}.yaml").read_text(encoding="utf-8"))
+        return parse_protocol((_FOLDER / f"{choice}.yaml").read_text(encoding="utf-8"), seed=seed)
     if ":" not in choice:
         raise IntendonError(
             f"unknown protocol {choice[:60]!r}; choose from {', '.join(protocol_names())}, or write your own"
         )
-    return parse_protocol(choice, classes)
+    return parse_protocol(choice, classes, seed)
 
 
-def parse_protocol(text: str, classes: Sequence[str] = ()) -> Protocol:
-    """Labels are spelled as in a table of EMG, or as in `classes` if they are among those."""
-    document = _mapping(_read_yaml(text), "a protocol", ("protocol_format", "summary", "parts"))
+def parse_protocol(text: str, classes: Sequence[str] = (), seed: int = 0) -> Protocol:
+    """Labels are spelled as in a table of EMG, or as in `classes` if they are among those.
+
+    `seed` and the protocol's own seed together decide a random order.
+    """
+    document = _mapping(_read_yaml(text), "a protocol", ("protocol_format", "summary", "seed", "parts"))
     version = format_number(document.get("protocol_format"))
     if version != FORMAT_VERSION:
         newer = isinstance(version, int) and version > FORMAT_VERSION
@@ -97,9 +111,15 @@ def parse_protocol(text: str, classes: Sequence[str] = ()) -> Protocol:
             if newer
             else f"the protocol does not give its format; begin it with 'protocol_format: {FORMAT_VERSION}'"
         )
+    own_seed = document.get("seed", 0)
+    if type(own_seed) is not int or own_seed < 0:
+        raise IntendonError(f"a protocol's seed must be a whole number from 0, got {own_seed!r}")
+    draws = random.Random(own_seed << 32 | seed)
     parts, total_s = [], 0.0
     for entry in _items(document, "parts"):
-        part = _mapping(entry, "a protocol's part", ("motor", "prepare", "prepare_s", "repeat", "steps"))
+        part = _mapping(entry, "a protocol's part", _PART_KEYS)
+        if (order := part.get("order", "fixed")) not in ("fixed", "random"):
+            raise IntendonError(f"a protocol's order must be fixed or random, got {order!r}")
         repeat, motor = part.get("repeat", 1), part.get("motor")
         if type(repeat) is not int or repeat < 1:
             raise IntendonError(f"a protocol's repeat must be a whole number from 1, got {repeat!r}")
@@ -113,7 +133,8 @@ def parse_protocol(text: str, classes: Sequence[str] = ()) -> Protocol:
         if repeat > (MAX_DURATION_S - total_s) / (round_s := sum(step.duration_s for step in steps)):
             raise IntendonError(f"the protocol lasts over {MAX_DURATION_S / 60:g} minutes; shorten it")
         total_s += repeat * round_s
-        parts.append(Part((*pause, *steps * repeat), motor))
+        rounds = [shuffled(steps, draws) if order == "random" else steps for _ in range(repeat)]
+        parts.append(Part((*pause, *(step for each in rounds for step in each)), motor))
     if not any(step.label for part in parts for step in part.steps):
         raise IntendonError("the protocol cues nothing; give its steps a label, such as open")
     return Protocol(tuple(parts), str(document.get("summary", "")))
@@ -141,7 +162,7 @@ def _items(mapping: dict[str, Any], key: str) -> list[Any]:
 
 
 def _step(entry: Any, classes: Sequence[str] = ()) -> Step:
-    keys = ("label", "duration_s", "strength", "instruction")
+    keys = ("label", "duration_s", "strength", "instruction", "mark")
     try:
         step = settings_from(Step, _mapping(entry, "a protocol's step", keys), "a step's ")
     except OverflowError as error:
@@ -152,8 +173,8 @@ def _step(entry: Any, classes: Sequence[str] = ()) -> Step:
         raise IntendonError(f"a step's strength must be from 0 to 1, got {step.strength:g}")
     if step.label:
         _require_label(step.label)
-    if not step.instruction.isprintable():
-        raise IntendonError("a step's instruction must be one line of printable text")
+    if not (step.instruction + step.mark).isprintable():
+        raise IntendonError("a step's instruction and mark must each be one line of printable text")
     label = tidy(step.label) or step.label
     return replace(step, label=next((name for name in classes if name.lower() == label), label))
 

@@ -10,13 +10,11 @@ import numpy as np
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import cache_dir
-from intent_inference.model import Model
+from intent_inference.model import PRIOR_DOUBT, Model
 from intent_inference.training.examples import FLAT, Features, classes_of, collect_examples
 from intent_inference.training.gradient_descent import CHECKPOINT_VERSION, sub_progress
 from intent_inference.training.meta_learning.sessions import Session
 from intent_inference.training.request import Progress, Request
-
-PRIOR_DOUBT = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
 
 
 def read_session(

@@ -1,0 +1,1 @@
+"""A study: methods compared on a lab's own recordings, which a manifest lists."""

@@ -1,0 +1,164 @@
+"""A manifest: a CSV file with a row for each recording, or part of one."""
+
+import csv
+import dataclasses
+import io
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from pathlib import Path
+
+from emg_recordings.channel_names import in_order_of
+from emg_recordings.elapsed import Span
+from emg_recordings.joining import Timeline, require_alike
+from emg_recordings.options import ReadingOptions
+from emg_recordings.recording import Block, Recording
+from emg_runtime.errors import IntendonError
+
+CALIBRATION, TEST = ROLES = "calibration", "test"
+_REQUIRED = ("path", "person", "session", "role")
+_OPTIONAL = ("start_s", "stop_s")
+_MAX_BYTES = 2**24
+# Methods read a recording many times over, so one that is small enough is kept in memory.
+_IN_MEMORY_VALUES = 2 * 10**6
+_CACHED_FILES = 32
+
+
+@dataclass(frozen=True)
+class Part:
+    path: Path
+    span: Span
+    reading: ReadingOptions
+
+    def open(self) -> Recording:
+        return _in_memory(self.span.of(_whole(self.path, self.reading, state_of([self.path]))))
+
+
+def state_of(paths: Iterable[Path]) -> tuple[int, ...]:
+    """For the key of a cache in memory: a cluster's worker outlives a study, and files change."""
+    files = [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path])]
+    return tuple(file.stat().st_mtime_ns for file in files if file.exists())
+
+
+@lru_cache(maxsize=_CACHED_FILES)
+def _whole(path: Path, reading: ReadingOptions, _state: tuple[int, ...]) -> Recording:
+    return _in_memory(dataclasses.replace(reading.open_path(path), name=str(path)))
+
+
+def _in_memory(recording: Recording) -> Recording:
+    small = (recording.sample_count or math.inf) * recording.signal.channels <= _IN_MEMORY_VALUES
+    return recording.cut() if small else recording
+
+
+@dataclass(frozen=True)
+class Entry:
+    part: Part
+    person: str
+    session: str
+    role: str
+    conditions: dict[str, str]
+    line: int
+
+
+def read_manifest(path: Path, reading: ReadingOptions) -> list[Entry]:
+    entries = []
+    for line, row in _rows(path):
+        try:
+            entries.append(_entry(row, line, path.parent, reading))
+        except IntendonError as error:
+            raise IntendonError(f"{path} line {line}: {error}") from error
+    if not entries:
+        raise IntendonError(f"{path} lists no recording; add a row for each")
+    return entries
+
+
+def require_apart(entries: Sequence[Entry], manifest: Path) -> None:
+    """A model is judged only on what it did not learn from."""
+    by_path: dict[Path, list[Entry]] = {}
+    for entry in entries:
+        by_path.setdefault(entry.part.path, []).append(entry)
+    for same in by_path.values():
+        for learned, tested in product(same, same):
+            first, second = learned.part.span, tested.part.span
+            overlap = max(first.start_s, second.start_s) < min(first.stop_s, second.stop_s)
+            if overlap and (learned.role, tested.role) == ROLES and learned.person == tested.person:
+                raise IntendonError(
+                    f"{manifest}: the test on line {tested.line} overlaps the calibration on line "
+                    f"{learned.line}; split the recording with start_s and stop_s"
+                )
+
+
+def sessions_of(entries: Iterable[Entry]) -> dict[tuple[str, str], list[Entry]]:
+    """By person and session, in the order of the manifest."""
+    sessions: dict[tuple[str, str], list[Entry]] = {}
+    for entry in entries:
+        sessions.setdefault((entry.person, entry.session), []).append(entry)
+    return sessions
+
+
+def joined(parts: Sequence[Part]) -> Recording:
+    """The parts of one session as one recording, with a gap between them."""
+    recordings = [part.open() for part in parts]
+    first = recordings[0]
+    for recording in recordings:
+        require_alike(recording, first)
+    recordings = [in_order_of(each, first.channel_names, first.name) for each in recordings]
+
+    def blocks() -> Iterator[Block]:
+        timeline = Timeline()
+        return (block for recording in recordings for block in timeline.place(recording))
+
+    count = sum(recording.sample_count or 0 for recording in recordings)
+    return Recording(first.name, first.signal, blocks, count, channel_names=first.channel_names)
+
+
+def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
+    with path.open("rb") as file:
+        data = file.read(_MAX_BYTES)
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")  # As Excel saves it on Windows.
+    table = csv.reader(
+        io.StringIO(text, newline=""), delimiter=max(",;\t", key=text.partition("\n")[0].count)
+    )
+    try:
+        names = [name.strip() for name in next(table, [])]
+        names = [name.lower() if name.lower() in (*_REQUIRED, *_OPTIONAL) else name for name in names]
+        if missing := [name for name in _REQUIRED if name not in names]:
+            raise IntendonError(
+                f"{path} has no column {missing[0]}; a manifest's first line names {', '.join(_REQUIRED)}"
+            )
+        if twice := [name for name in names if name and names.count(name) > 1]:
+            raise IntendonError(f"{path} has two columns {twice[0]!r}; rename one")
+        for cells in table:
+            cells = [cell.strip() for cell in cells]
+            if any(cells[len(names) :]):
+                raise IntendonError(
+                    f"{path} line {table.line_num} has too many cells; put a path with a comma in quotes"
+                )
+            if any(cells):
+                row = dict(zip(names, cells + [""] * len(names), strict=False))
+                yield table.line_num, {name: cell for name, cell in row.items() if name}
+    except csv.Error as error:
+        raise IntendonError(f"{path} is not a CSV file ({error}); save the manifest as one") from error
+
+
+def _entry(row: dict[str, str], line: int, folder: Path, reading: ReadingOptions) -> Entry:
+    if empty := [name for name in _REQUIRED if not row[name] or "\0" in row[name]]:
+        raise IntendonError(f"the {empty[0]} is missing; fill it in")
+    if (role := row["role"].lower()) not in ROLES:
+        raise IntendonError(f"the role must be {' or '.join(ROLES)}, got {row['role'][:40]!r}")
+    span = Span(_seconds(row, "start_s", 0.0), _seconds(row, "stop_s", math.inf))
+    part = Part((folder / Path(row["path"]).expanduser()).resolve(), span, reading)
+    conditions = {name: cell for name, cell in row.items() if name not in (*_REQUIRED, *_OPTIONAL)}
+    return Entry(part, row["person"], row["session"], role, conditions, line)
+
+
+def _seconds(row: dict[str, str], name: str, default: float) -> float:
+    try:
+        return float(row[name].replace(",", ".")) if row.get(name) else default
+    except ValueError:
+        raise IntendonError(f"{name} must be a number of seconds or empty, got {row[name][:40]!r}") from None

@@ -1,0 +1,176 @@
+"""The files of a study: its tables, its figures and its report."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from emg_evaluation.chart import COLOURS
+from emg_evaluation.page import aside, heading, page, paragraphs, table
+from emg_evaluation.study.arms import ARMS
+from emg_evaluation.study.run import KEYS, Results, Row
+from emg_evaluation.study.summary import (
+    SCORES,
+    TESTED,
+    mean_of,
+    means,
+    paired_tests,
+    person_means,
+    values_of,
+    where,
+)
+from emg_evaluation.trials.statistics import Estimate
+from emg_recordings.tables.files import write_csv
+from emg_recordings.tables.table import table_of
+from emg_runtime import __version__
+from emg_runtime.errors import import_extra
+from emg_runtime.files import staged, write_atomically
+from intent_inference.calibration.scores import MEANINGS
+from intent_inference.methods.own.loading import name_of
+
+_DRAWN = {"steady": "", "delay_s": " (s)", "false_starts_per_min": " (a minute)"}
+_MOST_CONDITION_VALUES = 12
+
+FILES = (
+    "results.csv",
+    "summary.csv",
+    "paired_tests.csv",
+    "failures.csv",
+    "report.html",
+    *(f"{score}.png" for score in _DRAWN),
+)
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    """A table that has no rows this time is removed, apart from the results."""
+    every_score = [score for score in MEANINGS if results.rows and score in results.rows[0]]
+    tables = {
+        "results": results.rows,
+        "summary": means(results.rows, every_score),
+        "paired_tests": paired_tests(results),
+        "failures": results.failures,
+    }
+    for name, rows in tables.items():
+        path = folder / f"{name}.csv"
+        if rows or name == "results":
+            with staged(path, overwrite=True) as draft:
+                write_csv(draft, [table_of(map(_flat, rows)) or {key: np.empty(0) for key in KEYS}])
+        else:
+            path.unlink(missing_ok=True)
+
+
+def write_report(results: Results, folder: Path, title: str) -> None:
+    figures = {score: _figure(results.rows, score) for score in _DRAWN if person_means(results.rows, score)}
+    for score in _DRAWN:
+        if score in figures:
+            write_atomically(folder / f"{score}.png", figures[score], overwrite=True)
+        else:
+            (folder / f"{score}.png").unlink(missing_ok=True)
+    text = page(f"Study {title}", *_sections(results, figures))
+    write_atomically(folder / "report.html", text.encode(errors="backslashreplace"), overwrite=True)
+
+
+def in_words(rows: Sequence[Row]) -> list[Row]:
+    """With the scores' titles, and each p to two digits."""
+    titles = {key: title for key, (title, _) in MEANINGS.items()} | {"p_holm": "p (Holm)"}
+
+    def cell(column: str, value: object) -> object:
+        if isinstance(value, Estimate) and math.isnan(value.mean):
+            return "none"
+        if column in ("p", "p_holm") and isinstance(value, float):
+            return "none" if math.isnan(value) else f"{value:.2g}"
+        return value
+
+    return [
+        {titles.get(column, column): cell(column, value) for column, value in row.items()} for row in rows
+    ]
+
+
+def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
+    rows = results.rows
+    sessions = len({(row["person"], row["session"]) for row in rows})
+    yield aside(
+        f"{len(values_of(rows, 'person'))} people, {sessions} sessions tested. Intendon {__version__}."
+    )
+    failed = [f"{len(results.failures)} trials failed, and are listed below."] * bool(results.failures)
+    yield paragraphs([*failed, *results.cautions], "doubt")
+    yield heading("Scores")
+    yield aside("Means over people, each counted once. The 95 % intervals come from resampling people.")
+    yield table(in_words(means(rows)))
+    for score, image in figures.items():
+        source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
+        title = escape(f"{MEANINGS[score][0]} of each person, by method and arm")
+        yield f'<p><img alt="{title}" src="{source}"></p>'
+    if tests := paired_tests(results):
+        yield heading(f"Paired tests of {MEANINGS[TESTED][0].lower()}")
+        yield aside(
+            "Two-sided Wilcoxon tests, with one difference for each person, on the sessions that both sides "
+            "have. Holm's p allows for all tests in this table. With five people or fewer, "
+            "p cannot fall below 0.05."
+        )
+        yield table(in_words(tests))
+    for condition in results.conditions:
+        if 1 < len(values_of(rows, condition)) <= _MOST_CONDITION_VALUES:
+            yield heading(f"By {condition}") + table(in_words(means(rows, [TESTED], by=[condition])))
+    yield heading(f"{MEANINGS[TESTED][0]} of each person") + table(_by_person(rows))
+    if doubted := [row for row in rows if row["doubts"] or row["unreliable"]]:
+        yield heading("Models with doubts or unreliable gestures")
+        yield aside("An unreliable gesture is masked, as it would be live, and so counts as missed.")
+        yield table([{column: row[column] for column in (*KEYS, "unreliable", "doubts")} for row in doubted])
+    if results.failures:
+        yield heading("Failed trials") + table(results.failures)
+    meanings = {arm: f"{ARMS[arm].capitalize()}." for arm in values_of(rows, "arm")}
+    meanings |= dict(MEANINGS[score] for score in SCORES)
+    yield heading("Terms") + table([{"term": term, "meaning": text} for term, text in meanings.items()])
+
+
+def _by_person(rows: Sequence[Row]) -> list[Row]:
+    people: dict[str, Row] = {person: {"person": person} for person in values_of(rows, "person")}
+    for group in means(rows, ()):
+        own = where(rows, {"arm": group["arm"], "method": group["method"]})
+        for person, value in person_means(own, TESTED).items():
+            people[person][f"{group['method']}, {group['arm']}"] = f"{value:.3f}"
+    return list(people.values())
+
+
+def _flat(row: Row) -> Row:
+    flat: Row = {}
+    for column, value in row.items():
+        if isinstance(value, Estimate):
+            mean, low, high = asdict(value).values()
+            flat |= {column: mean, f"{column}_low": low, f"{column}_high": high}
+        else:
+            flat[column] = math.nan if value is None else value
+    return flat
+
+
+def _figure(rows: Sequence[Row], score: str) -> bytes:
+    """A panel for each arm. A grey line joins one person's means."""
+    arms, methods = values_of(rows, "arm"), values_of(rows, "method")
+    short = [name_of(method) for method in methods]
+    labels = short if len(set(short)) == len(short) else methods
+    width = min(14.0, 1.6 + len(arms) * (0.7 + 0.6 * len(methods)))
+    figure = import_extra("matplotlib.figure", "study").Figure((max(width, 6), 3.8), layout="constrained")
+    panels = figure.subplots(1, len(arms), sharey=True, squeeze=False)[0]
+    for axes, arm in zip(panels, arms, strict=True):
+        columns = [where(rows, {"arm": arm, "method": method}) for method in methods]
+        each = [person_means(column, score) for column in columns]
+        for person in values_of(rows, "person"):
+            line = [values.get(person, math.nan) for values in each]
+            axes.plot(line, "o-", color="#9aa5af", linewidth=0.7, markersize=3)
+        for place, column in enumerate(columns):
+            mean, colour = mean_of(column, score), COLOURS[place % len(COLOURS)]
+            axes.plot([place + 0.15] * 2, [mean.low, mean.high], color=colour, linewidth=2)
+            axes.plot(place + 0.15, mean.mean, "D", color=colour)
+        axes.set_xticks(range(len(methods)), labels, rotation=30, ha="right", parse_math=False)
+        axes.set(title=arm, xlim=(-0.5, len(methods) - 0.4))
+        axes.spines[["top", "right"]].set_visible(False)
+    panels[0].set_ylabel(MEANINGS[score][0] + _DRAWN[score])
+    figure.supxlabel("Grey: each person. Colour: the mean, with its 95 % interval.", fontsize="small")
+    figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+    return image.getvalue()
