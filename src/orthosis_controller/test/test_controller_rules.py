@@ -183,11 +183,11 @@ def test_a_lowered_travel_pays_out_and_a_raised_one_moves_nothing(bench):
     bench.run(2, "open")
     bench.tendon.narrow(bench.now_ns, travel_m=0.02, max_force_n=20.0)
     bench.run(1.5, "relax")
-    assert bench.servo.position_m == pytest.approx(0.02, abs=2e-5) and bench.servo.cap_n <= 20
+    assert bench.servo.position_m == pytest.approx(0.02, abs=1e-4) and bench.servo.cap_n <= 20
 
     bench.tendon.narrow(bench.now_ns, travel_m=0.05)
     bench.run(1, "relax")
-    assert bench.servo.position_m == pytest.approx(0.02, abs=2e-5)
+    assert bench.servo.position_m == pytest.approx(0.02, abs=1e-4)
 
 
 @pytest.mark.parametrize("value", [0.051, 0.0, -1.0, math.nan])

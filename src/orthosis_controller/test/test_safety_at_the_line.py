@@ -138,7 +138,8 @@ class Rig(ExitStack):
             # As from a band, a stall of this thread makes a backlog and no gap.
             while sampled_ns + 20_000_000 <= now_ns:
                 if gesture := self.gesture:
-                    rows = muscle.emg[muscle.labels == gesture].take(range(sent, sent + 4), 0, mode="wrap")
+                    made = 0 * muscle.emg if gesture == "flat" else muscle.emg[muscle.labels == gesture]
+                    rows = made.take(range(sent, sent + 4), 0, mode="wrap")
                     packet = {"rate_hz": 200.0, "channels": 8, "samples": array("f", rows.flat)}
                     self.emg.publish(
                         self.emg.msg_type(header=header_at(sampled_ns), first_sample=sent, **packet)
@@ -360,6 +361,19 @@ def test_rule_8_only_a_model_that_passes_moves_the_hand_and_one_call_undoes_it(r
     assert clinic.set_wearer(model_id="previous").success
     clinic.await_deciding(model.id)
     make("close", 0.0)
+
+
+def test_rule_10_under_hold_a_flat_band_is_not_relaxing(rig, tmp_path):
+    calibrate([noise_recording()], "lda").save(tmp_path / "model")
+    rig.graph.start_node("intent_inference.intent_node", model=tmp_path / "model")
+    rig.gesture = "flat"
+    rig.start(arm_on_start=True, scheme="hold", scheme_relax_s=0.5)
+    rig.wait_for(lambda state: "off the arm" in state.reason, "the band to be missed")
+    rig.pass_ticks(50)
+    assert set(rig.written("goal_position")) == {rig.servo.slack_tick}
+
+    rig.gesture = "relax"
+    wait_until(lambda: rig.servo.goal_m > 0.019, "true relaxing to open the hand")
 
 
 def test_a_model_made_for_another_wearer_moves_nothing(rig):

@@ -7,6 +7,12 @@ from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from servo_bench import ServoBench
 
 
+def stiff_gears():
+    servo = DynamixelEmulator()
+    servo.friction_n = 9.0
+    return servo
+
+
 def peak_force_n(bench, seconds, label):
     forces_n = []
     for _ in range(round(seconds * 50)):
@@ -38,7 +44,7 @@ def test_either_cap_alone_holds_the_xl330_to_the_limit(lost):
 
 
 def test_a_lowered_limit_takes_off_the_force_that_the_gears_would_hold():
-    with ServoBench() as bench:
+    with ServoBench(stiff_gears()) as bench:
         bench.arm()
         bench.run(2, "open")
         bench.tendon.narrow(bench.now_ns, max_force_n=10.0)
@@ -48,7 +54,7 @@ def test_a_lowered_limit_takes_off_the_force_that_the_gears_would_hold():
 
 
 def test_a_hand_that_tightens_while_held_open_meets_the_limit_and_not_the_friction_too():
-    with ServoBench(limits=Limits(travel_m=0.02, max_force_n=20.0)) as bench:
+    with ServoBench(stiff_gears(), limits=Limits(travel_m=0.02, max_force_n=20.0)) as bench:
         bench.arm()
         bench.run(1, "open")
         forces_n = []
@@ -60,7 +66,7 @@ def test_a_hand_that_tightens_while_held_open_meets_the_limit_and_not_the_fricti
 
 
 def test_a_limit_weaker_than_the_gears_still_pays_out_to_zero():
-    with ServoBench() as bench:
+    with ServoBench(stiff_gears()) as bench:
         bench.arm()
         bench.run(1, "open")
         bench.tendon.narrow(bench.now_ns, max_force_n=3.0)

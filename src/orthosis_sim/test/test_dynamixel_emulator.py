@@ -101,6 +101,7 @@ def test_goal_current_and_goal_pwm_cap_the_torque_by_each_servos_law(
 
 def test_friction_adds_to_the_current_one_way_hides_the_pull_the_other_and_holds_it_unpowered(client):
     client.servo.load = lambda _position_m: 6.0
+    client.servo.friction_n = 9.0
     client.power()
     currents = []
     for goal in (6000, 3000):

@@ -90,6 +90,7 @@ def check_with_spring_scale(device: DynamixelMotor.Settings, limits: Limits) -> 
         record = motor.spool.record(in_use=False)
         motor.file.save(replace(record, predicted_n=tuple(predicted_n), measured_n=tuple(measured_n)))
         motor.await_file()
+    print("Stored. Once the tendon is back on the orthosis, run intendon zero RIG again.\n")
 
 
 def _pull(motor: DynamixelMotor, setpoint: Setpoint) -> None:

@@ -15,13 +15,13 @@ class Variant(NamedTuple):
     free_rpm: float
     amperes_per_unit: float
     senses_supply: bool  # It measures current at its supply, not in its motor.
-    friction_nm: float  # The manual gives none. The XM430's is that of a similar servo, the MX-64.
+    friction_nm: float  # A guess: the manual gives none. A similar servo, the MX-64, has 0.09.
     startup_firmware: int  # The first with Startup Configuration.
     defaults: dict[str, int]
 
 
 VARIANTS = {
-    1020: Variant(12.0, 4.1, 2.3, 46, 0.00269, False, 0.09, 45, {"current_limit": 1193}),
+    1020: Variant(12.0, 4.1, 2.3, 46, 0.00269, False, 0.04, 45, {"current_limit": 1193}),
     1200: Variant(
         *(5.0, 0.52, 1.47, 103, 0.001, True, 0.015, 46),
         {"current_limit": 1750, "temperature_limit": 70, "max_voltage": 70, "min_voltage": 35}
