@@ -61,6 +61,7 @@ class LimitsBench(ExitStack):
         self._on_change, self._now_ns = on_change, itertools.count(10**18).__next__
         self.rig = FakeRig(model, lambda: on_change("stop was called"))
         self.disk_full = False
+        self.shared = []  # Each copy that the server published.
         self.server = self.gate = self._session = None
         self.name, self._set = "", {"": {}}
         self.enter_context(patch.object(profile_module, "write_atomically", self._write))
@@ -88,7 +89,9 @@ class LimitsBench(ExitStack):
 
     def start_server(self):
         self.kill_server()
-        self._session = Session(SelectionMemory(self._folder / "server.json"), id, self._now_ns)
+        self._session = Session(
+            SelectionMemory(self._folder / "server.json"), self.shared.append, self._now_ns
+        )
         self.server = Wearers(self.home, self.rig, self._session)
         self.server.catch_up()
         self.exchange()

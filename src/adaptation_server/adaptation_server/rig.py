@@ -1,4 +1,4 @@
-"""What the server needs of a running rig. It has no way to arm the motor or to move it."""
+"""What the server needs of a running rig. It has no way to arm the motor."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -55,5 +55,8 @@ class Rig(Protocol):
         """Release the tendon, until a person arms the motor again."""
 
     def cue(self, time_ns: int, step: Step) -> None: ...
+
+    def assist(self, time_ns: int, action: str) -> None:
+        """Have an armed hand open, close or keep still for a moment, whatever the intent."""
 
     def announce(self, wearer: Index, barred_model_id: str) -> None: ...

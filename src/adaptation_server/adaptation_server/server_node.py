@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import File
-from emg_msgs.srv import EditProfile, ReadProfile, SetWearer
+from emg_msgs.srv import EditProfile, ReadProfile, SetScheme, SetWearer
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
@@ -33,7 +33,8 @@ from adaptation_server.ros.session_link import SessionLink
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.selection import memory_of
+from emg_runtime.ros.selection import fields_of, memory_of
+from emg_runtime.schemes.settings import SchemeSettings
 from wearer_tasks.protocols import GAME
 
 Answer = TypeVar("Answer")
@@ -87,6 +88,7 @@ class AdaptationNode(RigNode):
             feedback_pub_qos_profile=QoSProfile(depth=100),
         )
         self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
+        self.create_service(SetScheme, "set_scheme", self._on_set_scheme)
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
         self.create_service(EditProfile, "edit_profile", self._on_edit_profile)
         self.create_timer(0.05, self._wake)
@@ -166,6 +168,12 @@ class AdaptationNode(RigNode):
     async def _on_set_wearer(self, request: Any, response: Any) -> Any:
         given = (request.name, request.model_id, request.travel_m, request.max_force_n, request.steadiness)
         return await self._serve_change(lambda: self._wearers.change(*given), response)
+
+    async def _on_set_scheme(self, request: Any, response: Any) -> Any:
+        given = fields_of(request.scheme)
+        return await self._serve_change(
+            lambda: self._wearers.choose_scheme(SchemeSettings(**given)), response
+        )
 
     async def _serve_change(self, change: Callable[[], str], response: Any) -> Any:
         def work() -> str:
@@ -252,7 +260,7 @@ def _in_thread(function: Callable[[], Answer]) -> "futures.Future[Answer]":
 
 
 def _goal_of(request: Any) -> Goal:
-    given = {field.name: getattr(request, field.name) for field in fields(Goal)}
+    given = {field.name: getattr(request, field.name) for field in fields(Goal) if field.name != "assisted"}
     uploads = tuple((file.name, bytes(file.data)) for file in request.uploads)
     return Goal(**{**given, "bags": tuple(request.bags), "uploads": uploads})
 

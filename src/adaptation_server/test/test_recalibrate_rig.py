@@ -52,7 +52,9 @@ class Motor:
 
 
 def test_a_protocol_stops_the_motor_but_waits_for_a_person_to_arm_it(graph, tmp_path):
-    motor = Motor(graph)
+    from emg_msgs.msg import Button
+
+    motor, assists = Motor(graph), graph.listen(Button, "assist")
     bench, _ = bench_with(graph, tmp_path, "lda")
     motor.press("arm")
     wait_until(lambda: bench.health()["armed"] == "True", "the server to see the motor")
@@ -72,6 +74,17 @@ def test_a_protocol_stops_the_motor_but_waits_for_a_person_to_arm_it(graph, tmp_
     slow = "protocol_format: 1\nparts: [{motor: on, steps: [{label: relax, duration_s: 600}]}]"
     goal = bench.send(method="lda", protocol=slow)
     goal.reach("recording")
+    motor.press("stop")
+    assert goal.result().error == "motor_not_armed"
+
+    # Only an assisted goal moves the hand, and it too waits for a person to arm.
+    reaching = "protocol_format: 1\nparts: [{steps: [{label: open, duration_s: 600}]}]"
+    goal = bench.send(source="assisted", method="lda", protocol=reaching)
+    goal.reach("waiting", "Arm the motor")
+    assert not assists
+    motor.press("arm")
+    wait_until(lambda: assists and assists[-1].action == "open", "the hand to follow the cue")
+    assert assists[0].action == ""
     motor.press("stop")
     assert goal.result().error == "motor_not_armed"
 

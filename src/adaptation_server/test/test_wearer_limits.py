@@ -10,6 +10,7 @@ import pytest
 
 from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.profile import Profile
+from emg_runtime.schemes.settings import SchemeSettings
 from emg_runtime.selection.state import NOT_SAVED
 from intent_inference.model import Model
 from limits_bench import RIG_LIMITS, LimitsBench
@@ -131,6 +132,42 @@ def test_a_limit_raised_by_parameter_is_not_saved(p01):
     p01.set_parameter("max_force_n", 30.0)
 
     assert (p01.limits["max_force_n"], stored(p01)["max_force_n"]) == (30.0, 12.0)
+
+
+def test_limits_that_come_with_a_wearer_replace_the_stored_ones_at_once(p01):
+    p01.set_wearer("P02", **LOW)
+
+    p01.set_wearer("P01", max_force_n=5.0)
+
+    assert {
+        each.max_force_n.value for each in p01.shared if each.selected_ns == p01.shared[-1].selected_ns
+    } == {5.0}
+
+
+def test_a_scheme_stops_the_motor_and_stays_with_its_wearer_through_a_full_disk(p01, stops):
+    toggle = SchemeSettings("toggle", "close", dwell_s=0.5)
+    p01.disk_full = True
+    assert p01.server.choose_scheme(toggle).startswith(NOT_SAVED)
+    p01.exchange()
+    assert stops[-1] == "the control scheme was changed"
+    p01.disk_full = False
+    p01.start_server()
+
+    p01.set_wearer("P02")
+    assert p01.gate.selection.scheme == SchemeSettings()
+    p01.set_wearer("P01")
+    p01.start_controller()
+    assert p01.gate.selection.scheme == toggle
+
+
+def test_after_a_wearer_is_deselected_nothing_moves_until_a_stored_one_brings_their_limits(p01):
+    p01.server.deselect()
+    p01.exchange()
+    assert p01.gate.refusal
+
+    p01.set_wearer("P01")
+
+    assert not p01.gate.refusal and p01.limits == {**RIG_LIMITS, **LOW}
 
 
 def test_both_nodes_can_restart_together_or_alone(p01):

@@ -21,6 +21,7 @@ _FLUSH_S = 0.4
 _REPORT_EVERY_MESSAGES = 125
 # A bag that starts in mid-session begins with the model and the cue then in force.
 _STATE_TOPICS = (*LATCHED_TOPICS, "cue")
+_OFTEN_EMPTY = {"cue", "mark", "motor/command", "controller/input"}
 
 
 @dataclass(frozen=True)
@@ -102,8 +103,7 @@ class RecorderNode(RigNode):
                 bag.finish()
             except IntendonError as error:
                 self._fail(error)
-            # It is usual for a run to have no cue, no mark, or no change of motor command.
-            expected = (self._taps.offered | {"emg", *self._taps.extra}) - {"cue", "mark", "motor/command"}
+            expected = (self._taps.offered | {"emg", *self._taps.extra}) - _OFTEN_EMPTY
             if empty := sorted(topic for topic in expected if self._taps.names[topic] not in bag):
                 self.get_logger().warning(f"{bag.path} has no messages on {', '.join(empty)}")
 

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
+from emg_runtime.schemes.settings import DEFAULT
 from emg_runtime.selection.state import NOT_SET, PROFILE_LIMITS
 from lab_console.traces import Traces
 
@@ -32,6 +33,7 @@ class LiveView:
         self._wearer: Any = None
         self._selection: Any = None
         self._limits_set = True
+        self._scheme: dict[str, Any] | None = None
         self._heard_s = dict.fromkeys(("emg", "intent", "motor", "cue"), -math.inf)
         self._reports: dict[str, tuple[float, Any]] = {}
         self._matches: deque[tuple[float, str, bool]] = deque()
@@ -61,6 +63,7 @@ class LiveView:
             "wearer": self.wearer,
             "model": self._wearer.model_id if self._wearer else "",
             "limits": f"{motor.travel_m} {motor.max_force_n}" if motor else "",
+            "scheme": " ".join(map(str, (self._scheme or {}).values())),
         }
 
     def on_emg(self, message: Any, now_s: float) -> None:
@@ -89,6 +92,9 @@ class LiveView:
         self._selection = message
         self._limits_set = all(getattr(message, name).value != NOT_SET for name in PROFILE_LIMITS)
 
+    def on_input(self, message: Any, _now_s: float) -> None:
+        self._scheme = fields_of(message.scheme, vars(DEFAULT))
+
     def on_diagnostics(self, message: Any, now_s: float) -> None:
         for status in message.status:
             namespace, _, name = status.name.rpartition("/")
@@ -114,6 +120,7 @@ class LiveView:
             "motor": motor,
             # A robot has no tendon, and reports no limits.
             "limits_set": self._limits_set or bool(motor and not motor["travel_m"] > 0),
+            "scheme": self._scheme,
             "cue": self._cued(now_s),
             "wearer": fields_of(self._wearer, _WEARER_FIELDS) if self.wearer else None,
             "own_model": self.has_own_model,

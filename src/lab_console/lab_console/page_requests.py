@@ -16,6 +16,7 @@ Request = TypeVar("Request")
 SIMULATOR_CONTROLS: dict[str, type] = {
     "band_turn_deg": float,
     "fatigue": float,
+    "no_open": bool,
     "band_off": bool,
     "dead_electrode": int,
     "plugged.myo": bool,
@@ -26,6 +27,7 @@ _WHAT_CHANGED = {
     "wearer": "another wearer was chosen",
     "model": "the model was changed",
     "limits": "the limits were changed",
+    "scheme": "the control scheme was changed",
     "activity": "the session moved on",
     "recording": "the recording was started or ended",
 }
@@ -71,6 +73,7 @@ class Calibrate:
     protocol: str = ""
     gesture: str = ""
     fresh: bool = False
+    assisted: bool = False
 
 
 @dataclass(frozen=True)

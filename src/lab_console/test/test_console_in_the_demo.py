@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
-from console_browser import address_of, arm, chromium, figures, go, opened, press
+from console_browser import address_of, arm, chromium, figures, go, opened, press, until
 from waiting import wait_until
 
 pytestmark = pytest.mark.xdist_group("console_demo")
@@ -61,6 +61,41 @@ def test_the_hand_moves_and_one_calibration_mends_a_turned_band(demo, page):
     expect(page.locator("#temporary")).to_contain_text("erased when the demo ends")
     expect(page.locator("#sessions")).to_contain_text("Calibration")
     assert not list(demo.folder.rglob("profile.json"))
+
+
+def choose_scheme(page, name):
+    go(page, "Calibrate")
+    page.get_by_label("What moves the hand").select_option(label=name)
+    press(page, "Apply scheme")
+    expect(page.locator("#scheme-now")).to_have_text(re.compile(f"^In use: {name}"))
+
+
+def test_a_wearer_with_no_open_signal_opens_and_closes_the_hand_and_so_do_buttons(demo, page):
+    from emg_msgs.msg import MotorCommand, MotorState
+
+    states = demo.graph.listen(MotorState, "motor/state")
+    commands = demo.graph.listen(MotorCommand, "motor/command")
+
+    def moved(reason, reached):
+        return lambda: commands and commands[-1].reason == reason and reached(states[-1].position_m)
+
+    press(page, "Lose the open signal")
+    choose_scheme(page, "Hold")
+    arm(page, moved("relaxed for 1 s", lambda at_m: at_m > 0.03))
+    arm(page, moved("intent close", lambda at_m: at_m < 0.02))
+
+    choose_scheme(page, "Manual")
+    arm(page)
+    page.get_by_role("button", name="Open hand").hover()
+    until(page, moved("button open", lambda at_m: at_m > 0.005), lambda: (page.mouse.up(), page.mouse.down()))
+    # The button stays down, but the page's messages no longer get through.
+    page.evaluate("() => { WebSocket.prototype.send = () => {} }")
+    wait_until(lambda: commands[-1].action != "open", "the hand to halt")
+    page.mouse.up()
+    page.reload()
+    choose_scheme(page, "Two gestures")
+    go(page, "Live")
+    page.get_by_role("button", name="Lose the open signal").click()
 
 
 def test_the_demo_can_kill_an_electrode(page):

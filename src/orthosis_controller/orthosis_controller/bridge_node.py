@@ -1,8 +1,10 @@
 """The bridge node: intents in, a gripper's or an arm's joint commands out."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
-from emg_msgs.msg import Intent, MotorState
+from emg_msgs.msg import Button, Intent, MotorState
 from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
@@ -12,12 +14,14 @@ from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
 from orthosis_controller.bridge import Bridge
 from orthosis_controller.bridge_settings import BridgeSettings
 from orthosis_controller.controller import State
 from orthosis_controller.robot_goals import FRANKA_MIN_FORCE_N, Outcome
 from orthosis_controller.ros.arm_service import ArmService
 from orthosis_controller.ros.command_interfaces import create_interface
+from orthosis_controller.ros.input_log import InForce, InputLog
 from orthosis_controller.ros.wearer_link import WearerLink
 
 
@@ -41,6 +45,10 @@ class BridgeNode(RigNode):
         self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
         self.create_subscription(Intent, "intent", self._on_intent, RECENT)
         self._wearer = WearerLink(self, self._on_wearer, needs_limits=False)
+        self._on_wearer("")
+        self._inputs = InputLog(self)
+        for topic, take in (("button", self._bridge.press), ("assist", self._bridge.assist)):
+            self.create_subscription(Button, topic, partial(self._on_button, topic, take), RECENT)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._stepped_ns = 0
         self.create_timer(1 / settings.rate_hz, self._tick, clock=self._steady)
@@ -70,6 +78,9 @@ class BridgeNode(RigNode):
         no_tendon = dict.fromkeys(("position_m", "velocity_m_s", "force_n"), math.nan)
         status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
         self._states.publish(MotorState(header=header_at(now_ns), **status, **no_tendon))
+        self._inputs.follow(
+            bridge.state, bridge.reason, InForce(self._wearer.gate.selection, {}, bridge.scheme)
+        )
 
     def _cancel_if_due(self) -> None:
         if self._bridge.take_cancel():
@@ -89,7 +100,14 @@ class BridgeNode(RigNode):
     def _on_wearer(self, stop_reason: str) -> None:
         if stop_reason and self._bridge.armed:
             self._bridge.stop(stop_reason)
-            self._cancel_if_due()
+        self._bridge.set_scheme(self._wearer.gate.selection.scheme, self.now_ns())
+        self._cancel_if_due()
+
+    def _on_button(self, kind: str, take: Callable[[str, int, int], None], button: Button) -> None:
+        take(button.action, stamp_ns(button), self.now_ns())
+        self._cancel_if_due()
+        if self._bridge.armed:
+            self._inputs.note(kind, button.action[:20], stamp_ns(button))
 
     def _on_intent(self, intent: Intent) -> None:
         self._bridge.decide(self._wearer.decision(intent), self.now_ns())

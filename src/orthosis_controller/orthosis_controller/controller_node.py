@@ -2,23 +2,29 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from emg_msgs.msg import Intent, MotorCommand, MotorState
+from emg_msgs.msg import Button, Intent, MotorCommand, MotorState
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
-from emg_runtime.ros.node import RigNode, run_node
+from emg_runtime.ros.node import RESEND_WAIT_S, RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
+from emg_runtime.stamps import stamp_ns
 from orthosis_controller.controller import State
 from orthosis_controller.motors import create_motor
+from orthosis_controller.recorded_inputs import load_inputs, rules_among
 from orthosis_controller.replay import Replay
 from orthosis_controller.ros.arm_service import ArmService
+from orthosis_controller.ros.input_log import InForce, InputLog
 from orthosis_controller.ros.wearer_link import WearerLink
 from orthosis_controller.settings import ControllerSettings
 from orthosis_controller.tendon import TICK_NS, Log, Tendon
@@ -40,7 +46,8 @@ class ControllerNode(RigNode):
         self._replay: Replay | None = None
         self._arm_when_ready = False
         if settings.clock == "message":
-            self._replay = Replay(settings, self._motor, settings.arm_on_start)
+            inputs = load_inputs(Path(settings.inputs_file)) if settings.inputs_file else []
+            self._replay = Replay(settings, self._motor, settings.arm_on_start, inputs)
             self._tendon = self._replay.tendon
             self.upstream = ("intent",)
         else:
@@ -59,8 +66,13 @@ class ControllerNode(RigNode):
             )
         self.add_on_set_parameters_callback(self._on_parameters)
         self._following_wearer = False
+        # The stamps of a replay are not this node's clock, so what it takes in could not be replayed again.
+        self._inputs = None if self._replay else InputLog(self, rules_among(self.given))
         self._wearer = WearerLink(self, self._on_wearer, remember=not self._replay)
         self._on_wearer()
+        if not self._replay:
+            for topic, take in (("button", self._tendon.press), ("assist", self._tendon.assist)):
+                self.create_subscription(Button, topic, partial(self._on_button, topic, take), RECENT)
         self._listening = False
         self._catching_up_until_s = 0.0
         self.wait_for_subscribers(
@@ -69,7 +81,11 @@ class ControllerNode(RigNode):
 
     def health(self) -> Health:
         controller = self._tendon.controller
-        values = {"state": controller.state.value, "motor": self._settings.motor}
+        values = {
+            "state": controller.state.value,
+            "motor": self._settings.motor,
+            "scheme": controller.scheme.name,
+        }
         if self._tendon.motor_fault or controller.state is State.FAULT:
             return Health(Level.ERROR, self._tendon.motor_fault or controller.reason, values)
         if controller.reading and controller.reading.warning:
@@ -89,6 +105,9 @@ class ControllerNode(RigNode):
             self._tick()
 
     def close(self) -> None:
+        if self._replay and (commands := self._replay.finish().commands):
+            self._publish(Log(commands, []))
+            self._commands.wait_for_all_acked(Duration(seconds=RESEND_WAIT_S))
         self._motor.close()
 
     def _listen(self) -> None:
@@ -126,6 +145,18 @@ class ControllerNode(RigNode):
         else:
             self._tendon.hear(decision)
             self._unless_behind(self._obey)
+        if self._inputs:
+            self._inputs.intent_ns = decision.time_ns
+
+    def _on_button(self, kind: str, take: Callable[[str, int, int], None], button: Button) -> None:
+        def obey() -> None:
+            self._obey()  # The intents that came before it.
+            take(button.action, stamp_ns(button), self.now_ns())
+            if self._inputs and self._tendon.controller.armed:
+                self._inputs.note(kind, button.action[:20], stamp_ns(button))
+            self._publish(self._tendon.take_log())
+
+        self._unless_behind(obey)
 
     def _arm(self) -> str:
         if self.ending:
@@ -161,6 +192,9 @@ class ControllerNode(RigNode):
     def _on_wearer(self, stop_reason: str = "") -> None:
         if stop_reason and self._tendon.controller.armed:
             self._tendon.stop(self._now_ns(), stop_reason)
+        if self._settings.inputs_file:
+            return  # The bag has the wearer's settings.
+        self._tendon.set_scheme(self._now_ns(), self._wearer.gate.selection.scheme)
         limits = self._wearer.gate.limits_within(vars(self._settings.limits))
         if any(getattr(self._tendon.controller.limits, name) != value for name, value in limits.items()):
             # The parameters show the limits in force, but this change is not a person's.
@@ -181,6 +215,10 @@ class ControllerNode(RigNode):
         return SetParametersResult(successful=True)
 
     def _publish(self, log: Log) -> None:
+        if self._inputs:
+            controller = self._tendon.controller
+            in_force = InForce(self._wearer.gate.selection, vars(controller.limits), controller.scheme)
+            self._inputs.follow(controller.state, controller.reason, in_force)
         for publisher, records in ((self._commands, log.commands), (self._states, log.states)):
             for record in records:
                 fields = record._asdict()

@@ -15,6 +15,8 @@ class ControllerSettings(Rules):
     device: dict[str, Any] = field(default_factory=dict)
     clock: str = "wall"
     arm_on_start: bool = False
+    follow_bag: bool = True  # In a replay, take the arms, stops, buttons and settings that the bag recorded.
+    inputs_file: str = ""  # Where `intendon run` has put those.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -22,6 +24,8 @@ class ControllerSettings(Rules):
             raise IntendonError(f"clock must be wall or message, got {self.clock!r}")
         if self.clock == "message" and self.motor != "simulated":
             raise IntendonError("clock: message would let old intents move a motor; use motor: simulated")
+        if self.inputs_file and self.clock != "message":
+            raise IntendonError("inputs_file is only for a replay with clock: message; remove it")
         self.require_fit_for_motor()
 
     def require_fit_for_motor(self) -> None:

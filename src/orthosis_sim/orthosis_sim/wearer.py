@@ -37,6 +37,8 @@ _FLEXOR_SHARE = (0.5, 0.35, 0.25, 0.2, 0.3, 0.6, 1.0, 0.8)
 _POD_CORRELATION = (1.0, 0.48, 0.25, 0.19, 0.18, 0.19, 0.25, 0.48)
 _MIXING = np.linalg.cholesky([np.roll(_POD_CORRELATION, pod) for pod in range(MYO.channels)]).T
 _OFFSET_COUNTS = -0.7
+# What the finger of a wearer with no open signal still does, as a share of a usual gesture.
+_UNSEEN_EXTENSION = 0.4
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,7 @@ class Wearer:
     drift: float = 0.0
     inconsistency: float = 0.0
     dead_electrode: int = 0  # From 1 to 8, that pod reads nothing; 0 is none.
+    no_open: bool = False  # Trying to open gives no EMG at all, though the finger still moves a little.
 
     def __post_init__(self) -> None:
         for name in ("impairment", "fatigue", *TRAITS):
@@ -138,7 +141,9 @@ class Forearm:
 
         drives = {name: effort * (1 - 0.45 * fatigue) for name, effort in self._efforts.items()}
         raised = drives[_RAISED] = self._efforts[_RAISED]
-        work = min(1.0, sum(self._aims.values()))
+        unseen_extension = _UNSEEN_EXTENSION * drives[OPEN] * self.wearer.no_open
+        drives[OPEN] *= not self.wearer.no_open
+        work = min(1.0, sum(self._aims.values()) - self._aims.get(OPEN, 0.0) * self.wearer.no_open)
         self._tone = approach(self._tone, work, 3.0 if work > self._tone else 25.0)
         self._worn = approach(self._worn, 0.5 * work, 600.0)
         # What the flexors do unasked: they join in opening, stay tense, and answer a lift or a stretch.
@@ -147,7 +152,7 @@ class Forearm:
         )
         drives, joining_in = self._hemiparesis.step(drives, self._aims, self.wearer)
         unasked = math.hypot(unasked, joining_in)
-        self.extension = drives[OPEN]
+        self.extension = drives[OPEN] + unseen_extension
         self.flexion = math.hypot(drives[CLOSE], unasked)
         return {**drives, RELAX: 1.0, _UNASKED: unasked}
 

@@ -50,8 +50,9 @@ class SelectedWearer:
         profile.required = profile.name == self.selection.name
         return profile
 
-    def select(self, index: Index) -> None:
-        limits, scheme = _limits_of(index), SchemeSettings(**index.scheme)
+    def select(self, index: Index, new_limits: Mapping[str, float]) -> None:
+        """Limits that come with the choice replace the stored ones at once, so those never apply."""
+        limits, scheme = {**_limits_of(index), **new_limits}, SchemeSettings(**index.scheme)
         self._session.change(lambda old, now_ns: old.with_wearer(index.name, limits, scheme, now_ns))
         self._compared = index.name
 

@@ -9,6 +9,7 @@ from adaptation_server.profiles.wearers import Wearers
 from emg_runtime.errors import IntendonError
 from intent_inference.advice import advice
 from intent_inference.model import Model
+from intent_inference.scheme_advice import suggested_scheme
 
 #: The source of a model that differs from its parent only in the gestures that are allowed.
 ALLOWED = "allowed"
@@ -41,6 +42,7 @@ def model_overview(profile: Profile) -> dict[str, Any] | None:
         model = Model.load(profile.model_path(entry.id))
     except IntendonError:
         return None
+    suggested = suggested_scheme(model)
     return {
         "id": model.id,
         "forecast": model.forecast,
@@ -48,4 +50,5 @@ def model_overview(profile: Profile) -> dict[str, Any] | None:
         "unreliable": model.unreliable,
         "allowed": model.allowed,
         "advice": advice(model, accepted=entry.own),
+        "suggested_scheme": suggested and suggested.chosen,
     }

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from adaptation_server.profiles.selected import SelectedWearer
 from adaptation_server.profiles.session import Session
 from adaptation_server.rig import Poll, Rig, patiently
 from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.settings import SchemeSettings
 from emg_runtime.selection.state import PROFILE_LIMITS, SIMULATED_WEARER, Selection, limits_advice
 from intent_inference.model import Model
 from intent_inference.steadiness import steadiness_of, with_steadiness
@@ -82,7 +83,7 @@ class Wearers:
         """Select nobody. The limits are then not set, so nothing moves until a person sets them again."""
         with self.lock:
             self._rig.stop()
-            self._wearer.select(Index("", limits_not_set=list(PROFILE_LIMITS)))
+            self._wearer.select(Index("", limits_not_set=list(PROFILE_LIMITS)), {})
             self._announced = Index("")
             self._load_fault = self._read_fault = ""
             self._rig.announce(self._announced, self._anothers_model_id)
@@ -176,7 +177,7 @@ class Wearers:
             profile = self.profile(name)
             if model_id not in ("", ACCEPT) and not (profile.exists() or self.is_selected(profile)):
                 raise IntendonError(f"{profile.name} has no model to go back to; calibrate first")
-            profile = self._choose(name)
+            profile = self._choose(name, limits)
             if limits:
                 self._wearer.set_limits(profile, limits)
             self._announce()
@@ -188,6 +189,23 @@ class Wearers:
             if steadiness >= 0:
                 self._steady(profile, steadiness)
             return self._summary(profile)
+
+    def choose_scheme(self, scheme: SchemeSettings) -> str:
+        """Serve SetScheme. What is not chosen goes back to the rig's own setting."""
+        if not self.selected:
+            self._rig.connect(patiently)
+        with self.lock:
+            profile = self._choose("")
+            self._wearer.set_scheme(profile, scheme)
+            self._resume_if_due(profile)
+            warnings = filter(None, (self.storage_fault, self._gesture_fault(scheme)))
+            return "; ".join(warnings) or f"{profile.name} uses {scheme.name or 'the scheme of the rig'}"
+
+    def _gesture_fault(self, scheme: SchemeSettings) -> str:
+        live = self._rig.live_model()
+        if live and scheme.gesture and scheme.gesture not in set(live.gestures) - set(live.masked):
+            return f"the scheme is set, but the live model does not use {scheme.gesture!r}; calibrate it"
+        return ""
 
     def _summary(self, profile: Profile) -> str:
         model = f", with model {self._announced.model_id}" if self._announced.model_id else ""
@@ -207,19 +225,21 @@ class Wearers:
                 self._bar_if_anothers(live, index)
                 self._announce()
 
-    def _choose(self, name: str) -> Profile:
+    def _choose(self, name: str, limits: Mapping[str, float] | None = None) -> Profile:
         profile, first = self.profile(name), self.selected is None
         if self.is_selected(profile):
             return profile
         # A rig that was used with nobody selected goes on as it was.
         is_new = not profile.exists()
-        needs_limits = is_new and not (first and self._stands_in(profile))
+        needs_limits = is_new and not (
+            first and self._stands_in(profile) and not self._wearer.selection.not_set
+        )
         if is_new:
             profile.create(limits_set=not needs_limits)
         index = profile.read()
         if needs_limits or not first:
             self._rig.stop()
-        self._wearer.select(index)
+        self._wearer.select(index, limits or {})
         profile = self.profile("")
         live = self._rig.live_model()
         carried_on = live.id if live and index.model(live.id) else ""

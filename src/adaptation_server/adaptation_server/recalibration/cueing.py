@@ -6,12 +6,13 @@ Time is the EMG's own, so cues land on the right samples even if this machine's 
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.recalibration.emg_buffer import RESTART_NS, Cued, EmgBuffer
 from adaptation_server.recalibration.signal_loss import SignalWatch
 from adaptation_server.rig import Feedback, Rig
-from emg_recordings.recording import UNLABELLED
+from emg_recordings.recording import CLOSE, OPEN, UNLABELLED
 from wearer_tasks.protocols import Part, Protocol, Step
 
 Report = Callable[[Feedback], None]
@@ -23,6 +24,8 @@ LOOK_AHEAD_S = 6.0
 #: After a loss, the cue comes again once the signal has been sound for this long.
 RESUME_S = 1.5
 MAX_TRIES = 4
+#: In an assisted calibration the hand follows a cue this late, so that the wearer's own effort comes first.
+ASSIST_DELAY_S = 0.7
 PAUSED = "Paused: no signal from the band"
 _PAUSED_AFTER_S = 0.6
 _WORTH_SAYING_S = 0.4
@@ -75,8 +78,9 @@ def await_use(
 class Guide:
     """Gives a protocol's cues. A cue during which the signal was lost is left unlabelled, and given again."""
 
-    def __init__(self, rig: Rig, protocol: Protocol, report: Report) -> None:
+    def __init__(self, rig: Rig, protocol: Protocol, report: Report, *, assisted: bool = False) -> None:
         self._rig = rig
+        self._assisted = assisted
         self._protocol = protocol
         self._report = report
         self._done_s = 0.0
@@ -89,6 +93,8 @@ class Guide:
     def lead(self) -> list[Cued]:
         """Give every cue, and return them as given. The last has no label."""
         for part in self._protocol.parts:
+            if self._assisted and part.motor is None:
+                part = replace(part, motor=True)
             self._settle_motor(part.motor)
             try:
                 self._lead_part(part)
@@ -137,6 +143,7 @@ class Guide:
                 upcoming = _upcoming(part.steps[position + 1 :], end_ns, self._now_ns)
                 phase = "recording" if step.label else "waiting"
                 self._report(Feedback(phase, step.words, progress, left_s, step.label, upcoming))
+            self._assist(step.label if self._now_ns - start_ns >= ASSIST_DELAY_S * 1e9 else "")
             silent_ticks = 0 if self._tick() else silent_ticks + 1
         return self._watch.lost_ns == lost_before_ns
 
@@ -152,8 +159,14 @@ class Guide:
                 )
             words = "The signal is back. Get ready" if is_back else PAUSED
             self._report(Feedback("waiting", words, self._done_s / self._total_s))
+            self._assist("")
             self._tick()
         return self._now_ns
+
+    def _assist(self, label: str) -> None:
+        """Each message moves the hand only briefly, so it halts when this server or the EMG does."""
+        if self._assisted:
+            self._rig.assist(self._now_ns, label if label in (OPEN, CLOSE) else "")
 
     def _tick(self) -> bool:
         """Wait a moment, and say whether samples came."""

@@ -11,6 +11,8 @@ from emg_runtime.limits import MAX_RECORDING_S
 from intent_inference.calibration.calibrate import check_choice
 
 GUIDED, RECENT, CUED, BAGS, ONLINE, RECORD = SOURCES = "guided", "recent", "cued", "bags", "online", "record"
+#: Guided, with the hand following the cues.
+ASSISTED = "assisted"
 
 _DEFAULT_METHODS = {ONLINE: "disagreement", RECORD: NO_METHOD}
 _DEFAULT_DURATIONS_S = {RECENT: 40.0, CUED: 120.0, ONLINE: 10.0, RECORD: MAX_RECORDING_S}
@@ -19,7 +21,7 @@ _MIN_DURATION_S = 1.0
 
 @dataclass(frozen=True)
 class Goal:
-    """The fields are those of the action."""
+    """The fields are those of the action, but for `assisted`, which `completed` takes from the source."""
 
     wearer: str = ""
     source: str = ""
@@ -33,15 +35,18 @@ class Goal:
     no_labels: bool = False
     fresh: bool = False
     seed: int = 0
+    assisted: bool = False
 
     @property
     def labelled(self) -> bool:
         return self.source not in (RECENT, ONLINE) and not self.no_labels
 
     def completed(self) -> "Goal":
+        if self.source == ASSISTED:
+            return replace(self, source=GUIDED, assisted=True).completed()
         source = self.source or (BAGS if self.bags or self.uploads else GUIDED)
         if source not in SOURCES:
-            raise IntendonError(f"unknown source {source!r}; choose from {', '.join(SOURCES)}")
+            raise IntendonError(f"unknown source {source!r}; choose from {', '.join((*SOURCES, ASSISTED))}")
         if self.gesture and self.gesture.strip().casefold() in ("", RELAX):
             raise IntendonError(f"a gesture needs a name other than {RELAX}, such as pinch")
         method = self.method or _DEFAULT_METHODS.get(source, "auto")

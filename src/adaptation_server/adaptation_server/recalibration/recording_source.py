@@ -113,11 +113,11 @@ class RecordingSource:
             protocol = protocols.find_protocol(choice or protocols.DEFAULT, classes, goal.seed)
             if current and choice in ("", *protocols.protocol_names()):
                 protocol = protocol.with_taught(name for name in classes if name != goal.gesture)
-        if any(part.motor for part in protocol.parts):
-            if current is None:
+        if goal.assisted or any(part.motor for part in protocol.parts):
+            if current is None and not goal.assisted:
                 raise IntendonError(
                     "with the motor on, the wearer's own model moves the hand, and they have none yet; "
-                    f"record {protocols.DEFAULT} first"
+                    f"record {protocols.DEFAULT} first, or use the source assisted"
                 )
             if self._rig.armed() is None:
                 raise GoalError(
@@ -129,7 +129,8 @@ class RecordingSource:
         our_types()  # Slow the first time, so not left until the wearer is waiting.
         await_signal(self._buffer, self._report)
         with self._buffer.holding():
-            cues = self._cues = [*self._cues, *Guide(self._rig, protocol, self._report).lead()]
+            guide = Guide(self._rig, protocol, self._report, assisted=self._goal.assisted)
+            cues = self._cues = [*self._cues, *guide.lead()]
             return cut_recording(self._buffer, cues[0].time_ns, cues[-1].time_ns, cues)
 
     def _recent(self, *, from_now: bool) -> Recording:

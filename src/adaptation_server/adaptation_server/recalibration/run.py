@@ -19,6 +19,7 @@ from emg_runtime.errors import IntendonError
 from intent_inference.advice import NEEDS_ACCEPTANCE, advice
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
+from intent_inference.scheme_advice import scheme_advice
 from wearer_tasks.protocols import find_protocol
 
 _WORDS = {"training": "Learning; you can relax", "checking": "Checking the new model"}
@@ -152,7 +153,7 @@ class Recalibration:
             )
             return
         model = self._go_live(worker, verdict, [entry.id for entry in entries])
-        sentences = advice(model, accepted=self._wearers.may_move(model))
+        sentences = [*advice(model, accepted=self._wearers.may_move(model)), *scheme_advice(model)]
         outcome.message = " ".join(["the new model is live.", *sentences]).removesuffix(".")
 
     def _learn_online(self, worker: Worker) -> None:

@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-from emg_msgs.msg import Cue, Emg, Intent, ModelFile, MotorState, Wearer
+from emg_msgs.msg import Button, Cue, Emg, Intent, ModelFile, MotorState, Wearer
 from emg_msgs.srv import LoadModel
 from std_srvs.srv import Trigger
 
@@ -61,6 +61,7 @@ class RigLink:
         self._deciding = self._was_connected = self._owes_stop = False
         self._armed: bool | None = None
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
+        self._assist = node.create_publisher(Button, "assist", LOSSLESS)
         self._wearer = node.create_publisher(Wearer, "wearer", LATCHED)
         self._load = node.create_client(LoadModel, "load_model")
         self._stop = node.create_client(Trigger, "stop")
@@ -121,6 +122,9 @@ class RigLink:
     def cue(self, time_ns: int, step: Step) -> None:
         self.buffer.add_cue(Cued(time_ns, step.label, step.strength))
         self._cues.publish(cue_message(time_ns, step))
+
+    def assist(self, time_ns: int, action: str) -> None:
+        self._assist.publish(Button(header=header_at(time_ns), action=action))
 
     def announce(self, wearer: Index, barred_model_id: str) -> None:
         steadiness = steadiness_of(self._live) if self._live else AS_CALIBRATED

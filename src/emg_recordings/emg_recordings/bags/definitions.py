@@ -26,11 +26,12 @@ TOPIC_TYPES = {
     "fsr/thumb": "emg_msgs/msg/Fsr",
     "motor/state": "emg_msgs/msg/MotorState",
     "motor/command": "emg_msgs/msg/MotorCommand",
+    "controller/input": "emg_msgs/msg/ControllerInput",
     "joint_states": "sensor_msgs/msg/JointState",
     "markers": "visualization_msgs/msg/MarkerArray",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
-LATCHED_TOPICS = ("model",)
+LATCHED_TOPICS = ("model", "controller/input")
 #: The text of the mark after a protocol's last trial.
 END_OF_PROTOCOL = "end of protocol"
 
@@ -54,7 +55,8 @@ class RawMessage(NamedTuple):
 @functools.cache
 def our_types() -> Typestore:
     store = get_typestore(Stores.ROS2_JAZZY)
-    for name in {name for name in TOPIC_TYPES.values() if name.startswith("emg_msgs/")}:
+    own = {name for name in TOPIC_TYPES.values() if name.startswith("emg_msgs/")}
+    for name in ("emg_msgs/msg/ControlScheme", *own):  # The first is a field of ControllerInput.
         source = interfaces_dir() / f"{name.removeprefix('emg_msgs/')}.msg"
         store.register(get_types_from_msg(source.read_text(encoding="utf-8"), name))
     return store

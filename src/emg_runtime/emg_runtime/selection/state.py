@@ -132,7 +132,7 @@ class Selection:
         if not old.name:
             # A limit that was lowered before anybody was selected was meant for whoever wears the rig.
             lower = [name for name in PROFILE_LIMITS if old.limits[name].bound < new.limits[name].bound]
-            kept.update({name: old.limits[name] for name in lower})
+            kept.update({name: old.limits[name] for name in lower if old.limits[name].set_ns})
         return new.with_stamped_limits(kept)
 
     def _next_ns(self, now_ns: int) -> int:

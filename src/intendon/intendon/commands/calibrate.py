@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     from intent_inference.calibration.calibrate import calibrate, check_choice
     from intent_inference.calibration.checks import Checks
     from intent_inference.model import Model
+    from intent_inference.scheme_advice import scheme_advice
 
     refuse_existing(args.output, overwrite=args.force)
     earlier, prior = (Model.load(path) if path else None for path in (args.earlier, args.prior))
@@ -89,7 +90,7 @@ def run(args: argparse.Namespace) -> None:
         f"Wrote {args.output}: {model.method} model {model.id} "
         f"of {', '.join(model.classes)}, for {model.signal}."
     )
-    for line in (*checks.notes, *advice(model)):
+    for line in (*checks.notes, *advice(model), *scheme_advice(model)):
         print(line)
     for doubt in model.doubts:
         logging.warning("%s", doubt)

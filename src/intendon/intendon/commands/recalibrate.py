@@ -4,11 +4,13 @@ examples:
   intendon recalibrate --wearer P01                  one guided motion
   intendon recalibrate --source recent               the last 40 s of use, without labels
   intendon recalibrate --protocol complete           a longer protocol, or your own FILE.yaml
+  intendon recalibrate --source assisted             the armed hand follows the cues
   intendon recalibrate --gesture pinch               add a gesture by showing it once
   intendon recalibrate session1/ --method metaemg    recordings on this machine
   intendon recalibrate --roll-back                   return to the model before
   intendon recalibrate --cancel                      end a goal whose client has gone
   intendon recalibrate --wearer P01 --limits 20 12   their limits: 20 mm of travel and 12 N
+  intendon recalibrate --scheme hold close           their control scheme, and its gesture
 """
 
 import argparse
@@ -17,6 +19,7 @@ import os
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.settings import SCHEMES, SchemeSettings
 from intendon.commands.reading import add_reading_options
 from intendon.commands.rig_client import become_client
 from intent_inference.methods import METHODS
@@ -38,7 +41,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recordings", metavar="REC", nargs="*", type=Path, help="bags or importable files to learn from")
     add("--wearer", metavar="NAME", default="", help="added if new (default: the selected wearer)")
-    add("--source", choices=("guided", "recent", "cued", "online", "record"), help="default: guided")
+    add(
+        "--source",
+        choices=("guided", "assisted", "recent", "cued", "online", "record"),
+        help="default: guided",
+    )
     add("--method", metavar="NAME", default="", help=f"{', '.join(METHODS)}, or none to only keep and score")
     add("--preset", metavar="NAME", default="", help="'paper' for a paper's own settings")
     add("--protocol", metavar="NAME", default="", help="a protocol's name or file (default: one-motion)")
@@ -52,6 +59,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--roll-back", metavar="ID", nargs="?", const="previous", help="go back one model, or to this one"
     )
     instead("--limits", metavar=("MM", "NEWTONS"), nargs=2, type=float, help="set travel and force")
+    instead(
+        "--scheme", metavar="NAME", nargs="+", help=f"{', '.join(SCHEMES)}; then hold's or toggle's gesture"
+    )
     instead("--accept", action="store_true", help="take the live model as the wearer's own")
     instead("--history", action="store_true", help="list the wearer's models and recordings")
     instead("--cancel", action="store_true", help="cancel every running goal; a recording is kept")
@@ -61,14 +71,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.roll_back is not None or args.history or args.cancel or args.limits or args.accept:
+    if args.roll_back is not None or args.history or args.cancel or args.limits or args.accept or args.scheme:
         if any(getattr(args, option) for option in _GOAL_OPTIONS):
             raise IntendonError(
-                "--roll-back, --history, --cancel, --limits and --accept train nothing; "
+                "--roll-back, --history, --cancel, --limits, --scheme and --accept train nothing; "
                 "leave out the other options"
             )
         if not all(0 < limit < math.inf for limit in args.limits or ()):
             raise IntendonError("--limits takes millimetres and newtons above 0, such as --limits 20 12")
+        if args.scheme:
+            name, *gesture = args.scheme
+            args.scheme = SchemeSettings(name, " ".join(gesture)).chosen
     else:
         _check_goal(args)
     become_client("intendon.ros.recalibrate_client", args)

@@ -14,6 +14,7 @@ from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
+from intendon.rig.recorded_inputs import follow_bag
 from intent_inference.schedule import load_schedule, save_schedule
 
 # Time to pay out 0.2 m of tendon, the most that a rig allows, at 2 mm/s.
@@ -60,6 +61,7 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     rig = configure(choices, run_dir)
     _prepare_inputs(rig, run_dir)
     model = _checked_model(rig, run_dir)
+    follow_bag(rig, model, run_dir)
     nodes = []
     for name, parameters in rig.items():
         values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}

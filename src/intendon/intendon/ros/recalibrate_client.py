@@ -13,8 +13,8 @@ from typing import Any
 
 from action_msgs.srv import CancelGoal
 from emg_msgs.action import Recalibrate
-from emg_msgs.msg import File
-from emg_msgs.srv import ReadProfile, SetWearer
+from emg_msgs.msg import ControlScheme, File
+from emg_msgs.srv import ReadProfile, SetScheme, SetWearer
 from rclpy.action import ActionClient
 
 from adaptation_server.profiles.exports import as_mcap
@@ -122,6 +122,14 @@ class Client:
         done = f"Limits set to {travel_mm:g} mm and {force_n:g} N, or the rig's where those are lower"
         return self._set_wearer(done, travel_m=travel_mm / 1000, max_force_n=force_n)
 
+    def set_scheme(self) -> int:
+        if self._args.wearer:
+            self._call(SetWearer, "set_wearer", SetWearer.Request(name=self._args.wearer))
+        request = SetScheme.Request(scheme=ControlScheme(**self._args.scheme))
+        message = self._call(SetScheme, "set_scheme", request).message
+        print(json.dumps({"message": message}) if self._args.json else f"Done: {message}.")
+        return 0
+
     def _set_wearer(self, done: str, **fields: Any) -> int:
         request = SetWearer.Request(name=self._args.wearer, **fields)
         message = self._call(SetWearer, "set_wearer", request).message
@@ -210,6 +218,8 @@ def _command(args: Namespace) -> int:
         return client.history()
     if args.limits:
         return client.set_limits()
+    if args.scheme:
+        return client.set_scheme()
     if args.accept:
         return client.accept()
     return client.recalibrate() if args.roll_back is None else client.roll_back()

@@ -3,6 +3,7 @@ import { $, all, element, follow, forget, onSubmit, rebuild, setText } from "./d
 import { drawLimits } from "./limits.js";
 import { drawModel } from "./model.js";
 import { command, upload } from "./rig.js";
+import { drawScheme } from "./scheme.js";
 
 const choices = $("#calibration").elements;
 let shownWearer;
@@ -13,8 +14,8 @@ onSubmit($("#add-wearer"), async ({ wearer }) => {
 onSubmit($("#import-wearer"), async ({ file, wearer }) => {
   if (await upload(file.files[0], wearer.value)) $("#import-wearer").reset();
 });
-onSubmit($("#calibration"), ({ method, protocol, fresh }) =>
-  command("calibrate", { method: method.value, protocol: protocol.value, fresh: fresh.checked }),
+onSubmit($("#calibration"), ({ method, protocol, fresh, assisted }) =>
+  command("calibrate", { method: method.value, protocol: protocol.value, fresh: fresh.checked, assisted: assisted.checked }),
 );
 onSubmit($("#add-gesture"), async ({ gesture }) => {
   if (await command("teach", { gesture: gesture.value })) gesture.value = "";
@@ -55,6 +56,8 @@ export function drawCalibrate(frame, overview) {
   const hint = `The wearer follows large cues for ${length}, or longer if more is needed. Trying is enough, even if the hand does not move.`;
   setText($("#calibration-hint"), ready ? hint : "First pick or add the wearer.");
   drawLimits(frame, ceilings);
+  drawScheme(frame, overview);
+  $("#assistance").hidden = !frame.has_motor;
   drawModel(frame, overview);
   follow($("#steadiness"), frame.wearer?.steadiness ?? 0.5, chosen);
 }

@@ -2,6 +2,7 @@
 import { $, element, rebuild, setText } from "./dom.js";
 
 const EXERCISE = "The hand follows the wearer. Exercise under Play, and add a note under History.";
+const BY_BUTTON = "The hand follows the buttons. When the orthosis fits and the limits are right, choose another scheme.";
 
 // Each step: its name, whether it is done, the words that ask for it, and the control that does it.
 function stepsOf(frame, { history, wearer, model }) {
@@ -21,7 +22,8 @@ function stepsOf(frame, { history, wearer, model }) {
     ["Check", checked && frame.own_model, check, frame.own_model ? "#motion-test" : "#model-card"],
     ["Arm", frame.motor?.armed, "Press Arm when the wearer is ready.", "#arm"],
   ];
-  return steps.filter(([name]) => frame.has_motor || !["Limits", "Arm"].includes(name));
+  const skipped = !frame.has_motor ? ["Limits", "Arm"] : frame.scheme?.name === "manual" ? ["Band", "Calibration", "Check"] : [];
+  return steps.filter(([name]) => !skipped.includes(name));
 }
 
 let wanted = null;
@@ -57,5 +59,6 @@ export function drawGuide(frame, overview) {
       return element("li", { className: done ? "done" : "" }, button);
     }),
   );
-  setText($("#next-step"), next ? `Next: ${next[2]}` : frame.has_motor ? EXERCISE : "Ready. Exercise under Play.");
+  const ready = frame.scheme?.name === "manual" ? BY_BUTTON : frame.has_motor ? EXERCISE : "Ready. Exercise under Play.";
+  setText($("#next-step"), next ? `Next: ${next[2]}` : ready);
 }

@@ -1,4 +1,5 @@
 // Chooses the view, and has it draw each frame.
+import { drawButtons } from "./buttons.js";
 import { drawCalibrate } from "./calibrate.js";
 import { $, all, setText } from "./dom.js";
 import { drawGuide, focusWanted } from "./guide.js";
@@ -27,6 +28,7 @@ function draw() {
   const wasStagedId = stagedId;
   stagedId = known?.activity?.id ?? null;
   drawHeader(rig.frame);
+  drawButtons(rig.frame);
   drawGuide(known, rig.overview);
   if (staged || view !== "calibrate") dropUnappliedLimits();
   for (const name of Object.keys(VIEWS)) {

@@ -8,7 +8,8 @@ const GIVE_UP_MS = 10000;
 const REFRESH_MS = 3000;
 
 // `frame` is null while the connection is lost. `overview` holds what changes seldom.
-export const rig = { frame: null, overview: {}, everConnected: false };
+// `held` is the button that is down. It goes out with each answer to a frame, and counts for no longer.
+export const rig = { frame: null, overview: {}, everConnected: false, held: "" };
 
 let socket, silenceTimer, giveUpTimer, overviewKey, lastSeen;
 let onChange = () => {};
@@ -23,7 +24,7 @@ export function connect(listener = onChange) {
     rig.frame = JSON.parse(data);
     rig.everConnected = true;
     lastSeen = rig.frame.seen;
-    socket.send("next");
+    socket.send(rig.held || "next");
     watch();
     refreshOverview();
     onChange();

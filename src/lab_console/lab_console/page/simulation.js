@@ -12,6 +12,10 @@ const UPSETS = [
     hint: "Efforts are weaker and slower. If the match falls, recalibrate.",
   },
   {
+    name: "no_open", label: "Lose the open signal", calm: 0, upset: 1,
+    hint: "As after many strokes, trying to open now shows no EMG. Recalibrate, then use the suggested scheme under Calibrate.",
+  },
+  {
     name: "band_off", label: "Take the band off", calm: 0, upset: 1,
     hint: "Hum is not taken for muscle: the hand holds, then eases off. Press again to put it back.",
   },

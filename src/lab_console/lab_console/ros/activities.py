@@ -86,7 +86,8 @@ class Activity:
         }
 
     def calibrate(self, request: Calibrate) -> Awaitable[Result]:
-        return self._learn(source="guided", **asdict(request))
+        fields = asdict(request)
+        return self._learn(source="assisted" if fields.pop("assisted") else "guided", **fields)
 
     def record(self) -> Awaitable[Result]:
         return self._run_goal(source="record")

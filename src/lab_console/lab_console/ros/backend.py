@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.schemes.settings import SchemeSettings
 from lab_console import page_requests as requests
+from lab_console.buttons import Buttons
 from lab_console.history import history
 from lab_console.live_view import LiveView
 from lab_console.ros.rig_link import RigLink
@@ -39,13 +41,15 @@ class ConsoleBackend:
         self._view = LiveView(link.node.get_namespace(), self._rig_nodes)
         self.wearers = wearers = WearerCommands(link, self._view, lambda before: sessions.clear(before))
         self.sessions = sessions = Sessions(link, self._view, wearers.current, self.bump_revision)
+        self.buttons = Buttons(link.press)
         self._viewed_s = -math.inf
         self._stops = secrets.token_hex(4)  # Changes at each stop.
         self._revision = 0  # Changes when pages should fetch the overview again.
         self.commands = {
             "stop": Command(requests.Nothing, self.stop, ()),
-            "arm": Command(requests.Arm, self._arm, ("wearer", "limits")),
+            "arm": Command(requests.Arm, self._arm, ("wearer", "limits", "scheme")),
             "wearer": Command(requests.ChangeWearer, wearers.change, WEARER, edits=True),
+            "scheme": Command(SchemeSettings, wearers.choose_scheme, ("wearer", "scheme"), edits=True),
             "add-wearer": Command(requests.NameWearer, wearers.add, WEARER, edits=True),
             "rename": Command(requests.NameWearer, wearers.rename, WEARER, edits=True),
             "delete": Command(requests.DeleteWearer, wearers.delete, WEARER, edits=True),

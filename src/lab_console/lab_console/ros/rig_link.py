@@ -13,8 +13,8 @@ from typing import Any
 from action_msgs.srv import CancelGoal
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
-from emg_msgs.msg import Cue, Emg, Intent, MotorState, Wearer, WearerSelection
-from emg_msgs.srv import AllowGestures, EditProfile, ReadProfile, SetWearer
+from emg_msgs.msg import Button, ControllerInput, Cue, Emg, Intent, MotorState, Wearer, WearerSelection
+from emg_msgs.srv import AllowGestures, EditProfile, ReadProfile, SetScheme, SetWearer
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
@@ -48,6 +48,7 @@ _SERVICES = {
     "arm": (Trigger, "controller"),
     "stop": (Trigger, "controller"),
     "set_wearer": (SetWearer, _ADAPTATION),
+    "set_scheme": (SetScheme, _ADAPTATION),
     "read_profile": (ReadProfile, _ADAPTATION),
     "edit_profile": (EditProfile, _ADAPTATION),
     "allow_gestures": (AllowGestures, _ADAPTATION),
@@ -74,6 +75,8 @@ class RigLink:
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
         node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
         node.create_subscription(WearerSelection, IN_FORCE, partial(self._queue, "selection"), LATCHED)
+        node.create_subscription(ControllerInput, "controller/input", partial(self._queue, "input"), LATCHED)
+        self._buttons = node.create_publisher(Button, "button", LOSSLESS)
         self._adaptation = watch_heartbeats(node)
         node.create_timer(0.2, self._update_subscriptions)
 
@@ -98,6 +101,9 @@ class RigLink:
         self._cues.publish(
             Cue(header=header_at(time_ns), label=label, strength=math.nan, duration_s=duration_s)
         )
+
+    def press(self, time_ns: int, action: str) -> None:
+        self._buttons.publish(Button(header=header_at(time_ns), action=action))
 
     async def call(self, service: str, /, wait_s: float = ANSWER_WAIT_S, **fields: Any) -> Any:
         client, (kind, server) = self._clients[service], _SERVICES[service]

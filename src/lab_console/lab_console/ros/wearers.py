@@ -7,6 +7,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.ros.selection import scheme_message
+from emg_runtime.schemes.settings import SchemeSettings
 from emg_runtime.selection.state import NOT_SAVED, SIMULATED_WEARER
 from lab_console import page_requests
 from lab_console.live_view import LiveView
@@ -45,6 +47,11 @@ class WearerCommands:
             steadiness = (await self.profile(request.name))["steadiness"]
             request = replace(request, steadiness=-1.0 if steadiness is None else float(steadiness))
         return await self.call("set_wearer", **asdict(request))
+
+    async def choose_scheme(self, scheme: SchemeSettings) -> str:
+        if not self._view.wearer:
+            await self.call("set_wearer", name=self.current())
+        return await self.call("set_scheme", scheme=scheme_message(scheme))
 
     async def add(self, request: page_requests.NameWearer) -> str:
         name = await self._unused(request)

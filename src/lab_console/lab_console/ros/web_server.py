@@ -168,12 +168,16 @@ class WebServer:
         await channel.prepare(request)
         wanted = asyncio.Event()
         wanted.set()
-        tasks = {asyncio.create_task(self._send_frames(channel, wanted))}
+        unanswered_ns: list[int] = []  # When the frame that awaits its answer was made.
+        tasks = {asyncio.create_task(self._send_frames(channel, wanted, unanswered_ns))}
         try:
             async for message in channel:
                 if message.data == "stop":
                     tasks.add(task := asyncio.create_task(self._stop()))
                     task.add_done_callback(tasks.discard)
+                    continue
+                if unanswered_ns:
+                    self._backend.buttons.hear(wanted, message.data, unanswered_ns.pop())
                 wanted.set()
         finally:
             for task in tasks:
@@ -186,7 +190,9 @@ class WebServer:
         with suppress(IntendonError):
             await self._backend.stop()
 
-    async def _send_frames(self, channel: web.WebSocketResponse, wanted: asyncio.Event) -> None:
+    async def _send_frames(
+        self, channel: web.WebSocketResponse, wanted: asyncio.Event, unanswered_ns: list[int]
+    ) -> None:
         columns_seen = 0
         with suppress(ConnectionError):
             while await wanted.wait():
@@ -194,6 +200,7 @@ class WebServer:
                 frame = self._backend.frame(columns_seen)
                 traces = frame.pop("traces")
                 columns_seen = traces["count"]
+                unanswered_ns[:] = [self._backend.link.node.now_ns()]
                 await channel.send_str(json.dumps({**_finite(frame), "traces": traces}))
                 await asyncio.sleep(FRAME_PERIOD_S)
 

@@ -1,0 +1,65 @@
+"""Publishing what the controller or the bridge took in, for the bag and the console."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from emg_msgs.msg import ControllerInput
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from emg_runtime.ros.node import RigNode
+from emg_runtime.ros.selection import scheme_message
+from emg_runtime.ros.stamps import header_at
+from emg_runtime.schemes.settings import SchemeSettings
+from emg_runtime.selection.state import Selection
+from orthosis_controller.controller import State
+from orthosis_controller.recorded_inputs import INPUT_TOPIC
+
+# Latched, and deep enough that the recorder misses no message of a held button.
+_QOS = QoSProfile(
+    depth=50, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
+)
+_KINDS = {State.DISARMED: "start", State.STOPPED: "stop", State.FAULT: "fault"}
+
+
+class InForce(NamedTuple):
+    selection: Selection
+    limits: Mapping[str, float]
+    scheme: SchemeSettings
+
+
+class InputLog:
+    """`rules` are the rig's parameters that a replay needs; a bridge has none."""
+
+    def __init__(self, node: RigNode, rules: Mapping[str, Any] | None = None) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(ControllerInput, INPUT_TOPIC, _QOS)
+        #: The stamp of the newest intent heard.
+        self.intent_ns = 0
+        self._rules = "" if rules is None else json.dumps(dict(rules))
+        self._latch = ""  # The last of start, arm, stop and fault.
+        self._in_force: InForce | None = None
+
+    def follow(self, state: State, reason: str, in_force: InForce) -> None:
+        """Publish what has changed. Arming counts from the end of homing, which a replay does not repeat."""
+        latch = self._latch if state is State.HOMING else _KINDS.get(state, "arm")
+        latched, changed = latch != self._latch, in_force != self._in_force
+        self._latch, self._in_force = latch, in_force
+        if latched:
+            self.note(latch, "" if latch == "arm" else reason)
+        elif changed:
+            self.note("settings")
+
+    def note(self, kind: str, detail: str = "", sent_ns: int = 0) -> None:
+        if not self._in_force:
+            return
+        selection, limits, scheme = self._in_force
+        message = ControllerInput(header=header_at(self._node.now_ns()), kind=kind, detail=detail, **limits)
+        message.intent_ns = self.intent_ns
+        message.sent_ns = sent_ns
+        message.armed = self._latch == "arm"
+        message.wearer = selection.name
+        message.model_ids = list(selection.model_ids)
+        message.scheme = scheme_message(scheme)
+        message.rules = self._rules
+        self._publisher.publish(message)
