@@ -44,8 +44,8 @@ class Orthosis(RuleBasedStateMachine):
 
     @initialize(
         model=st.sampled_from([1020, 1200]),
-        radius_m=st.sampled_from([0.01, 0.003, 0.005, 0.015]),
-        friction_n=st.sampled_from([2.0, 0.0, 4.0, 9.0]),
+        radius_m=st.sampled_from([0.003, 0.01, 0.005, 0.015]),
+        friction_n=st.sampled_from([4.0, 0.0, 2.0, 9.0]),
         stiffness_n_m=st.sampled_from([100, 0, 300, 3000]),
         slack_tick=st.integers(0, 4095),
         reverse=st.booleans(),
@@ -184,7 +184,9 @@ class Orthosis(RuleBasedStateMachine):
         if hasattr(self, "bench"):
             with self.bench:
                 self.kill(0.3)
-                self.use("open", 0.7)
+                self.use("open", 1.2)
+                self.cut_the_power(computer_too=True, hand_moves_m=0.0)
+                self.use("open", 1.2)
 
 
 TestOrthosis = pytest.mark.slow(Orthosis.TestCase)
