@@ -19,6 +19,8 @@ BENCHES = {
     "metaemg": "the MetaEMG paper's tables and ablations",
     "semi-supervised": "the disagreement and K-means oracles, scored by motor command",
     "paper-claims": "MetaEMG and the semi-supervised methods on the orthosis and stroke-days protocols",
+    "drift": "the papers' methods with the band turned, and on other days",
+    "paper-budget": "each paper's main claim, with its own settings and whole training budget",
     "maml": "proportional control: R² after recalibration",
     "prototypes": "one-shot gestures against five baselines",
     "awac": "eight rounds of the rhythm game",

@@ -50,7 +50,7 @@ def run(options: Options) -> Report:
     if not options.quick:
         arguments += [(data_set, person, 0, "paper", False) for data_set, person, fold in cases if fold == 0]
     results: dict[str, Scores] = {}
-    for each, scores in zip(arguments, run_trials(_trial, arguments, options), strict=True):
+    for each, scores in zip(arguments, run_trials(recalibration_trial, arguments, options), strict=True):
         results.setdefault(f"{each[0]}, {each[3]} preset", {}).update(scores)
 
     tables = [Table(f"R²: {title}", _summary(scores)) for title, scores in results.items()]
@@ -72,9 +72,11 @@ def run(options: Options) -> Report:
     return Report(tables, notes, plots={"maml-r2": functools.partial(_plot, results)})
 
 
-def _trial(data_set: str, person: Path, fold: int, preset_name: str, quick: bool) -> Scores:
+def recalibration_trial(
+    data_set: str, person: Path, fold: int, preset_name: str, quick: bool, whole_budget: bool = False
+) -> Scores:
     preset = PRESETS[preset_name]
-    if preset_name == "paper":
+    if preset_name == "paper" and not whole_budget:
         cut = dataclasses.replace(preset, query_rows=PAPER_QUERY_ROWS, max_adam_steps=PAPER_ADAM_STEPS)
         preset = cut.with_steps(PAPER_OUTER_STEPS)
     if quick:

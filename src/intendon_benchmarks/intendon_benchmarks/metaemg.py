@@ -25,7 +25,7 @@ FOLDS = 4
 LONGER_STEPS = 20
 SUPPORT_SHARES = (0.25, 0.5, 0.75)
 PEOPLE_COUNTS, ABLATION_FOLDS = (1, 2, 4), 2
-PAPER_TASKS_A_STEP, PAPER_ROWS = 4, 96
+PAPER_TASKS_PER_STEP, PAPER_ROWS = 4, 96
 
 NONE, CONVENTIONAL, META = "no pre-training", "conventional", "MetaEMG"
 #: The paper's Tables II and III, by start and whether fine-tuning ran to convergence.
@@ -42,7 +42,7 @@ Arm = tuple[str, int, float]  # The start, the steps of fine-tuning, and the sha
 
 
 def run(options: Options) -> Report:
-    people = _people(options.data_set("myo-readings"))[: 4 if options.quick else None]
+    people = people_of(options.data_set("myo-readings"))[: 4 if options.quick else None]
     folds = [_split(people, fold, FOLDS) for fold in range(1 if options.quick else FOLDS)]
     firsts, later = [each[0] for each in people], _flat([each[1:] for each in people])
     arms, few = _arms(PRESETS["default"], LONGER_STEPS), PRESETS["default"].inner.steps
@@ -71,7 +71,7 @@ def run(options: Options) -> Report:
         cases.append(("Subject paper", _flat(known), seconds, "paper", 0, arms))
 
     results: dict[str, list[Row]] = {}
-    done = run_trials(_trial, [(*case[1:], options.quick) for case in cases], options)
+    done = run_trials(adaptation_trial, [(*case[1:], options.quick) for case in cases], options)
     for case, rows in zip(cases, done, strict=True):
         results.setdefault(case[0], []).extend(rows)
     ablated = {row["person"] for row in results["People"]}
@@ -85,7 +85,7 @@ def run(options: Options) -> Report:
 
 def prior_without(root: Path, person: str) -> Model:
     """A prior made as the shipped one is, from the people of myo-readings outside `person`'s fold."""
-    people = _people(root)
+    people = people_of(root)
     fold = [_person(sessions[0]) for sessions in people].index(person) % FOLDS
     (prior,) = run_trials(_prior, [(_flat(_split(people, fold, FOLDS)[0]),)], Options())
     return Model.from_bytes(bytes.fromhex(prior))
@@ -95,7 +95,7 @@ def _prior(folders: Sequence[Path]) -> str:
     return meta_train({folder.name: open_recording(folder) for folder in folders}).to_bytes().hex()
 
 
-def _people(root: Path) -> list[list[Path]]:
+def people_of(root: Path) -> list[list[Path]]:
     """Each person's session folders, in order."""
     return sorted(sessions_by_person(root).values(), key=lambda sessions: sessions[0].name)
 
@@ -131,19 +131,20 @@ def _session(folder: Path, preset_name: str) -> Session:
     )
 
 
-def _trial(
+def adaptation_trial(
     sources: Sequence[Path],
     targets: Sequence[Path],
     name: str,
     seed: int,
     arms: Sequence[Arm],
     quick: bool,
+    whole_budget: bool = False,
 ) -> list[Row]:
     preset = PRESETS[name].with_steps(20 if quick else None)
-    if name == "paper":
+    if name == "paper" and not whole_budget:
         preset = dataclasses.replace(
             preset,
-            tasks_per_step=PAPER_TASKS_A_STEP,
+            tasks_per_step=PAPER_TASKS_PER_STEP,
             support_rows=PAPER_ROWS,
             query_rows=2 * PAPER_ROWS,
             fine_tuning_rows=PAPER_ROWS,
@@ -207,8 +208,8 @@ def _report(results: dict[str, list[Row]]) -> Report:
         "Everyone is able-bodied, and wrist extension stands in for open. Windows are scored unsmoothed:",
         "accuracy over all of them, as in the paper; settled without the 0.8 s after each cue.",
         "p: settled accuracy against MetaEMG at the same steps, or at its most steps; Wilcoxon over people.",
-        f"The paper preset is cut to {PAPER_TASKS_A_STEP} tasks an outer step, {PAPER_ROWS} support windows, "
-        "and the second session of half the people.",
+        f"The paper preset is cut to {PAPER_TASKS_PER_STEP} tasks an outer step, "
+        f"{PAPER_ROWS} support windows, and the second session of half the people.",
     ]
     return Report(tables, notes, plots=plots)
 

@@ -3,7 +3,7 @@
 No gesture is masked here, so the figures are those of the methods themselves.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -61,14 +61,14 @@ def run(options: Options) -> Report:
         results = run_trials(_trial, [(protocol.name, paths, options.quick) for _, paths in trials], options)
         rows = []
         for name in max(results, key=len):
-            scored = [each[name] for each in results if name in each]
-            units = [str(place) for place in range(len(scored))]
+            found = [each[name] for each in results if name in each]
+            units = [str(place) for place in range(len(found))]
             row: dict[str, Any] = {"method": name}
-            row |= {score: summary(scored, score, units) for score in SCORES[protocol.name]}
+            row |= {score: summary(found, score, units) for score in SCORES[protocol.name]}
             row["better"] = ""
             if name in CONTROLS:
                 control = column([each[CONTROLS[name]] for each in results if name in each], "steady")
-                row["better"] = f"{np.sum(np.greater(column(scored, 'steady'), control))} of {len(scored)}"
+                row["better"] = f"{np.sum(np.greater(column(found, 'steady'), control))} of {len(found)}"
             rows.append(row)
         tables.append(Table(protocol.name, rows))
     return Report(tables, NOTES)
@@ -78,43 +78,47 @@ def _trial(protocol: str, paths: Sequence[Any], quick: bool) -> Scores:
     split = PROTOCOLS[protocol].split(*paths)
     meta, conventional = _priors(paths[0], quick)
     results = {
-        "lda": _scored(calibrate(split.calibration, "lda"), split),
-        "no pre-training": _scored(calibrate(split.calibration, "metaemg"), split),
-        CONTROLS["MetaEMG"]: _scored(calibrate(split.calibration, "metaemg", earlier=conventional), split),
-        "MetaEMG": _scored(calibrate(split.calibration, "metaemg", earlier=meta), split),
+        "lda": scored(calibrate(split.calibration, "lda"), split),
+        "no pre-training": scored(calibrate(split.calibration, "metaemg"), split),
+        CONTROLS["MetaEMG"]: scored(calibrate(split.calibration, "metaemg", earlier=conventional), split),
+        "MetaEMG": scored(calibrate(split.calibration, "metaemg", earlier=meta), split),
     }
     if protocol == ORTHOSIS.name or split.history:
         for method in ("disagreement", "kmeans"):
             for preset in PRESETS:
                 name = f"{method}, {preset}"
-                results[CONTROLS[name]], results[name] = _adapting(split, method, preset)
+                results[CONTROLS[name]], results[name] = adapting(split, method, preset)
     return results
 
 
-def _adapting(split: Split, method: str, preset: str) -> tuple[dict[str, float], dict[str, float]]:
+def adapting(split: Split, method: str, preset: str) -> tuple[dict[str, float], dict[str, float]]:
     """The scores of a model as it was, and as adapted without labels. An update with doubts is left out."""
     before = calibrate(split.history or split.calibration, method, preset=preset)
     test = split.tests[0]
     start = round(KMEANS_S * test.signal.rate_hz)
     if not split.history and method == "disagreement":
-        return _scored(before, split), _scored(before, split, online_updates(before, test, preset))
+        return scored(before, split), scored(before, split, online_updates(before, test, preset))
     after = calibrate(
         split.unlabelled or [test.cut(0, start)], method, earlier=before, labelled=False, preset=preset
     )
     after = before if after.doubts else after
     if split.history:
-        return _scored(before, split), _scored(after, split)
-    return _scored(before, split), _scored(before, split, [(int(test.load().index[start]), after)])
+        return scored(before, split), scored(after, split)
+    return scored(before, split), scored(before, split, [(int(test.load().index[start]), after)])
 
 
-def _scored(model: Model, split: Split, swaps: Sequence[tuple[int, Model]] = ()) -> dict[str, float]:
+def scored(model: Model, split: Split, swaps: Sequence[tuple[int, Model]] = ()) -> dict[str, float]:
     return pooled_scores([timeline(model, test, swaps) for test in split.tests])
 
 
 @lru_cache(maxsize=1)
 def _priors(tested: Path, quick: bool) -> tuple[Model, Model]:
+    return metaemg_priors(_sessions_without(tested), quick)
+
+
+def metaemg_priors(sessions: Mapping[str, Recording], quick: bool) -> tuple[Model, Model]:
     """A meta-learned prior and a conventional one, from the same sessions and with as many steps."""
-    sessions, steps = _sessions_without(tested), QUICK_STEPS if quick else None
+    steps = QUICK_STEPS if quick else None
     meta, preset = meta_train(sessions, steps=steps), PRESETS["default"].with_steps(steps)
     signal, known = read_sessions(
         sessions,

@@ -54,3 +54,13 @@ def test_on_real_days_maml_keeps_the_missing_rotations_that_plain_fine_tuning_fo
     assert r2["no rotations: MAML with stand-ins"] > r2["no rotations: conventional, fine-tuned"] + 0.1
     assert r2["MAML, sgd-adam"] > 0.8
     draw_all(report)
+
+
+def test_with_the_band_turned_kmeans_beats_the_stale_model(data):
+    from intendon_benchmarks import drift
+
+    people = sorted((data / "ciil").glob("ElectrodeShift/subject*"))
+    scores = drift._trial(people[0], people[1:3], quick=True)
+
+    assert set(scores) == {*drift.CONTROLS, *drift.CONTROLS.values()}
+    assert scores["kmeans, default"] > scores["stale kmeans, default"] + 0.1

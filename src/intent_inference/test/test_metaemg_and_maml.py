@@ -169,6 +169,20 @@ def test_maml_strength_follows_the_effort():
     assert score(timeline(model, later))["steady"] > 0.85
 
 
+def test_maml_calibrated_at_one_strength_follows_a_gentler_effort_but_not_a_twitch():
+    def efforts(strength, seconds):
+        return [cue for name in ("open", "close") for cue in (("relax", 3), (name, seconds, strength))]
+
+    model = calibrate([simulate([cue[:2] for cue in efforts(1, 3)] * 2, ABLE)], "maml")
+    as_released = dataclasses.replace(model, settings={**model.settings, "gentle_onset": None})
+    gentle, twitches = (simulate(efforts(0.3, seconds), ABLE, take=1) for seconds in (4, 0.3))
+
+    assert (
+        score(timeline(as_released, gentle))["steady"] < 0.6 < 0.85 < score(timeline(model, gentle))["steady"]
+    )
+    assert {intent for made in decide(model, twitches) for intent in made.intents} == {"relax"}
+
+
 def test_maml_finds_a_movement_that_is_missing_after_the_band_turns():
     moved = dataclasses.replace(ABLE, band_turn_deg=135)
 

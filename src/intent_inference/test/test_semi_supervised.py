@@ -187,6 +187,19 @@ def test_use_that_cannot_teach_leaves_the_model_unchanged_and_says_why(multimoda
     assert np.array_equal(model.tensors["weights"], multimodal.tensors["weights"])
 
 
+def test_kmeans_does_not_take_a_second_kind_of_rest_for_a_gesture():
+    def postures(day, take):
+        labels = ("open", "relax", "close", "relax")
+        conditions = ((False, False), (True, False), (True, True))  # The arm raised, and the motor on.
+        cues = [(label, 3.5, np.nan, *condition) for condition in conditions for label in labels]
+        return simulate([("relax", 2, np.nan, False, True), *cues], Wearer(108, day, 0.75), take=take)
+
+    stale = calibrate([postures(0, 0)], "kmeans")
+
+    assert "part of rest" in adapt(stale, postures(1, 0), "kmeans").doubts[0]
+    assert steady(stale, postures(1, 1)) > 0.9
+
+
 def test_labels_on_a_turned_band_outweigh_the_history(multimodal):
     model = calibrate([use(1, 1, band_turn_deg=135)], "disagreement", earlier=multimodal)
     assert steady(model, use(2, band_turn_deg=135)) > 0.95

@@ -34,6 +34,7 @@ ENDS_S, SHOT = (1.5, 2.5, 3.5, 4.0), 1
 # Budgets. The paper trains its networks for 200 epochs and grows 300 trees.
 STEPS, BATCH, TUNING_STEPS, TREES = 400, 128, 200, 100
 RATE = 2e-3
+PAPER_EPOCHS, PAPER_BATCH = 200, 20
 
 Classify = Callable[[Floats], NDArray[Any]]
 
@@ -86,6 +87,28 @@ def fold(
     return {name: _confusion(classify, test) for name, classify in classifiers.items()}
 
 
+def paper_budget_fold(people: Sequence[Path], left_out: int, epochs: int) -> dict[str, float]:
+    """One-shot accuracy of the two rivals, with the paper's epochs, batch and learning rate."""
+    everyone = np.stack([features_of(person, PAPER.window_s) for person in people])
+    others = np.delete(everyone, left_out, axis=0)
+    reduce = _reducer(others, "K-best", PAPER.k_best)
+    others, own = reduce(others), reduce(everyone[left_out])
+    shot, test = own[:1, :, SHOT].swapaxes(0, 1), own[MAX_SHOTS:]
+    rows, labels = _rows(others[..., SHOT : SHOT + 1, :])
+    steps = epochs * len(rows) // PAPER_BATCH
+    pool = rows.reshape(-1, GESTURES, rows.shape[1]).swapaxes(0, 1)
+
+    def draw(random: np.random.Generator) -> Episode:
+        return Episode(shot, pool[:, random.integers(pool.shape[1], size=-(-PAPER_BATCH // GESTURES))])
+
+    embed = DenseNetwork(network_tensors(train_embedding(draw, PAPER, steps, seed=0)), "relu")
+    weights = _network(rows, labels, steps, PAPER.learning_rate, batch=PAPER_BATCH)
+    tuned = _network(*_rows(shot), epochs, PAPER.learning_rate, weights)
+    classifiers = {"prototypes": _nearest(embed, shot), "transfer": _argmax(tuned), "plain": _argmax(weights)}
+    confusions = {name: _confusion(classify, test) for name, classify in classifiers.items()}
+    return {name: float(np.trace(counts) / counts.sum()) for name, counts in confusions.items()}
+
+
 def own_fold(person: Path, window_s: float) -> dict[str, Any]:
     """The classifiers trained on the person's own first five trials."""
     features = features_of(person, window_s)
@@ -127,12 +150,17 @@ def _nearest(embed: DenseNetwork, shots: Floats) -> Classify:
 
 
 def _network(
-    rows: Floats, labels: NDArray[np.intp], steps: int, rate: float, start: Weights | None = None
+    rows: Floats,
+    labels: NDArray[np.intp],
+    steps: int,
+    rate: float,
+    start: Weights | None = None,
+    batch: int = BATCH,
 ) -> Weights:
     network, examples = Network(PAPER.hidden, "relu"), Batch.of(rows, np.eye(GESTURES)[labels])
 
     def loss(parameters: Any, random: np.random.Generator) -> Any:
-        drawn = random.choice(len(rows), min(BATCH, len(rows)), replace=False)
+        drawn = random.choice(len(rows), min(batch, len(rows)), replace=False)
         return network.loss(parameters, Batch(examples.inputs[drawn], examples.targets[drawn]))
 
     return minimise(

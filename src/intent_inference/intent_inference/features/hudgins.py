@@ -6,6 +6,8 @@ from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats, HighPass, Trailing
 
 HUDGINS_FEATURES = ("mean_absolute_value", "zero_crossings", "slope_sign_changes", "waveform_length")
+#: The places of the two that grow with the signal.
+AMPLITUDE_FEATURES = [0, 3]
 
 
 class Hudgins:

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from intent_inference.decoders import Evidence
 from intent_inference.features.filters import ExponentialAverage, Floats, softmax
-from intent_inference.features.hudgins import HUDGINS_FEATURES, Hudgins
+from intent_inference.features.hudgins import AMPLITUDE_FEATURES, HUDGINS_FEATURES, Hudgins
 from intent_inference.model import Model
 from intent_inference.network import DenseNetwork, standardise
 from wearer_tasks.game.movements import parts_of
 
-_IS_AMPLITUDE = [name in ("mean_absolute_value", "waveform_length") for name in HUDGINS_FEATURES]
+_IS_AMPLITUDE = [place in AMPLITUDE_FEATURES for place in range(len(HUDGINS_FEATURES))]
 
 
 def movement_codes(classes: Sequence[str]) -> Floats:

@@ -12,7 +12,7 @@ from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from emg_recordings.recording import Block, Recording
+from emg_recordings.recording import RELAX, Block, Recording
 from intent_inference.features.filters import Floats
 from intent_inference.features.ring import BandPosition
 from intent_inference.model import Model
@@ -46,6 +46,11 @@ FLIP_COST = 0.02
 MAX_COST = 0.45
 MIN_RUNNER_UP_COST = 1.3  # The next best pairing, as a multiple of the best.
 MIN_SEPARATION = 0.4  # Any two classes' squared distance, as a share of what it was.
+
+# Shares of the time, where 1 is an equal share for each class.
+MIN_CLASS_SHARE = 0.25  # With this much of every class, the earlier model is missing no gesture.
+MIN_REST_SHARE = 0.9  # People rest at least as long as they make any one gesture.
+MIN_REST_KEPT = 0.6  # Of what the earlier model took for rest.
 
 
 def calibrate(request: Request) -> Model:
@@ -89,7 +94,25 @@ def calibrate(request: Request) -> Model:
     for _ in range(RELABELLING_ROUNDS):
         updated = ensemble.updated(features, class_names(choices, earlier.classes))
         choices = stable_choices(updated.probabilities(features).mean(axis=1).argmax(axis=1), margin)
+    if known and _splits_rest(known, updated, features):
+        return initialisation.unchanged(request, "The clusters take part of rest for a gesture")
     return updated.to_model(earlier, [assignment.note])
+
+
+def _splits_rest(earlier: Ensemble, updated: Ensemble, features: Floats) -> bool:
+    """Rest can make two clusters, as in two postures, and one of them then gets a gesture's name.
+
+    The sign is that much of what was rest is now a gesture, although no gesture was being missed before.
+    """
+    if RELAX not in updated.classes:
+        return False
+    relax = updated.classes.index(RELAX)
+    before, after = (each.probabilities(features).mean(axis=1).argmax(axis=1) for each in (earlier, updated))
+    rests = after == relax
+    shares = np.bincount(before, minlength=len(updated.classes)) * len(updated.classes) / len(before)
+    if shares.min() < MIN_CLASS_SHARE or rests.mean() * len(updated.classes) >= MIN_REST_SHARE:
+        return False
+    return bool(rests[before == relax].mean() < MIN_REST_KEPT)
 
 
 class _Assignment(NamedTuple):

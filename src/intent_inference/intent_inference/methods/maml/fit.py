@@ -6,6 +6,7 @@ from typing import Any
 
 from emg_recordings.recording import RELAX, Recording, Signal
 from emg_runtime.errors import IntendonError
+from intent_inference.methods.maml.gentle_efforts import with_gentle_efforts
 from intent_inference.methods.maml.presets import PRESETS, SCHEDULES
 from intent_inference.methods.maml.replay_memory import ReplayMemory
 from intent_inference.methods.maml.training import (
@@ -52,10 +53,12 @@ def calibrate(request: Request) -> Model:
     memory = ReplayMemory.read(earlier.tensors).after(session) if earlier else ReplayMemory.of([session])
     trainer = Trainer(preset, tuple(settings["missing"]), request.seed)
 
+    substitutes = memory.substitutes(session) if session.missing else None
+    widened = with_gentle_efforts(session, preset.gentle_shares, preset.exponent)
+    if widened is not session:
+        settings["gentle_onset"] = _onset(widened)
     rehearsed = bool(session.missing) and session.missing == trainer.missing
-    today = Calibration.of(
-        session, memory.substitutes(session) if session.missing and not rehearsed else None
-    )
+    today = Calibration.of(widened, None if rehearsed else substitutes)
     progress = sub_progress(request.progress, 0.2, 1)
     if prior:
         # With a movement absent, more steps than the prior was trained for would unlearn it.
@@ -107,6 +110,12 @@ def _require_rest(session: Session) -> None:
         raise IntendonError("maml measures strength from rest, but relax was not cued; record it too")
 
 
+def _onset(session: Session) -> float:
+    """A movement begins halfway from rest to the gentlest effort in the session."""
+    efforts = session.strength[session.usable]
+    return max(_LOWEST_ONSET, float(efforts[efforts > 0].min(initial=1.0)) / 2)
+
+
 def _model(
     signal: Signal,
     session: Session,
@@ -117,7 +126,6 @@ def _model(
     memory: ReplayMemory,
 ) -> Model:
     preset = PRESETS[settings["preset"]]
-    efforts = session.strength[session.usable]
     return Model(
         signal=signal,
         classes=session.names,
@@ -129,8 +137,7 @@ def _model(
             "exponent": preset.exponent,
             "activation": preset.inner.network.activation,
             "smoothing_s": preset.smoothing_s,
-            # A movement begins halfway from rest to the gentlest effort that was cued.
-            "onset": max(_LOWEST_ONSET, float(efforts[efforts > 0].min(initial=1.0)) / 2),
+            "onset": _onset(session),
         },
         tensors={
             **network_tensors(weights),

@@ -27,6 +27,7 @@ class Preset:
     max_adam_steps: int  # It bounds the time that a calibration takes.
     schedule: str
     smoothing_s: float
+    gentle_shares: tuple[float, ...] = ()  # See gentle_efforts.py.
 
     def with_steps(self, steps: int | None) -> "Preset":
         return replace(self, outer=replace(self.outer, steps=steps or self.outer.steps))
@@ -49,6 +50,7 @@ PRESETS = {
         max_adam_steps=600,
         schedule="sgd-adam",
         smoothing_s=0.08,
+        gentle_shares=(0.35, 0.65),
     ),
     "paper": Preset(
         window_s=0.128,

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
-from intent_inference.features.hudgins import HUDGINS_FEATURES
+from intent_inference.features.hudgins import AMPLITUDE_FEATURES
 from intent_inference.features.ring import turned
 from intent_inference.methods.maml.training import Sample
 from intent_inference.training.meta_learning.sessions import Session
 
 ROWS_PER_CLASS = 48
 MAX_SESSIONS = 8
-_AMPLITUDES = [HUDGINS_FEATURES.index(name) for name in ("mean_absolute_value", "waveform_length")]
 
 
 @dataclass(frozen=True)
@@ -71,12 +70,12 @@ class ReplayMemory:
             best = misfit[:, session].argmin()
             pods, flip = positions[best]
             features = turned(self.features[session, absent], pods, mirrored=flip)
-            features[..., _AMPLITUDES, :] *= np.exp(log_gains[best, session])
+            features[..., AMPLITUDE_FEATURES, :] *= np.exp(log_gains[best, session])
             targets = np.eye(len(absent))[absent, None, 1:] * self.strength[session, absent, :, None]
             samples.append(Sample(np.concatenate(features), np.concatenate(targets)))
         return Sample.join(samples)
 
 
 def _log_amplitudes(features: Floats) -> Floats:
-    amplitudes = features[..., _AMPLITUDES, :]
+    amplitudes = features[..., AMPLITUDE_FEATURES, :]
     return np.asarray(np.log(amplitudes + 0.05 * amplitudes.mean(axis=-1, keepdims=True) + 1e-30))
