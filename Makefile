@@ -4,7 +4,7 @@ BIN := .venv/bin
 INTENDON_DATA ?= $(wildcard ../shared/data)
 export INTENDON_DATA
 
-.PHONY: setup demo test test-ros test-tools lint lock
+.PHONY: setup demo check test test-ros test-tools lint lock
 
 setup:
 	@bash scripts/setup.sh
@@ -17,6 +17,9 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not (ros or data or slow)" -q $(ARGS)
 
 test-tools:
 	@bash scripts/test-tools.sh
