@@ -10,6 +10,7 @@
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
+  <exec_depend>wearer_control</exec_depend>
   <exec_depend>intent_inference</exec_depend>
   <exec_depend>python3-filelock</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

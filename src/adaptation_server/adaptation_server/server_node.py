@@ -33,8 +33,8 @@ from adaptation_server.ros.session_link import SessionLink
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.selection import fields_of, memory_of
-from emg_runtime.schemes.settings import SchemeSettings
+from wearer_control.ros.selection import fields_of, memory_of
+from wearer_control.schemes.settings import SchemeSettings
 from wearer_tasks.protocols import GAME
 
 Answer = TypeVar("Answer")

@@ -14,11 +14,11 @@ from emg_recordings.elapsed import Span
 from emg_recordings.recording import RELAX, Block, Recording
 from emg_recordings.tables.streams import Streams
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.settings import DEFAULT, SchemeSettings
 from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.stream import Decisions
+from wearer_control.schemes.settings import DEFAULT, SchemeSettings
 
 
 @dataclass(frozen=True)

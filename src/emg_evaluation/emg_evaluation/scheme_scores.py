@@ -9,11 +9,11 @@ from emg_recordings.elapsed import Span, timed_blocks
 from emg_recordings.recording import CLOSE, OPEN, SIDE_INPUTS, Block, Recording
 from emg_recordings.tables.table import Table
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.continuity import Intent
-from emg_runtime.schemes.settings import DEFAULT, HOLD, MANUAL, MOVEMENT, TOGGLE, SchemeSettings
 from intent_inference.calibration.commands import CommandLog, commanded_open, wrong_moves
 from intent_inference.calibration.scores import REACTION_S, Timeline, steady_rows
 from intent_inference.stream import Decisions
+from wearer_control.schemes.continuity import Intent
+from wearer_control.schemes.settings import DEFAULT, HOLD, MANUAL, MOVEMENT, TOGGLE, SchemeSettings
 
 
 class SchemeScorer:

@@ -7,11 +7,11 @@ import numpy as np
 from emg_recordings.elapsed import ElapsedTime
 from emg_recordings.recording import Block
 from emg_recordings.tables.table import Table, join
-from emg_runtime.schemes.settings import DEFAULT, SchemeSettings
 from intent_inference.features.filters import Floats
 from intent_inference.stream import Decisions
 from orthosis_controller.freshness import Decision
 from orthosis_controller.replay import Replay
+from wearer_control.schemes.settings import DEFAULT, SchemeSettings
 
 _MAX_POINTS = 16_000
 

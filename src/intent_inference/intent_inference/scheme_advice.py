@@ -1,8 +1,8 @@
 """The control scheme that suits a model, from its forecast and its unreliable gestures."""
 
 from emg_recordings.recording import CLOSE, OPEN
-from emg_runtime.schemes.settings import HOLD, MANUAL, TWO_GESTURE, SchemeSettings
 from intent_inference.model import Model
+from wearer_control.schemes.settings import HOLD, MANUAL, TWO_GESTURE, SchemeSettings
 
 #: With a forecast below this, EMG would move the hand wrongly too often.
 POOR_FORECAST = 0.6

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from emg_runtime.schemes.settings import SchemeSettings
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.scheme_advice import scheme_advice, suggested_scheme
 from orthosis_sim.demo import WEARER
 from orthosis_sim.session import motions, simulate
+from wearer_control.schemes.settings import SchemeSettings
 
 
 @pytest.fixture(scope="module")

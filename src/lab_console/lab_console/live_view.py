@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Collection
 from typing import Any
 
-from emg_runtime.schemes.settings import DEFAULT
-from emg_runtime.selection.state import NOT_SET, PROFILE_LIMITS
 from lab_console.traces import Traces
+from wearer_control.schemes.settings import DEFAULT
+from wearer_control.selection.state import NOT_SET, PROFILE_LIMITS
 
 STALE_S = 0.5
 # Every node reports once a second.

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable, Mapping
 from functools import partial
 
-from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.bridge_settings import BridgeSettings, Pose
 from orthosis_controller.controller import UNARMED, State
 from orthosis_controller.freshness import Decision
 from orthosis_controller.inputs import Inputs, Order
 from orthosis_controller.joint_following import JointFollowing
 from orthosis_controller.robot_goals import FrankaGoals, GoalFailed, Outcome, PreemptingGoals
+from wearer_control.schemes.settings import SchemeSettings
 
 # Setpoints wait for a joint that is this far behind, so a blocked robot does not leap when it is freed.
 MAX_LEAD_S = 0.25

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.continuity import RELAX
-from emg_runtime.schemes.scheme import CLOSE, OPEN, Targets
-from emg_runtime.schemes.settings import TWO_GESTURE
 from orthosis_controller.freshness import STALE_S
 from orthosis_controller.inputs import SchemeParameters
 from orthosis_controller.limits import require_positive
+from wearer_control.schemes.continuity import RELAX
+from wearer_control.schemes.scheme import CLOSE, OPEN, Targets
+from wearer_control.schemes.settings import TWO_GESTURE
 
 Pose = tuple[float, ...]
 

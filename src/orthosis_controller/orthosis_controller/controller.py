@@ -6,13 +6,13 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.scheme import CLOSE, OPEN, TARGETS, Targets
-from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.freshness import STALE_S, Decision
 from orthosis_controller.inputs import Inputs, Order, SchemeParameters
 from orthosis_controller.limits import Limits, require_positive
 from orthosis_controller.motors.interface import Reading, Setpoint
 from orthosis_controller.stall import ARRIVED_M, StallWatch
+from wearer_control.schemes.scheme import CLOSE, OPEN, TARGETS, Targets
+from wearer_control.schemes.settings import SchemeSettings
 
 HOLD_NS = 2 * 10**9
 # A geared motor can keep a tendon taut with no power, so a release pays out first. It gives up only

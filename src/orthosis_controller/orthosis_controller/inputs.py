@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from emg_runtime.schemes.continuity import Intent
-from emg_runtime.schemes.scheme import CLOSE, OPEN, Targets, create_scheme
-from emg_runtime.schemes.settings import DEFAULT, MANUAL, SchemeSettings
 from orthosis_controller.freshness import Decision, Freshness
+from wearer_control.schemes.continuity import Intent
+from wearer_control.schemes.scheme import CLOSE, OPEN, Targets, create_scheme
+from wearer_control.schemes.settings import DEFAULT, MANUAL, SchemeSettings
 
 
 @dataclass(frozen=True, kw_only=True)

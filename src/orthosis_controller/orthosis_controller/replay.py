@@ -5,13 +5,13 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.controller import Rules, State
 from orthosis_controller.freshness import Decision
 from orthosis_controller.motors import create_motor
 from orthosis_controller.motors.interface import Motor
 from orthosis_controller.recorded_inputs import Input
 from orthosis_controller.tendon import TICK_NS, Log, Tendon
+from wearer_control.schemes.settings import SchemeSettings
 
 
 class Replay:

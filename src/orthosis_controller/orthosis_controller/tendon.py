@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from emg_runtime.schemes.settings import SchemeSettings
 from orthosis_controller.controller import Controller, Rules
 from orthosis_controller.freshness import Decision
 from orthosis_controller.motors.interface import Motor, MotorFault, Reading
+from wearer_control.schemes.settings import SchemeSettings
 
 TICK_NS = 20_000_000
 _SILENT = Reading(math.nan, math.nan, math.nan)

@@ -6,8 +6,8 @@ The tendon controller and the robot bridge share this.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from emg_runtime.schemes.settings import SchemeSettings
-from emg_runtime.selection.state import NOT_SET, PROFILE_LIMITS, Limit, Selection, limits_advice
+from wearer_control.schemes.settings import SchemeSettings
+from wearer_control.selection.state import NOT_SET, PROFILE_LIMITS, Limit, Selection, limits_advice
 
 # Earlier than a limit that is read from a profile, so that one replaces it.
 _NOT_HEARD_YET = Limit(NOT_SET, -1)

@@ -11,9 +11,9 @@ from typing import Any
 
 from adaptation_server.outcome import Fault, GoalError
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.settings import SchemeSettings
-from emg_runtime.selection.state import PROFILE_LIMITS
 from intent_inference.model import Model
+from wearer_control.schemes.settings import SchemeSettings
+from wearer_control.selection.state import PROFILE_LIMITS
 
 # Version 2 added `limits_not_set`, `scheme` and `own`. Their defaults are what version 1 meant.
 FORMAT_VERSION = 2

@@ -20,8 +20,8 @@ from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.index import Index, ModelEntry, RecordingEntry, index_bytes, read_index
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import home_dir, write_atomically
-from emg_runtime.selection.state import NOT_SAVED, PROFILE_LIMITS
 from intent_inference.model import Model
+from wearer_control.selection.state import NOT_SAVED, PROFILE_LIMITS
 
 MAX_NAME_LENGTH = 100
 LOCK_WAIT_S = 30.0

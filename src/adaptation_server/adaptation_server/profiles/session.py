@@ -3,8 +3,8 @@
 import threading
 from collections.abc import Callable
 
-from emg_runtime.selection.memory import SelectionMemory
-from emg_runtime.selection.state import Selection
+from wearer_control.selection.memory import SelectionMemory
+from wearer_control.selection.state import Selection
 
 
 class Session:

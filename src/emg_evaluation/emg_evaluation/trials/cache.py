@@ -24,6 +24,7 @@ PACKAGES = (
     "lab_console",
     "orthosis_controller",
     "orthosis_sim",
+    "wearer_control",
     "wearer_tasks",
 )
 _LIBRARIES = ("numpy", "scipy", "torch", "scikit-learn", "lightgbm")

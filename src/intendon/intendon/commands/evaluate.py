@@ -20,10 +20,10 @@ from typing import TYPE_CHECKING
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, write_atomically
-from emg_runtime.schemes.settings import DEFAULT, MANUAL, RANGES, SCHEMES, SchemeSettings
 from intendon.commands.parts import add_part_options, chosen_span
 from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.output import print_json, print_table, printable, progress_bar
+from wearer_control.schemes.settings import DEFAULT, MANUAL, RANGES, SCHEMES, SchemeSettings
 
 if TYPE_CHECKING:
     from emg_evaluation.evaluation import Evaluation

@@ -19,10 +19,10 @@ import os
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.settings import SCHEMES, SchemeSettings
 from intendon.commands.reading import add_reading_options
 from intendon.commands.rig_client import become_client
 from intent_inference.methods import METHODS
+from wearer_control.schemes.settings import SCHEMES, SchemeSettings
 
 _GOAL_OPTIONS = (
     "recordings",

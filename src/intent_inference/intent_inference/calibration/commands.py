@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import RELAX
-from emg_runtime.schemes.continuity import Intent
-from emg_runtime.schemes.scheme import OPEN, create_scheme
-from emg_runtime.schemes.settings import DEFAULT, TWO_GESTURE, SchemeSettings
+from wearer_control.schemes.continuity import Intent
+from wearer_control.schemes.scheme import OPEN, create_scheme
+from wearer_control.schemes.settings import DEFAULT, TWO_GESTURE, SchemeSettings
 
 DECISION_S = 0.02
 

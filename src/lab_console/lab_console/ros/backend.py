@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.schemes.settings import SchemeSettings
 from lab_console import page_requests as requests
 from lab_console.buttons import Buttons
 from lab_console.history import history
@@ -19,6 +18,7 @@ from lab_console.live_view import LiveView
 from lab_console.ros.rig_link import RigLink
 from lab_console.ros.sessions import Sessions
 from lab_console.ros.wearers import WearerCommands
+from wearer_control.schemes.settings import SchemeSettings
 
 # With no viewer asking for frames for this long, the console stops listening to the rig.
 UNWATCHED_S = 5.0

@@ -8,12 +8,12 @@ from emg_msgs.msg import ControllerInput
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from emg_runtime.ros.node import RigNode
-from emg_runtime.ros.selection import scheme_message
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.schemes.settings import SchemeSettings
-from emg_runtime.selection.state import Selection
 from orthosis_controller.controller import State
 from orthosis_controller.recorded_inputs import INPUT_TOPIC
+from wearer_control.ros.selection import scheme_message
+from wearer_control.schemes.settings import SchemeSettings
+from wearer_control.selection.state import Selection
 
 # Latched, and deep enough that the recorder misses no message of a held button.
 _QOS = QoSProfile(

@@ -7,9 +7,9 @@ from emg_msgs.msg import ControlScheme, WearerLimit, WearerSelection
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
-from emg_runtime.schemes.settings import RANGES, SchemeSettings
-from emg_runtime.selection.memory import SelectionMemory, session_file
-from emg_runtime.selection.state import LIMITS, Selection
+from wearer_control.schemes.settings import RANGES, SchemeSettings
+from wearer_control.selection.memory import SelectionMemory, session_file
+from wearer_control.selection.state import LIMITS, Selection
 
 #: The adaptation node's copy. Its `wearer` messages carry this as their frame, to show that they repeat it.
 SELECTED = "wearer/selected"

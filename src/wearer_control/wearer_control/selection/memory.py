@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.selection.state import Selection
+from wearer_control.selection.state import Selection
 
 FORMAT_VERSION = 1
 #: How often a running node saves its copy again, to show that the session goes on.

@@ -6,8 +6,16 @@ A scheme is a state machine on message time, with no I/O. It only asks; the safe
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from emg_runtime.schemes.continuity import RELAX, Continuity, Intent
-from emg_runtime.schemes.settings import DEFAULT, HOLD, MANUAL, MOVEMENT, TOGGLE, TWO_GESTURE, SchemeSettings
+from wearer_control.schemes.continuity import RELAX, Continuity, Intent
+from wearer_control.schemes.settings import (
+    DEFAULT,
+    HOLD,
+    MANUAL,
+    MOVEMENT,
+    TOGGLE,
+    TWO_GESTURE,
+    SchemeSettings,
+)
 
 OPEN, CLOSE = "open", "close"
 #: Where each gesture sends the hand. None keeps the last command, and a gesture that is not here halts it.

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from emg_runtime.schemes.settings import SchemeSettings
+from wearer_control.schemes.settings import SchemeSettings
 
 RIG_LIMIT = 0.0
 NOT_SET = -1.0

@@ -1,0 +1,18 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>wearer_control</name>
+  <version>0.1.0</version>
+  <description>The selected wearer, their limits, and the control schemes.</description>
+  <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>emg_msgs</exec_depend>
+  <exec_depend>emg_runtime</exec_depend>
+
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

@@ -1,0 +1,1 @@
+"""Who is selected, with their limits and their control scheme. Nodes and scores share these rules."""
