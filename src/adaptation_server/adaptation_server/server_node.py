@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import File
-from emg_msgs.srv import EditProfile, ReadProfile, SetScheme, SetWearer
+from emg_msgs.srv import AllowGestures, EditProfile, ReadProfile, SetScheme, SetWearer
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType
@@ -22,6 +22,7 @@ from rclpy.task import Future
 
 from adaptation_server.outcome import Fault, Outcome, explained
 from adaptation_server.profiles.profile import default_home
+from adaptation_server.profiles.unreliable_gestures import allow_gestures
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.goal import RECORD, Goal
 from adaptation_server.recalibration.recovery import Recovery
@@ -90,6 +91,7 @@ class AdaptationNode(RigNode):
         self.create_service(SetWearer, "set_wearer", self._on_set_wearer, callback_group=waits)
         self.create_service(SetScheme, "set_scheme", self._on_set_scheme)
         self.create_service(ReadProfile, "read_profile", self._on_read_profile, callback_group=waits)
+        self.create_service(AllowGestures, "allow_gestures", self._on_allow_gestures)
         self.create_service(EditProfile, "edit_profile", self._on_edit_profile)
         self.create_timer(0.05, self._wake)
         send_heartbeats(self)
@@ -174,6 +176,10 @@ class AdaptationNode(RigNode):
         return await self._serve_change(
             lambda: self._wearers.choose_scheme(SchemeSettings(**given)), response
         )
+
+    async def _on_allow_gestures(self, request: Any, response: Any) -> Any:
+        given = (request.name, list(request.gestures))
+        return await self._serve_change(lambda: allow_gestures(self._wearers, *given), response)
 
     async def _serve_change(self, change: Callable[[], str], response: Any) -> Any:
         def work() -> str:

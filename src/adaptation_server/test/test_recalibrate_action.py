@@ -13,6 +13,7 @@ import pytest
 
 from adaptation_server.outcome import Fault
 from adaptation_server.profiles.profile import Profile, default_home
+from command_line import intendon
 from emg_recordings.bags import write_bag
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
@@ -93,6 +94,8 @@ def test_a_guided_goal_cues_a_new_wearer_and_gives_the_rig_its_first_model(graph
 
 
 def test_a_wearer_who_cannot_open_is_asked_again_and_gets_a_model_of_closing(bench):
+    from emg_msgs.srv import AllowGestures
+
     bench.wearer.does = lambda label: "relax" if label == "open" else label
 
     result = bench.recalibrate(**LDA)
@@ -102,6 +105,14 @@ def test_a_wearer_who_cannot_open_is_asked_again_and_gets_a_model_of_closing(ben
     (entry,) = bench.overview()["profile"]["recordings"]
     assert 3 <= asked <= 6 and entry["duration_s"] >= 20 + 17 * (asked - 2)
     bench.await_deciding(result.model_id)
+
+    assert "is reliable" in bench.graph.call(AllowGestures, "allow_gestures", gestures=["close"]).message
+    intendon("recalibrate", "--allow", "open", env=bench.graph.env)
+    allowed = bench.overview()["model"]
+    assert allowed["allowed"] == ["open"] and "but allowed" in allowed["advice"][1]
+    bench.await_deciding(allowed["id"])
+    assert bench.graph.call(AllowGestures, "allow_gestures").success
+    assert bench.overview()["model"]["allowed"] == []
 
 
 def test_a_new_wearer_gets_a_model_from_use_alone_which_is_theirs_once_accepted(bench, tmp_path):
@@ -114,16 +125,22 @@ def test_a_new_wearer_gets_a_model_from_use_alone_which_is_theirs_once_accepted(
     result = goal.result()
 
     assert "accept it" in result.message and not bench.cues and not is_own()
-    assert bench.set_wearer(model_id="accept").success and is_own()
+
+    # This wearer's close is what the model took for open. One cue puts that right.
+    bench.wearer.does = lambda label: CONTRARY.get(label, label)
+    bench.await_deciding(bench.recalibrate(protocol="one-gesture").model_id)
+    bench.wearer.use([("relax", 2), ("close", 2)], then="close")
+    wait_until(lambda: bench.intents[-1].label == "open", "the other gesture to be open")
+    bench.wearer.use([("relax", 2)])
+    assert not is_own() and bench.set_wearer(model_id="accept").success and is_own()
 
     # These two gestures are equally one-sided, so the server asks for one close.
     cues = [(name, 3) for name in ("relax", "open") * 2]
     emg = simulate(cues, WEARER).load().emg
     write_bag(tmp_path / "use", [Recording.from_arrays(np.vstack((emg, np.roll(emg, 4, axis=1))), 200)])
-    bench.wearer.does = lambda label: "open" if label == "close" else label
     result = bench.recalibrate(bags=[str(tmp_path / "use")], no_labels=True, fresh=True, wearer="P02")
 
-    assert [cue.label for cue in bench.cues] == ["", "relax", "close", ""]
+    assert [cue.label for cue in bench.cues] == ["", "relax", "close", ""] * 2
     assert "one close was cued" in result.notes[0] and not is_own()
 
 

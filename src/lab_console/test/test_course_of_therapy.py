@@ -250,7 +250,7 @@ def test_a_taught_gesture_needs_a_name_and_outlasts_calibrating_with_and_without
 
     go(page, "Calibrate")
     page.get_by_text("Advanced").click()
-    press(page, "Adapt without cues, from 30 s of use")
+    press(page, "Learn without cues, from 30 s of use")
     expect(page.locator("#cue")).to_contain_text("as usual")
     gestures = ("open", "close", "flexion") * 2
     clinic.bench.use([cue for name in gestures for cue in (("relax", 2.5), (name, 3))])

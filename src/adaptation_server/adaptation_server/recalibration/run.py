@@ -16,7 +16,7 @@ from adaptation_server.rig import Feedback, Rig
 from adaptation_server.worker.process import NO_METHOD, Job, Verdict, Worker
 from emg_recordings.bags import write_bag
 from emg_runtime.errors import IntendonError
-from intent_inference.advice import NEEDS_ACCEPTANCE, advice
+from intent_inference.advice import NEEDS_ACCEPTANCE, NEEDS_ONE_GESTURE, advice
 from intent_inference.methods import METHODS
 from intent_inference.model import Model
 from intent_inference.scheme_advice import scheme_advice
@@ -66,6 +66,9 @@ class Recalibration:
         current = self._wearers.current_model(self._profile)
         if not goal.labelled:
             current = self._model_to_adapt(current)
+        elif current and current.settings.get(NEEDS_ACCEPTANCE) and not self._wearers.may_move(current):
+            # Nobody has accepted its guess, so the cues decide which of its gestures is which.
+            current = replace(current, settings={**current.settings, NEEDS_ONE_GESTURE: True})
 
         if goal.source == RECORD:
             entry = RecordingEntry(RECORD, model_id=current.id if current else "")
@@ -117,7 +120,9 @@ class Recalibration:
             entries = [source.cue_more(REPETITION, current, entries[0])]
             verdicts.append(self._train_on(worker, entries, current))
         # An uploaded recording is from another time, when the band may have sat differently.
-        if verdicts[-1].needs_one_gesture and not self._goal.uploads:
+        if verdicts[-1].needs_one_gesture and self._goal.uploads:
+            verdicts[-1].message = "the recording does not show which gesture is open; use the source recent"
+        elif verdicts[-1].needs_one_gesture:
             unnamed = Model.load(worker.scratch / "new")
             entries.append(source.cue_more(ONE_GESTURE, None))
             self._goal = replace(self._goal, source=GUIDED, no_labels=False, fresh=False)

@@ -1,7 +1,7 @@
 """Adapt the model of a running rig, showing the cues. Ctrl-C cancels.
 
 examples:
-  intendon recalibrate --wearer P01                  one guided motion
+  intendon recalibrate --wearer P01                  follow the cues, for 20 s or more
   intendon recalibrate --source recent               the last 40 s of use, without labels
   intendon recalibrate --protocol complete           a longer protocol, or your own FILE.yaml
   intendon recalibrate --source assisted             the armed hand follows the cues
@@ -11,6 +11,7 @@ examples:
   intendon recalibrate --cancel                      end a goal whose client has gone
   intendon recalibrate --wearer P01 --limits 20 12   their limits: 20 mm of travel and 12 N
   intendon recalibrate --scheme hold close           their control scheme, and its gesture
+  intendon recalibrate --allow open                  let an unreliable gesture move the hand
 """
 
 import argparse
@@ -48,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--method", metavar="NAME", default="", help=f"{', '.join(METHODS)}, or none to only keep and score")
     add("--preset", metavar="NAME", default="", help="'paper' for a paper's own settings")
-    add("--protocol", metavar="NAME", default="", help="a protocol's name or file (default: one-motion)")
+    add("--protocol", metavar="NAME", default="", help="a protocol's name or file (default: until-settled)")
     add("--gesture", metavar="NAME", default="", help="cue a new gesture once")
     add("--duration", metavar="S", type=float, help="seconds to look back, between updates, or to record")
     add("--no-labels", action="store_true", help="ignore the labels of each REC")
@@ -62,6 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     instead(
         "--scheme", metavar="NAME", nargs="+", help=f"{', '.join(SCHEMES)}; then hold's or toggle's gesture"
     )
+    instead("--allow", metavar="GESTURE", nargs="*", help="the unreliable gestures that may move the hand")
     instead("--accept", action="store_true", help="take the live model as the wearer's own")
     instead("--history", action="store_true", help="list the wearer's models and recordings")
     instead("--cancel", action="store_true", help="cancel every running goal; a recording is kept")
@@ -71,10 +73,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.roll_back is not None or args.history or args.cancel or args.limits or args.accept or args.scheme:
+    chosen = args.history or args.cancel or args.limits or args.accept or args.scheme
+    if chosen or args.roll_back is not None or args.allow is not None:
         if any(getattr(args, option) for option in _GOAL_OPTIONS):
             raise IntendonError(
-                "--roll-back, --history, --cancel, --limits, --scheme and --accept train nothing; "
+                "--roll-back, --history, --cancel, --limits, --scheme, --allow and --accept train nothing; "
                 "leave out the other options"
             )
         if not all(0 < limit < math.inf for limit in args.limits or ()):

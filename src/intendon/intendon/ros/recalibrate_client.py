@@ -14,7 +14,7 @@ from typing import Any
 from action_msgs.srv import CancelGoal
 from emg_msgs.action import Recalibrate
 from emg_msgs.msg import ControlScheme, File
-from emg_msgs.srv import ReadProfile, SetScheme, SetWearer
+from emg_msgs.srv import AllowGestures, ReadProfile, SetScheme, SetWearer
 from rclpy.action import ActionClient
 
 from adaptation_server.profiles.exports import as_mcap
@@ -116,6 +116,12 @@ class Client:
 
     def accept(self) -> int:
         return self._set_wearer("Accepted", model_id="accept")
+
+    def allow(self) -> int:
+        request = AllowGestures.Request(name=self._args.wearer, gestures=self._args.allow)
+        message = self._call(AllowGestures, "allow_gestures", request).message
+        print(json.dumps({"message": message}) if self._args.json else f"Done: {message}.")
+        return 0
 
     def set_limits(self) -> int:
         travel_mm, force_n = self._args.limits
@@ -220,6 +226,8 @@ def _command(args: Namespace) -> int:
         return client.set_limits()
     if args.scheme:
         return client.set_scheme()
+    if args.allow is not None:
+        return client.allow()
     if args.accept:
         return client.accept()
     return client.recalibrate() if args.roll_back is None else client.roll_back()
