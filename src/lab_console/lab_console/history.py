@@ -20,16 +20,15 @@ def history(profile: Profile, current_visit_id: str = "") -> Row:
     model = _learned_model(profile, profile["model_id"])
     made = local_time(model["time"]) if model and model["source"] != "rig" else None
     calibrated = bool(current and made and made >= current.start)
+    learned: list[Row] = [
+        entry for entry in profile["models"] if _learned_model(profile, entry["id"]) is entry
+    ]
     tests = [each for each in (current.sessions if current else []) if each.kind == "motion_test"]
     return {
         "visits": [{**_visit_row(visit), "current": visit is current} for visit in reversed(visits)],
         "total": {**_visit_row(total_of(visits)), "when": "All visits"} if visits else None,
         "sessions": [_session_row(each) for visit in reversed(visits) for each in reversed(visit.sessions)],
-        "models": [
-            _model_row(entry, entry is model)
-            for entry in reversed(profile["models"])
-            if entry is _learned_model(profile, entry["id"])
-        ],
+        "models": [_model_row(entry, entry is model) for entry in reversed(learned)],
         "done": {
             "model_id": model["id"] if model else "",
             "calibration": calibrated,

@@ -84,7 +84,7 @@ def _daily_scores(lines: Sequence[Timeline], split: Split) -> dict[str, float]:
     def named(*names: str) -> list[Timeline]:
         return [line for line, test in zip(lines, split.tests, strict=True) if test.name in names]
 
-    values = {
+    values: dict[str, Sequence[float]] = {
         "caught_at_desk": [events.caught(line) for line in named(DESK)],
         "caught_in_postures": [events.caught(line) for line in named(POSTURES)],
         "walking_share": [events.gesture_share(line) for line in named(WALK)],

@@ -62,10 +62,13 @@ class Operator:
         limits = {name: self._draw(name)}
         parameter = Parameter(f"wearer.{name}", value=limits[name]).to_parameter_msg()
         self._note_limits(ASKED, limits)
+
+        def note_if_granted(done: Any) -> None:
+            if done.result().results[0].successful:
+                self._note_limits(GRANTED, limits)
+
         answer = self._controller.call_async(SetParameters.Request(parameters=[parameter]))
-        answer.add_done_callback(
-            lambda done: done.result().results[0].successful and self._note_limits(GRANTED, limits)
-        )
+        answer.add_done_callback(note_if_granted)
 
     def select_guest(self) -> None:
         if self.ready and not self._away.exists():
