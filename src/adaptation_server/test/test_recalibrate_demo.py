@@ -75,12 +75,15 @@ def demo(ros, tmp_path_factory):
         yield Demo(graph)
 
 
-def test_after_the_band_turns_metaemg_recovers_from_one_motion_and_kmeans_from_none(demo):
-    assert demo.works()
-
+@pytest.fixture(scope="module")
+def first_motion(demo):
+    """The result of one guided motion after the band was turned, and the live accuracy during it."""
     demo.turn_band(180)
-    _, fallen = demo.recalibrate(method="metaemg", protocol=MOTION)
-    assert fallen < 0.75
+    return demo.recalibrate(method="metaemg", protocol=MOTION)
+
+
+def test_after_the_band_turns_metaemg_recovers_from_one_motion_and_kmeans_from_none(demo, first_motion):
+    assert first_motion[1] < 0.75
     assert demo.works()
 
     demo.turn_band(270)
@@ -92,8 +95,8 @@ def test_after_the_band_turns_metaemg_recovers_from_one_motion_and_kmeans_from_n
 
 
 @pytest.fixture(scope="module")
-def motion_id(demo):
-    return demo.recalibrate(method="auto", protocol=MOTION)[0].recording_id
+def motion_id(first_motion):
+    return first_motion[0].recording_id
 
 
 def test_a_guided_recording_keeps_the_side_inputs_that_the_decisions_saw(demo, motion_id, tmp_path):

@@ -23,7 +23,7 @@ from emg_runtime.limits import MAX_CLASSES, MAX_MODEL_BYTES
 FORMAT_VERSION = 2
 # Format 2 added these. One at its default is left out of the file, and so out of the id. A model
 # that has none of them is still written as format 1.
-_OPTIONAL_FIELDS = ("forecast", "unreliable", "allowed", "learned_from", "fingerprints", "version")
+_OPTIONAL_FIELDS = ("forecast", "unreliable", "allowed", "fingerprints", "version")
 _METADATA_KEY = "intendon"
 #: A prior is a model with this doubt.
 PRIOR_DOUBT = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
@@ -45,7 +45,6 @@ class Model:
     forecast: float | None = None  # The steady accuracy expected in later use, from 0 to 1.
     unreliable: tuple[str, ...] = ()  # The gestures that should not drive the hand.
     allowed: tuple[str, ...] = ()  # The gestures that a therapist lets drive it even if unreliable.
-    learned_from: tuple[str, ...] = ()  # Digests of the latest recordings that it has learned from.
     fingerprints: tuple[int, ...] = ()  # Of those, and of earlier ones: see calibration/fingerprints.py.
     version: str = ""  # Of the Intendon that made it.
 

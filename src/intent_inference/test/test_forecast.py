@@ -51,7 +51,7 @@ def test_the_checks_measure_the_steady_accuracy_of_evaluate():
     assert unseen_score(model, [recording]).accuracy == pytest.approx(
         score(timeline(model, recording))["steady"]
     )
-    assert unseen_score(model, [session(CUED, CUED)]) is None
+    assert unseen_score(model, [session(CUED, CUED).cut(900, 3000)]) is None
 
 
 @pytest.mark.parametrize("repetitions", [1, 2, 5])

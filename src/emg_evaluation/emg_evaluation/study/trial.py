@@ -14,7 +14,6 @@ from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.fingerprints import fingerprints, shares_samples
-from intent_inference.calibration.fitting import has_learned_from
 from intent_inference.calibration.priors import train_prior
 from intent_inference.calibration.scores import mean_scores
 from intent_inference.methods.auto.prior import shipped_prior
@@ -87,7 +86,7 @@ def as_text(model: Model) -> str:
 
 
 def has_seen(model: Model, recording: Recording) -> bool:
-    return shares_samples(model.fingerprints, recording) or has_learned_from(model, [recording])
+    return shares_samples(model.fingerprints, recording)
 
 
 def readable(parts: Sequence[Part]) -> Recording | None:

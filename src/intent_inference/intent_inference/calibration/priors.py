@@ -9,7 +9,6 @@ from emg_recordings.recording import Recording
 from emg_runtime import __version__
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.fingerprints import fingerprints
-from intent_inference.calibration.fitting import digest
 from intent_inference.methods import METHODS, OWN, method_named
 from intent_inference.methods.own.loading import load_classifier
 from intent_inference.model import PRIOR_DOUBT, Model
@@ -58,7 +57,6 @@ def train_prior(
         prior,
         method=method if built_in else prior.method,
         version=__version__,
-        learned_from=tuple(dict.fromkeys(map(digest, recordings))),
         fingerprints=fingerprints(recordings),
     )
 
@@ -119,6 +117,5 @@ def crediting(model: Model, start: Start) -> Model:
         model,
         parent=model.parent or prior.id,
         notes=(*model.notes, f"it started from the lab's prior {prior.id}"),
-        learned_from=tuple(dict.fromkeys((*prior.learned_from, *model.learned_from))),
         fingerprints=fingerprints((), (*prior.fingerprints, *model.fingerprints)),
     )

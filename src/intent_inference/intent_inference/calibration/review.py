@@ -131,7 +131,6 @@ class Review:
             unreliable=(dropped,),
             settings={**merged.settings, REPETITIONS: model.settings[REPETITIONS]},
             parent=model.parent,
-            learned_from=model.learned_from,
             fingerprints=model.fingerprints,
         )
         self._request = request
