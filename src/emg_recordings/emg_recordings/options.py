@@ -22,7 +22,7 @@ class ReadingOptions:
     label_file: str = ""
     topic: str = ""
 
-    def open_path(self, path: str | os.PathLike[str]) -> Recording:
+    def open_path(self, path: str | os.PathLike[str], *, side_inputs: bool = True) -> Recording:
         if self.signal not in ("", "raw", "envelope"):
             raise IntendonError(f"signal must be raw or envelope, got {self.signal!r}")
         return open_recording(
@@ -35,4 +35,5 @@ class ReadingOptions:
             label_column=self.label_column or None,
             label_file=self.label_file or None,
             topic=self.topic or None,
+            side_inputs=side_inputs,
         )

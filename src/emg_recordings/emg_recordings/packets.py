@@ -13,6 +13,9 @@ from emg_recordings.recording import SIDE_INPUTS, UNLABELLED, Block, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.stamps import stamp_ns
 
+#: No sample index reaches this, so sums of indices fit in 64 bits.
+LAST_SAMPLE = 2**62
+
 _signal = functools.lru_cache(maxsize=8)(Signal)
 
 
@@ -23,7 +26,7 @@ def signal_of(message: Any) -> Signal:
 def sample_count_of(message: Any) -> int:
     """How many samples a packet holds, having checked that it is well formed."""
     count, spare = divmod(len(message.samples), signal_of(message).channels)
-    if spare or len(message.side) not in (0, count * len(SIDE_INPUTS)) or message.first_sample >= 2**62:
+    if spare or len(message.side) not in (0, count * len(SIDE_INPUTS)) or message.first_sample >= LAST_SAMPLE:
         raise IntendonError(
             f"an EMG packet of {message.channels} channels has {len(message.samples)} values and "
             f"{len(message.side)} side values from sample {message.first_sample}; mend its publisher"

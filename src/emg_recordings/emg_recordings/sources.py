@@ -58,13 +58,15 @@ def open_recording(
     label_column: str | int | None = None,
     label_file: str | os.PathLike[str] | None = None,
     topic: str | None = None,
+    side_inputs: bool = True,
 ) -> Recording:
     """Open a bag, a file, or a folder of one session's files, without reading it all.
 
     `rate_hz` is for a file with no usable clock. `labels` maps the file's labels to class names.
     `envelope` says whether the EMG is rectified, where the guess is wrong. `columns`, `clock_column` and
     `label_column` choose columns by name, or by position from 0. `label_file` is a table of intervals.
-    `topic` chooses one of several topics, streams, variables or devices.
+    `topic` chooses one of several topics, streams, variables or devices. A bag is read faster without its
+    `side_inputs`.
     """
     path = Path(path)
     if rate_hz is not None and not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
@@ -79,6 +81,7 @@ def open_recording(
         _column(clock_column),
         NO_COLUMN if label_file is not None else _column(label_column),
         None if topic is None else str(topic),
+        side_inputs,
     )
     try:
         if not path.exists():

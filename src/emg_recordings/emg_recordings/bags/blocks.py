@@ -1,15 +1,16 @@
 """A bag as a recording: its EMG, labelled by its cues and joined with its side inputs."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emg_recordings.bags.batches import Batch, batches, sample_count
+from emg_recordings.bags.columns import stamps_ns, tables
 from emg_recordings.bags.cues import Cues
 from emg_recordings.bags.other_drivers import open_other_driver
 from emg_recordings.bags.reader import Bag
@@ -19,16 +20,20 @@ from emg_recordings.importers import Hints
 from emg_recordings.importers.clock import warn_of_unused_rate
 from emg_recordings.importers.tables.names import distinct_names
 from emg_recordings.labels import cue_names
-from emg_recordings.packets import sample_count_of, signal_of
-from emg_recordings.recording import SIDE_INPUTS, Block, Findings, Recording, Signal
+from emg_recordings.packets import signal_of
+from emg_recordings.recording import SIDE_INPUTS, Block, Findings, Recording
 from emg_runtime.errors import IntendonError
-from emg_runtime.stamps import stamp_ns
 
-# A cue or an intent finds its sample if it was logged within this much EMG of it.
-_BATCH_S = 20.0
+# Makes one key of a sample's index and its time. The product wraps round.
+_SPREAD = 0x5851F42D4C957F2D
 
-# The side inputs that decisions recorded, by their sample and its time: an index alone may repeat.
-_Sides = dict[tuple[int, int], NDArray[np.float32]]
+
+class _Recorded(NamedTuple):
+    """The side inputs that decisions recorded, by their sample and its time: an index alone may repeat."""
+
+    sample: NDArray[np.int64]
+    time_ns: NDArray[np.int64]
+    side: NDArray[np.float32]
 
 
 def open_bag(path: Path, hints: Hints) -> Recording:
@@ -37,7 +42,10 @@ def open_bag(path: Path, hints: Hints) -> Recording:
     if topic is None or not bag.has_our_emg:
         return dataclasses.replace(open_other_driver(bag, hints), name=_name_of(path))
     opening = [message for _, _, message in itertools.islice(bag.messages(["emg"]), 200)]
-    sizes = [_count(bag, message) for message in opening]
+    try:
+        sizes = [sample_count(bag, message) for message in opening]
+    except (AttributeError, TypeError) as error:
+        raise _other_version(bag) from error
     if not any(sizes):
         raise IntendonError(f"{path} holds no EMG on a topic of type emg_msgs/Emg; name another recording")
     signal, packets = signal_of(opening[sizes.index(max(sizes))]), bag.count("emg")
@@ -45,9 +53,10 @@ def open_bag(path: Path, hints: Hints) -> Recording:
     warn_of_unused_rate(str(path), signal.rate_hz, hints.rate_hz)
 
     def blocks() -> Iterator[Block]:
+        found = batches(bag, signal, with_intents=hints.side_inputs)
         try:
-            yield from _annotated(_batches(bag, signal), Cues(bag, names), Sensors(bag))
-        except (AttributeError, TypeError) as error:
+            yield from _annotated(bag, found, Cues(bag, names), Sensors(bag) if hints.side_inputs else None)
+        except (AttributeError, TypeError, ValueError, IndexError) as error:
             raise _other_version(bag) from error
 
     findings = Findings(
@@ -77,86 +86,26 @@ def _other_version(bag: Bag) -> IntendonError:
     return IntendonError(f"{bag.path} has messages from another version of Intendon; read it with that one")
 
 
-def _count(bag: Bag, packet: Any) -> int:
-    try:
-        if 0 < packet.channels < 2**16 and packet.rate_hz > 0:
-            signal_of(packet)  # Past a limit, the bag is refused.
-        try:
-            return sample_count_of(packet)
-        except IntendonError:
-            bag.warn(f"{bag.path}: malformed EMG packets were skipped")
-            return 0
-    except (AttributeError, TypeError) as error:
-        raise _other_version(bag) from error
-
-
-class _Batch:
-    """Packets as one block, with the cues and intents that were logged among them."""
-
-    def __init__(self, start: int, frame_length: int) -> None:
-        #: The row of its first sample, counted from the start of the bag.
-        self.start = start
-        self.cues: list[tuple[int, Any]] = []
-        self.sides: _Sides = {}
-        self.frame_length = frame_length
-        self.packets: list[Any] = []
-        self.logged_ns: list[int] = []
-        self.edges = [0]
-
-    @functools.cached_property
-    def block(self) -> Block:
-        """What `block_of` would make of each packet, in bulk."""
-        counts = np.diff(self.edges)
-        within = np.arange(self.edges[-1]) - np.repeat(self.edges[:-1], counts)
-        heads = [(packet.first_sample, stamp_ns(packet)) for packet in self.packets]
-        first, start_ns = np.repeat(np.array(heads, np.int64), counts, axis=0).T
-        periods_ns = np.repeat([1e9 / packet.rate_hz for packet in self.packets], counts)
-        emg = np.concatenate([packet.samples for packet in self.packets], dtype=np.float32)
-        time_ns = start_ns + np.rint(within * periods_ns).astype(np.int64)
-        return Block(first + within, time_ns, emg.reshape(len(within), -1))
-
-
-def _batches(bag: Bag, signal: Signal) -> Iterator[_Batch]:
-    length, full = signal.frame_length, _BATCH_S * signal.rate_hz
-    batch = _Batch(0, length)
-    for topic, logged_ns, message in bag.messages(["emg", "cue", "intent"]):
-        rows = batch.edges[-1]
-        if topic == "cue":
-            batch.cues.append((batch.start + rows, message))
-        elif topic == "intent":
-            if len(message.side) == len(SIDE_INPUTS):
-                batch.sides[message.sample, stamp_ns(message)] = message.side
-        elif count := _count(bag, message):
-            if (found := signal_of(message)) is not signal and not found.matches(signal):
-                raise IntendonError(f"{bag.path} changes from {signal} to {found}; split it there")
-            # A batch ends between decisions if it can.
-            if rows >= full and (message.first_sample % length == 0 or rows >= 1.1 * full):
-                yield batch
-                batch, rows = _Batch(batch.start + rows, length), 0
-            batch.packets.append(message)
-            batch.logged_ns.append(logged_ns)
-            batch.edges.append(rows + count)
-    if batch.packets:
-        yield batch
-
-
-def _annotated(batches: Iterator[_Batch], cues: Cues, sensors: Sensors) -> Iterator[Block]:
+def _annotated(bag: Bag, found: Iterator[Batch], cues: Cues, sensors: Sensors | None) -> Iterator[Block]:
     """A batch is finished once the cues and intents of both its neighbours are known."""
-    window: list[_Batch] = []
-    earlier: _Sides = {}
+    window: list[Batch] = []
+    # For the batch before the window, and for each in it.
+    recorded: list[_Recorded] = [_recorded(bag, [])]
 
-    def place_cues(batch: _Batch) -> None:
-        cues.place(batch.cues, np.concatenate([part.block.time_ns for part in window]), window[0].start)
+    def place_cues(batch: Batch) -> None:
+        times_ns = np.concatenate([part.packets.block.time_ns for part in window])
+        cues.place(batch.cues, times_ns, window[0].start)
 
     def finish_oldest() -> Block:
-        nonlocal earlier
         batch = window.pop(0)
-        nearby = earlier | batch.sides | (window[0].sides if window else {})
-        side, earlier = _side_inputs(batch, nearby, sensors), batch.sides
-        return cues.label(dataclasses.replace(batch.block, side=side), batch.start)
+        nearby = _Recorded(*map(np.concatenate, zip(*recorded[:3], strict=True)))
+        del recorded[0]
+        side = _side_inputs(batch, nearby, sensors) if sensors else None
+        return cues.label(dataclasses.replace(batch.packets.block, side=side), batch.start)
 
-    for batch in batches:
+    for batch in found:
         window.append(batch)
+        recorded.append(_recorded(bag, batch.intents))
         if len(window) > 1:
             place_cues(window[-2])
         if len(window) > 2:
@@ -167,34 +116,56 @@ def _annotated(batches: Iterator[_Batch], cues: Cues, sensors: Sensors) -> Itera
         yield finish_oldest()
 
 
-def _side_inputs(batch: _Batch, recorded: _Sides, sensors: Sensors) -> NDArray[np.float32] | None:
+def _recorded(bag: Bag, intents: list[bytes]) -> _Recorded:
+    index, time_ns = np.zeros(len(intents), np.int64), np.zeros(len(intents), np.int64)
+    side, has_side = np.zeros((len(intents), len(SIDE_INPUTS)), np.float32), np.zeros(len(intents), bool)
+    for places, table in tables(bag, "intent", intents) if intents else ():
+        if table["side"].shape[1] == len(SIDE_INPUTS):
+            index[places] = table["sample"]
+            time_ns[places] = stamps_ns(table)
+            side[places] = table["side"]
+            has_side[places] = True
+    return _Recorded(index[has_side], time_ns[has_side], side[has_side])
+
+
+def _side_inputs(batch: Batch, recorded: _Recorded, sensors: Sensors) -> NDArray[np.float32] | None:
     """From the packet if it carries them, else as a decision recorded them, else from the sensors."""
-    block = batch.block
+    block, counts, carry_side = batch.packets
     side = np.full((len(block), len(SIDE_INPUTS)), np.nan, np.float32)
     known = np.zeros(len(block), bool)
-    if decided := _decided_rows(block, recorded):
+    decisions, values = _decided_rows(block, recorded)
+    if len(decisions):
         # Only a decision's newest sample counts, so the samples around it may share its values.
-        rows, decisions = np.arange(len(block)), np.array(list(decided))
+        rows = np.arange(len(block))
         nearest = np.searchsorted(decisions, rows).clip(max=len(decisions) - 1)
         ahead = decisions[nearest] - rows
         # Rows after the last decision, too few to make another, need no reading either.
         known = (ahead < batch.frame_length) & (
             (ahead >= 0) | (len(block) - decisions[-1] <= batch.frame_length)
         )
-        side[known] = np.array(list(decided.values()))[nearest[known]]
-    settled = np.logical_and.reduceat(known, batch.edges[:-1]).tolist()
+        side[known] = values[nearest[known]]
+    if block.side is not None:
+        carried = np.repeat(carry_side, counts)
+        side[carried] = block.side[carried]
+        known |= carried
     found = bool(known.any())
-    for number, packet in enumerate(batch.packets):
-        part = slice(batch.edges[number], batch.edges[number + 1])
-        if len(packet.side):
-            side[part], found = packet.side.reshape(-1, len(SIDE_INPUTS)), True
-        elif sensors.present and not settled[number]:
-            joined = sensors.at(block.time_ns[part], batch.logged_ns[number])
-            if joined is not None:
-                side[part], found = np.where(known[part, None], side[part], joined), True
+    edges = np.append(0, np.cumsum(counts))
+    unsettled = np.diff(np.append(0, np.cumsum(~known))[edges]) > 0
+    for number in np.flatnonzero(unsettled & sensors.present).tolist():
+        part = slice(edges[number], edges[number + 1])
+        if (joined := sensors.at(block.time_ns[part], batch.logged_ns[number])) is not None:
+            side[part], found = np.where(known[part, None], side[part], joined), True
     return side if found else None
 
 
-def _decided_rows(block: Block, recorded: _Sides) -> dict[int, NDArray[np.float32]]:
-    keys = zip(block.index.tolist(), block.time_ns.tolist(), strict=True) if recorded else ()
-    return {row: recorded[key] for row, key in enumerate(keys) if key in recorded}
+def _decided_rows(block: Block, recorded: _Recorded) -> tuple[NDArray[np.intp], NDArray[np.float32]]:
+    """The rows that decisions were recorded at, and their side inputs. Of two, the later counts."""
+    if not len(recorded.sample):
+        return np.empty(0, np.intp), recorded.side
+    keys = recorded.sample * _SPREAD + recorded.time_ns
+    order = np.argsort(keys, kind="stable")
+    match = order[np.searchsorted(keys[order], block.index * _SPREAD + block.time_ns, "right") - 1]
+    rows = np.flatnonzero(
+        (recorded.sample[match] == block.index) & (recorded.time_ns[match] == block.time_ns)
+    )
+    return rows, recorded.side[match[rows]]

@@ -1,12 +1,14 @@
 """Reading an MCAP file without trusting its ending, so that a damaged one yields its intact part."""
 
 import contextlib
-import heapq
+import functools
 import io
 import struct
+import threading
 import zlib
-from array import array
-from collections.abc import Callable, Collection, Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping
+from operator import itemgetter
 from pathlib import Path
 from typing import BinaryIO
 
@@ -26,12 +28,17 @@ from emg_recordings.bags.mcap_records import (
     read_strings,
     sized,
 )
+from emg_recordings.bags.mcap_stretches import Stretches
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_MODEL_BYTES
 
 # The largest message is a model.
 LARGEST_CHUNK_BYTES = 2 * MAX_MODEL_BYTES
-_LOOSE_RUN_BYTES = 2**20
+_AT_ONCE_BYTES = 2**22
+_NEVER = 2**64
+_LOG_TIME = itemgetter(1)
+# A record's opcode and length; if it is a message, then its channel and log time.
+_MESSAGE_HEAD = struct.Struct("<BQH4xQ")
 _ENDING_BYTES = RECORD.size + FOOTER.size + len(MAGIC)
 
 
@@ -40,6 +47,8 @@ class McapFile:
         self._path, self._warn = path, warn
         self._schemas: dict[int, tuple[str, str]] = {}
         self._channels: dict[int, Topic] = {}
+        self._stretches: Stretches | None = None
+        self._totals: dict[int, int] = {}
         #: Messages on each topic, if the file says.
         self.counts: dict[str, int] = {}
         with path.open("rb") as file:
@@ -49,31 +58,36 @@ class McapFile:
             if not MAGIC.startswith(head[: len(MAGIC)]):
                 raise IntendonError(f"{path} is not an MCAP file; name a bag")
             if not self._read_summary(file, ours=LIBRARY.encode() in head):
-                for _, start, stop in self._stretches(file):
+                for _, start, stop in self._index(file).in_file_order():
                     self._define(self._content(file, start, stop))
         self.topics = list(self._channels.values())
 
-    def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        """Topic, log time and data, by log time. Only chunks that overlap in time are held together."""
-        wanted = {number: topic.name for number, topic in self._channels.items() if topic.name in names}
+    def messages(self, names: Mapping[str, str], since_ns: int) -> Iterator[tuple[str, int, bytes]]:
+        """Topic as `names` renames it, log time and data, by log time.
+
+        Chunks that end before `since_ns` are skipped. Only chunks that overlap in time are held together.
+        """
+        wanted = {
+            number: names[topic.name] for number, topic in self._channels.items() if topic.name in names
+        }
+        waiting: list[tuple[str, int, bytes]] = []
+        earliest_ns = _NEVER
         with self._path.open("rb") as file:
-            places = array("Q", (value for stretch in self._stretches(file) for value in stretch))
-            order = range(0, len(places), 3)
-            rising = all(places[at - 3] <= places[at] for at in order[1:])
-            waiting: list[tuple[int, int, str, bytes]] = []
-            for at in order if rising else sorted(order, key=places.__getitem__):
-                start_ns, start, stop = places[at : at + 3]
-                while waiting and waiting[0][0] < start_ns:
-                    time_ns, _, name, data = heapq.heappop(waiting)
-                    yield name, time_ns, data
-                content = self._content(file, start, stop)
-                for op, begin, end in _records(content):
-                    if op == 5 and end - begin >= MESSAGE.size:  # Op.MESSAGE: an enum is slow here.
-                        channel, _, time_ns, _ = MESSAGE.unpack_from(content, begin)
-                        if channel in wanted:
-                            data = content[begin + MESSAGE.size : end]
-                            heapq.heappush(waiting, (time_ns, (start << 32) + begin, wanted[channel], data))
-            yield from ((name, time_ns, data) for time_ns, _, name, data in sorted(waiting))
+            for start_ns, start, stop in self._index(file).places(wanted, self._totals, since_ns):
+                if earliest_ns < start_ns:
+                    waiting.sort(key=_LOG_TIME)
+                    due = bisect_left(waiting, start_ns, key=_LOG_TIME)
+                    yield from waiting[:due]
+                    del waiting[:due]
+                    earliest_ns = waiting[0][1] if waiting else _NEVER
+                waiting += _messages_in(self._content(file, start, stop), wanted)
+                earliest_ns = min(earliest_ns, start_ns)
+        yield from sorted(waiting, key=_LOG_TIME)
+
+    def _index(self, file: BinaryIO) -> Stretches:
+        if self._stretches is None:
+            self._stretches = Stretches(file, self._size, self._damaged)
+        return self._stretches
 
     def _read_summary(self, file: BinaryIO, *, ours: bool) -> bool:
         file.seek(max(0, self._size - _ENDING_BYTES))
@@ -108,37 +122,8 @@ class McapFile:
                     if encoding == "cdr":
                         self._channels[number] = Topic(name, *self._schemas[schema], _channel_names(body))
                 elif op == Op.STATISTICS:
-                    counts = dict(struct.iter_unpack("<HQ", body[46:]))
+                    self._totals = counts = dict(struct.iter_unpack("<HQ", body[46:]))
                     self.counts = {topic.name: counts.get(key, 0) for key, topic in self._channels.items()}
-
-    def _stretches(self, file: BinaryIO) -> Iterator[tuple[int, int, int]]:
-        """The first log time, start and end of each chunk, and of each run of records outside chunks."""
-        offset = len(MAGIC)
-        loose: list[int] = []
-        while offset + RECORD.size + 14 <= self._size:
-            file.seek(offset)
-            head = file.read(RECORD.size + 14).ljust(RECORD.size + 14, b"\0")
-            op, length = RECORD.unpack_from(head)
-            end = min(offset + RECORD.size + length, self._size)
-            if op in (Op.DATA_END, Op.FOOTER) and length <= FOOTER.size:
-                break
-            if op == 0 or end < offset + RECORD.size + length:
-                self._damaged(offset)
-            if op == 0:
-                break
-            if loose and (op == Op.CHUNK or end - loose[1] > _LOOSE_RUN_BYTES):
-                yield loose[0], loose[1], loose[2]
-                loose = []
-            if op == Op.CHUNK:
-                yield struct.unpack_from("<Q", head, RECORD.size)[0], offset, end
-            elif op in (Op.SCHEMA, Op.CHANNEL, Op.MESSAGE):
-                loose = loose or [2**64 - 1, offset, end]
-                loose[2] = end
-                if op == Op.MESSAGE:
-                    loose[0] = min(loose[0], struct.unpack_from("<Q", head, RECORD.size + 6)[0])
-            offset = end
-        if loose:
-            yield loose[0], loose[1], loose[2]
 
     def _content(self, file: BinaryIO, start: int, stop: int) -> bytes:
         file.seek(start)
@@ -173,6 +158,10 @@ def decompress(packed: bytes, compression: str, limit: int) -> bytes:
     """As much as can be had, up to `limit` bytes."""
     if not compression:
         return packed[:limit]
+    if compression == "zstd" and limit <= _AT_ONCE_BYTES:
+        with contextlib.suppress(zstandard.ZstdError):
+            if zstandard.frame_content_size(packed) == limit:
+                return _decompressor(threading.get_ident()).decompress(packed)
     content = bytearray()
     with contextlib.suppress(zstandard.ZstdError, RuntimeError, EOFError):
         source = io.BytesIO(packed)
@@ -180,6 +169,27 @@ def decompress(packed: bytes, compression: str, limit: int) -> bytes:
         while piece := stream.read(min(2**16, limit - len(content))):
             content += piece
     return bytes(content)
+
+
+@functools.lru_cache(maxsize=8)
+def _decompressor(_thread: int) -> zstandard.ZstdDecompressor:
+    """Making one costs more than a small chunk does, and two threads cannot share it."""
+    return zstandard.ZstdDecompressor()
+
+
+def _messages_in(content: bytes, wanted: Mapping[int, str]) -> list[tuple[str, int, bytes]]:
+    """This loop runs for every message of every topic, so it unpacks each head in one call."""
+    found, start, size = [], 0, len(content)
+    unpack, head, body = _MESSAGE_HEAD.unpack_from, RECORD.size, RECORD.size + MESSAGE.size
+    while start + body <= size:
+        op, length, channel, time_ns = unpack(content, start)
+        end = start + head + length
+        if channel in wanted and op == 5 and start + body <= end <= size:  # Op.MESSAGE: an enum is slow here.
+            found.append((wanted[channel], time_ns, content[start + body : end]))
+        elif not op:
+            break
+        start = end
+    return found
 
 
 def _records(content: bytes) -> Iterator[tuple[int, int, int]]:

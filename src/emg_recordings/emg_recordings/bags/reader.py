@@ -67,11 +67,11 @@ class Bag:
         """How many messages a topic has, if the bag says."""
         return self._count(topic.name) if (topic := self.topic(name)) else 0
 
-    def raw_messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
+    def raw_messages(self, names: Collection[str], since_ns: int = 0) -> Iterator[tuple[str, int, bytes]]:
+        """Messages that were logged before `since_ns` may be left out."""
         asked = {topic.name: name for name in names if (topic := self.topic(name))}
         for file in self._files if asked else ():
-            for full, time_ns, data in file.messages(asked):
-                yield asked[full], time_ns, data
+            yield from file.messages(asked, since_ns)
 
     def decoder(self, name: str) -> Callable[[bytes], Any]:
         """Gives a topic's messages from their bytes, or None and a warning for one that is corrupt."""
@@ -87,10 +87,8 @@ class Bag:
         deserialize = functools.partial(store.deserialize_cdr, typename=topic.type)
 
         def decode(data: bytes) -> Any:
-            if data.startswith(_ZSTD_MAGIC):
-                data = decompress(data, "zstd", LARGEST_CHUNK_BYTES)
             try:
-                return deserialize(data)
+                return deserialize(unpacked(data))
             except Exception:
                 self.warn(f"{self.path}: corrupt messages on {topic.name} were skipped")
                 return None
@@ -149,19 +147,24 @@ class Bag:
         return SqliteFile(file, self.warn)
 
     def _unpack(self, file: Path) -> Path:
-        unpacked = self._scratch(file, file.stem)
-        with zstandard.open(file) as packed, unpacked.open("wb") as plain:
+        copy = self._scratch(file, file.stem)
+        with zstandard.open(file) as packed, copy.open("wb") as plain:
             try:
                 shutil.copyfileobj(packed, plain)
             except zstandard.ZstdError:
                 self.warn(f"{file} is damaged; reading its intact part")
-        return unpacked
+        return copy
 
     def _scratch(self, original: Path, name: str) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="intendon-bag-"))
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         self._copied[str(folder / name)] = str(original)
         return folder / name
+
+
+def unpacked(data: bytes) -> bytes:
+    """rosbag2 can compress each message by itself."""
+    return decompress(data, "zstd", LARGEST_CHUNK_BYTES) if data.startswith(_ZSTD_MAGIC) else data
 
 
 def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:

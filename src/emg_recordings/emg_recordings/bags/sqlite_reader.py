@@ -2,7 +2,7 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from emg_recordings.bags.definitions import Topic
@@ -38,12 +38,14 @@ class SqliteFile:
         if counts is not None:
             self.counts = {topic.name: counts.get(number, 0) for number, topic in self._topics.items()}
 
-    def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        wanted = {number: topic.name for number, topic in self._topics.items() if topic.name in names}
+    def messages(self, names: Mapping[str, str], since_ns: int) -> Iterator[tuple[str, int, bytes]]:
+        """As `McapFile.messages`."""
+        wanted = {number: names[topic.name] for number, topic in self._topics.items() if topic.name in names}
         columns = "SELECT id, topic_id, timestamp, data FROM messages"
         done = (-(2**63), 0)
         # If the index of times is damaged, the rest is taken in the order of writing.
-        for query in (f"{columns} ORDER BY timestamp, id", f"{columns} NOT INDEXED"):
+        recent = f"WHERE timestamp >= {since_ns:d}" if since_ns else ""
+        for query in (f"{columns} {recent} ORDER BY timestamp, id", f"{columns} NOT INDEXED"):
             try:
                 with self._connect() as database:
                     resumed = done

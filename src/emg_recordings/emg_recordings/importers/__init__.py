@@ -23,6 +23,7 @@ class Hints:
     clock_column: str | None = None
     label_column: str | None = None
     topic: str | None = None
+    side_inputs: bool = True  # False lets a reader leave them out.
 
 
 @contextlib.contextmanager
