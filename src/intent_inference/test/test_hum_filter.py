@@ -64,3 +64,19 @@ def test_hum_that_stops_is_no_longer_subtracted():
     times_s, clean = efforts(200)
     emg = clean + hum(times_s, 50) * (times_s < 4.5)[:, None]
     np.testing.assert_array_equal(HumFilter(Signal(200, 4))(emg)[1000:], clean[1000:])
+
+
+@pytest.mark.parametrize("rate_hz", [125, 200])
+def test_a_long_block_finds_hum_when_packets_do(rate_hz):
+    times_s, clean = efforts(rate_hz, seconds=24)
+    # It grows slowly past the level at which it is noticed, stops, and comes back at once.
+    size = np.where(times_s < 14, np.clip(times_s - 5, 0, None) / 200, times_s > 21)
+    emg = clean + hum(times_s, 50.2) * size[:, None]
+    emg[3 * rate_hz] = np.nan
+    in_packets = HumFilter(Signal(rate_hz, 4))
+
+    whole = HumFilter(Signal(rate_hz, 4))(emg)
+
+    np.testing.assert_array_equal(np.concatenate([in_packets(part) for part in np.split(emg, 120)]), whole)
+    changed = (whole != emg).any(axis=1).reshape(24, -1).any(axis=1)
+    assert changed[[4, 13, 19, 23]].tolist() == [False, True, False, True]

@@ -1,5 +1,6 @@
 """Causal building blocks for decoders. Each keeps its state between calls and starts from its first input."""
 
+import functools
 import math
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from emg_recordings.recording import Signal
 
 Floats = NDArray[np.float64]
+
+_CHUNK = 32
 
 
 class ExponentialAverage:
@@ -18,13 +21,40 @@ class ExponentialAverage:
         self._state: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
-        state = rows[0] if self._state is None else self._state
-        averages = rows * (1 - self._keep)
-        for row in averages:
-            row += self._keep * state
-            state = row
-        self._state = state.copy()
+        averages = exponential_average(rows, self._keep, rows[0] if self._state is None else self._state)
+        self._state = averages[-1].copy()
         return averages
+
+
+def exponential_average(rows: Floats, keep: float, state: Floats) -> Floats:
+    """y[t] = keep y[t - 1] + (1 - keep) rows[t], from y[-1] = `state`."""
+    if len(rows) == 1:
+        return rows * (1 - keep) + keep * state
+    drive = (rows * (1 - keep)).reshape(len(rows), -1)
+    return _decaying_sums(drive, keep, state.reshape(-1)).reshape(rows.shape)
+
+
+def _decaying_sums(drive: Floats, keep: float, state: Floats) -> Floats:
+    """y[t] = keep y[t - 1] + drive[t], as a product with a triangular matrix. It overwrites `drive`."""
+    count, decay = len(drive), _decay_matrix(keep)
+    drive[0] += keep * state
+    if count <= _CHUNK:
+        return decay[:count, :count] @ drive
+    if spare := -count % _CHUNK:
+        drive = np.concatenate((drive, np.zeros((spare, drive.shape[1]))))
+    chunks = drive.reshape(-1, _CHUNK, drive.shape[1])
+    # The chunks' last values obey the same rule, with a larger step.
+    ends = _decaying_sums(decay[-1] @ chunks[:-1], keep**_CHUNK, np.zeros_like(state))
+    chunks[1:, 0] += keep * ends
+    return (decay @ chunks).reshape(drive.shape)[:count]
+
+
+@functools.lru_cache(maxsize=64)
+def _decay_matrix(keep: float) -> Floats:
+    lags = np.subtract.outer(np.arange(_CHUNK), np.arange(_CHUNK))
+    decay = np.tril(keep ** np.abs(lags))
+    # Arithmetic on numbers that nearly underflow is slow.
+    return np.where(decay > 1e-100, decay, 0.0)
 
 
 class HighPass:

@@ -4,9 +4,11 @@ A notch filter would also take out EMG, and one narrow enough not to would miss 
 frequency. Here the signal passes untouched until hum is detected.
 """
 
+import functools
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from emg_recordings.recording import Signal
@@ -38,6 +40,9 @@ _RIDGE_FUNDAMENTAL, _RIDGE_HARMONIC = 1e-6, 1e-2
 _FEWEST_FOR_HARMONICS = 60
 _LOCKED_RAD = 0.1
 _TINY = 1e-60
+# A block's searches are first made all at once, roughly. One that comes this near to hum is made exactly.
+_NEAR_SHARE = 0.99
+_SEARCHES_AT_ONCE = 128
 
 
 class HumFilter:
@@ -48,9 +53,6 @@ class HumFilter:
         self._channels = signal.channels
         self._length = max(1, round(SEGMENT_S * signal.rate_hz))
         self._candidates_hz = np.empty(0) if signal.envelope else _candidates_hz(signal.rate_hz)
-        times_s = np.arange(WINDOW_SEGMENTS * self._length) / signal.rate_hz
-        phases = 2 * math.pi * np.outer(self._candidates_hz, times_s)
-        self._search_basis = np.stack((np.cos(phases), np.sin(phases)), axis=1)
         self._past = np.empty((0, self._length, signal.channels))
         self._pending: list[Floats] = []
         self._pending_count = 0
@@ -65,6 +67,10 @@ class HumFilter:
         if not len(self._candidates_hz):
             return emg
         samples = emg.reshape(-1, self._channels)
+        if self._forecast is None and self._pending_count + len(samples) < self._due:
+            self._pending.append(samples.astype(np.float64))
+            self._pending_count += len(samples)
+            return emg
         cleaned = None
         done = 0
         while done < len(samples):
@@ -78,7 +84,22 @@ class HumFilter:
             done += len(part)
             if self._pending_count == self._due:
                 self._update()
+                done += self._skip_quiet(samples[done : done + _SEARCHES_AT_ONCE * self._due])
         return emg if cleaned is None else cleaned.reshape(emg.shape)
+
+    def _skip_quiet(self, ahead: Floats) -> int:
+        """Take in the samples before the next search that might find hum, and say how many they are."""
+        searches = len(ahead) // self._due
+        if searches < 2 or self.frequency_hz is not None or len(self._past) < WINDOW_SEGMENTS:
+            return 0
+        segments = ahead[: searches * self._due].reshape(-1, self._length, self._channels)
+        segments = np.concatenate((self._past, segments))
+        shares = _rough_shares(segments[SEARCH_EVERY:], self._rate_hz)
+        quiet = int(np.append(shares < _NEAR_SHARE * self._needed_share(START_SHARE), False).argmin())
+        skipped = quiet * SEARCH_EVERY
+        newest = segments[WINDOW_SEGMENTS:][:skipped][-WINDOW_SEGMENTS:]
+        self._past = np.concatenate((self._past, _centred(newest)))[-WINDOW_SEGMENTS:]
+        return skipped * self._length
 
     def _update(self) -> None:
         newest = _centred(np.concatenate(self._pending).reshape(-1, self._length, self._channels))
@@ -113,11 +134,10 @@ class HumFilter:
         """The peak of a least-squares periodogram. Segments are scaled alike, so an effort hides no hum."""
         scaled = self._past / np.sqrt(_power(self._past) + _TINY)[:, None, :]
         samples = scaled.reshape(-1, self._channels)
-        basis = self._search_basis[:, :, : len(samples)]
-        # Near half the sampling rate cos and sin are far from orthogonal, so this is a true projection.
-        grams = basis @ basis.transpose(0, 2, 1) + 1e-6 * np.eye(2)
-        products = basis @ samples
-        shares = (products * np.linalg.solve(grams, products)).sum(axis=1) / len(samples)
+        waves = _search_waves(self._rate_hz, self._length)[:, : len(samples)]
+        products = waves.dot(samples).reshape(-1, 2, self._channels)
+        projected = _whiteners(self._rate_hz, self._length, len(samples)) @ products
+        shares = np.einsum("fpc,fpc->fc", projected, projected) / len(samples)
         if shares.max() < self._needed_share(START_SHARE):
             return None
         return float(self._candidates_hz[(shares**2).sum(axis=1).argmax()])
@@ -169,6 +189,42 @@ class HumFilter:
         terms = np.column_stack([wave, wave * ramp, *harmonics]).view(np.float64)
         ridge = np.array([_RIDGE_FUNDAMENTAL] * 4 + [_RIDGE_HARMONIC] * 2 * len(harmonics))
         return terms.reshape(-1, self._length, len(ridge)), ridge
+
+
+@functools.lru_cache(maxsize=4)
+def _search_waves(rate_hz: float, length: int) -> Floats:
+    """A row of cos and a row of sin for each candidate, over a window of segments of `length`."""
+    phases = 2 * math.pi * np.outer(_candidates_hz(rate_hz), np.arange(WINDOW_SEGMENTS * length) / rate_hz)
+    return np.stack((np.cos(phases), np.sin(phases)), axis=1).reshape(-1, phases.shape[1])
+
+
+@functools.lru_cache(maxsize=4 * WINDOW_SEGMENTS)
+def _whiteners(rate_hz: float, length: int, samples: int) -> Floats:
+    """Makes each candidate's cos and sin orthonormal. Near half the sampling rate they are far from it."""
+    waves = _search_waves(rate_hz, length)[:, :samples].reshape(-1, 2, samples)
+    return np.linalg.inv(np.linalg.cholesky(waves @ waves.transpose(0, 2, 1) + 1e-6 * np.eye(2)))
+
+
+@functools.lru_cache(maxsize=4)
+def _rough_basis(rate_hz: float, length: int) -> NDArray[np.float32]:
+    """Samples × (every candidate's first orthonormal wave, then every candidate's second)."""
+    window = WINDOW_SEGMENTS * length
+    basis = _whiteners(rate_hz, length, window) @ _search_waves(rate_hz, length).reshape(-1, 2, window)
+    return np.ascontiguousarray(basis.T.reshape(window, -1) / math.sqrt(window), np.float32)
+
+
+def _rough_shares(segments: Floats, rate_hz: float) -> NDArray[np.float32]:
+    """The largest share of `_search` in single precision, for a window at every SEARCH_EVERY segments."""
+    _, length, channels = segments.shape
+    rows = np.ascontiguousarray(segments.transpose(2, 0, 1)).reshape(-1, length)
+    with np.errstate(all="ignore"):
+        rows -= rows.dot(np.full(length, 1 / length))[:, None]
+        rows *= 1 / np.sqrt(np.einsum("sn,sn->s", rows, rows) / length + _TINY)[:, None]
+        scaled = rows.astype(np.float32).reshape(channels, -1)
+        windows = sliding_window_view(scaled, WINDOW_SEGMENTS * length, axis=1)[:, :: SEARCH_EVERY * length]
+        squares = np.square(windows.transpose(1, 0, 2) @ _rough_basis(rate_hz, length))
+    first, second = np.split(squares, 2, axis=2)
+    return np.asarray((first + second).max(axis=(1, 2)))
 
 
 def _candidates_hz(rate_hz: float) -> Floats:
