@@ -24,6 +24,7 @@ BENCHES = {
     "maml": "proportional control: R² after recalibration",
     "prototypes": "one-shot gestures against five baselines",
     "awac": "eight rounds of the rhythm game",
+    "predict": "intendon predict on a full rig's bag, and on one ten times as long",
     "methods": "how long each method takes to learn, and to decide",
 }
 

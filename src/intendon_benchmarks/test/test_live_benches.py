@@ -1,9 +1,12 @@
 import json
 from types import SimpleNamespace as Message
 
+import numpy as np
 import pytest
 
 from command_line import intendon
+from emg_runtime.errors import IntendonError
+from intendon_benchmarks.live.latency import Window, fewest_commands, latency_ratio
 from intendon_benchmarks.live.soak_audit import safety_breaches, unreported_losses
 from intendon_benchmarks.live.soak_limits import SetLimits, limit_breaches
 
@@ -63,9 +66,30 @@ def test_the_soaks_audit_notices_a_loss_that_was_not_counted(lost, problems):
     assert len(list(unreported_losses(packets, [at(1000, status=[status])]))) == problems
 
 
+def turns(*medians_s):
+    random = np.random.default_rng(0)
+    return [Window(list(median_s * random.lognormal(0, 0.05, 100)), {}, 1.0) for median_s in medians_s]
+
+
+def test_a_latency_ratios_interval_is_as_wide_as_its_turns_differ():
+    steady = latency_ratio(turns(2, 2, 2, 2), turns(1, 1, 1, 1), 50)
+    swinging = latency_ratio(turns(1, 2, 2, 3), turns(1, 1, 1, 1), 50)
+
+    assert 1.95 < steady.low < steady.mean < steady.high < 2.05
+    assert swinging.low < 1.5 and swinging.high > 2.5
+
+
+def test_a_rig_that_stops_sending_commands_ends_the_benchmark():
+    silent = [Window([], {}, 1.0)] * 3
+
+    assert fewest_commands(turns(1, 1), turns(1) + silent[:2]) == 100
+    with pytest.raises(IntendonError, match="no command"):
+        fewest_commands(turns(1, 1), turns(1) + silent)
+
+
 def test_bench_speed_times_both_chains(graph):
     result = json.loads(intendon("bench", "speed", "--quick", "--json", env=graph.env).stdout)
 
     assert {"decision_speedup", "replay_speedup"} <= result.keys()
-    assert result["latency_p99_ratio"] > 0 and result["cpu_ratio"] > 0
+    assert result["latency_p50_ratio"] > 0 and result["latency_p99_ratio"] > 0 and result["cpu_ratio"] > 0
     assert result["intent_node_mb"] < 150

@@ -14,19 +14,27 @@ from pathlib import Path
 
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.install.ros_environment import python_module
-from intendon_benchmarks.harness import Options, Report, Table
-from intendon_benchmarks.live.line_rig import LineRig, Window, total
+from intendon_benchmarks.harness import Estimate, Options, Report, Table
+from intendon_benchmarks.live.latency import (
+    COMMANDS,
+    METHOD,
+    Window,
+    fewest_commands,
+    headline_of,
+    latency_ratio,
+    table_of,
+    total,
+)
+from intendon_benchmarks.live.line_rig import LineRig
 
-TURNS = 7
 # Longer than the console takes to give up on a frozen viewer, so each turn begins unwatched.
-WINDOW_S = 10.0
+WINDOW_S = 10.2
 _START_WAIT_S = 60
 
 
 def run(options: Options) -> Report:
     import_extra("aiohttp", "console")
     windows: dict[str, list[Window]] = {"none": [], "watching": [], "frozen": []}
-    turns = 1 if options.quick else TURNS
     with ExitStack() as stack:
         printed = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="intendon-")), "printed")
         with _stdout_to(printed):
@@ -37,8 +45,8 @@ def run(options: Options) -> Report:
             with rig.measuring(windows[viewer]):
                 time.sleep(WINDOW_S)
 
-        for turn in range(turns):
-            options.progress(turn, turns)
+        while (done := fewest_commands(*windows.values())) < (1 if options.quick else COMMANDS):
+            options.progress(done, COMMANDS)
             measure("none")
             with _viewer(address) as viewer:
                 measure("watching")
@@ -46,27 +54,27 @@ def run(options: Options) -> Report:
                 measure("frozen")
 
     totals = {viewer: total(each) for viewer, each in windows.items()}
-    headline = {
-        f"{viewer}_p{percentile}_ratio": totals[viewer].latency_ms(percentile)
-        / totals["none"].latency_ms(percentile)
+    figures: dict[str, float | Estimate] = {
+        f"{viewer}_p{percentile}_ratio": latency_ratio(windows[viewer], windows["none"], percentile)
         for viewer in ("watching", "frozen")
         for percentile in (50, 99)
     }
-    headline["console_cores"] = totals["watching"].cpu_share(("console",))
+    figures["console_cores"] = totals["watching"].cpu_share(("console",))
     rows = [
         {"viewer": viewer, **window.row(), "console cores": window.cpu_share(("console",))}
         for viewer, window in totals.items()
     ]
     return Report(
         [
-            Table("Ratios", [{"figure": name, "value": value} for name, value in headline.items()]),
+            table_of(figures),
             Table("Latency", rows),
         ],
         [
             "Ratios are to no viewer. The viewer is a process that takes every frame, as the page does, and "
-            "draws nothing; SIGSTOP freezes it. With a few hundred commands, p99 rests on a handful of them."
+            "draws nothing; SIGSTOP freezes it.",
+            METHOD,
         ],
-        headline,
+        headline_of(figures),
     )
 
 

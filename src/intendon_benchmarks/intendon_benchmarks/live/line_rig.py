@@ -9,7 +9,7 @@ import time
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -21,21 +21,24 @@ from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import python_module, ros_environment
 from intendon.rig.domain_lock import domain_lock
-from intendon.rig.nodes import NODE_ENVIRONMENT
+from intendon.rig.nodes import NODE_ENVIRONMENT, NODES
 from intendon.rig.plan import Choices, plan
 from intendon.rig.runner import start_node
+from intendon_benchmarks.live.latency import CONTROL_PATH, Window
 from intent_inference.calibration.calibrate import calibrate
-from intent_inference.steadiness import with_steadiness
+from intent_inference.model import Model
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.myo import MyoBand, MyoDongle
 from orthosis_sim.pty_line import PtyLine, serving
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 
-CONTROL_PATH = ("myo", "intent", "controller")
 _STAND_INS = "intendon_benchmarks.live.stand_in_node"
 _START_TIMEOUT_S = 90.0
-_HOLD_S = 0.25
+_SCRIPTED_INTENT = "intendon_benchmarks.live.scripted_intent_node"
+# The band and the controller both work every 20 ms. A slow band passes through every phase between them.
+_BAND_CLOCK_RATE = 0.995
+_FIRST_COMMANDS = 20
 
 # What the driver says to the dongle: connect, subscribe to the IMU and to EMG, set the mode, never sleep.
 _HANDSHAKE = [
@@ -46,48 +49,21 @@ _HANDSHAKE = [
 ]
 
 
+@cache
 def one_motion(take: int = 0) -> Recording:
     return simulate(motions(1), Wearer(impairment=0), take=take)
 
 
-@dataclass(frozen=True)
-class Window:
-    """What was measured over a stretch of time."""
-
-    latencies_s: list[float]
-    cpu_s: dict[str, float]
-    duration_s: float
-
-    def __add__(self, other: "Window") -> "Window":
-        cpu_s = {name: used_s + other.cpu_s[name] for name, used_s in self.cpu_s.items()}
-        return Window(self.latencies_s + other.latencies_s, cpu_s, self.duration_s + other.duration_s)
-
-    def latency_ms(self, percentile: float) -> float:
-        if not self.latencies_s:
-            raise IntendonError("no command reached the motor; run the benchmark on a quiet machine")
-        return float(np.percentile(self.latencies_s, percentile)) * 1000
-
-    def cpu_share(self, names: tuple[str, ...] = CONTROL_PATH) -> float:
-        return sum(self.cpu_s[name] for name in names) / self.duration_s
-
-    def row(self) -> dict[str, Any]:
-        return {
-            "commands": len(self.latencies_s),
-            "p50 ms": self.latency_ms(50),
-            "p99 ms": self.latency_ms(99),
-            "cores": self.cpu_share(),
-        }
+@cache
+def _model() -> Model:
+    return calibrate([one_motion()])
 
 
 class _TimedDongle(MyoDongle):
-    """Plays a wearer who changes gesture four times a second, and notes when each sample left."""
+    """Plays one motion again and again, and notes when each sample left."""
 
     def __init__(self, *, numbered: bool) -> None:
-        block, hold = one_motion(take=1).load(), round(_HOLD_S * 200)
-        labels = np.asarray(block.labels)
-        # The end of each cue, when the muscle is steady.
-        steady = [block.emg[labels == name][-6 * hold :] for name in ("open", "relax", "close", "relax")]
-        self._stimulus = np.concatenate([part[turn * hold :][:hold] for turn in range(6) for part in steady])
+        self._stimulus = one_motion(take=1).load().emg
         self._taken = 0
         self.sent_s: list[float] = []
         self._numbered = numbered
@@ -100,7 +76,7 @@ class _TimedDongle(MyoDongle):
         return self._stimulus[np.arange(self._taken - count, self._taken) % len(self._stimulus)]
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
-        output = super().exchange(received, now_s)
+        output = super().exchange(received, now_s * _BAND_CLOCK_RATE)
         self.sent_s += [time.monotonic()] * (self._taken - len(self.sent_s))
         return output
 
@@ -156,9 +132,13 @@ class LineRig(ExitStack):
             self.processes[role] = start_node([*stand_in, "-r", f"__ns:=/{self.namespace}"], self.env)
         if not self._idle:
             for node in plan(self._choices(), folder):
-                self.processes[node.name] = start_node(node.command(self.namespace), self.env)
+                real = NODES["intent"].module
+                command = [
+                    _SCRIPTED_INTENT if word == real else word for word in node.command(self.namespace)
+                ]
+                self.processes[node.name] = start_node(command, self.env)
         deadline_s = time.monotonic() + _START_TIMEOUT_S
-        while len(self._commands()) < 10:
+        while len(self._commands()) < _FIRST_COMMANDS:
             if time.monotonic() > deadline_s or any(
                 each.poll() is not None for each in self.processes.values()
             ):
@@ -166,8 +146,7 @@ class LineRig(ExitStack):
             time.sleep(0.2)
 
     def _choices(self) -> Choices:
-        # The knob moves thresholds, not work: at its quick end there are more commands to time.
-        with_steadiness(calibrate([one_motion()]), 0.0).save(self.folder / "model")
+        _model().save(self.folder / "model")
         device = {"port": "{run_dir}/servo", "slack_tick": 3000, "watchdog_s": 2.5, "reply_timeout_s": 0.8}
         nodes = {
             "myo": {"port": "{run_dir}/myo", "address": self._dongle.bands[0].address},
@@ -175,7 +154,6 @@ class LineRig(ExitStack):
             "controller": {
                 "motor": "dynamixel",
                 "arm_on_start": True,
-                "gestures": {"relax": "hold"},
                 "device": device,
             },
             **self._extra,
@@ -213,7 +191,3 @@ class LineRig(ExitStack):
             if start_s <= sent_s < end_s and goal < len(goals_s) and goals_s[goal] < following_s:
                 latencies_s.append(goals_s[goal] - sent_s)
         return latencies_s
-
-
-def total(windows: list[Window]) -> Window:
-    return sum(windows[1:], windows[0])

@@ -7,8 +7,18 @@ from pathlib import Path
 from emg_recordings.bags import write_bag
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import python_module
-from intendon_benchmarks.harness import Options, Report, Table
-from intendon_benchmarks.live.line_rig import LineRig, Window, one_motion, total
+from intendon_benchmarks.harness import Estimate, Options, Report, Table
+from intendon_benchmarks.live.latency import (
+    COMMANDS,
+    METHOD,
+    Window,
+    fewest_commands,
+    headline_of,
+    latency_ratio,
+    table_of,
+    total,
+)
+from intendon_benchmarks.live.line_rig import LineRig, one_motion
 from intent_inference.calibration.calibrate import calibrate
 
 
@@ -23,29 +33,32 @@ def run(options: Options) -> Report:
 
     idle: list[Window] = []
     busy: list[Window] = []
-    goals = 1 if options.quick else 20
     with LineRig(extra={"adaptation": {"home": "{run_dir}/home", "wearer": "bench"}}) as rig:
         write_bag(rig.folder / "motion", [motion])
         _send_goal(rig, rig.folder / "motion", method)  # So that both conditions run the same kind of model.
-        for goal in range(goals):
-            options.progress(goal, goals)
+        while (done := fewest_commands(busy, idle)) < (1 if options.quick else COMMANDS):
+            options.progress(done, COMMANDS)
             with rig.measuring(busy):
                 _send_goal(rig, rig.folder / "motion", method)
             with rig.measuring(idle):
                 time.sleep(busy[-1].duration_s)
-    headline = {
+    figures: dict[str, float | Estimate] = {
         "fine_tuning_s": fine_tuning_s,
-        "goal_s": total(busy).duration_s / goals,
-        "latency_p99_ratio": total(busy).latency_ms(99) / total(idle).latency_ms(99),
+        "goal_s": total(busy).duration_s / len(busy),
+        "latency_p50_ratio": latency_ratio(busy, idle, 50),
+        "latency_p99_ratio": latency_ratio(busy, idle, 99),
     }
     rows = [{"server": "idle", **total(idle).row()}, {"server": f"training {method}", **total(busy).row()}]
     return Report(
         [
-            Table("Ratios", [{"figure": name, "value": value} for name, value in headline.items()]),
+            table_of(figures),
             Table("Latency", rows),
         ],
-        ["goal_s is a whole goal from a bag: two processes starting, training, the check and the swap."],
-        headline,
+        [
+            "goal_s is a whole goal from a bag: two processes starting, training, the check and the swap.",
+            METHOD,
+        ],
+        headline_of(figures),
     )
 
 

@@ -10,30 +10,42 @@ from typing import Any
 from emg_recordings.recording import Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
-from intendon_benchmarks.harness import Options, Report, Table
+from intendon_benchmarks.harness import Estimate, Options, Report, Table
 from intendon_benchmarks.libemg_peer import time_peer
-from intendon_benchmarks.live.line_rig import LineRig, Window, one_motion, total
+from intendon_benchmarks.live.latency import (
+    COMMANDS,
+    METHOD,
+    Window,
+    fewest_commands,
+    headline_of,
+    latency_ratio,
+    table_of,
+    total,
+)
+from intendon_benchmarks.live.line_rig import LineRig, one_motion
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import IntentStream, decide
 
-_ROUNDS, _ROUND_S = 2, 50.0
+_TURN_S, _QUICK_TURN_S = 7.8, 2.0
 
 
 def run(options: Options) -> Report:
     offline = _offline(options)
-    rounds, round_s = (1, 3.0) if options.quick else (_ROUNDS, _ROUND_S)
-    windows: dict[bool, list[Window]] = {True: [], False: []}
+    idle: list[Window] = []
+    working: list[Window] = []
     memory_mb = 0.0
-    # Taking turns spreads any drift of the machine over both.
-    for turn, idle in enumerate([True, False] * rounds):
-        options.progress(turn, 2 * rounds)
-        with LineRig(idle=idle) as rig, rig.measuring(windows[idle]):
-            time.sleep(round_s)
-            memory_mb = max(memory_mb, rig.memory_mb("intent"))
-    baseline, ours = total(windows[True]), total(windows[False])
-    headline = {
+    # Taking turns spreads any drift of the machine over both. Each turn starts its processes afresh.
+    while (done := fewest_commands(idle, working)) < (1 if options.quick else COMMANDS):
+        options.progress(done, COMMANDS)
+        for windows in (idle, working):
+            with LineRig(idle=windows is idle) as rig, rig.measuring(windows):
+                time.sleep(_QUICK_TURN_S if options.quick else _TURN_S)
+                memory_mb = max(memory_mb, rig.memory_mb("intent"))
+    baseline, ours = total(idle), total(working)
+    figures: dict[str, float | Estimate] = {
         "decision_speedup": offline["LibEMG decision ms"] / offline["decision ms"],
-        "latency_p99_ratio": ours.latency_ms(99) / baseline.latency_ms(99),
+        "latency_p50_ratio": latency_ratio(working, idle, 50),
+        "latency_p99_ratio": latency_ratio(working, idle, 99),
         "cpu_ratio": ours.cpu_share() / baseline.cpu_share(),
         "replay_speedup": offline["replay × real time"] / offline["LibEMG replay × real time"],
         "decision_speedup_with_vote": offline["LibEMG decision ms, with vote"] / offline["decision ms"],
@@ -44,15 +56,15 @@ def run(options: Options) -> Report:
     }
     return Report(
         [
-            Table("Ratios", [{"figure": name, "value": value} for name, value in headline.items()]),
+            table_of(figures),
             Table("Offline", [{"figure": name, "value": value} for name, value in offline.items()]),
             Table("Live", [{"chain": "no work", **baseline.row()}, {"chain": "ours", **ours.row()}]),
         ],
         [
             "Ours includes smoothing. LibEMG is timed on features and classifier, then with its vote too.",
-            "Latency runs from the last byte on the Myo's line to the command on the servo's, both emulated.",
+            METHOD,
         ],
-        headline,
+        headline_of(figures),
     )
 
 

@@ -13,12 +13,11 @@ from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.stamps import stamp_ns
+from intendon_benchmarks.live import DECISIONS_A_COMMAND
 
 _EMG_FRAME = 25
 _READ_STATE, _STATE_REPLY = bytes.fromhex("FFFFFD00 01 0700 02 7E00 0A00 36F9"), 21
 _WRITE_GOAL, _GOAL_REPLY = bytes.fromhex("FFFFFD00 01 0900 03 7400 00020000 CA89"), 11
-# About as often as the real path changes its command, and sharing no factor with the controller's tick.
-_DECISIONS_A_COMMAND = 13
 
 
 class IdleDriver(RigNode):
@@ -79,7 +78,7 @@ class IdleController(RigNode):
         self._states.publish(self._state)
 
     def _on_intent(self, intent: Intent) -> None:
-        if intent.sample // 4 % _DECISIONS_A_COMMAND == 0:
+        if intent.sample // 4 % DECISIONS_A_COMMAND == 0:
             now_ns = self.now_ns()
             self._port.write(_WRITE_GOAL)
             self._port.read(_GOAL_REPLY)
