@@ -9,9 +9,18 @@ from orthosis_controller.freshness import Decision
 
 
 def decision_of(intent: Intent, *, barred: bool) -> Decision:
-    finite = math.isfinite(sum(intent.probabilities))
-    time_ns = stamp_ns(intent)
-    chances = dict(zip(intent.classes, intent.probabilities, strict=False))
-    likeliest = max(chances, key=chances.__getitem__, default="")
-    decision = Decision(time_ns, intent.sample, intent.label, intent.strength, intent.off_arm, finite, barred)
-    return decision._replace(likeliest=likeliest, model_id=intent.model_id, side=tuple(intent.side))
+    # This is on the way from an intent to the motor, so the decision is built once.
+    probabilities, classes = intent.probabilities.tolist(), intent.classes
+    named = probabilities[: len(classes)]
+    return Decision(
+        stamp_ns(intent),
+        intent.sample,
+        intent.label,
+        intent.strength,
+        intent.off_arm,
+        math.isfinite(sum(probabilities)),
+        barred,
+        classes[named.index(max(named))] if named else "",
+        intent.model_id,
+        tuple(intent.side),
+    )
