@@ -5,7 +5,7 @@ them is decoded, which checks it, and the others are only viewed.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class _Layout:
     def __init__(self, definitions: Any, type_name: str, data: bytes) -> None:
         self._definitions = definitions
         self._data = data
-        self._order = "<" if data[1] else ">"
+        self._order: Literal["little", "big"] = "little" if data[1] else "big"
         self._offset = _ENCAPSULATION_BYTES
         self._fields: dict[str, tuple[Any, int]] = {}
         #: The bytes that decide where the others lie: the byte order, and every length.
@@ -98,7 +98,7 @@ class _Layout:
         self._align(4)
         start, self._offset = self._offset, self._offset + 4
         self.shaping += range(start, self._offset)
-        return int.from_bytes(self._data[start : self._offset], "little" if self._order == "<" else "big")
+        return int.from_bytes(self._data[start : self._offset], self._order)
 
     def _align(self, size: int) -> None:
         self._offset += -(self._offset - _ENCAPSULATION_BYTES) % size

@@ -42,16 +42,18 @@ def answer(job: Any) -> dict[str, Any]:
     times = {}
     for name, vote in (("_no_vote", None), ("", int(job["timed_vote"]))):
         classifier.majority_vote = vote
-        singly = _cpu_s(lambda: [classifier.run(features(window)) for window in windows])
+        # As many runs as ours get. With its vote it is far slower, and no target rests on that.
+        runs = 2 if vote else 15
+        singly = _cpu_s(lambda: [classifier.run(features(window)) for window in windows], runs)
         times[f"decision{name}_s"] = singly / len(windows)
-        times[f"replay{name}_s"] = _cpu_s(lambda: decide(streams[0]))
+        times[f"replay{name}_s"] = _cpu_s(lambda: decide(streams[0]), runs)
     return {"times": times, "decisions": [decide(streams[0]).tolist()]}
 
 
-def _cpu_s(work: Callable[[], object]) -> float:
-    """The least of three runs, since a busy machine only ever adds."""
+def _cpu_s(work: Callable[[], object], runs: int) -> float:
+    """The least of several runs, since a busy machine only ever adds."""
     taken = []
-    for _ in range(3):
+    for _ in range(runs):
         started = time.process_time()
         work()
         taken.append(time.process_time() - started)

@@ -133,10 +133,8 @@ class LineRig(ExitStack):
         if not self._idle:
             for node in plan(self._choices(), folder):
                 real = NODES["intent"].module
-                command = [
-                    _SCRIPTED_INTENT if word == real else word for word in node.command(self.namespace)
-                ]
-                self.processes[node.name] = start_node(command, self.env)
+                words = [_SCRIPTED_INTENT if word == real else word for word in node.command(self.namespace)]
+                self.processes[node.name] = start_node(words, self.env)
         deadline_s = time.monotonic() + _START_TIMEOUT_S
         while len(self._commands()) < _FIRST_COMMANDS:
             if time.monotonic() > deadline_s or any(

@@ -70,7 +70,8 @@ def run(options: Options) -> Report:
 
 def _offline(options: Options) -> dict[str, float]:
     training, stream = _recordings(options)
-    calibration_s = _fastest_s(lambda: calibrate(training, options.method))
+    runs = 1 if options.quick else 15
+    calibration_s = _fastest_s(lambda: calibrate(training, options.method), min(runs, 3))
     model, block = calibrate(training, options.method), stream.load()
     step = stream.signal.frame_length
     unlabelled = Block(block.index, block.time_ns, block.emg)
@@ -90,9 +91,9 @@ def _offline(options: Options) -> dict[str, float]:
     duration_s = len(block) / stream.signal.rate_hz
     return {
         "calibration_s": calibration_s,
-        "decision ms": _fastest_s(one_by_one) / len(packets) * 1000,
+        "decision ms": _fastest_s(one_by_one, runs) / len(packets) * 1000,
         "LibEMG decision ms": peer["decision_no_vote_s"] * 1000,
-        "replay × real time": duration_s / _fastest_s(lambda: list(decide(model, stream))),
+        "replay × real time": duration_s / _fastest_s(lambda: list(decide(model, stream)), runs),
         "LibEMG replay × real time": duration_s / peer["replay_no_vote_s"],
         "LibEMG decision ms, with vote": peer["decision_s"] * 1000,
         "LibEMG replay × real time, with vote": duration_s / peer["replay_s"],
@@ -110,9 +111,9 @@ def _recordings(options: Options) -> tuple[list[Recording], Recording]:
     return [file.cut(0, 1980) for file in files], files[0].cut()
 
 
-def _fastest_s(work: Callable[[], Any]) -> float:
+def _fastest_s(work: Callable[[], Any], runs: int) -> float:
     times_s = []
-    for _ in range(5):
+    for _ in range(runs):
         start_s = time.process_time()
         work()
         times_s.append(time.process_time() - start_s)
