@@ -53,7 +53,7 @@ def total(windows: Sequence[Window]) -> Window:
 
 def fewest_commands(*sides: Sequence[Window]) -> int:
     """On the side that has fewest. A side whose last three turns timed none will never have enough."""
-    if any(side and not any(window.latencies_s for window in side[-3:]) for side in sides):
+    if any(len(side) > 2 and not any(window.latencies_s for window in side[-3:]) for side in sides):
         raise IntendonError("no command reached the motor; run the benchmark on a quiet machine")
     return min(sum(len(window.latencies_s) for window in side) for side in sides)
 
