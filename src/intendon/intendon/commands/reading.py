@@ -43,10 +43,8 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value}
 
 
-def open_recordings(
-    paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace, *, side_inputs: bool = True
-) -> list[Recording]:
+def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:
     from emg_recordings.options import ReadingOptions
 
     options = ReadingOptions(**reading_options(args))
-    return [options.open_path(path, side_inputs=side_inputs) for path in paths]
+    return [options.open_path(path) for path in paths]
