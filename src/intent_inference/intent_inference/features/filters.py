@@ -14,20 +14,27 @@ _CHUNK = 32
 
 
 class ExponentialAverage:
-    """A first-order low-pass along the first axis."""
+    """A first-order low-pass along the first axis, the same to the last bit however the rows are batched.
+
+    That matters for probabilities, which can settle exactly on a threshold.
+    """
 
     def __init__(self, time_constant_s: float, period_s: float) -> None:
         self._keep = math.exp(-period_s / time_constant_s) if time_constant_s > 0 else 0.0
         self._state: Floats | None = None
 
     def __call__(self, rows: Floats) -> Floats:
-        averages = exponential_average(rows, self._keep, rows[0] if self._state is None else self._state)
-        self._state = averages[-1].copy()
+        state = rows[0] if self._state is None else self._state
+        averages = rows * (1 - self._keep)
+        for row in averages:
+            row += self._keep * state
+            state = row
+        self._state = state.copy()
         return averages
 
 
 def exponential_average(rows: Floats, keep: float, state: Floats) -> Floats:
-    """y[t] = keep y[t - 1] + (1 - keep) rows[t], from y[-1] = `state`."""
+    """y[t] = keep y[t - 1] + (1 - keep) rows[t], from y[-1] = `state`. Quick, but it rounds otherwise."""
     if len(rows) == 1:
         return rows * (1 - keep) + keep * state
     drive = (rows * (1 - keep)).reshape(len(rows), -1)
@@ -63,12 +70,18 @@ class HighPass:
     def __init__(self, signal: Signal, cutoff_hz: float = 2.0) -> None:
         self._envelope = signal.envelope
         self._averaging = np.full(signal.frame_length, 1 / signal.frame_length)
-        self._baseline = ExponentialAverage(1 / (2 * math.pi * cutoff_hz), signal.frame_period_s)
+        self._keep = math.exp(-2 * math.pi * cutoff_hz * signal.frame_period_s)
+        self._baseline: Floats | None = None
 
     def __call__(self, emg: Floats) -> Floats:
         if self._envelope:
             return emg
-        return emg - self._baseline(self._averaging @ emg)[:, None, :]
+        means = self._averaging @ emg
+        baselines = exponential_average(
+            means, self._keep, means[0] if self._baseline is None else self._baseline
+        )
+        self._baseline = baselines[-1]
+        return emg - baselines[:, None, :]
 
 
 class Trailing:

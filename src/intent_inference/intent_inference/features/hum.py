@@ -54,7 +54,7 @@ class HumFilter:
         self._length = max(1, round(SEGMENT_S * signal.rate_hz))
         self._candidates_hz = np.empty(0) if signal.envelope else _candidates_hz(signal.rate_hz)
         self._past = np.empty((0, self._length, signal.channels))
-        self._pending: list[Floats] = []
+        self._pending = np.empty((SEARCH_EVERY * self._length, signal.channels))
         self._pending_count = 0
         self._due = self._length
         self._forecast: Floats | None = None
@@ -67,9 +67,10 @@ class HumFilter:
         if not len(self._candidates_hz):
             return emg
         samples = emg.reshape(-1, self._channels)
-        if self._forecast is None and self._pending_count + len(samples) < self._due:
-            self._pending.append(samples.astype(np.float64))
-            self._pending_count += len(samples)
+        end = self._pending_count + len(samples)
+        if end < self._due and self._forecast is None:
+            self._pending[self._pending_count : end] = samples
+            self._pending_count = end
             return emg
         cleaned = None
         done = 0
@@ -79,7 +80,7 @@ class HumFilter:
                 if cleaned is None:
                     cleaned = samples.astype(np.float64)
                 cleaned[done : done + len(part)] -= self._forecast[self._pending_count :][: len(part)]
-            self._pending.append(part.astype(np.float64))
+            self._pending[self._pending_count :][: len(part)] = part
             self._pending_count += len(part)
             done += len(part)
             if self._pending_count == self._due:
@@ -102,8 +103,7 @@ class HumFilter:
         return skipped * self._length
 
     def _update(self) -> None:
-        newest = _centred(np.concatenate(self._pending).reshape(-1, self._length, self._channels))
-        self._pending = []
+        newest = _centred(self._pending[: self._due].reshape(-1, self._length, self._channels))
         self._pending_count = 0
         if not np.isfinite(newest).all():
             newest = np.zeros_like(newest)
@@ -256,7 +256,7 @@ def _near_mains(frequency_hz: float) -> float:
 
 
 def _centred(segments: Floats) -> Floats:
-    return np.asarray(segments - segments.mean(axis=1, keepdims=True))
+    return np.asarray(segments - np.add.reduce(segments, 1, keepdims=True) / segments.shape[1])
 
 
 def _power(segments: Floats) -> Floats:
