@@ -6,6 +6,7 @@
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- Also rosbags, from pip. -->
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>

@@ -13,6 +13,7 @@ from adaptation_server.profiles.profile import Profile
 from adaptation_server.profiles.transfers import Transfers
 from adaptation_server.profiles.upkeep import copy_profile, delete_profile, measure_cut_recordings
 from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.recalibration.lab_methods import LabMethods
 from adaptation_server.therapy import edits
 from adaptation_server.therapy.log import ROUND, TherapyLog, read_log
 from adaptation_server.therapy.usage import UsageCounter
@@ -33,11 +34,18 @@ class Records:
     """`busy` says whether a goal is running. With `temporary`, the profiles end with the rig."""
 
     def __init__(
-        self, wearers: Wearers, usage: UsageCounter, busy: Callable[[], bool], *, temporary: bool
+        self,
+        wearers: Wearers,
+        usage: UsageCounter,
+        busy: Callable[[], bool],
+        lab: LabMethods | None = None,
+        *,
+        temporary: bool,
     ) -> None:
         self._wearers = wearers
         self._usage = usage
         self._busy = busy
+        self._lab = lab or LabMethods()
         self._temporary = temporary
         self._measured: set[str] = set()  # Only an earlier node can have left a recording cut short.
         self._visits = VisitKeeper(datetime.now(timezone.utc))
@@ -98,7 +106,7 @@ class Records:
             self._measured.add(profile.name)
             measure_cut_recordings(profile)
         return {
-            **exports.overview(self._wearers, profile),
+            **exports.overview(self._wearers, profile, self._lab),
             "therapy": asdict(read_log(profile.folder) if profile.exists() else TherapyLog()),
             "visit_id": self._visits.current_id(profile),
             "temporary": self._temporary,

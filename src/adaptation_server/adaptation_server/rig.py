@@ -6,6 +6,7 @@ from typing import Protocol
 
 from adaptation_server.profiles.index import Index
 from adaptation_server.recalibration.emg_buffer import EmgBuffer
+from adaptation_server.recalibration.stream_buffer import StreamBuffer
 from intent_inference.model import Model
 from wearer_tasks.protocols import Step
 
@@ -31,6 +32,7 @@ class Rig(Protocol):
     """Methods that wait are called from threads of their own, never from the executor."""
 
     buffer: EmgBuffer
+    streams: StreamBuffer
     #: Counts up each time the intent node is lost: the next one knows nothing of the wearer.
     restarts: int
 
@@ -54,7 +56,10 @@ class Rig(Protocol):
     def stop(self) -> None:
         """Release the tendon, until a person arms the motor again."""
 
-    def cue(self, time_ns: int, step: Step) -> None: ...
+    def cue(self, time_ns: int, step: Step) -> None:
+        """Publish a step's cue and its marks."""
+
+    def mark(self, time_ns: int, text: str) -> None: ...
 
     def assist(self, time_ns: int, action: str) -> None:
         """Have an armed hand open, close or keep still for a moment, whatever the intent."""

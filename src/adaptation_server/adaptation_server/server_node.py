@@ -6,7 +6,7 @@ import time
 from array import array
 from collections.abc import Callable
 from concurrent import futures
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,12 +25,16 @@ from adaptation_server.profiles.profile import default_home
 from adaptation_server.profiles.unreliable_gestures import allow_gestures
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.goal import RECORD, Goal
+from adaptation_server.recalibration.lab_methods import LabMethods
 from adaptation_server.recalibration.recovery import Recovery
 from adaptation_server.recalibration.run import Recalibration
+from adaptation_server.recalibration.stream_buffer import KEPT_TOPICS
 from adaptation_server.records import Records
 from adaptation_server.rig import Feedback
 from adaptation_server.ros.rig_link import RigLink, cue_message
 from adaptation_server.ros.session_link import SessionLink
+from emg_recordings.bags.provenance import provenance_of_rig
+from emg_recordings.ros.taps import Taps
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.heartbeat import send_heartbeats
 from emg_runtime.ros.node import RigNode, run_node
@@ -53,16 +57,26 @@ class AdaptationSettings:
         ""  # Used if neither `home` nor INTENDON_HOME is set. The console says that it ends.
     )
     auto_recover: bool = False  # Answer a report of drift by recalibrating without labels.
+    method: str = ""  # For a goal with cues that names none: a method's name, or FILE.py:CLASS.
+    methods: dict[str, Any] = field(default_factory=dict)  # Names for classifiers: FILE.py:CLASS.
+    prior: str = ""  # The file of a lab's own, from which each new wearer starts.
+    topics: tuple[str, ...] = ()  # To keep in wearers' recordings beside the rig's own, as for the recorder.
+    rig_file: str = ""  # Its text is kept in each recording. `intendon run` gives one without secrets.
 
 
 class AdaptationNode(RigNode):
     def __init__(self) -> None:
         super().__init__("adaptation")
         settings = self.settings(AdaptationSettings)
+        self._lab = LabMethods(settings.method, settings.methods, settings.prior, lambda: self._rig.prior)
         self._pending: dict[futures.Future[Any], Any] = {}
         self._rig = RigLink(
-            self, lambda: self._tend(self._wearers.resume), lambda: self._tend(self._wearers.follow)
+            self,
+            lambda: self._tend(self._wearers.resume),
+            lambda: self._tend(self._wearers.follow),
+            provenance_of_rig(settings.rig_file),
         )
+        self._taps = Taps(self, KEPT_TOPICS, settings.topics, self._rig.streams.add)
         temporary = "" if settings.home or os.environ.get("INTENDON_HOME") else settings.temporary_home
         home = Path(settings.home or temporary or default_home()).expanduser()
         memory = memory_of(self, settings.home or temporary, settings.wearer)
@@ -70,7 +84,7 @@ class AdaptationNode(RigNode):
         self._wearers = Wearers(home.resolve(), self._rig, self._link.session)
         self._retry: futures.Future[None] | None = None
         self._records = Records(
-            self._wearers, self._rig.usage, lambda: bool(self._running), temporary=bool(temporary)
+            self._wearers, self._rig.usage, lambda: bool(self._running), self._lab, temporary=bool(temporary)
         )
         self._tending: futures.Future[None] | None = None
         self._running: dict[bytes, Recalibration] = {}
@@ -111,6 +125,7 @@ class AdaptationNode(RigNode):
             "model": live.id if live else "",
             "connected": self._rig.connected(),
             "armed": self._rig.armed(),
+            "recording": bool(self._running),
             "newest_sample_ns": self._rig.buffer.now_ns,
         }
         if trouble := self._wearers.trouble or self._trouble:
@@ -126,7 +141,7 @@ class AdaptationNode(RigNode):
 
     async def _execute(self, handle: Any) -> Any:
         goal, key = _goal_of(handle.request), bytes(handle.goal_id.uuid)
-        work = Recalibration(goal, self._rig, self._wearers, _feedback_sender(handle))
+        work = Recalibration(goal, self._rig, self._wearers, _feedback_sender(handle), self._lab)
         if goal.source != RECORD and self._learning and self._learning[0] is self._recovering:
             # A person's goal outranks the server's own.
             self._learning[0].cancel()
@@ -232,7 +247,9 @@ class AdaptationNode(RigNode):
             drifting = drifting and self._wearers.may_move(self._rig.live_model())
             self._trouble = self._trouble if drifting else ""
             if goal := self._recovery.goal(drifting, self._rig.buffer.now_ns / 1e9):
-                self._recovering = Recalibration(goal, self._rig, self._wearers, lambda _feedback: None)
+                self._recovering = Recalibration(
+                    goal, self._rig, self._wearers, lambda _feedback: None, self._lab
+                )
                 self._learn(self._recovering).add_done_callback(self._on_recovered)
 
     def _on_recovered(self, done: "futures.Future[Outcome]") -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 import pytest
 from sklearn.decomposition import PCA
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import AdaBoostClassifier, RandomForestClassifier
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
@@ -77,7 +77,13 @@ def test_fitting_is_seeded_and_leaves_the_users_estimator_alone():
 
 
 @pytest.mark.parametrize(
-    "method", [LinearSVC, make_pipeline(PCA(4), KNeighborsClassifier()), f"{TORCH_EXAMPLE}:Network"]
+    "method",
+    [
+        LinearSVC,
+        AdaBoostClassifier(n_estimators=5),
+        make_pipeline(PCA(4), KNeighborsClassifier()),
+        f"{TORCH_EXAMPLE}:Network",
+    ],
 )
 @pytest.mark.parametrize("cues", [[("relax", 2), ("open", 2)], [("relax", 2), ("open", 2), ("close", 2)]])
 def test_other_classifiers_are_kept_exactly(method, cues):

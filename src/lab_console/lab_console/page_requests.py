@@ -127,6 +127,11 @@ class StartMotionTest:
 
 
 @dataclass(frozen=True)
+class Mark:
+    text: str = ""
+
+
+@dataclass(frozen=True)
 class Record:
     on: bool
 

@@ -406,3 +406,19 @@ def test_a_wearer_is_exported_renamed_deleted_and_imported_whole(clinic, page):
         expect(page.locator("#toast")).to_contain_text(words)
     expect(page.locator("#wearers")).to_contain_text(NAME)
     assert clinic.index() == stored
+
+
+def test_the_mark_button_sends_a_note_and_no_cue(clinic, page):
+    from emg_msgs.msg import Mark
+
+    marks, cues = clinic.graph.listen(Mark, "mark"), len(clinic.bench.cues)
+
+    def marked():
+        page.get_by_label("What happened just now").fill(HOSTILE)
+        press(page, "Mark")
+        expect(page.get_by_label("What happened just now")).to_have_value("")
+        return marks
+
+    assert wait_until(marked, "a mark")[0].text == HOSTILE
+    expect(page.locator("#toast")).to_contain_text("nothing is being recorded")
+    assert len(clinic.bench.cues) == cues

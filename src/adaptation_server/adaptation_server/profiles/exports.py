@@ -13,13 +13,14 @@ from adaptation_server.profiles.archive import write_archive
 from adaptation_server.profiles.profile import Profile, read_all, storing
 from adaptation_server.profiles.unreliable_gestures import model_overview
 from adaptation_server.profiles.wearers import Wearers
+from adaptation_server.recalibration.lab_methods import LabMethods
 from adaptation_server.recalibration.settling import UNTIL_SETTLED
-from emg_recordings.bags import write_bag
+from emg_recordings.bags.copying import write_copy
 from emg_recordings.plain_csv import write_csv
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
-from intent_inference.methods import METHODS
+from intent_inference.methods import METHODS, OWN, method_named
 from intent_inference.model import Model
 from wearer_tasks.protocols import find_protocol, protocol_names
 
@@ -37,7 +38,10 @@ def writer_of(profile: Profile, item: str) -> Callable[[BinaryIO], None]:
         return partial(write_archive, profile)
     if kind == "model" and profile.read().model(item_id):
         return partial(_write_bytes, Model.load(profile.model_path(item_id)).to_bytes())
-    return partial(_write_mcap if kind == "mcap" else _write_csv, _recording_of(profile, item))
+    recording = _recording_of(profile, item)
+    if kind == "mcap":
+        return partial(_write_mcap, recording, profile.bag_path(item_id))
+    return partial(_write_csv, recording)
 
 
 def read_whole(profile: Profile, item: str) -> bytes:
@@ -49,8 +53,11 @@ def read_whole(profile: Profile, item: str) -> bytes:
     return file.getvalue()
 
 
-def as_mcap(recording: Recording) -> bytes:
-    _write_mcap(_sendable(recording, "cut it shorter, or use intendon calibrate"), file := io.BytesIO())
+def as_mcap(recording: Recording, source: Path) -> bytes:
+    """`recording` was opened from `source`, whose other streams come along."""
+    _write_mcap(
+        _sendable(recording, "cut it shorter, or use intendon calibrate"), source, file := io.BytesIO()
+    )
     return file.getvalue()
 
 
@@ -73,9 +80,9 @@ def _write_csv(recording: Recording, file: BinaryIO) -> None:
     text.detach()  # It flushes, and leaves the file open.
 
 
-def _write_mcap(recording: Recording, file: BinaryIO) -> None:
+def _write_mcap(recording: Recording, source: Path, file: BinaryIO) -> None:
     with storing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="intendon-") as scratch:
-        write_bag(path := Path(scratch, "bag.mcap"), [recording])
+        write_copy(path := Path(scratch, "bag.mcap"), recording, source)
         with path.open("rb") as bag:
             shutil.copyfileobj(bag, file)
 
@@ -86,19 +93,21 @@ def _sendable(recording: Recording, fix: str) -> Recording:
     return recording
 
 
-def overview(wearers: Wearers, profile: Profile) -> dict[str, object]:
+def overview(wearers: Wearers, profile: Profile, lab: LabMethods) -> dict[str, object]:
+    methods = METHODS | dict.fromkeys(lab.names, method_named(OWN))
     protocols = {name: find_protocol(name) for name in protocol_names()}
     return {
         "format_version": FORMAT_VERSION,
         "wearers": [index.name for index in read_all(wearers.home)],
         "methods": [
             {"name": name, "summary": each.summary, "unlabelled": each.unlabelled, "presets": each.presets}
-            for name, each in METHODS.items()
+            for name, each in methods.items()
         ],
         "protocols": [
             {"name": name, "summary": each.summary, "duration_s": each.duration_s}
             for name, each in protocols.items()
         ],
+        "default_method": lab.default or "auto",
         "default_protocol": UNTIL_SETTLED,
         "model": model_overview(profile),
         "profile": asdict(profile.read()) if profile.exists() else None,

@@ -3,7 +3,7 @@
 Code is named here, by the rig. A goal can only choose among these names.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,18 +20,30 @@ _RESERVED = (*METHODS, NO_METHOD)
 
 
 class LabMethods:
-    def __init__(self, method: str = "", methods: Mapping[str, Any] | None = None, prior: str = "") -> None:
+    def __init__(
+        self,
+        method: str = "",
+        methods: Mapping[str, Any] | None = None,
+        prior: str = "",
+        live_prior: Callable[[], Model | None] = lambda: None,
+    ) -> None:
+        """With no `prior`, one that was the rig's model stays the prior after a wearer's has replaced it."""
         named = {**(methods or {}), **({name_of(method): method} if names_code(method) else {})}
         #: A name, and its FILE.py:CLASS or MODULE:CLASS.
         self.own = {name: _checked(name, code) for name, code in named.items()}
         self._default = name_of(method)
-        self.prior = Model.load(Path(prior).expanduser()) if prior else None
-        if self.prior and not self.prior.is_prior:
+        self._live_prior = live_prior
+        self._prior = Model.load(Path(prior).expanduser()) if prior else None
+        if self._prior and not self._prior.is_prior:
             raise IntendonError(
                 f"{prior} is a wearer's model, and no prior; make one with intendon meta-train"
             )
         if self._default:
             check_choice(self._code_of(self._default), "default", labelled=True, has_earlier=True)
+
+    @property
+    def prior(self) -> Model | None:
+        return self._prior or self._live_prior()
 
     @property
     def names(self) -> list[str]:
@@ -61,11 +73,6 @@ class LabMethods:
 
     def _code_of(self, name: str) -> str:
         return self.own.get(name, name)
-
-    def notice(self, live: Model | None) -> None:
-        """A prior that was the rig's model stays the prior, after a wearer's model has replaced it."""
-        if live and live.is_prior and not self.prior:
-            self.prior = live
 
 
 def require_no_code(method: str) -> None:

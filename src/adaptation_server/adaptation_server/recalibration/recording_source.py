@@ -12,11 +12,11 @@ from adaptation_server.profiles.profile import Profile, storing
 from adaptation_server.recalibration.cueing import Guide, Report, await_signal, await_use
 from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
 from adaptation_server.recalibration.goal import BAGS, CUED, GUIDED, RECENT, Goal
+from adaptation_server.recalibration.own_streams import TRAILING_NS, OwnStreams
 from adaptation_server.rig import Feedback, Rig
-from emg_recordings.bags import write_bag
-from emg_recordings.bags.definitions import TOPIC_TYPES, Topic, our_types, serialised
+from emg_recordings.bags.copying import SessionWriter, write_copy
+from emg_recordings.bags.definitions import END_OF_PROTOCOL, our_types
 from emg_recordings.bags.live import LiveBag
-from emg_recordings.packets import packets_of
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording, Signal
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
@@ -25,6 +25,7 @@ from wearer_tasks import protocols
 
 # A recording of use is written in steps of this, and this far behind, so that cues have arrived.
 _STEP_NS = 400_000_000
+_KEEPING = Feedback("training", "Keeping the recording")
 
 
 def cut_recording(buffer: EmgBuffer, start_ns: int, stop_ns: int, cues: Sequence[Cued] = ()) -> Recording:
@@ -39,9 +40,11 @@ class RecordingSource:
         self._goal, self._rig, self._profile, self._report = goal, rig, profile, report
         self._buffer = rig.buffer
         self._cues: list[Cued] = []  # All that this goal has given.
+        self._trials = 0
+        self._current_id = ""
 
     def gather(self, current: Model | None, scratch: Path) -> list[RecordingEntry]:
-        source = self._goal.source
+        source, self._current_id = self._goal.source, current.id if current else ""
         if source == GUIDED:
             return [self._keep(self._guided(self._protocol(current, self._goal.protocol)), source)]
         if source == RECENT:
@@ -51,9 +54,9 @@ class RecordingSource:
         index = self._profile.read()
         uploads = [_unpack(scratch / str(n), *upload) for n, upload in enumerate(self._goal.uploads)]
         # Everything is opened before anything is kept.
-        found = [index.recording(bag) or open_recording(bag) for bag in self._goal.bags]
-        found += [open_recording(upload) for upload in uploads]
-        return [self._keep(each, BAGS) if isinstance(each, Recording) else each for each in found]
+        found = [(Path(bag), index.recording(bag) or open_recording(bag)) for bag in self._goal.bags]
+        found += [(upload, open_recording(upload)) for upload in uploads]
+        return [self._keep_copy(each, path) if isinstance(each, Recording) else each for path, each in found]
 
     def cue_more(
         self, protocol: str, current: Model | None, entry: RecordingEntry | None = None
@@ -67,20 +70,22 @@ class RecordingSource:
         assert self._buffer.signal
         signal, endings = self._buffer.signal, list[GoalError]()
         with storing(self._profile.folder):
-            bag = LiveBag(self._profile.bag_path(entry.id))
+            bag = LiveBag(self._profile.bag_path(entry.id), provenance=self._rig.streams.provenance)
             self._profile.put_recording(entry)
-            for packet in packets_of(self._live_blocks(bag, signal, entry, endings), signal):
-                for topic, fields in packet.messages(signal):
-                    bag.write(
-                        Topic(f"/{topic}", TOPIC_TYPES[topic]), serialised(topic, packet.time_ns, fields)
-                    )
+            writer = SessionWriter(bag)
+            writer.write(self._live_blocks(bag, writer, signal, entry, endings), signal)
             bag.finish()
         self._profile.put_recording(entry)
         if endings and endings[0].fault != Fault.CANCELLED:
             raise endings[0]
 
     def _live_blocks(
-        self, bag: LiveBag, signal: Signal, entry: RecordingEntry, endings: list[GoalError]
+        self,
+        bag: LiveBag,
+        writer: SessionWriter,
+        signal: Signal,
+        entry: RecordingEntry,
+        endings: list[GoalError],
     ) -> Iterator[Block]:
         def report(_feedback: Feedback) -> None:
             left_s = self._goal.duration_s - (self._buffer.now_ns - start_ns) / 1e9
@@ -88,6 +93,8 @@ class RecordingSource:
 
         start_ns = done_ns = self._buffer.now_ns
         end_ns = start_ns + round(self._goal.duration_s * 1e9)
+        streams = self._streams(entry.model_id)
+        writer.add(streams.opening(start_ns))
         while done_ns < end_ns and not endings:
             try:
                 # A recording goes on through any loss of signal, and keeps it as a gap.
@@ -97,6 +104,9 @@ class RecordingSource:
                 endings.append(error)
                 stop_ns = self._buffer.now_ns + 1
             block = self._buffer.cut(done_ns, min(stop_ns, end_ns), self._buffer.cues())
+            ending = bool(endings) or stop_ns >= end_ns
+            others_ns = min(stop_ns, end_ns) + TRAILING_NS * ending
+            writer.add(streams.between(done_ns, others_ns))
             if block and self._buffer.signal == signal:
                 entry.duration_s = round(entry.duration_s + len(block) / signal.rate_hz, 3)
                 yield block
@@ -129,8 +139,13 @@ class RecordingSource:
         our_types()  # Slow the first time, so not left until the wearer is waiting.
         await_signal(self._buffer, self._report)
         with self._buffer.holding():
+            protocol = protocol.marked(after_trial=self._trials)
+            self._trials = max(self._trials, *(step.trial for part in protocol.parts for step in part.steps))
             guide = Guide(self._rig, protocol, self._report, assisted=self._goal.assisted)
-            cues = self._cues = [*self._cues, *guide.lead()]
+            try:
+                cues = self._cues = [*self._cues, *guide.lead()]
+            finally:
+                self._rig.mark(self._buffer.now_ns, END_OF_PROTOCOL)
             return cut_recording(self._buffer, cues[0].time_ns, cues[-1].time_ns, cues)
 
     def _recent(self, *, from_now: bool) -> Recording:
@@ -157,20 +172,37 @@ class RecordingSource:
         return recording.cut(cued[0], cued[-1] + 1)
 
     def _keep(self, recording: Recording, source: str, entry: RecordingEntry | None = None) -> RecordingEntry:
-        entry, count = entry or RecordingEntry(source), 0
+        """Keep a part of the live stream."""
+        entry = entry or RecordingEntry(source)
+        self._report(_KEEPING)
+        with storing(self._profile.folder):
+            self._streams(self._current_id).write(self._profile.bag_path(entry.id), recording)
+        return self._listed(entry, len(recording.load()) / recording.signal.rate_hz)
+
+    def _keep_copy(self, recording: Recording, path: Path) -> RecordingEntry:
+        entry, count = RecordingEntry(BAGS), 0
 
         def blocks() -> Iterator[Block]:
             nonlocal count
             for block in recording.blocks():
-                self._report(Feedback("training", "Keeping the recording"))
+                self._report(_KEEPING)
                 count += len(block)
                 yield block
 
         with storing(self._profile.folder):
-            write_bag(self._profile.bag_path(entry.id), [replace(recording, blocks=blocks)], overwrite=True)
-        entry.duration_s = round(count / recording.signal.rate_hz, 3)
+            write_copy(self._profile.bag_path(entry.id), replace(recording, blocks=blocks), path)
+        return self._listed(entry, count / recording.signal.rate_hz)
+
+    def _listed(self, entry: RecordingEntry, duration_s: float) -> RecordingEntry:
+        entry.duration_s = round(duration_s, 3)
         self._profile.put_recording(entry)
         return entry
+
+    def _streams(self, current_id: str) -> OwnStreams:
+        def is_own(model_id: str) -> bool:
+            return model_id == current_id or self._profile.read().model(model_id) is not None
+
+        return OwnStreams(self._rig.streams, is_own)
 
 
 def _unpack(folder: Path, name: str, data: bytes) -> Path:

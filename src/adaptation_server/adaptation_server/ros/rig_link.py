@@ -6,7 +6,7 @@ from array import array
 from collections.abc import Callable
 from typing import Any
 
-from emg_msgs.msg import Button, Cue, Emg, Intent, ModelFile, MotorState, Wearer
+from emg_msgs.msg import Button, Cue, Emg, Intent, Mark, ModelFile, MotorState, Wearer
 from emg_msgs.srv import LoadModel
 from std_srvs.srv import Trigger
 
@@ -14,8 +14,10 @@ from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.index import Index
 from adaptation_server.recalibration.cueing import TICK_S
 from adaptation_server.recalibration.emg_buffer import Cued, EmgBuffer
+from adaptation_server.recalibration.stream_buffer import StreamBuffer
 from adaptation_server.rig import Poll, patiently
 from adaptation_server.therapy.usage import UsageCounter
+from emg_recordings.bags.provenance import Provenance
 from emg_recordings.packets import block_of, signal_of
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
@@ -48,9 +50,14 @@ def cue_message(time_ns: int, step: Step) -> Any:
 
 
 class RigLink:
-    def __init__(self, node: RigNode, on_connected: Event, on_others_model: Event) -> None:
+    def __init__(
+        self, node: RigNode, on_connected: Event, on_others_model: Event, provenance: Provenance
+    ) -> None:
         self._node, self._on_connected, self._on_others_model = node, on_connected, on_others_model
         self.buffer = EmgBuffer()
+        self.streams = StreamBuffer(self.buffer, provenance)
+        #: The first prior that was seen live, as the rig's own model may be.
+        self.prior: Model | None = None
         self.usage = UsageCounter()
         self._cued_until_ns = 0
         self.restarts = 0
@@ -61,6 +68,7 @@ class RigLink:
         self._deciding = self._was_connected = self._owes_stop = False
         self._armed: bool | None = None
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
+        self._marks = node.create_publisher(Mark, "mark", LOSSLESS)
         self._assist = node.create_publisher(Button, "assist", LOSSLESS)
         self._wearer = node.create_publisher(Wearer, "wearer", LATCHED)
         self._load = node.create_client(LoadModel, "load_model")
@@ -121,7 +129,14 @@ class RigLink:
 
     def cue(self, time_ns: int, step: Step) -> None:
         self.buffer.add_cue(Cued(time_ns, step.label, step.strength))
+        if step.protocol:
+            self._marks.publish(Mark(header=header_at(time_ns), text="protocol", protocol=step.protocol))
+        for text in filter(None, (step.heading, step.mark)):
+            self.mark(time_ns, text, step.trial)
         self._cues.publish(cue_message(time_ns, step))
+
+    def mark(self, time_ns: int, text: str, trial: int = 0) -> None:
+        self._marks.publish(Mark(header=header_at(time_ns), text=text, trial=trial))
 
     def assist(self, time_ns: int, action: str) -> None:
         self._assist.publish(Button(header=header_at(time_ns), action=action))
@@ -200,6 +215,7 @@ class RigLink:
             except IntendonError as error:
                 logging.getLogger(__name__).warning("%s", error)
                 return
+            self.prior = self.prior or (self._live if self._live.is_prior else None)
             tell()
 
 

@@ -47,7 +47,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=("guided", "assisted", "recent", "cued", "online", "record"),
         help="default: guided",
     )
-    add("--method", metavar="NAME", default="", help=f"{', '.join(METHODS)}, or none to only keep and score")
+    add(
+        "--method",
+        metavar="NAME",
+        default="",
+        help=f"{', '.join(METHODS)}, one of the rig's, or none to only keep and score",
+    )
     add("--preset", metavar="NAME", default="", help="'paper' for a paper's own settings")
     add("--protocol", metavar="NAME", default="", help="a protocol's name or file (default: until-settled)")
     add("--gesture", metavar="NAME", default="", help="cue a new gesture once")
@@ -93,6 +98,7 @@ def run(args: argparse.Namespace) -> None:
 def _check_goal(args: argparse.Namespace) -> None:
     """Refuse at once what the server would, and replace a protocol's file by its text."""
     from adaptation_server.recalibration.goal import Goal
+    from adaptation_server.recalibration.lab_methods import require_no_code
     from emg_runtime.yaml_files import read_text
     from wearer_tasks.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
 
@@ -107,5 +113,9 @@ def _check_goal(args: argparse.Namespace) -> None:
         name: getattr(args, name)
         for name in ("method", "preset", "protocol", "gesture", "no_labels", "fresh")
     }
+    require_no_code(args.method)
+    if args.method not in ("", "none", *METHODS):
+        # Only the rig knows the names of its own classifiers.
+        same["method"] = f"the rig's:{args.method}"
     bags = tuple(map(str, args.recordings))
     Goal(source=args.source or "", duration_s=args.duration or 0.0, bags=bags, **same).completed()

@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
     results.cautions += [*cautions, *_untested(entries, trials)]
     write_tables(results, args.output)
     write_report(results, args.output, args.manifest.stem)
-    _print(results, args.output, len(trials))
+    _print(results, args.output)
     return int(bool(results.failures))
 
 
@@ -167,7 +167,7 @@ def _progress() -> Iterator[Callable[[int, int], None]]:
         yield show
 
 
-def _print(results: Results, folder: Path, trial_count: int) -> None:
+def _print(results: Results, folder: Path) -> None:
     from emg_evaluation.study.report import in_words
     from emg_evaluation.study.summary import means
 
@@ -181,7 +181,7 @@ def _print(results: Results, folder: Path, trial_count: int) -> None:
         logging.warning("%s", printable(f"the trial {' / '.join(keys)} failed: {reason}"))
     if results.failures:
         print(
-            f"error: {len(results.failures)} of {trial_count} trials failed; see {folder / 'failures.csv'}, "
+            f"error: {len(results.failures)} of the trials failed; see {folder / 'failures.csv'}, "
             "mend the cause, and run the same command again",
             file=sys.stderr,
         )

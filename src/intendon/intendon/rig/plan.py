@@ -14,6 +14,7 @@ from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
 from intendon.rig.nodes import NODES, SENSORS, OnExit
+from intendon.rig.record import write_rig_record
 from intendon.rig.recorded_inputs import follow_bag
 from intent_inference.schedule import load_schedule, save_schedule
 
@@ -62,11 +63,16 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     _prepare_inputs(rig, run_dir)
     model = _checked_model(rig, run_dir)
     follow_bag(rig, model, run_dir)
+    write_rig_record(rig, rig_file := run_dir / "rig-record.yaml")
     nodes = []
     for name, parameters in rig.items():
         values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}
         if name in ("controller", "bridge", "adaptation"):
             values.update(_session_of(rig, choices))
+        if name in ("recorder", "adaptation"):
+            values["rig_file"] = str(rig_file)
+        if name == "adaptation":
+            values = {**_for_wearers(rig), **values}
         if name == "intent" and model:
             values["model"] = model
         file = run_dir / f"{name}.yaml"
@@ -80,6 +86,15 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
         release_s = RELEASE_S if name == "controller" and moves_hardware(rig) else 0.0
         nodes.append(PlannedNode(name, NODES[name].module, file, on_exit, release_s))
     return nodes
+
+
+def _for_wearers(rig: Rig) -> dict[str, Any]:
+    """What the adaptation node takes from the other nodes, unless the rig gives it its own."""
+    taken = {"topics": topics} if (topics := rig.get("recorder", {}).get("topics")) else {}
+    model = rig.get("intent", {}).get("model")
+    if model and not is_bag(Path(model)) and load_schedule(model).first.is_prior:
+        taken["prior"] = model
+    return taken
 
 
 def _session_of(rig: Rig, choices: Choices) -> dict[str, str]:

@@ -9,6 +9,7 @@ import time
 from argparse import Namespace
 from array import array
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from action_msgs.srv import CancelGoal
@@ -74,8 +75,10 @@ class Client:
             source=args.source or "",
             duration_s=args.duration or 0.0,
             uploads=[
-                File(name="upload.mcap", data=array("B", as_mcap(recording)))
-                for recording in open_recordings(args.recordings, args)
+                File(name="upload.mcap", data=array("B", as_mcap(recording, Path(path))))
+                for recording, path in zip(
+                    open_recordings(args.recordings, args), args.recordings, strict=True
+                )
             ],
             **{name: getattr(args, name) for name in same},
         )

@@ -23,7 +23,7 @@ from intent_inference.calibration.signal_checks import (
 )
 from intent_inference.calibration.uncued import WHICH_IS_OPEN, with_gestures_named, with_open_questions
 from intent_inference.methods import METHODS, OWN, method_named
-from intent_inference.methods.own.loading import installed_methods, load_classifier, names_code
+from intent_inference.methods.own.loading import installed_methods, load_classifier, name_of, names_code
 from intent_inference.model import Model
 from intent_inference.steadiness import with_steadiness
 from intent_inference.training.request import Progress, Request
@@ -111,7 +111,7 @@ def check_choice(method: Any, preset: str, *, labelled: bool, has_earlier: bool)
         known = ", ".join((*METHODS, *installed_methods()))
         raise IntendonError(f"unknown method '{method}'; choose from {known}, or your own as FILE.py:CLASS")
     chosen = method_named(method if named and method in METHODS else OWN)
-    method = method if isinstance(method, str) else "your classifier"
+    method = name_of(method) if isinstance(method, str) else "your classifier"
     if preset not in chosen.presets:
         raise IntendonError(f"{method} has no preset '{preset}'; choose from {', '.join(chosen.presets)}")
     if not labelled and not chosen.unlabelled:

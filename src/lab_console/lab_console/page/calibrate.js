@@ -28,7 +28,7 @@ $("#steadiness").onchange = async ({ target }) => {
 
 function drawChoices(select, entries, usual) {
   const option = ({ name, summary }) => new Option(`${name} – ${summary}`, name, name === usual, name === usual);
-  if (entries.length) rebuild(select, entries, () => entries.map(option));
+  if (entries.length) rebuild(select, [entries, usual], () => entries.map(option));
 }
 
 export function drawCalibrate(frame, overview) {
@@ -49,7 +49,7 @@ export function drawCalibrate(frame, overview) {
   );
   const ready = Boolean(chosen) || frame.simulated;
   for (const control of all(".needs-wearer")) control.disabled = !ready;
-  drawChoices(choices.method, methods, "auto");
+  drawChoices(choices.method, methods, overview.default_method ?? "auto");
   drawChoices(choices.protocol, protocols, overview.default_protocol);
   const seconds = Math.round(protocols.find(({ name }) => name === choices.protocol.value)?.duration_s ?? 0);
   const length = seconds < 100 ? `${seconds} seconds` : `about ${Math.round(seconds / 60)} minutes`;

@@ -7,6 +7,7 @@ import { drawHeader } from "./header.js";
 import { drawHistory } from "./history.js";
 import { dropUnappliedLimits } from "./limits.js";
 import { drawLive } from "./live.js";
+import "./mark.js";
 import { drawPlay } from "./play.js";
 import { connect, rig } from "./rig.js";
 import { drawStage } from "./stage.js";

@@ -68,6 +68,7 @@ class ConsoleBackend:
             "dismiss": Command(requests.Nothing, sessions.dismiss, ("activity",)),
             "free-server": Command(requests.Nothing, sessions.free_server, ("activity",)),
             "record": Command(requests.Record, sessions.record, ("wearer", "recording")),
+            "mark": Command(requests.Mark, self._mark, ()),
             "simulate": Command(requests.Simulate, self._simulate, (), edits=True),
         }
 
@@ -142,6 +143,9 @@ class ConsoleBackend:
             # The two services keep no order between them, so a stop may have overtaken this.
             if request.stops != self._stops:
                 await self.link.call("stop")
+
+    async def _mark(self, request: requests.Mark) -> None:
+        self.link.mark(request.text.strip() or "mark")
 
     async def _simulate(self, request: requests.Simulate) -> None:
         value = requests.SIMULATOR_CONTROLS[request.name](request.value)

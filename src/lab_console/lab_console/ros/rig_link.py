@@ -13,7 +13,7 @@ from typing import Any
 from action_msgs.srv import CancelGoal
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.action import Recalibrate
-from emg_msgs.msg import Button, ControllerInput, Cue, Emg, Intent, MotorState, Wearer, WearerSelection
+from emg_msgs.msg import Button, ControllerInput, Cue, Emg, Intent, Mark, MotorState, Wearer, WearerSelection
 from emg_msgs.srv import AllowGestures, EditProfile, ReadProfile, SetScheme, SetWearer
 from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParameters
 from rclpy.action import ActionClient
@@ -73,6 +73,7 @@ class RigLink:
         self._clients = {name: node.create_client(kind, name) for name, (kind, _) in _SERVICES.items()}
         self._action = ActionClient(node, Recalibrate, "recalibrate")
         self._cues = node.create_publisher(Cue, "cue", LOSSLESS)
+        self._marks = node.create_publisher(Mark, "mark", LOSSLESS)
         node.create_subscription(Wearer, "wearer", partial(self._queue, "wearer"), LATCHED)
         node.create_subscription(WearerSelection, IN_FORCE, partial(self._queue, "selection"), LATCHED)
         node.create_subscription(ControllerInput, "controller/input", partial(self._queue, "input"), LATCHED)
@@ -101,6 +102,9 @@ class RigLink:
         self._cues.publish(
             Cue(header=header_at(time_ns), label=label, strength=math.nan, duration_s=duration_s)
         )
+
+    def mark(self, text: str) -> None:
+        self._marks.publish(Mark(header=header_at(self.node.now_ns()), text=text))
 
     def press(self, time_ns: int, action: str) -> None:
         self._buttons.publish(Button(header=header_at(time_ns), action=action))

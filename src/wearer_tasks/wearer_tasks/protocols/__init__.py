@@ -61,8 +61,8 @@ class Protocol:
     def duration_s(self) -> float:
         return sum(step.duration_s for part in self.parts for step in part.steps)
 
-    def marked(self) -> "Protocol":
-        return with_marks(self, FORMAT_VERSION)
+    def marked(self, after_trial: int = 0) -> "Protocol":
+        return with_marks(self, FORMAT_VERSION, after_trial)
 
     def with_gesture(self, name: str) -> "Protocol":
         _require_label(name)

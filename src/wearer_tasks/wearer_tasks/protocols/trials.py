@@ -22,9 +22,9 @@ def shuffled(steps: Sequence["Step"], draws: random.Random) -> list["Step"]:
     return [step for trial in (*trials, ending) for step in trial]
 
 
-def with_marks(protocol: "Protocol", format_version: int) -> "Protocol":
+def with_marks(protocol: "Protocol", format_version: int, after_trial: int) -> "Protocol":
     """Number the trials and mark the start of each. The first step also carries the protocol as text."""
-    parts, number = [], 0
+    parts, number = [], after_trial
     for part in protocol.parts:
         trials, ending = _trials(part.steps)
         steps = []

@@ -14,12 +14,13 @@ import numpy as np
 
 from emg_runtime.errors import IntendonError, import_extra
 from intent_inference.features.filters import Floats
-from intent_inference.methods.own.graph import POSITION, PROBABILITIES, READINGS, SCORES, Graph
+from intent_inference.methods.own.graph import HIGHEST, POSITION, PROBABILITIES, SCORES, Graph
 from intent_inference.methods.own.loading import blaming
 
 _CHECKED_ROWS = 200
 # Single precision can move a row across a tree's split, so a few rows may differ.
 _SAME_WITHIN, _SAME_SHARE = 0.02, 0.97
+_LEAST_CONFIDENCE = 0.75
 _IMITATED_ROWS = 8000
 _OPSETS = {"": 17, "ai.onnx.ml": 3}
 
@@ -29,11 +30,20 @@ class Converted:
     graph: bytes
     output: str
     reading: str
-    #: For an imitation: the share of new rows on which it picks the classifier's class.
+    #: For an imitation: the share of the examples on which it picks the classifier's class.
     agreement: float | None = None
 
 
 def convert(classifier: Any, name: str, features: Floats, classes: int, seed: int) -> Converted:
+    converted = _as_graph(classifier, name, features, classes, seed)
+    examples = features[:: 1 + len(features) // _CHECKED_ROWS]
+    given = Graph(converted.graph).probabilities(examples, converted.output, converted.reading, classes)
+    # Some, such as AdaBoost, stay near equal probabilities even when right, and would reach no threshold.
+    timid = np.median(given.max(axis=1)) < _LEAST_CONFIDENCE
+    return replace(converted, reading=HIGHEST) if timid else converted
+
+
+def _as_graph(classifier: Any, name: str, features: Floats, classes: int, seed: int) -> Converted:
     """Export the classifier, or the estimator or network inside it. Failing that, train an imitation."""
     import_extra("skl2onnx", "study")
     random = np.random.default_rng(seed)
@@ -89,24 +99,20 @@ def _rows_near(features: Floats, count: int, random: np.random.Generator) -> Flo
 
 def _matching(data: bytes, rows: Floats, answers: Floats | None, classes: int) -> Converted | None:
     graph = Graph(data)
-    # With nothing to compare with, the output is taken for probabilities only if it looks like them.
-    for reading in (PROBABILITIES, SCORES) if answers is None else READINGS:
+    for reading in (PROBABILITIES, SCORES, POSITION, HIGHEST):
         for output in reversed(graph.outputs):
             with contextlib.suppress(IntendonError):
                 given = graph.probabilities(rows, output, reading, classes)
-                if _agrees(given, answers, reading):
+                if _agrees(given, answers):
                     return Converted(data, output, reading)
     return None
 
 
-def _agrees(given: Floats, answers: Floats | None, reading: str) -> bool:
+def _agrees(given: Floats, answers: Floats | None) -> bool:
+    """With no answers to compare with, it is enough to look like probabilities."""
     if not np.allclose(given.sum(axis=1), 1, atol=0.01):
         return False
-    if answers is None:
-        return True
-    if reading != POSITION and np.isin(answers, (0, 1)).all():
-        return bool(np.mean(given.argmax(axis=1) == answers.argmax(axis=1)) >= _SAME_SHARE)
-    return bool(np.mean(np.abs(given - answers).max(axis=1) <= _SAME_WITHIN) >= _SAME_SHARE)
+    return answers is None or np.mean(np.abs(given - answers).max(axis=1) <= _SAME_WITHIN) >= _SAME_SHARE
 
 
 def _exporters(classifier: Any, example: Floats) -> Iterator[Callable[[], bytes]]:
@@ -149,7 +155,7 @@ def _imitation(
     """A small network, trained on the classifier's answers (Buciluă et al., "Model compression", 2006)."""
     from sklearn.neural_network import MLPClassifier
 
-    rows, checked = (_rows_near(features, count, random) for count in (_IMITATED_ROWS, 5 * _CHECKED_ROWS))
+    rows, checked = _rows_near(features, _IMITATED_ROWS, random), random.permutation(features)[:_CHECKED_ROWS]
     answers, expected = teacher(rows), teacher(checked)
     assert answers is not None and expected is not None
     # Drawing each class by its probability teaches the probabilities too.

@@ -59,7 +59,7 @@ def calibrate(request: Request) -> Model:
         settings[IMITATION] = converted.agreement
         (notes if converted.agreement >= LEAST_AGREEMENT else doubts).append(
             f"{classifier.name} cannot be written as ONNX, so the model holds a network that imitates it and "
-            f"agrees on {converted.agreement:.0%} of test rows; give it a to_onnx method to keep it exactly"
+            f"agrees on {converted.agreement:.0%} of the examples; a to_onnx method would keep it exactly"
         )
     kept = _evenly_spaced(asked, KEPT_EXAMPLES)
     return Model(

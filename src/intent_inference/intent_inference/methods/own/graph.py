@@ -9,8 +9,8 @@ import numpy as np
 from emg_runtime.errors import IntendonError, import_extra
 from intent_inference.features.filters import Floats, softmax
 
-#: How a graph's output is read.
-PROBABILITIES, SCORES, POSITION = READINGS = "probabilities", "scores", "position"
+#: How a graph's output is read: as it is, through a softmax, as one class's number, or by its highest value.
+PROBABILITIES, SCORES, POSITION, HIGHEST = "probabilities", "scores", "position", "highest"
 
 # A loop may never end, and a random draw would make a replay differ from the live run.
 _REFUSED_OPERATORS = ("Loop", "Random", "Bernoulli", "Multinomial")
@@ -49,8 +49,9 @@ class Graph:
         if values.shape != (len(rows), 1 if reading == POSITION else classes):
             raise IntendonError(f"the model's graph does not give {classes} classes; calibrate again")
         values = np.nan_to_num(values)
-        if reading == POSITION:
-            return np.asarray(values == np.arange(classes), float)
+        if reading in (POSITION, HIGHEST):
+            chosen = values if reading == POSITION else values.argmax(axis=1, keepdims=True)
+            return np.asarray(chosen == np.arange(classes), float)
         return softmax(values) if reading == SCORES else values.clip(0, 1)
 
 
