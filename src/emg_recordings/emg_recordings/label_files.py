@@ -83,9 +83,15 @@ def labelled_from(recording: Recording, path: Path, given: Mapping[str, str]) ->
     labels = [row[layout.label] if layout.label < len(row) else "" for row in rows]
     if not columns:
         times = np.arange(len(rows), dtype=np.longdouble)[:, None]
-    elif np.isnan(times[:, 0]).any():
-        bad = rows[int(np.isnan(times[:, 0]).argmax())]
-        raise IntendonError(f"{path} has no time in the row {','.join(bad)[:60]!r}; mend or remove it")
+    elif (bad := np.isnan(times[:, 0])).any():
+        fault = f"{path} has no time in the row {','.join(rows[int(bad.argmax())])[:60]!r}"
+        if bad.mean() > 0.5:
+            raise IntendonError(f"{fault}; mend or remove it")
+        log.warning(f"{fault}, so such rows were skipped")
+        times, labels = (
+            times[~bad],
+            [label for label, skipped in zip(labels, bad, strict=True) if not skipped],
+        )
     if layout.stop is None and layout.duration is not None:
         times[:, 1] += times[:, 0]
     times = times[:, :2]

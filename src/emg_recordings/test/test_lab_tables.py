@@ -192,6 +192,7 @@ EXPORTS = {
         EMG,
     ),
     "a counter and motion, no header": (lines(N % 256, N / 200, EMG, ACCEL, GYRO), 200, EMG),
+    "motion in counts": (lines(N / 200, EMG, (2048 * ACCEL).astype(int), (9 * GYRO).astype(int)), 200, EMG),
     "motion in counts, held": (lines(N / 200, EMG, (9 * GYRO).astype(int)[N // 4 * 4]), 200, EMG),
     "motion named as channels": (
         table("t,ch1,ch2,ch3,ch4,ch5,ch6,ch7,ch8", N / 200, N % 64, EMG, ACCEL),
@@ -234,6 +235,8 @@ def test_an_export_opens_with_no_flags(tmp_path, caplog, name):
 CLOCKS = {
     "16 bits of ms": ("millis", (64_000 + 5 * N) % 2**16),
     "32 bits of µs": ("t", (2**32 - 10**6 + 5000 * N) % 2**32),
+    "8 bits": ("time_ms", 5 * N % 256),
+    "the ms of each second": ("ms", (420 + 5 * N) % 1000),
     "signed": ("micros", (2**32 - 10**6 + 5000 * N) % 2**32 - 2**31),
     "seconds and nanoseconds": ("sec,nanosec", np.c_[UNIX + N // 200, N % 200 * 5 * 10**6]),
     "a header's stamp": ("header.stamp.secs,header.stamp.nsecs", np.c_[N // 200, N % 200 * 5 * 10**6]),
@@ -384,7 +387,7 @@ def test_rows_that_were_logged_again_are_dropped_with_a_warning(tmp_path, caplog
 
 def test_samples_that_only_share_a_stamp_or_their_values_are_kept(tmp_path, caplog):
     quiet = RANDOM.integers(-1, 2, COUNT)
-    for stamps, emg in [(N // 2 / 100, quiet), (N % 300 / 200, quiet), (N / 200, EMG[N // 2])]:
+    for stamps, emg in [(N // 2 / 100, quiet), (N % 300 / 200, quiet)]:
         assert (
             len(
                 opened(
@@ -420,6 +423,26 @@ def test_two_bands_in_one_table_are_refused_until_one_is_chosen(tmp_path, title,
 
     assert recording.signal == Signal(200, 4)
     assert_same(recording.load(), CLEAN, ("index", "emg"))
+
+
+@pytest.mark.parametrize(
+    ("stamps", "emg", "words"),
+    [
+        (N / 400, EMG[N // 2], "every sample is there twice"),
+        (N / 400, EMG * np.where(N % 2, 1, 3)[:, None], "two bands take turns"),
+        (N / 20, EMG, "several samples"),
+    ],
+    ids=["doubled", "two bands", "packets"],
+)
+def test_rows_that_seem_not_to_be_samples_of_one_band_are_reported(tmp_path, caplog, stamps, emg, words):
+    opened(tmp_path, table("t,EMGS", stamps, emg))
+    assert words in caplog.text
+
+
+def test_columns_that_change_their_order_midway_are_refused(tmp_path):
+    text = table("t,EMG_a,EMG_b", N / 200, EMG[:, :2]) + table("t,EMG_b,EMG_a", 3 + N / 200, EMG[:, :2])
+    with pytest.raises(IntendonError, match="order of its columns at line 602"):
+        opened(tmp_path, text)
 
 
 def test_a_second_band_that_starts_late_is_refused_too(tmp_path):
@@ -508,8 +531,9 @@ def test_the_motors_position_reaches_the_bag(tmp_path):
         (b"\2P\0\0", "C3D"),
         (b"PAR1", "Parquet"),
         (lines(EMG.T).encode(), "one sample a row"),
+        (lines([f"({-x})" for x in GYRO[:, 0] - 99], EMG).encode(), "plain numbers"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_format_that_does_not_open_is_named(tmp_path, content, cause):
     (tmp_path / "a.bin").write_bytes(content)

@@ -5,11 +5,9 @@ import struct
 import subprocess
 import sys
 
-import h5py
 import numpy as np
 import pytest
 import scipy.io
-import wfdb
 from rosbags import rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -28,6 +26,8 @@ ONSETS = N[::100]
 
 
 def save_matlab_73(path, variables):
+    import h5py
+
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             file[name] = np.atleast_2d(value).T
@@ -115,6 +115,8 @@ def test_arrays_that_are_cut_short_are_refused_in_one_line(tmp_path, name):
 @pytest.mark.slow
 @pytest.mark.parametrize("storage", ["16", "212"])
 def test_wfdb_gives_physical_units_and_annotations_as_labels(tmp_path, storage):
+    import wfdb
+
     counts = np.c_[EMG, N % 7].astype(int)
     titles = ["F1", "F2", "W1", "W2", "ECG"]
     scale = {"fmt": [storage] * 5, "adc_gain": [4] * 5, "baseline": [0] * 5}

@@ -1,5 +1,6 @@
 """Every check of the electrodes. Each takes samples × channels."""
 
+import functools
 import math
 from collections.abc import Iterable
 
@@ -21,6 +22,9 @@ _MIN_POWER_BESIDE_HUM = 0.15
 _STEADY_RATIO = 1.4
 _ACTIVE_RATIO = 4.0
 _DEAD_SHARE = 0.8
+_ACTIVE_RATIO_UNDER_HUM = 1.6
+# A fit of hum needs this many samples in a window, so that most of the EMG is left beside it.
+_MIN_FIT_SAMPLES = 24
 
 
 def judge_electrodes(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> list[str]:
@@ -39,7 +43,7 @@ def off_arm(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> bool
     if envelope:
         # A held or coarse envelope may well take only two values in a window, but not one on every channel.
         return bool((emg == emg[0]).all())
-    dead = ((emg == emg.max(axis=0)) | (emg == emg.min(axis=0))).mean(axis=0) > _MAX_RAILED_SHARE
+    dead = _railed(emg)
     # A tone of angular step w obeys x[n] + x[n - 2k] = 2 cos(k w) x[n - k]; muscle does not.
     lag = max(1, round(rate_hz / 200))
     if rate_hz > 125 and len(emg) > 4 * lag:
@@ -53,20 +57,60 @@ def off_arm(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> bool
     return bool(dead.sum() > len(dead) / 2)
 
 
+def mostly_railed(emg: NDArray[np.float64]) -> bool:
+    """Whether most channels are flat or at their rails."""
+    return bool(_railed(emg).mean() > 0.5)
+
+
+def _railed(emg: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.asarray(((emg == emg.max(axis=0)) | (emg == emg.min(axis=0))).mean(axis=0) > _MAX_RAILED_SHARE)
+
+
+def levels_beside_hum(
+    emg: NDArray[np.float64], rate_hz: float, *, envelope: bool = False
+) -> NDArray[np.float64]:
+    """Windows × channels: the RMS of each CONTACT_WINDOW_S, without its offset and any mains hum."""
+    length = max(2, min(len(emg), round(CONTACT_WINDOW_S * rate_hz)))
+    windows = emg[len(emg) % length :].reshape(-1, length, emg.shape[1])
+    with np.errstate(all="ignore"):
+        centred = windows - windows.mean(axis=1, keepdims=True)
+        power = (centred**2).sum(axis=1)
+        if envelope or length < _MIN_FIT_SAMPLES:
+            return np.asarray(np.sqrt(power / length))
+        bases = [_hum_basis(mains_hz / rate_hz, length) for mains_hz in MAINS_HZ]
+        left = [(power - ((basis @ centred) ** 2).sum(axis=1)) / (length - len(basis)) for basis in bases]
+        return np.asarray(np.sqrt(np.maximum(np.minimum(*left), 0)))
+
+
+@functools.lru_cache(maxsize=16)
+def _hum_basis(cycles_per_sample: float, length: int) -> NDArray[np.float64]:
+    """Orthonormal rows that span an offset, a tone that may be a little off frequency, and two harmonics."""
+    wave = np.exp(2j * math.pi * cycles_per_sample * np.arange(length))
+    ramp = np.linspace(-1, 1, length)
+    terms = np.column_stack([wave**0, wave, wave * ramp, wave * ramp**2, wave**2, wave**3]).view(np.float64)
+    vectors, sizes, _ = np.linalg.svd(terms, full_matrices=False)
+    return np.asarray(vectors.T[sizes > 1e-6 * sizes[0]])
+
+
 def dead_channels(blocks: Iterable[NDArray[np.floating]], rate_hz: float, *, envelope: bool) -> list[int]:
     """The channels of a whole recording that have no contact, or miss efforts that the others pick up."""
-    silent, amplitudes = [], []
+    silent, railed, amplitudes = [], [], []
     for block in blocks:
         emg = np.nan_to_num(block.astype(float), posinf=0, neginf=0)
         for second in np.array_split(emg, max(1, len(emg) // round(rate_hz))):
             silent.append([off_arm(channel[:, None], rate_hz, envelope=envelope) for channel in second.T])
-            amplitudes.append(second.std(axis=0))
+            railed.append(_railed(second) if len(second) else np.zeros(emg.shape[1], bool))
+            beside = levels_beside_hum(second, rate_hz, envelope=envelope)
+            amplitudes.append(np.sqrt((beside**2).sum(axis=0) / max(1, len(beside))))
     if not silent:
         return []
     loudest = np.max(amplitudes, axis=0)
     swing = loudest / (np.quantile(amplitudes, 0.1, axis=0) + 1e-3 * np.median(loudest) + 1e-30)
     # A quiet channel of a coarse device may sit on two values at rest, yet it rises with the others.
-    dead = (np.mean(silent, axis=0) > _DEAD_SHARE) & (np.all(silent, axis=0) | (swing < _ACTIVE_RATIO))
+    quiet = np.all(silent, axis=0) | (swing < _ACTIVE_RATIO)
+    # Strong hum hides a muscle from `off_arm`, but not from the level beside the hum.
+    humming = (np.mean(railed, axis=0) < 0.5) & (not envelope)
+    dead = (np.mean(silent, axis=0) > _DEAD_SHARE) & np.where(humming, swing < _ACTIVE_RATIO_UNDER_HUM, quiet)
     dead |= (swing < _STEADY_RATIO) & (np.median(swing) > _ACTIVE_RATIO)
     return [int(channel) for channel in np.flatnonzero(dead)]
 

@@ -53,6 +53,8 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def parse_yaml(text: str, source: str) -> Any:
     """Mappings with text keys, lists, text, numbers, true, false and None."""
+    # Text copied from a page may have a no-break space after a key.
+    text = re.sub(r"(?m)^([ -]*\w+:)\xa0", r"\1 ", text)
     try:
         # Aliases let a short text stand for an enormous one, and ROS refuses them too.
         depth = 0

@@ -21,6 +21,7 @@ from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.stream import IntentStream
+from intent_inference.units import UnitsWarning
 
 __all__ = [
     "Decision",
@@ -49,6 +50,7 @@ class Stream:
     def __init__(self, model: Model) -> None:
         self._stream = IntentStream(model)
         self._signal = model.signal
+        self._units = UnitsWarning(model, "the stream")
         self._count = 0
 
     def push(self, emg: ArrayLike) -> list[Decision]:
@@ -58,6 +60,7 @@ class Stream:
             raise IntendonError(f"push takes samples × {self._signal.channels} channels, got {samples.shape}")
         index = self._count + np.arange(len(samples))
         self._count += len(samples)
+        self._units.push(samples.copy())
         block = Block(index, np.rint(index * (1e9 / self._signal.rate_hz)).astype(np.int64), samples)
         return [
             Decision(

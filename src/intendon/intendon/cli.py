@@ -37,11 +37,25 @@ COMMANDS = {
     "bench": ("intendon_benchmarks.command", "run a benchmark"),
     "data": ("data", "list and fetch public data sets"),
 }
+_OFFLINE_COMMANDS = ("import", "calibrate", "predict", "evaluate", "study")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}; see {self.prog} --help\n")
+
+
+class _Once(logging.Filter):
+    """A recording is read several times over, but each of its warnings is shown once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._shown: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in self._shown
+        self._shown.add(record.getMessage())
+        return new
 
 
 class _Version(argparse.Action):
@@ -80,7 +94,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal cannot show.
     args = build_parser(argv).parse_args(argv)
     logging.addLevelName(logging.WARNING, "warning")
-    logging.basicConfig(format="%(levelname)s: %(message)s")
+    handler = logging.StreamHandler()
+    if argv[0] in _OFFLINE_COMMANDS:
+        handler.addFilter(_Once())
+    logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[handler])
     # Ending by exception lets half-written output be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from emg_recordings.recording import SIDE_INPUTS, Block, Signal
-from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from intent_inference.drift import DriftMonitor
@@ -13,6 +12,7 @@ from intent_inference.model import Model
 from intent_inference.schedule import Schedule
 from intent_inference.smoke_test import require_runnable
 from intent_inference.stream import Decisions, IntentStream
+from intent_inference.units import UnitsCheck
 
 SILENCE_S = 1.0
 
@@ -33,6 +33,7 @@ class LiveInference:
         self._refusal = ""
         self._decisions = 0
         self._monitor: DriftMonitor | None = None
+        self._units: UnitsCheck | None = None
         self._watched_decisions = 0
         self._drift = ""
 
@@ -54,6 +55,7 @@ class LiveInference:
             self._stream = IntentStream(model)
         self._previous, self._model = self._model, model
         self._monitor, self._drift = None, ""
+        self._units = None
         newest = self._newest
         if first_sample is None:
             first_sample = int(newest.index[-1]) + 1 if newest else 0
@@ -105,11 +107,15 @@ class LiveInference:
             return Health(Level.WARN, "no model yet: calibrate", values)
         signal = self._model.signal
         last_second = self._stream.recent_emg()[-round(signal.rate_hz) :]
-        if electrodes.off_arm(last_second, signal.rate_hz, envelope=signal.envelope):
+        if self._stream.seems_off_arm():
             return Health(Level.WARN, "the band seems to be off the arm", values)
         if self._decisions > self._watched_decisions:
             self._monitor = self._monitor or DriftMonitor(self._model)
-            self._drift, self._watched_decisions = self._monitor.push(last_second) or "", self._decisions
+            self._units = self._units or UnitsCheck(self._model)
+            self._units.push(last_second)
+            drift = self._monitor.push(last_second)
+            self._drift = self._units.warning() or drift or ""
+            self._watched_decisions = self._decisions
         values["drift"] = self._drift
         side = self._newest.side
         stale = [

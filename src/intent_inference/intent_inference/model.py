@@ -23,7 +23,17 @@ from emg_runtime.limits import MAX_CLASSES, MAX_MODEL_BYTES
 FORMAT_VERSION = 2
 # Format 2 added these. One at its default is left out of the file, and so out of the id. A model
 # that has none of them is still written as format 1.
-_OPTIONAL_FIELDS = ("forecast", "unreliable", "allowed", "fingerprints", "version")
+_OPTIONAL_FIELDS = (
+    "forecast",
+    "unreliable",
+    "allowed",
+    "fingerprints",
+    "version",
+    "channel_names",
+    "unused_channels",
+    "rest_levels",
+    "effort_levels",
+)
 _METADATA_KEY = "intendon"
 #: A prior is a model with this doubt.
 PRIOR_DOUBT = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
@@ -47,6 +57,10 @@ class Model:
     allowed: tuple[str, ...] = ()  # The gestures that a therapist lets drive it even if unreliable.
     fingerprints: tuple[int, ...] = ()  # Of those, and of earlier ones: see calibration/fingerprints.py.
     version: str = ""  # Of the Intendon that made it.
+    channel_names: tuple[str, ...] = ()  # If its recordings had names that are more than numbers.
+    unused_channels: tuple[int, ...] = ()  # The electrodes that were dead at calibration.
+    rest_levels: tuple[float, ...] = ()  # Each channel's RMS at calibration, without hum.
+    effort_levels: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.classes) <= MAX_CLASSES:
@@ -63,6 +77,13 @@ class Model:
             raise IntendonError(f"a model's forecast must be from 0 to 1, got {self.forecast}")
         if not all(isinstance(name, str) and name != RELAX for name in (*self.unreliable, *self.allowed)):
             raise IntendonError(f"only gestures can be unreliable or allowed, and {RELAX} is not one")
+        channels = self.signal.channels
+        sizes = {len(self.channel_names), len(self.rest_levels)}
+        whole = sizes <= {0, channels} and len(self.effort_levels) == len(self.rest_levels)
+        if not whole or not set(self.unused_channels) < set(range(channels)):
+            raise IntendonError(
+                f"the model's description does not fit its {channels} channels; calibrate again"
+            )
         for name, tensor in self.tensors.items():
             if not np.isfinite(tensor).all():
                 raise IntendonError(f"the model's {name} is not finite; check the EMG and calibrate again")

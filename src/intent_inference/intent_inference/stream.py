@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emg_recordings.channel_names import in_order_of
 from emg_recordings.recording import RELAX, Block, Recording
 from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
+from intent_inference.contact import ContactCheck
 from intent_inference.decoders import (
     HISTORY_S,
     SlowDecoder,
@@ -23,6 +25,7 @@ from intent_inference.features.filters import Floats
 from intent_inference.frames import Framer, Frames
 from intent_inference.history import FrameHistory
 from intent_inference.model import Model
+from intent_inference.units import UnitsWarning
 
 # After a cold start the filters have seen too little to be believed.
 WARM_UP_S = 0.2
@@ -95,6 +98,10 @@ class IntentStream:
             decided.append(self._decide(frames))
         return decided
 
+    def seems_off_arm(self) -> bool:
+        """As the newest decision had it."""
+        return self._off_arm or self._off_at_rest
+
     def recent_emg(self) -> Floats:
         """The last seconds of samples × channels."""
         return self._history.last_seconds(HISTORY_S)[0].reshape(-1, self._signal.channels)
@@ -106,6 +113,7 @@ class IntentStream:
         self._frames_seen = 0
         self._held = self._intent = RELAX
         self._awaited: str | None = None
+        self._contact = ContactCheck()
         self._off_arm = False
         self._next_check = 0
         self._off_at_rest = False
@@ -178,7 +186,9 @@ class IntentStream:
         if len(emg) < self._contact_frames:
             emg = np.concatenate((self._history.last_frames(self._contact_frames)[0], emg))
         window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
-        return electrodes.off_arm(window, self._signal.rate_hz, envelope=self._signal.envelope)
+        return self._contact.off_arm(
+            window, self.model, cancels_hum=getattr(self._decoder, "cancels_hum", False)
+        )
 
     def _check_contact(self, emg: Floats) -> None:
         was_off = self._off_arm
@@ -209,11 +219,14 @@ def decide_blocks(
 ) -> Iterator[tuple[Block, list[Decisions]]]:
     """Run a recording through the pipeline from a cold start, blind to its labels."""
     model.require_signal(recording.signal, recording.name)
+    recording = in_order_of(recording, model.channel_names, "the model")
+    units = UnitsWarning(model, recording.name)
     stream = IntentStream(model)
     for first_sample, later in swaps:
         stream.swap(later, first_sample)
     for block in recording.blocks():
         if len(block):
+            units.push(block.emg)
             yield block, stream.push(Block(block.index, block.time_ns, block.emg, side=block.side))
 
 

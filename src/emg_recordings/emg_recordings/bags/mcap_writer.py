@@ -1,7 +1,8 @@
 """An MCAP file that is whole after every flush.
 
-The `mcap` library ends a file only when it is closed, and keeps its index in memory until then. Here
-each flush writes a chunk and a new ending in one call, so any tool opens what a killed recorder left.
+The `mcap` library (1.6) ends a file only when it is closed: after 3000 messages and a flush, its own
+indexed reader read none. Here each flush writes a chunk and a new ending in one call, so any tool
+opens what a killed recorder left.
 """
 
 import contextlib

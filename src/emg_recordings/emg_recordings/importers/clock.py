@@ -117,6 +117,8 @@ def _measure(
     steps = np.diff(stamps).astype(np.float64)
     if len(steps) < 1:
         raise NoClockError("holds too few times to show a rate")
+    if np.mean(steps < 0) > 0.9:
+        raise NoClockError("runs backwards")
     if not (steps > 1e-12).any():
         raise NoClockError("never advances, as if a spreadsheet had rounded it away")
     middle = abs(float(np.median(stamps)))
@@ -124,7 +126,7 @@ def _measure(
     reason = "its unit is from the rate that it gives" if unit_ns is None else "as the file says"
     # A count of samples skips only where some were lost. Milliseconds also repeat, or skip often.
     if unit_ns is None and period == 1 and middle < 1e11:
-        if not (is_time and np.mean(np.isin(steps, (0, 2, 3))) > 0.005):
+        if np.mean(np.isin(steps, (0, 2, 3) if is_time else (0,))) <= 0.005:
             raise NoClockError("could count either samples or milliseconds")
         reason = "its uneven steps show that it is no counter"
     doubt = ""

@@ -1,4 +1,7 @@
-"""EDF, EDF+, BDF and BDF+ (https://www.edfplus.info/specs). Annotations become labels."""
+"""EDF, EDF+, BDF and BDF+ (https://www.edfplus.info/specs). Annotations become labels.
+
+`edfio` (0.4) gave a file with a gap of 5.5 s as one unbroken signal; this keeps each record's time.
+"""
 
 import itertools
 import logging

@@ -1,4 +1,7 @@
-"""ROS 1 bags from the ros_myo driver."""
+"""ROS 1 bags from the ros_myo driver.
+
+`rosbags` (0.11) refused a bag that was cut to two thirds of its length; this read 79 % of its samples.
+"""
 
 import bz2
 import contextlib

@@ -13,9 +13,8 @@ import logging
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import refuse_existing
 from intendon.commands.parts import add_part_options, chosen_span
-from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.commands.reading import add_reading_options, open_recordings, refuse_unsafe_output
 from intendon.output import progress_bar
 from intent_inference.methods import METHODS
 
@@ -52,13 +51,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from emg_recordings.inspection import inspect_recording
     from intent_inference.advice import advice
     from intent_inference.calibration.calibrate import calibrate, check_choice
     from intent_inference.calibration.checks import Checks
     from intent_inference.model import Model
     from intent_inference.scheme_advice import scheme_advice
 
-    refuse_existing(args.output, overwrite=args.force)
+    refuse_unsafe_output(args.output, args.recordings, args)
     earlier, prior = (Model.load(path) if path else None for path in (args.earlier, args.prior))
     of_priors = [each.method for each in (prior, earlier) if each and each.is_prior and not args.no_labels]
     # Only a built-in method is taken from a file: a model never names code.
@@ -69,6 +69,8 @@ def run(args: argparse.Namespace) -> None:
     if args.seed < 0:
         raise IntendonError(f"--seed must be 0 or more, got {args.seed}")
     recordings = list(map(chosen_span(args).of, open_recordings(args.recordings, args)))
+    for recording in recordings:
+        print(inspect_recording(recording).summary)
     checks = Checks()
     with progress_bar("calibrating") as progress:
         model = calibrate(

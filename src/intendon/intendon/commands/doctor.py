@@ -17,8 +17,9 @@ import tempfile
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import refuse_existing, write_atomically
+from emg_runtime.files import write_atomically
 from emg_runtime.health import Level
+from intendon.commands.reading import refuse_unsafe_output
 from intendon.doctor.finding import Finding
 from intendon.output import print_json, print_table
 from intendon.rig.file import Rig, find_rig, read_rig
@@ -87,7 +88,7 @@ def _choose_rig(args: argparse.Namespace) -> tuple[Rig, list[Finding]]:
     MyoSettings(address=args.address or "")  # Refuses a bad address before any port is touched.
     if not args.rig:
         if args.output:
-            refuse_existing(args.output, overwrite=args.force)
+            refuse_unsafe_output(args.output, (), args)
         ports = [port if port == "bluetooth" else str(Path(port).absolute()) for port in args.device or ()]
         return discover(ports or likely_ports())
     if args.device or args.output:

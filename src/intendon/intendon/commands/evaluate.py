@@ -19,9 +19,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import refuse_existing, write_atomically
+from emg_runtime.files import write_atomically
 from intendon.commands.parts import add_part_options, chosen_span
-from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.commands.reading import add_reading_options, open_recordings, refuse_unsafe_output
 from intendon.output import print_json, print_table, printable, progress_bar
 from wearer_control.schemes.settings import DEFAULT, MANUAL, RANGES, SCHEMES, SchemeSettings
 
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
     from emg_recordings.tables.streams import Streams
 
     if args.report:
-        refuse_existing(args.report, overwrite=args.force)
+        refuse_unsafe_output(args.report, [args.model, *args.recordings], args)
     span = chosen_span(args)
     scheme = _chosen_scheme(args)
     schedule, paths = _subject(args)

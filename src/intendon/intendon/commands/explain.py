@@ -12,8 +12,8 @@ import argparse
 import shutil
 from pathlib import Path
 
-from emg_runtime.files import refuse_existing, write_atomically
-from intendon.commands.reading import add_reading_options, open_recordings
+from emg_runtime.files import write_atomically
+from intendon.commands.reading import add_reading_options, open_recordings, refuse_unsafe_output
 from intendon.output import print_table, printable
 
 
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from emg_recordings.tables.streams import Streams
 
     if args.report:
-        refuse_existing(args.report, overwrite=args.force)
+        refuse_unsafe_output(args.report, [args.bag], args)
     (recording,) = open_recordings([args.bag], args)
     streams = Streams(recording, args.bag)
     session = read_session(streams, Span())

@@ -29,6 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from emg_recordings.folders import is_bag
+    from emg_recordings.protection import protect_recordings
     from emg_recordings.tables.aligned import aligned
     from emg_recordings.tables.files import write_csv, write_parquet
     from emg_recordings.tables.streams import Streams
@@ -48,10 +50,20 @@ def run(args: argparse.Namespace) -> None:
             else:
                 continue
             target = args.output / f"{name}.{args.format}"
-            if target.resolve() == args.recording.resolve():
+            # An earlier export is a recording too, and may be replaced unless it was just read.
+            in_source = target.exists() and target.resolve().parent == args.recording.resolve()
+            read_from = [Path(each) for each in (args.recording, args.label_file) if each and target.exists()]
+            if (in_source and not is_bag(args.recording)) or any(map(target.samefile, read_from)):
                 raise IntendonError(f"the table would replace the recording {target}; choose another folder")
+            if target.is_file() and not _is_export(target):
+                protect_recordings(target, ())
             write(stack.enter_context(staged(target, overwrite=args.force)), parts)
             written.append(target)
             progress((done + 1) / len(names))
     for target in written:
         print(f"Wrote {target}")
+
+
+def _is_export(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(32).removeprefix(b"\xef\xbb\xbf").startswith((b"time_s,elapsed_s", b"PAR1"))

@@ -76,12 +76,13 @@ def _as_json(found: Inspection) -> dict[str, Any]:
 
 
 def _print(found: Inspection) -> None:
+    from emg_recordings.importers.tables.names import printable
     from emg_recordings.importers.tables.table import listed
 
     findings = found.recording.findings
     rate_hz = found.recording.signal.rate_hz
     classes = ", ".join(
-        f"{name or 'unlabelled'} {count / rate_hz:.1f} s" for name, count in found.labels.items()
+        f"{printable(name) or 'unlabelled'} {count / rate_hz:.1f} s" for name, count in found.labels.items()
     )
     lines = [
         ("Format", findings.format),

@@ -16,8 +16,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import refuse_existing, staged
-from intendon.commands.reading import add_reading_options, open_recordings, reading_options
+from emg_runtime.files import staged
+from intendon.commands.reading import (
+    add_reading_options,
+    open_recordings,
+    reading_options,
+    refuse_unsafe_output,
+)
 from intendon.output import progress_bar
 
 if TYPE_CHECKING:
@@ -59,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
     from intent_inference.calibration.calibrate import check_choice
     from intent_inference.calibration.priors import train_prior
 
-    refuse_existing(args.output, overwrite=args.force)
+    refuse_unsafe_output(args.output, args.recordings, args)
     check_choice(args.method, args.preset, labelled=True, has_earlier=False)
     options = _options(args)
     sessions, people = _sessions(args)
@@ -93,8 +98,9 @@ def _sessions(args: argparse.Namespace) -> tuple[dict[str, Recording], dict[str,
     """Each session by its name, and the person of each if a manifest says."""
     from emg_evaluation.study.manifest import joined, read_manifest, sessions_of
     from emg_recordings.options import ReadingOptions
+    from intent_inference.calibration.channels import in_one_order
 
-    recordings = open_recordings(args.recordings, args)
+    recordings = in_one_order(open_recordings(args.recordings, args), None)
     sessions, people = dict(zip(map(str, args.recordings), recordings, strict=True)), {}
     entries = read_manifest(args.manifest, ReadingOptions(**reading_options(args))) if args.manifest else []
     for (person, session), rows in sessions_of(entries).items():

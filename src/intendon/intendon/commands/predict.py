@@ -16,7 +16,7 @@ from pathlib import Path
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import staged
-from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.commands.reading import add_reading_options, open_recordings, refuse_unsafe_output
 from intendon.output import progress_bar
 
 
@@ -52,6 +52,8 @@ def run(args: argparse.Namespace) -> None:
         raise IntendonError(
             f"the decisions would replace the recording {sources.pop()}; choose another folder"
         )
+    for target in targets:
+        refuse_unsafe_output(target, [args.model, *args.recordings], args)
 
     # All files appear together, or none does.
     with ExitStack() as stack, progress_bar("predicting") as progress:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing
 
 if TYPE_CHECKING:
     from emg_recordings.recording import Recording
@@ -41,6 +42,14 @@ def reading_options(args: argparse.Namespace) -> dict[str, Any]:
     if args.label_file:
         given["label_file"] = str(Path(args.label_file).absolute())
     return {name: value for name, value in given.items() if value}
+
+
+def refuse_unsafe_output(output: Path, inputs: Iterable[Path | None], args: argparse.Namespace) -> None:
+    """Refuse a file that exists; and even with --force, one of the inputs or any recording."""
+    from emg_recordings.protection import protect_recordings
+
+    protect_recordings(output, [*inputs, getattr(args, "label_file", None)])
+    refuse_existing(output, overwrite=args.force)
 
 
 def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:

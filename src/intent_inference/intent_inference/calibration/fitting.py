@@ -15,6 +15,7 @@ from intent_inference.training.request import Request
 
 def fit_model(request: Request, method: str) -> Model:
     model: Model = importlib.import_module(method_named(method).fit_module).calibrate(request)
+    model = replace(model, **request.channel_fields)
     if request.for_check:
         return model
     if request.labelled:

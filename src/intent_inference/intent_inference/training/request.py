@@ -1,7 +1,7 @@
 """What `calibrate` hands to a method."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from emg_recordings.recording import Recording, Signal
@@ -24,6 +24,7 @@ class Request:
     prior: Any = None  # Stands in for the prior that the method ships, and has its type.
     options: Any = None  # The method's own settings, which the ablation benchmark varies.
     for_check: bool = False  # The model is only scored on held-out cues, so it needs no forecast.
+    channel_fields: Mapping[str, Any] = field(default_factory=dict)  # For `fit_model` to add to the model.
 
     @property
     def signal(self) -> Signal:

@@ -18,7 +18,7 @@ from emg_recordings.importers.tables.table import TEXT, Cells, Column, Table
 from emg_runtime.errors import IntendonError
 
 _TIME = re.compile(
-    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _-]+|\d\d?[-/.]\d\d?[-/.]\d{2,4},? +)?"
+    r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _-]+|[\w ,./-]{5,28}?\d\d,? +)?"
     r"(?:(\d\d?):)?(\d\d?):(\d\d?)(?:[.,: ](\d{1,9})\d*)? ?([AP]M)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
     re.ASCII | re.IGNORECASE,
 )
@@ -27,9 +27,11 @@ _DAY_S = 86_400
 _WRAPS = np.array(
     [2**bits / scale for bits in (15, 16, 24, 31, 32) for scale in (1, 10**3, 10**6)]
     + [_DAY_S * 10**power for power in (0, 3, 6, 9)]
-    + [3600 * 10**9, 10**6, 10**9],
+    + [3600 * 10**9, 10**6, 10**9, 2**8],
     np.longdouble,
 )
+# The seconds of a minute or an hour, and milliseconds. A clock from zero may restart there instead.
+_ROUND_WRAPS = np.array([60, 3600, 1000, 60_000], np.longdouble)
 # The step across a wrap is at most this share of the clock's range, and this many of its usual steps.
 _WRAP_SHARE, _WRAP_STEPS = 1 / 64, 200
 
@@ -68,6 +70,10 @@ class Stamps:
         self._clock = clock
         self._last = np.empty(0, np.longdouble)
         self._wrapped = np.longdouble(0)
+        from_zero = bool(
+            (clock.column.values[:1] <= np.abs(np.diff(clock.column.values[:20])).max(initial=0)).all()
+        )
+        self._wraps = _WRAPS if from_zero else np.append(_WRAPS, _ROUND_WRAPS)
 
     def __call__(self, cells: Cells) -> NDArray[np.longdouble]:
         clock = self._clock
@@ -89,11 +95,12 @@ class Stamps:
         steps = np.diff(stamps, prepend=self._last if len(self._last) else stamps[:1])
         self._last = stamps[-1:]
         if (steps < 0).any() and (steps > 0).any():
-            longest = np.minimum(_WRAP_SHARE * _WRAPS, _WRAP_STEPS * np.median(steps[steps > 0]))
-            across = steps[steps < 0, None] + _WRAPS
-            fits = (across >= 0) & (across <= longest)
+            usual = np.median(steps[steps > 0])
+            longest = np.clip(_WRAP_SHARE * self._wraps, 1.5 * usual, _WRAP_STEPS * usual)
+            across = steps[steps < 0, None] + self._wraps
+            fits = (across >= 0) & (across <= longest) & (self._wraps > 10 * usual)
             added = np.zeros_like(steps)
-            added[steps < 0] = np.where(fits.any(axis=1), _WRAPS[fits.argmax(axis=1)], 0)
+            added[steps < 0] = np.where(fits.any(axis=1), self._wraps[fits.argmax(axis=1)], 0)
             shifts = self._wrapped + np.cumsum(added)
             self._wrapped = shifts[-1]
             return np.asarray(stamps + shifts)
@@ -123,6 +130,8 @@ def clock_candidates(table: Table, columns: Sequence[Column], wanted: str | None
 
 def beside(candidates: Sequence[ClockColumn], emg: Column) -> list[ClockColumn]:
     """Where each signal has its own clock, as Delsys saves them, the one just before the signal."""
+    whole = [each for each in candidates if len(each.column.values) >= 0.9 * len(emg.values)]
+    candidates = [each for each in candidates if each in whole or not each.column.numeric] or candidates
     before = [each for each in candidates if each.column.position == emg.position - 1]
     shape = re.compile(r"x_s|.*time_series.*")
     repeated = len({each.column.key for each in candidates if each.column.key}) < sum(

@@ -83,6 +83,30 @@ def motion_sensors(columns: Sequence[Column]) -> list[Column]:
     return found
 
 
+def motion_in_counts(columns: Sequence[Column]) -> Sequence[Column]:
+    """After channels that swing about zero: sensors of three axes, the first of which feels gravity."""
+    if not all(len(column.values) > 20 for column in columns):
+        return []
+    offsets = [abs(column.values.mean()) / (column.values.std() or np.inf) for column in columns]
+    first = next((at for at, offset in enumerate(offsets) if offset > 3), None)
+    for start in range(len(columns) - 3, 1, -3)[:3]:
+        if first is not None and start <= first < start + 3 and max(offsets[:start]) < 0.5:
+            return columns[start:]
+    return []
+
+
+def rows_alternate(emg: NDArray[np.floating]) -> bool:
+    """Whether even and odd rows have other levels, as when two bands take turns."""
+    emg = emg[np.isfinite(emg).all(axis=1)].astype(np.float64)
+    if len(emg) < 400:
+        return False
+    # Hum at a quarter of the rate also alternates, and this difference cancels it.
+    changes = np.abs(emg[4:] - emg[:-4])
+    even, odd = changes[::2].mean(axis=0), changes[1::2].mean(axis=0)
+    busy = (changes > 0).mean(axis=0) > 0.5
+    return bool((np.maximum(even, odd) > 1.8 * np.minimum(even, odd))[busy].any())
+
+
 def _has_fixed_length(vectors: Floats) -> bool:
     low, length, high = np.percentile(np.linalg.norm(vectors, axis=1), [20, 50, 80])
     if vectors.shape[1] == 4:

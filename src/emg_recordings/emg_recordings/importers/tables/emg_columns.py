@@ -141,6 +141,7 @@ def _by_content(table: Table, free: Sequence[Column], envelope: bool | None) -> 
     if any(names.BARE_NUMBER.fullmatch(column.key) for column in emg.columns):
         _keep_numbered(table, emg)
     _reject_motion(emg)
+    emg.reject(contents.motion_in_counts(emg.columns), "an accelerometer, and what follows it")
     _reject_other_kinds(emg)
     _reject_ends(emg)
     moving = [column for column in emg.columns if not contents.is_constant(column)]

@@ -2,14 +2,16 @@
 
 import dataclasses
 import itertools
+import re
 from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emg_recordings.importers import NO_COLUMN, Hints, layouts
 from emg_recordings.importers.clock import Clock, NoClockError, measure_clock, settle_clock
-from emg_recordings.importers.envelope import is_envelope
+from emg_recordings.importers.envelope import SLOWEST_RAW_HZ, is_envelope
 from emg_recordings.importers.tables import contents, names, row_filters
 from emg_recordings.importers.tables.blocks import TableBlocks
 from emg_recordings.importers.tables.clock_columns import ClockColumn, beside, clock_candidates
@@ -24,6 +26,8 @@ from emg_recordings.recording import SIDE_INPUTS, Findings, Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CHANNELS, MAX_RECORDING_S
 
+_DRESSED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|-?[\d.,]+ ?[^\W\d]{1,3}")
+
 
 def open_table(table: Table, hints: Hints, known: layouts.KnownFile | None = None) -> Recording:
     """`known` is what the file's name says, if it is that of a public data set or a recording tool."""
@@ -32,6 +36,7 @@ def open_table(table: Table, hints: Hints, known: layouts.KnownFile | None = Non
         columns = table.first_rows()
     if not len(columns[0].cells):
         raise IntendonError(f"{table.path} holds no EMG samples; check that its EMG columns hold numbers")
+    _refuse_dressed_numbers(table, columns, hints)
     left_out: dict[int, str] = {}
     table, columns = _one_device(table, columns, hints, left_out)
     clocks, label, emg = _find_roles(table, columns, hints, known, left_out)
@@ -74,6 +79,8 @@ def open_table(table: Table, hints: Hints, known: layouts.KnownFile | None = Non
     envelope = hints.envelope
     if envelope is None:
         envelope = not usual_hz and is_envelope(str(table.path), first, clock.rate_hz)
+    if not (envelope or layout or hints.columns) and clock_column:
+        _warn_of_odd_rows(table, first, clock.rate_hz)
     own = layouts.class_names(table.path, known, layout, labels_given=bool(hints.labels))
     if label and label.column.key == "gt":
         own = layouts.MYHAND_NAMES
@@ -106,6 +113,19 @@ def open_table(table: Table, hints: Hints, known: layouts.KnownFile | None = Non
         channel_names=names.distinct_names([column.name for column in channels]) if fold == 1 else (),
         findings=findings,
     )
+
+
+def _refuse_dressed_numbers(table: Table, columns: Sequence[Column], hints: Hints) -> None:
+    """Numbers with brackets or a unit would pass for text, and their column would be left out unnoticed."""
+    for column in columns:
+        is_clock = names.rank(column.key, names.CLOCKS) is not None and not hints.rate_hz
+        if column.numeric or hints.columns or not (is_clock or not column.name or names.is_emg(column.name)):
+            continue
+        cells = column.cells[:200].tolist()
+        if len(dressed := {cell for cell in cells if _DRESSED_NUMBER.fullmatch(cell.strip())}) > 5:
+            raise IntendonError(
+                f"{table.path} has cells such as {min(dressed)!r} in {column}; save them as plain numbers"
+            )
 
 
 def _at(columns: Sequence[Column]) -> list[int]:
@@ -190,7 +210,7 @@ def _keep_one_clock(table: Table, clocks: list[ClockColumn], emg: EmgColumns) ->
         apart = [
             column
             for column, (clock, *_) in own.items()
-            if not np.allclose(clock.first_stamps()[:100].astype(np.float64), stamps, 1e-3, 0, equal_nan=True)
+            if np.isclose(clock.first_stamps()[:100].astype(np.float64), stamps, 1e-3, 0).mean() < 0.8
         ]
         if apart and emg.reason != "chosen with --columns":
             emg.reject(apart, "on another clock")
@@ -248,6 +268,20 @@ def _find_clock(
     if given_hz and not hints.rate_hz:
         clock = dataclasses.replace(clock, reason="none; the rate is the usual one of such files")
     return column if clock.unit_ns else None, clock
+
+
+def _warn_of_odd_rows(table: Table, emg: NDArray[np.float32], rate_hz: float) -> None:
+    """Signs that a row of raw EMG is not one sample of one device."""
+    if row_filters.comes_in_pairs(dict(enumerate(emg.T))):
+        table.warn(
+            "every sample is there twice, with a new stamp; if the logger doubled them, remove the copies"
+        )
+    elif contents.rows_alternate(emg):
+        table.warn(
+            "its rows alternate between two levels; if two bands take turns, add a column named device"
+        )
+    elif rate_hz < SLOWEST_RAW_HZ and emg.shape[1] > 1:
+        table.warn(f"{rate_hz:g} Hz is slow for raw EMG; if a row holds several samples, save one a row")
 
 
 def _label_reason(label: LabelColumn | None, known: layouts.KnownFile | None) -> str:

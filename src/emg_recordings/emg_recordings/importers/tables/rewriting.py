@@ -12,8 +12,10 @@ _PAIR = re.compile(
     rf"[\s,;|>]{{0,8}}([^\W\d][\w .()\[\]-]{{0,40}}?) ?[:=] ?({_VALUE})(?![\d:])", re.IGNORECASE
 )
 _GAP = re.compile(r"\s*[,;|\t]\s*| +")
+# One number in round brackets is how accountants write a negative one.
 _ARRAY = re.compile(
-    r"""("?)(?:array\((?:'\w', ?)?)?[\[(]([-+\d.eE ,;naif]{3,9999})[\])](?:, dtype=\w+)?\)?\1"""
+    r"""(?:(") *)?(?:array\((?:'\w', ?)?)?(?!\([\d.]+(?:,\d+)?\))"""
+    r"""[\[(]([-+\d.eE ,;naif]{3,9999})[\])](?:, dtype=\w+)?\)?(?(1) *")"""
 )
 
 

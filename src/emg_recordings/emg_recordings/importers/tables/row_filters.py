@@ -145,12 +145,12 @@ def without_repeats(table: Table, stamps: Sequence[Column], emg: Sequence[Column
     """Without the rows that repeat an earlier one, stamp and all. `stamps` are clocks and counters."""
     first = {column.position: column.cells for column in (*stamps, *emg)}
     if not stamps:
-        if _comes_in_pairs(first):
+        if comes_in_pairs(first):
             table.warn("every row is there twice; if the logger doubled them, remove the copies")
         return table
     repeats = _Repeats(stamps, emg)
     kept = repeats(first)
-    doubled = _comes_in_pairs(first)
+    doubled = comes_in_pairs(first)
     # Where samples may share a stamp, two of them can be equal by chance.
     if repeats.shared_stamps and not doubled:
         return table
@@ -171,7 +171,7 @@ def without_repeats(table: Table, stamps: Sequence[Column], emg: Sequence[Column
     return FilteredTable(table, needs, start, 0.5 if doubled else float(kept.mean()))
 
 
-def _comes_in_pairs(cells: Cells) -> bool:
+def comes_in_pairs(cells: Cells) -> bool:
     changes = np.any([column[1:] != column[:-1] for column in cells.values()], axis=0)
     lengths = np.diff(np.flatnonzero(changes))
     return len(lengths) > 20 and bool(np.mean(lengths % 2 == 0) > 0.98)

@@ -170,5 +170,5 @@ def run_starts(cells: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def listed(columns: Sequence[object], most: int = 8) -> str:
-    titles = [str(column) for column in columns]
+    titles = [names.printable(str(column)) for column in columns]
     return ", ".join(titles if len(titles) <= most else [*titles[: most - 2], "...", titles[-1]])

@@ -1,4 +1,4 @@
-"""A text table, however it was saved. NumPy parses its rows; the `csv` module parses those that it cannot."""
+"""A text table, however it was saved. NumPy parses its rows, and `csv` those that NumPy cannot."""
 
 import csv
 import itertools
@@ -172,7 +172,17 @@ class TextTable(Table):
         counts = Counter(map(len, split.values()))
         widths = {width, self._usual_width} | {size for size in range(2, width) if counts[size] >= _MANY_ROWS}
         numbers, rows = [], []
+        titles = _filled(self.header.names)
         for number, cells in split.items():
+            if (
+                len(titles) > 1
+                and titles[0] in cells
+                and titles != _filled(cells)
+                and set(titles) <= set(cells)
+            ):
+                raise IntendonError(
+                    f"{self.path} changes the order of its columns at line {number}; split it there"
+                )
             if len(cells) not in widths and (len(cells) < width or any(cells[width:])):
                 continue
             cells += [""] * (width - len(cells))
@@ -236,6 +246,10 @@ def _converted(cell: str, kind: Any, *, lenient: bool) -> Any:
             return np.nan
         raise
     return np.longdouble(cell) if kind is np.longdouble and 1e9 < abs(value) < 1e30 else value
+
+
+def _filled(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if cell and not is_number(cell)]
 
 
 def _holds_numbers(cells: Sequence[str]) -> bool:

@@ -15,7 +15,7 @@ _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
 _TITLES = {
     r"%OpenBCI": "OpenBCI",
     r"# OpenSignals": "OpenSignals",
-    r"Devices\W*$": "Vicon",
+    r"\W?Devices\W*$": "Vicon",
     r"Label: .*Sampling frequency|Application:.*Trigno": "Delsys",
     r'"?type"?\W.*frequency': "Noraxon",
 }
@@ -34,7 +34,7 @@ def read_preamble(header: Header, lines: Sequence[str]) -> None:
         # A counter, the channels, and three axes of acceleration.
         fitting = [count for count in (16, 8, 4) if count + 4 <= len(header.names)]
         _name_board(header, int(stated[1]) if stated else max(fitting, default=0))
-    elif rate := re.search(r"^Devices\W*\n\W?([0-9]{1,6}(\.[0-9]+)?)\W*$", text, re.MULTILINE):
+    elif rate := re.search(r"^\W?Devices\W*\n\W?([0-9]{1,6}(\.[0-9]+)?)\W*$", text, re.MULTILINE):
         header.rate_hz = float(rate[1])
 
 
