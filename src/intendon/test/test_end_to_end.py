@@ -90,7 +90,7 @@ def test_a_third_of_the_stroke_recording_calibrates_for_the_rest(data, tmp_path)
 def test_the_demo_records_every_sensor_and_the_tendon_follows_the_cues(graph, tmp_path):
     bag = tmp_path / "bag"
 
-    demo = graph.start_intendon("demo", "--headless", "--duration", 30, "--record", bag)
+    demo = graph.start_intendon("demo", "--headless", "--duration", 18, "--record", bag)
 
     assert demo.wait() == 0
     topics = ("emg", "imu/forearm", *SIDE_TOPICS, "motor/command", "intent", "cue", "model", "/diagnostics")

@@ -6,10 +6,12 @@ import signal
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from console_browser import address_of, arm, chromium, figures, go, opened, press, until
+from emg_recordings.sources import open_recording
 from waiting import wait_until
 
 pytestmark = pytest.mark.xdist_group("console_demo")
@@ -37,7 +39,10 @@ def page(demo):
     return demo.page
 
 
-def test_the_hand_moves_and_one_calibration_mends_a_turned_band(demo, page):
+def test_the_hand_moves_and_one_calibration_mends_a_turned_band(demo, page, tmp_path):
+    from emg_msgs.msg import Intent
+
+    intents = demo.graph.listen(Intent, "intent")
     expect(page.locator("#mode-tag")).to_have_text("Simulation")
     expect(page.locator("#electrodes li")).to_have_text([f"{number} Good" for number in range(1, 9)])
     expect(page.locator("#battery")).to_contain_text("%")
@@ -61,6 +66,15 @@ def test_the_hand_moves_and_one_calibration_mends_a_turned_band(demo, page):
     expect(page.locator("#temporary")).to_contain_text("erased when the demo ends")
     expect(page.locator("#sessions")).to_contain_text("Calibration")
     assert not list(demo.folder.rglob("profile.json"))
+
+    # The stored recording has the side inputs that the live decisions saw.
+    link = page.locator("#sessions a").first.evaluate("link => link.href").replace(".csv", ".mcap")
+    (tmp_path / "motion.mcap").write_bytes(page.request.get(link).body())
+    kept = open_recording(tmp_path / "motion.mcap").load()
+    live = {intent.sample: list(intent.side) for intent in list(intents)}
+    rows = [row for row in np.flatnonzero(np.isfinite(kept.side).all(axis=1)) if kept.index[row] in live]
+    assert len(rows) > 50
+    assert kept.side[rows].tolist() == [live[sample] for sample in kept.index[rows]]
 
 
 def choose_scheme(page, name):
