@@ -40,21 +40,42 @@ def off_arm(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> bool
     """Whether most channels are flat, at their rails or pure mains hum. Quick enough for live use."""
     if len(emg) < _MIN_CONTACT_SAMPLES:
         return False
+    silent = int(np.count_nonzero(_silent(emg, rate_hz, envelope=envelope)))
+    return silent >= _fewest_silent(emg.shape[1], envelope=envelope)
+
+
+def off_arm_in_each(windows: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> NDArray[np.bool_]:
+    """`off_arm` for samples × windows × channels."""
+    samples, count, channels = windows.shape
+    if samples < _MIN_CONTACT_SAMPLES:
+        return np.zeros(count, bool)
+    silent = _silent(windows.reshape(samples, count * channels), rate_hz, envelope=envelope)
+    return np.asarray(
+        silent.reshape(count, channels).sum(axis=1) >= _fewest_silent(channels, envelope=envelope)
+    )
+
+
+def _fewest_silent(channels: int, *, envelope: bool) -> int:
+    return channels if envelope else channels // 2 + 1
+
+
+def _silent(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> NDArray[np.bool_]:
     if envelope:
         # A held or coarse envelope may well take only two values in a window, but not one on every channel.
-        return bool((emg == emg[0]).all())
-    dead = _railed(emg)
+        return np.asarray((emg == emg[0]).all(axis=0))
+    silent = _railed(emg)
     # A tone of angular step w obeys x[n] + x[n - 2k] = 2 cos(k w) x[n - k]; muscle does not.
     lag = max(1, round(rate_hz / 200))
     if rate_hz > 125 and len(emg) > 4 * lag:
-        centred = emg - emg.mean(axis=0)
+        centred = emg - np.add.reduce(emg) / len(emg)
         outer = centred[2 * lag :] + centred[: -2 * lag]
         middle = centred[lag:-lag]
-        power = np.einsum("nc,nc->c", middle, middle)
+        least = _MIN_POWER_BESIDE_HUM * np.add.reduce(middle * middle)
         for mains_hz in MAINS_HZ:
             residual = outer - 2 * math.cos(2 * math.pi * mains_hz * lag / rate_hz) * middle
-            dead |= np.einsum("nc,nc->c", residual, residual) < _MIN_POWER_BESIDE_HUM * power
-    return bool(dead.sum() > len(dead) / 2)
+            residual *= residual
+            silent |= np.add.reduce(residual) < least
+    return silent
 
 
 def mostly_railed(emg: NDArray[np.float64]) -> bool:
@@ -63,7 +84,9 @@ def mostly_railed(emg: NDArray[np.float64]) -> bool:
 
 
 def _railed(emg: NDArray[np.float64]) -> NDArray[np.bool_]:
-    return np.asarray(((emg == emg.max(axis=0)) | (emg == emg.min(axis=0))).mean(axis=0) > _MAX_RAILED_SHARE)
+    # This runs before a gesture starts. NumPy's `max` and `mean` would each add a call in Python.
+    on_rails = (emg == np.maximum.reduce(emg)) | (emg == np.minimum.reduce(emg))
+    return np.asarray(np.add.reduce(on_rails) / len(emg) > _MAX_RAILED_SHARE)
 
 
 def levels_beside_hum(

@@ -1,6 +1,7 @@
 """Whether the band is on the arm, for a model that may do without some electrodes or cancel hum."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emg_runtime import electrodes
 from intent_inference.features.filters import Floats
@@ -39,6 +40,13 @@ class ContactCheck:
         elif self._hum_with_muscle is not None and not _alike(hum, self._hum_with_muscle):
             self._hum_with_muscle = None
         return self._hum_with_muscle is None
+
+
+def surely_on_arm(windows: Floats, model: Model) -> NDArray[np.bool_]:
+    """For samples × windows × channels: where `ContactCheck` would find nothing, and change nothing."""
+    if model.unused_channels:
+        windows = np.delete(windows, model.unused_channels, axis=2)
+    return ~electrodes.off_arm_in_each(windows, model.signal.rate_hz, envelope=model.signal.envelope)
 
 
 def _alike(levels: Floats, others: Floats) -> bool:

@@ -1,7 +1,6 @@
 """The newest frames of a gapless stream, over which a new decoder runs before it takes over."""
 
 import math
-from collections import deque
 
 import numpy as np
 
@@ -18,33 +17,36 @@ class FrameHistory:
         self._signal = signal
         affordable_s = max(HISTORY_S, _MAX_VALUES / (signal.rate_hz * signal.channels))
         self._capacity = self._frames_in(min(MAX_HISTORY_S, affordable_s))
-        self._batches: deque[tuple[Floats, Floats]] = deque()
-        self._count = 0
+        self._emg = np.empty((0, signal.frame_length, signal.channels))
+        self._side = np.empty((0, len(SIDE_INPUTS)))
+        self._end = 0
 
     def __bool__(self) -> bool:
-        return bool(self._count)
+        return bool(self._end)
 
     def add(self, emg: Floats, side: Floats) -> None:
-        self._batches.append((emg, side))
-        self._count += len(emg)
-        while self._count - len(self._batches[0][0]) >= self._capacity:
-            self._count -= len(self._batches.popleft()[0])
+        if self._end + len(emg) > len(self._emg):
+            self._make_room(len(emg))
+        start, self._end = self._end, self._end + len(emg)
+        self._emg[start : self._end] = emg
+        self._side[start : self._end] = side
+
+    def newest(self, frames: int) -> Floats:
+        """A view of the EMG. It can reach as far before the frames last added as `last_seconds` can."""
+        return self._emg[max(self._end - frames, 0) : self._end]
 
     def last_seconds(self, seconds: float) -> tuple[Floats, Floats]:
-        return self.last_frames(self._frames_in(seconds))
-
-    def last_frames(self, frames: int) -> tuple[Floats, Floats]:
         """The EMG and the side inputs. They do not depend on the batches in which they came."""
-        wanted = min(frames, self._capacity)
-        emg = [np.empty((0, self._signal.frame_length, self._signal.channels))]
-        side = [np.empty((0, len(SIDE_INPUTS)))]
-        for earlier_emg, earlier_side in reversed(self._batches):
-            if wanted <= 0:
-                break
-            emg.append(earlier_emg[-wanted:])
-            side.append(earlier_side[-wanted:])
-            wanted -= len(earlier_emg)
-        return np.concatenate(emg[::-1]), np.concatenate(side[::-1])
+        rows = slice(max(self._end - min(self._frames_in(seconds), self._capacity), 0), self._end)
+        return self._emg[rows].copy(), self._side[rows].copy()
+
+    def _make_room(self, frames: int) -> None:
+        kept = min(self._end, self._capacity)
+        emg, side = self._emg[self._end - kept : self._end], self._side[self._end - kept : self._end]
+        if kept + frames > len(self._emg):
+            self._emg = np.empty((2 * self._capacity + frames, *emg.shape[1:]))
+            self._side = np.empty((len(self._emg), side.shape[1]))
+        self._emg[:kept], self._side[:kept], self._end = emg, side, kept
 
     def _frames_in(self, seconds: float) -> int:
         return max(1, math.ceil(seconds / self._signal.frame_period_s))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import copy
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.channel_names import in_order_of
-from emg_recordings.recording import RELAX, Block, Recording
+from emg_recordings.recording import Block, Recording
 from emg_runtime import electrodes
 from emg_runtime.errors import IntendonError
-from intent_inference.contact import ContactCheck
+from intent_inference.contact import ContactCheck, surely_on_arm
 from intent_inference.decoders import (
     HISTORY_S,
     SlowDecoder,
@@ -24,14 +26,15 @@ from intent_inference.decoders import (
 from intent_inference.features.filters import Floats
 from intent_inference.frames import Framer, Frames
 from intent_inference.history import FrameHistory
+from intent_inference.holding import Holding
 from intent_inference.model import Model
+from intent_inference.thresholds import Thresholds
 from intent_inference.units import UnitsWarning
 
-# After a cold start the filters have seen too little to be believed.
-WARM_UP_S = 0.2
 # After a longer dropout the band may have been moved, so a decoder's slow state starts afresh too.
 MAX_DROPOUT_S = 30.0
-CONTACT_CHECK_S = 0.2
+_FEWEST_TO_CHECK_TOGETHER = 40
+_LARGE_BYTES = 2**24
 
 
 class Decisions(NamedTuple):
@@ -54,12 +57,9 @@ class IntentStream:
     """
 
     def __init__(self, model: Model) -> None:
-        period_s = model.signal.frame_period_s
         self._signal = model.signal
         self._framer = Framer(model.signal)
-        self._warm_up_frames = math.ceil(WARM_UP_S / period_s)
-        self._contact_frames = math.ceil(electrodes.CONTACT_WINDOW_S / period_s)
-        self._check_frames = math.ceil(CONTACT_CHECK_S / period_s)
+        self._contact_frames = math.ceil(electrodes.CONTACT_WINDOW_S / model.signal.frame_period_s)
         self._waiting: list[tuple[int, Model]] = []
         self._newest_ns = 0
         self.model = model
@@ -100,7 +100,7 @@ class IntentStream:
 
     def seems_off_arm(self) -> bool:
         """As the newest decision had it."""
-        return self._off_arm or self._off_at_rest
+        return self._holding.off_arm
 
     def recent_emg(self) -> Floats:
         """The last seconds of samples × channels."""
@@ -110,18 +110,13 @@ class IntentStream:
         self._use(self.model)
         self._resume(slow_state)
         self._history = FrameHistory(self._signal)
-        self._frames_seen = 0
-        self._held = self._intent = RELAX
-        self._awaited: str | None = None
+        self._holding = Holding(self._signal.frame_period_s)
         self._contact = ContactCheck()
-        self._off_arm = False
-        self._next_check = 0
-        self._off_at_rest = False
-        self._next_rest_check = self._contact_frames
 
     def _use(self, model: Model) -> None:
         self.model = model
         self._decoder = create_decoder(model)
+        self._thresholds = Thresholds(model)
 
     def _slow_state(self) -> Any:
         return self._decoder.slow_state() if isinstance(self._decoder, SlowDecoder) else None
@@ -139,79 +134,47 @@ class IntentStream:
         self._resume(slow_state)
         if self._history:
             past = self._history.last_seconds(history_needed_s(self._decoder))
-            self._held, self._awaited = RELAX, self._intent
-            for candidate in self._candidates(self._decoder.push(*past)[0]):
-                self._held = candidate or self._held
+            self._holding.hand_over(self._thresholds(self._decoder.push(*past)[0]))
             # The slow state has counted those seconds already.
             self._resume(slow_state)
-
-    def _candidates(self, probabilities: Floats) -> list[str | None]:
-        """For each frame, the likeliest class that reaches its threshold, if any does."""
-        classes, thresholds, candidates = self.model.classes, self.model.thresholds, []
-        for row in probabilities.tolist():
-            best, candidate = 0.0, None
-            for position, probability in enumerate(row):
-                if probability > best and probability >= thresholds[position]:
-                    best, candidate = probability, classes[position]
-            candidates.append(candidate)
-        return _masked(self.model, candidates, probabilities) if self.model.masked else candidates
 
     def _decide(self, frames: Frames) -> Decisions:
         side = frames.side()
         probabilities, strength = self._decoder.push(frames.emg, side)
-        intents, off_arm = [], []
-        for row, candidate in enumerate(self._candidates(probabilities)):
-            self._frames_seen += 1
-            if candidate and self._frames_seen >= self._warm_up_frames:
-                self._held = candidate
-            if self._held in (RELAX, self._awaited):
-                self._awaited = None
-            intent = self._held if self._awaited is None else RELAX
-            starting = intent != self._intent and not self._off_arm
-            if (intent != RELAX or self._off_arm) and (starting or self._frames_seen >= self._next_check):
-                self._check_contact(frames.emg[: row + 1])
-            self._intent = RELAX if self._off_arm else intent
-            intents.append(self._intent)
-            if intent != RELAX or self._off_arm:
-                self._off_at_rest = False
-            elif self._frames_seen >= self._next_rest_check:
-                # A flat band looks like a confident relax. This check only flags it, and changes no intent.
-                self._off_at_rest = self._is_off_arm(frames.emg[: row + 1])
-                self._next_rest_check = self._frames_seen + self._check_frames
-            off_arm.append(self._off_arm or self._off_at_rest)
+        runs = self._thresholds(probabilities)
         self._history.add(frames.emg, side)
+        count = len(frames.emg)
+        on_arm: Collection[int] = ()
+        if count >= _FEWEST_TO_CHECK_TOGETHER:
+            # The band is nearly always on. So try the block as if it were, then make those checks together.
+            trial, rows = copy.copy(self._holding), list[int]()
+
+            def note(row: int) -> bool:
+                rows.append(row)
+                return False
+
+            intents, off_arm = trial.push(runs, note)
+            on_arm = self._surely_on_arm(rows, count)
+            if len(on_arm) == len(rows):
+                self._holding = trial
+                return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
+        intents, off_arm = self._holding.push(
+            runs, lambda row: row not in on_arm and self._is_off_arm(count - 1 - row)
+        )
         return Decisions(self.model, frames.last, intents, probabilities, strength, off_arm)
 
-    def _is_off_arm(self, emg: Floats) -> bool:
-        if len(emg) < self._contact_frames:
-            emg = np.concatenate((self._history.last_frames(self._contact_frames)[0], emg))
-        window = emg[-self._contact_frames :].reshape(-1, self._signal.channels)
-        return self._contact.off_arm(
-            window, self.model, cancels_hum=getattr(self._decoder, "cancels_hum", False)
-        )
+    def _is_off_arm(self, frames_ago: int) -> bool:
+        emg = self._history.newest(self._contact_frames + frames_ago)[: -frames_ago or None]
+        cancels_hum = getattr(self._decoder, "cancels_hum", False)
+        return self._contact.off_arm(emg.reshape(-1, emg.shape[2]), self.model, cancels_hum=cancels_hum)
 
-    def _check_contact(self, emg: Floats) -> None:
-        was_off = self._off_arm
-        self._off_arm = self._is_off_arm(emg)
-        self._next_check = self._frames_seen + self._check_frames
-        if was_off or self._off_arm:
-            # Putting the band back on is not a gesture: wait for the wearer to relax first.
-            self._awaited = RELAX
-
-
-def _masked(model: Model, candidates: list[str | None], probabilities: Floats) -> list[str | None]:
-    """Turn masked gestures into relax.
-
-    They also count towards relax when no class reaches its threshold. Otherwise the last intent would
-    hold for as long as the decoder wavered between relax and a masked gesture.
-    """
-    still = [name == RELAX or name in model.masked for name in model.classes]
-    threshold = model.thresholds[model.classes.index(RELAX)] if RELAX in model.classes else 0.5
-    letting_go = (probabilities[:, still].sum(axis=1) >= threshold).tolist()
-    return [
-        RELAX if candidate in model.masked or (candidate is None and lets_go) else candidate
-        for candidate, lets_go in zip(candidates, letting_go, strict=True)
-    ]
+    def _surely_on_arm(self, rows: list[int], count: int) -> set[int]:
+        """Of the newest `count` frames, those among `rows` at which `_is_off_arm` would find nothing."""
+        emg, length = self._history.newest(self._contact_frames - 1 + count), self._signal.frame_length
+        ends = (np.array(rows, np.intp) + 1 + len(emg) - count) * length
+        samples = np.arange(-self._contact_frames * length, 0)[:, None] + ends
+        sure = surely_on_arm(emg.reshape(-1, emg.shape[2]).take(samples, axis=0, mode="clip"), self.model)
+        return set(itertools.compress(rows, (sure & (samples[0] >= 0)).tolist()))
 
 
 def decide_blocks(
@@ -221,6 +184,9 @@ def decide_blocks(
     model.require_signal(recording.signal, recording.name)
     recording = in_order_of(recording, model.channel_names, "the model")
     units = UnitsWarning(model, recording.name)
+    # Once glibc has freed a large array, it keeps freed memory. Without this, it hands each block's arrays
+    # back to the system, and fetching them again doubles the time.
+    np.empty(_LARGE_BYTES, np.uint8)
     stream = IntentStream(model)
     for first_sample, later in swaps:
         stream.swap(later, first_sample)

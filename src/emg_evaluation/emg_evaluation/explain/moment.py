@@ -10,7 +10,7 @@ from emg_evaluation.session import Session, changes, row_at, rows
 from emg_recordings.recording import RELAX
 from emg_recordings.tables.table import newest_rows, take
 from emg_runtime.errors import IntendonError
-from intent_inference.stream import WARM_UP_S
+from intent_inference.holding import WARM_UP_S
 
 Row = dict[str, Any]
 

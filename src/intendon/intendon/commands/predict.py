@@ -40,7 +40,8 @@ def run(args: argparse.Namespace) -> None:
 
     schedule = load_schedule(args.model)
     targets = [args.output / f"{name}.csv" for name in _names(args.recordings)]
-    recordings = open_recordings(args.recordings, args)
+    models = schedule.first, *(model for _, model in schedule.swaps)
+    recordings = open_recordings(args.recordings, args, side_inputs=any(model.inputs for model in models))
     for recording, path in zip(recordings, args.recordings, strict=True):
         schedule.first.require_signal(recording.signal, str(path))
     count = max(Counter(targets).values())

@@ -52,8 +52,10 @@ def refuse_unsafe_output(output: Path, inputs: Iterable[Path | None], args: argp
     refuse_existing(output, overwrite=args.force)
 
 
-def open_recordings(paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace) -> list[Recording]:
+def open_recordings(
+    paths: Iterable[str | os.PathLike[str]], args: argparse.Namespace, *, side_inputs: bool = True
+) -> list[Recording]:
     from emg_recordings.options import ReadingOptions
 
     options = ReadingOptions(**reading_options(args))
-    return [options.open_path(path) for path in paths]
+    return [options.open_path(path, side_inputs=side_inputs) for path in paths]

@@ -11,8 +11,8 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CLASSES
 from intent_inference.features.filters import Floats
 from intent_inference.frames import Framer
+from intent_inference.holding import WARM_UP_S
 from intent_inference.model import ordered_classes
-from intent_inference.stream import WARM_UP_S
 from intent_inference.training.request import Progress
 
 #: A stateful, causal map from frames × frame_length × channels to frames × features.

@@ -15,9 +15,9 @@ from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
 from intent_inference.features.ring import BandPosition
 from intent_inference.frames import Framer, side_columns
+from intent_inference.holding import WARM_UP_S
 from intent_inference.methods.disagreement.decoder import scale_amplitudes
 from intent_inference.model import Model
-from intent_inference.stream import WARM_UP_S
 from intent_inference.training.class_amplitudes import WINDOW_S, class_amplitudes
 from intent_inference.training.examples import FLAT, Examples, classes_of, collect_examples, recorded_inputs
 from intent_inference.training.gaussians import ClassStatistics
