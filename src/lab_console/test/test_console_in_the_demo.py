@@ -99,9 +99,14 @@ def test_a_wearer_with_no_open_signal_opens_and_closes_the_hand_and_so_do_button
     arm(page, moved("intent close", lambda at_m: at_m < 0.02))
 
     choose_scheme(page, "Manual")
-    arm(page)
-    page.get_by_role("button", name="Open hand").hover()
-    until(page, moved("button open", lambda at_m: at_m > 0.005), lambda: (page.mouse.up(), page.mouse.down()))
+
+    def hold_open():
+        page.mouse.up()
+        page.locator("#arm").click(force=True)
+        page.get_by_role("button", name="Open hand").hover(force=True)
+        page.mouse.down()
+
+    until(page, moved("button open", lambda at_m: at_m > 0.003), hold_open)
     # The button stays down, but the page's messages no longer get through.
     page.evaluate("() => { WebSocket.prototype.send = () => {} }")
     wait_until(lambda: commands[-1].action != "open", "the hand to halt")

@@ -98,6 +98,8 @@ class ControllerNode(RigNode):
     def release(self) -> None:
         if self._replay:
             return  # Nothing real moves, and the last intents are still to come.
+        if self._inputs:
+            self._inputs.note_gap()
         self._tendon.stop(self.now_ns(), "the controller is shutting down")
         self._tick()
         while self._tendon.controller.command.setpoint.powered:
@@ -140,13 +142,16 @@ class ControllerNode(RigNode):
 
     def _on_intent(self, intent: Intent) -> None:
         decision = self._wearer.decision(intent)
+        if self._settings.inputs_file:
+            decision = decision._replace(barred=False)  # The bag says whose model it was.
         if self._replay:
             self._publish(self._replay.feed(*decision))
         else:
             self._tendon.hear(decision)
             self._unless_behind(self._obey)
         if self._inputs:
-            self._inputs.intent_ns = decision.time_ns
+            timely = self.now_ns() - decision.time_ns < self._settings.stale_s * 1e9
+            self._inputs.hear_intent(decision.time_ns, timely=timely)
 
     def _on_button(self, kind: str, take: Callable[[str, int, int], None], button: Button) -> None:
         def obey() -> None:

@@ -12,6 +12,8 @@ from emg_runtime.stamps import stamp_ns
 from orthosis_controller.controller import Rules
 
 INPUT_TOPIC = "controller/input"
+#: A kind of input: no intent stamped between its `sent_ns` and its `intent_ns` came in time.
+GAP = "gap"
 
 
 class Input(NamedTuple):

@@ -9,7 +9,7 @@ from orthosis_controller.controller import Rules, State
 from orthosis_controller.freshness import Decision
 from orthosis_controller.motors import create_motor
 from orthosis_controller.motors.interface import Motor
-from orthosis_controller.recorded_inputs import Input
+from orthosis_controller.recorded_inputs import GAP, Input
 from orthosis_controller.tendon import TICK_NS, Log, Tendon
 from wearer_control.schemes.settings import SchemeSettings
 
@@ -27,6 +27,7 @@ class Replay:
         """With recorded `inputs`, those arm it, and `armed` does not."""
         rules = self._rules = rules or Rules()
         self._inputs = deque(inputs)
+        self._gaps = deque((each.sent_ns, each.intent_ns) for each in self._inputs if each.kind == GAP)
         self._model_ids: Sequence[str] | None = None
         self.tendon = Tendon(rules, motor or create_motor("simulated", {}, rules.limits))
         self.now_ns: int | None = None
@@ -50,7 +51,8 @@ class Replay:
             self.arm_next = False
             self.tendon.arm(decision.time_ns)
         self.tendon.tick(decision.time_ns)
-        self.tendon.hear(decision)
+        if not self._was_missed(decision.time_ns):
+            self.tendon.hear(decision)
         self.tendon.obey(decision.time_ns)
         return self.tendon.take_log()
 
@@ -60,6 +62,11 @@ class Replay:
             taken = self._inputs.popleft()
             self._take(taken, taken.time_ns)
         return self.tendon.take_log()
+
+    def _was_missed(self, decided_ns: int) -> bool:
+        while self._gaps and self._gaps[0][1] <= decided_ns:
+            self._gaps.popleft()
+        return bool(self._gaps) and self._gaps[0][0] < decided_ns
 
     def _came_before(self, taken: Input, decided_ns: int) -> bool:
         """An intent arrives some time after its stamp. But none that was decided before an arm counts."""

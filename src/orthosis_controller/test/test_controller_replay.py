@@ -3,7 +3,8 @@
 import pytest
 
 from orthosis_controller.controller import Rules
-from orthosis_controller.replay import replay
+from orthosis_controller.recorded_inputs import Input
+from orthosis_controller.replay import Replay, replay
 from waiting import wait_until
 
 START_NS = 1_700_000_000 * 10**9
@@ -76,3 +77,23 @@ def test_the_node_gives_exactly_the_offline_commands_and_states(graph):
         assert [(stamp_ns(m), *(getattr(m, name) for name in names)) for m in messages] == records
     node.terminate()
     assert node.wait(60) == 0
+
+
+def test_a_replay_leaves_out_what_the_live_controller_missed_and_takes_what_came_after_the_last_intent():
+    second = 10**9
+    inputs = [
+        Input(second, kind="arm", armed=True, limits={"travel_m": 0.02}),
+        Input(3 * second, intent_ns=3 * second, kind="gap", sent_ns=2 * second, armed=True),
+        Input(5 * second, intent_ns=4 * second, kind="stop", detail="stop was called"),
+    ]
+    player, commands = Replay(inputs=inputs), []
+
+    for tick in range(200):
+        label = "close" if 110 < tick < 140 else "open"
+        commands += player.feed(tick * second // 50, tick, label).commands
+    commands += player.finish().commands
+
+    moves = [
+        (each.time_ns / second, each.action, each.position_m) for each in commands if each.action != "hold"
+    ]
+    assert moves == [(1.0, "open", 0.02), (3.0, "open", 0.05), (5.0, "release", 0.0)]

@@ -1,6 +1,7 @@
 // How a calibration, a round or a test ended, in plain words, and what to do next.
 import { $, element, percent, rebuild, sentence, setText } from "./dom.js";
-import { command } from "./rig.js";
+import { command, rig } from "./rig.js";
+import { choose, describe } from "./scheme.js";
 import { playTones, SUCCESS_HZ } from "./sound.js";
 
 const dismiss = () => command("dismiss");
@@ -14,7 +15,9 @@ const WAYS_ON = {
 let shownId;
 
 async function keep() {
-  if (await command("keep", {}, "The new model is kept")) location.hash = "live";
+  const kept = await command("keep", {}, "The new model is kept");
+  if (kept) location.hash = "live";
+  return kept;
 }
 
 function ofNewModel({ accuracy_before: before, accuracy_after: after, previous_id, own = true, model }) {
@@ -23,13 +26,18 @@ function ofNewModel({ accuracy_before: before, accuracy_after: after, previous_i
     ? "Check it now: have the wearer make each gesture, and watch the line below."
     : "It has guessed which gesture is which, so it moves nothing yet. Have the wearer open and close, and accept it only if the line below is right.";
   const actions = [[own ? "Keep" : "Accept", keep]];
+  const [suggested, inUse] = [model?.suggested_scheme, rig.frame?.scheme];
+  const suggestion = suggested && inUse ? `Suggested scheme: ${describe(suggested)}. ` : "";
+  if (own && suggestion && describe(suggested) !== describe(inUse)) {
+    actions.push(["Keep, and use that scheme", () => keep().then((kept) => kept && choose(suggested))]);
+  }
   if (advice.includes("another repetition")) actions.push(["Another repetition", calibrate("one-motion")]);
   if (!own) actions.push(["Show one gesture", calibrate("one-gesture")]);
   if (previous_id) actions.push(["Roll back", () => command("roll-back", {}, "The previous model is in use again")]);
   else actions.push(BACK);
   return {
     title: own ? "The new model is in use" : "Please check the new model",
-    text: `${advice} ${check}`,
+    text: `${advice} ${suggestion}${check}`,
     figures: [["Before", before], ["Now", after]].filter(([, share]) => share !== null).map(([name, share]) => [name, percent(share)]),
     actions,
   };

@@ -9,8 +9,8 @@ let suggested = null;
 
 const wordsOf = (name) => [...choice.options].find(({ value }) => value === name)?.text ?? name;
 const usesGesture = (name) => name === "hold" || name === "toggle";
-const describe = ({ name, gesture }) => wordsOf(name) + (usesGesture(name) ? `, with ${gesture}` : "");
-const choose = (fields) => command("scheme", fields, "The scheme is saved. Press Arm when the wearer is ready");
+export const describe = ({ name, gesture }) => wordsOf(name) + (usesGesture(name) ? `, with ${gesture}` : "");
+export const choose = (fields) => command("scheme", fields, "The scheme is saved. Press Arm when the wearer is ready");
 const isShown = (control) => !control.closest("[data-schemes]").hidden;
 
 onSubmit(form, () => {

@@ -10,7 +10,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.stamps import header_at
 from orthosis_controller.controller import State
-from orthosis_controller.recorded_inputs import INPUT_TOPIC
+from orthosis_controller.recorded_inputs import GAP, INPUT_TOPIC
 from wearer_control.ros.selection import scheme_message
 from wearer_control.schemes.settings import SchemeSettings
 from wearer_control.selection.state import Selection
@@ -19,6 +19,8 @@ from wearer_control.selection.state import Selection
 _QOS = QoSProfile(
     depth=50, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
 )
+# Intents come every 20 ms.
+_GAP_NS = 100_000_000
 _KINDS = {State.DISARMED: "start", State.STOPPED: "stop", State.FAULT: "fault"}
 
 
@@ -34,11 +36,22 @@ class InputLog:
     def __init__(self, node: RigNode, rules: Mapping[str, Any] | None = None) -> None:
         self._node = node
         self._publisher = node.create_publisher(ControllerInput, INPUT_TOPIC, _QOS)
-        #: The stamp of the newest intent heard.
-        self.intent_ns = 0
+        self._intent_ns = 0  # The stamp of the newest intent heard,
+        self._timely_ns = 0  # and of the newest that came in time.
         self._rules = "" if rules is None else json.dumps(dict(rules))
         self._latch = ""  # The last of start, arm, stop and fault.
         self._in_force: InForce | None = None
+
+    def hear_intent(self, stamp_ns: int, *, timely: bool) -> None:
+        """A replay has every intent in time, so it is told of those that came too late or never."""
+        self._intent_ns = stamp_ns
+        if timely:
+            self.note_gap()
+            self._timely_ns = stamp_ns
+
+    def note_gap(self) -> None:
+        if self._timely_ns and self._intent_ns - self._timely_ns > _GAP_NS:
+            self.note(GAP, sent_ns=self._timely_ns)
 
     def follow(self, state: State, reason: str, in_force: InForce) -> None:
         """Publish what has changed. Arming counts from the end of homing, which a replay does not repeat."""
@@ -55,7 +68,7 @@ class InputLog:
             return
         selection, limits, scheme = self._in_force
         message = ControllerInput(header=header_at(self._node.now_ns()), kind=kind, detail=detail, **limits)
-        message.intent_ns = self.intent_ns
+        message.intent_ns = self._intent_ns
         message.sent_ns = sent_ns
         message.armed = self._latch == "arm"
         message.wearer = selection.name
