@@ -135,6 +135,7 @@ def rig_node(node, shared):
         parameters=[node["parameters_file"]],
         output="screen",
         respawn=node["respawn"],
+        respawn_delay=0.5,  # Time to end the rig first, if the node refused its parameters.
         sigterm_timeout=str(node["end_timeout_s"]),
         **shared,
     )
