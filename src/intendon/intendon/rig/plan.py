@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from emg_recordings.channel_names import in_order_of, order_for
 from emg_recordings.folders import is_bag
+from emg_recordings.importers.tables.selection import as_list
 from emg_recordings.playback import PlayerSettings
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
@@ -189,6 +191,10 @@ def _checked_model(rig: Rig, run_dir: Path) -> str:
     schedule = load_schedule(model)
     if recording is not None:
         schedule.first.require_signal(recording.signal, rig["player"]["recording"])
+        # Messages carry no names, so the player must send the channels in the model's order.
+        in_order = in_order_of(recording, schedule.first.channel_names, "the model")
+        if in_order.channel_names != recording.channel_names and order_for(recording, in_order.channel_names):
+            rig["player"]["columns"] = as_list(in_order.channel_names)
     return str(save_schedule(schedule, run_dir) if is_bag(Path(model)) else model)
 
 

@@ -10,7 +10,15 @@ from typing import Any
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.accuracy import Score, count_decisions
+from intent_inference.calibration.channels import (
+    channel_fields,
+    in_one_order,
+    unplugged_channels,
+    warn_of_other_units,
+    without_hum,
+)
 from intent_inference.calibration.checks import Checks
+from intent_inference.calibration.excerpts import excerpts_of
 from intent_inference.calibration.faults import CheckError, CheckFault
 from intent_inference.calibration.fitting import fit_model, has_learned_from
 from intent_inference.calibration.priors import crediting, with_prior
@@ -55,6 +63,9 @@ def calibrate(
     _require_one_signal(recordings, earlier)
     if not labelled:
         recordings = [recording.without_labels() for recording in recordings]
+    recordings, shortened = excerpts_of(in_one_order(recordings, earlier))
+    if earlier:
+        warn_of_other_units(recordings, earlier)
     if not (isinstance(method, str) and method in METHODS):
         method, options = OWN, load_classifier(method)
     checks = checks or Checks()
@@ -66,7 +77,9 @@ def calibrate(
     request = Request(recordings, base, labelled, preset, seed, progress, prior, options)
 
     progress(0.0)
+    checks.notes += [shortened] if shortened else []
     cues = _check_signal(request, method, checks)
+    request = replace(request, channel_fields=channel_fields(recordings, earlier, checks.dead_electrodes))
     model = fit_model(replace(request, progress=lambda done: progress(TRAINING_SHARE * done)), method)
     if earlier:
         model = with_open_questions(model, earlier, recordings)
@@ -140,11 +153,15 @@ def _require_one_signal(recordings: Sequence[Recording], earlier: Model | None) 
 def _check_signal(request: Request, method: str, checks: Checks) -> CueFindings:
     newest = request.recordings[-1]
     dead = checks.dead_electrodes = dead_electrodes(newest)
+    known = {*checks.known_dead, *(request.earlier.unused_channels if request.earlier else ())}
+    # In a file, one flat channel is likely a fault, but several are inputs that were never plugged in.
+    known.update(unplugged_channels(newest) if len(dead) > 1 and not checks.strict else ())
     # Without labels, `auto` is the way to carry on past a dead electrode.
-    tolerated = set(dead) <= set(checks.known_dead) or (method == "auto" and not request.labelled)
+    few = len(dead) <= newest.signal.channels / 2
+    tolerated = set(dead) <= known or (method == "auto" and not request.labelled and few)
     with checks.checking():
         checks.notes += check_electrodes(dead, newest.signal.channels, tolerated=tolerated)
-    cues = examine_cues(request.recordings) if request.labelled else CueFindings()
+    cues = examine_cues(list(map(without_hum, request.recordings))) if request.labelled else CueFindings()
     with checks.checking():
         cues.require_an_effort()
     return cues

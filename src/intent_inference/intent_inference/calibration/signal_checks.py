@@ -31,8 +31,8 @@ def dead_electrodes(recording: Recording) -> list[int]:
 
 
 def check_electrodes(dead: Sequence[int], channels: int, *, tolerated: bool) -> list[str]:
-    """Refuse dead electrodes, or if a few are `tolerated`, return a note on them."""
-    if len(dead) > channels / 2:
+    """Refuse dead electrodes, or if they are `tolerated` and some are left, return a note on them."""
+    if len(dead) == channels or (len(dead) > channels / 2 and not tolerated):
         raise CheckError(
             CheckFault.DEAD_ELECTRODE,
             "most electrodes show no muscle signal; put the band on bare skin, snugly, and try again",

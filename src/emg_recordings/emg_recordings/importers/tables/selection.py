@@ -38,6 +38,11 @@ def select(source: object, names: Sequence[str], wanted: str | Sequence[str], fl
     return positions
 
 
+def as_list(names: Sequence[str]) -> str:
+    """The text of --columns that chooses these."""
+    return ",".join('"{}"'.format(name.replace('"', '""')) for name in names)
+
+
 def select_one(source: object, names: Sequence[str], wanted: str, flag: str) -> int:
     first, *others = select(source, names, [wanted], flag)
     if others:
