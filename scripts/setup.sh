@@ -8,7 +8,7 @@ extras=${EXTRAS:-console,formats,train,bench,cluster,ble,lsl,physics,dev}
 fail() { echo "error: $*" >&2; exit 1; }
 holds() { "$python" -c "import platform, sys; sys.exit(not ($1))"; }
 
-command -v "$python" >/dev/null || fail "$python is missing; install Python 3.11 to 3.13, or name it with PYTHON="
+command -v "$python" >/dev/null || fail "$python is missing; install Python 3.10 to 3.13, or name it with PYTHON="
 holds 'sys.version_info >= (3, 10)' || fail "Python 3.10 or newer is needed; name one with PYTHON="
 
 venv_options=()
@@ -23,7 +23,7 @@ elif holds 'sys.platform == "linux" and platform.machine() == "x86_64" and sys.v
 else
     ros=none
     echo "warning: ROS 2 wheels exist only for x86_64 Linux with Python 3.10 to 3.13, so only the offline" \
-        "commands will work. For the rest, install and source ROS 2 Jazzy or newer, and run this again." >&2
+        "commands will work. For the rest, install and source ROS 2 Humble or newer, and run this again." >&2
 fi
 
 if [ "$ros" != none ]; then

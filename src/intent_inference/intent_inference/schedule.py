@@ -1,5 +1,6 @@
 """Which model decides when: one model file, or the models that a bag recorded."""
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,13 +16,15 @@ _FOLDER_ENDING = ".schedule"
 class Schedule(NamedTuple):
     first: Model
     swaps: tuple[tuple[int, Model], ...] = ()  # Each later model, after the first sample that it decides.
+    bag: Path | None = None  # The bag that recorded them.
 
 
 def load_schedule(path: Path | str) -> Schedule:
     path = Path(path)
     if path.suffix == _FOLDER_ENDING and (files := sorted(path.glob("*.model"))):
         saved = [(int(file.stem.partition("-")[2]), Model.load(file)) for file in files]
-        return Schedule(saved[0][1], tuple(saved[1:]))
+        bag = os.fsdecode((path / "bag").read_bytes())
+        return Schedule(saved[0][1], tuple(saved[1:]), Path(bag) if bag else None)
     if not is_bag(path):
         return Schedule(Model.load(path))
 
@@ -36,7 +39,7 @@ def load_schedule(path: Path | str) -> Schedule:
     if first_sample and has_long_memory(create_decoder(first)):
         # The live decoder never heard what came before. It began with the next whole frame.
         later.insert(0, (first_sample + first.signal.frame_length - 1, first))
-    return Schedule(first, tuple(later))
+    return Schedule(first, tuple(later), path)
 
 
 def save_schedule(schedule: Schedule, run_dir: Path) -> Path:
@@ -45,4 +48,5 @@ def save_schedule(schedule: Schedule, run_dir: Path) -> Path:
     folder.mkdir(exist_ok=True)
     for number, (first_sample, model) in enumerate([(0, schedule.first), *schedule.swaps]):
         (folder / f"{number:06}-{first_sample}.model").write_bytes(model.to_bytes())
+    (folder / "bag").write_bytes(bytes(schedule.bag.resolve()) if schedule.bag else b"")
     return folder

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -106,13 +106,11 @@ def _first_unequal(
 def _decision_at(event: str, decisions: Sequence[tuple[int, float]], start: int) -> int:
     """The search begins at the event before, because a recording's sample numbers can start again."""
     sample = int(event.removeprefix("sample ").partition(":")[0])
-    restarted = False
-    for position in range(start, len(decisions)):
-        here = decisions[position][0]
-        restarted = restarted or (position > start and here < decisions[position - 1][0])
-        if here == sample or (here > sample and (restarted or start == 0 or decisions[start][0] < sample)):
-            return position
-    return len(decisions) - 1
+    later = range(start, len(decisions))
+    exact = (position for position in later if decisions[position][0] == sample)
+    near = (position for position in later if decisions[position][0] > sample)
+    # The first command comes before any decision, and names sample 0.
+    return next(near if start == sample == 0 else chain(exact, near), len(decisions) - 1)
 
 
 def _is_well_formed(reference: Reference) -> bool:

@@ -30,4 +30,7 @@ def follow_bag(rig: Rig, model: str, run_dir: Path) -> None:
 
 
 def _was_live(model: str, bag: Path) -> bool:
-    return load_schedule(model).first.id in {model_id for _, model_id, _ in recorded_models(bag)}
+    schedule = load_schedule(model)
+    if schedule.bag and schedule.bag.samefile(bag):
+        return True
+    return schedule.first.id in {model_id for _, model_id, _ in recorded_models(bag)}
