@@ -15,6 +15,7 @@ BENCHES = {
     "simulator": "the simulated wearer's statistics beside those of real wearers",
     "long-stream": "each person's sessions end to end: recovering by itself against a frozen model",
     "steadiness": "delay against false starts across the knob, beside LibEMG's vote length",
+    "rhythm": "the same tests with holds and rests of 2 to 30 s, in case the cues' rhythm was learned",
     "ablation": "auto with each ingredient taken out",
     "metaemg": "the MetaEMG paper's tables and ablations",
     "semi-supervised": "the disagreement and K-means oracles, scored by motor command",

@@ -3,6 +3,8 @@
 from typing import Any
 
 from emg_runtime.errors import IntendonError
+from intendon_benchmarks.accuracy.daily_life import DAILY
+from intendon_benchmarks.accuracy.impaired import ORTHOSIS, STROKE_DAYS
 from intendon_benchmarks.accuracy.protocols import (
     BAND_SHIFT,
     GESTURES,
@@ -17,6 +19,12 @@ from intendon_benchmarks.accuracy.trial import ABLATIONS
 from intendon_benchmarks.harness import Options, Report, Table, wilcoxon_p
 
 _ROWS = (
+    (ORTHOSIS, {ONE_MOTION: ("steady",)}),
+    (STROKE_DAYS, {NEW_WEARER: ("steady",)}),
+    (
+        DAILY,
+        {NEW_WEARER: ("caught_at_desk", "caught_in_postures", "walking_share", "holding_openings_per_min")},
+    ),
     (NEXT_SESSION, {ONE_MOTION: ("steady", "transition", "false_starts_per_min")}),
     (BAND_SHIFT, {NO_LABELS: ("steady",)}),
     (GESTURES, {NEW_WEARER: ("steady",)}),

@@ -12,7 +12,8 @@ from intent_inference.model import Model
 #: Each is imported only when a model names it. A decoder's constructor takes the Model.
 DECODERS = {
     "lda": "intent_inference.methods.lda.decoder:LdaDecoder",
-    "auto": "intent_inference.methods.auto.first_decoder:AutoDecoder",
+    "auto": "intent_inference.methods.auto.first_decoder:FirstAutoDecoder",
+    "auto2": "intent_inference.methods.auto.decoder:AutoDecoder",
     "ensemble": "intent_inference.methods.disagreement.decoder:EnsembleDecoder",
     "metaemg": "intent_inference.methods.metaemg.decoder:MetaEmgDecoder",
     "proportional": "intent_inference.methods.maml.decoder:ProportionalDecoder",

@@ -6,6 +6,7 @@ import numpy as np
 
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats
+from intent_inference.methods.auto.decoder import AUTO_DECODERS
 from intent_inference.methods.auto.features import CovarianceFeatures
 from intent_inference.methods.auto.placement import level_features, placements
 from intent_inference.model import Model
@@ -25,7 +26,7 @@ class DriftMonitor:
     """Feed it about once a second. It judges models made by `auto` that know rest, and no others."""
 
     def __init__(self, model: Model) -> None:
-        self._judge = _Judge(model) if model.decoder == "auto" and model.classes[0] == RELAX else None
+        self._judge = _Judge(model) if model.decoder in AUTO_DECODERS and model.classes[0] == RELAX else None
 
     def push(self, emg: Floats) -> str | None:
         """Take the newest samples × channels. Returns the warning in force, in a person's words."""
@@ -38,7 +39,7 @@ class _Judge:
         live = model.tensors["live"] > 0
         self._signal, self._floor = signal, model.settings["floor"]
         self._live_channels = live[: signal.channels]
-        self._whiten = model.tensors["projection"][: live.sum()].T
+        self._whiten = model.tensors["projection"][: live.sum(), : len(live)].T
         self._placements = placements(signal)
         self._gestures = np.array([each.apply(means[1:], signal) for each in self._placements]) @ self._whiten
         self._to_level = level_features(signal) * live / self._live_channels.sum()

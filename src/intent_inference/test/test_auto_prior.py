@@ -7,15 +7,11 @@ import numpy as np
 import pytest
 
 from emg_recordings.recording import MYO, Signal
-from intent_inference.calibration.calibrate import calibrate
 from intent_inference.methods.auto import prior
 from intent_inference.methods.auto.features import CovarianceFeatures
-from intent_inference.methods.auto.first_decoder import GATE_PERIOD_S, Clues, Gate
+from intent_inference.methods.auto.inputs import INPUTS
+from intent_inference.methods.auto.network import LAYERS, TransitionNetwork
 from intent_inference.methods.auto.placement import Placement
-from intent_inference.methods.auto.training.episodes import clues_of
-from intent_inference.methods.auto.training.gate import remember
-from orthosis_sim.session import motions, simulate
-from orthosis_sim.wearer import Wearer
 
 
 def test_patterns_are_the_powers_and_correlations_of_a_known_signal():
@@ -44,26 +40,33 @@ def test_a_placement_does_to_patterns_what_moving_the_channels_does(pods, flippe
     assert before @ Placement(pods, flipped).matrix(MYO).T == pytest.approx(after)
 
 
-def test_training_sees_the_gate_as_the_decoder_runs_it():
-    recording = simulate(motions(1), Wearer())
-    tensors = calibrate([recording]).tensors
-    patterns = CovarianceFeatures(MYO, 0.3)(recording.load().emg[:2000].reshape(-1, 4, 8))
-    clues, gate = Clues(tensors), Gate(tensors, GATE_PERIOD_S, 0.5)
+def test_training_runs_the_network_as_the_decoder_does_and_its_gradient_is_right():
+    torch = pytest.importorskip("torch", reason="training needs the train extra")
+    from intent_inference.methods.auto.training import descent
 
-    live = np.array([gate(clues(pattern)[0]) for pattern in patterns])
+    weights, inputs = prior.shipped_prior().weights, np.random.default_rng(0).normal(size=(30, 1, 2, INPUTS))
+    layers = {name: torch.tensor(weights[name], requires_grad=True) for name in LAYERS}
+    warm = torch.ones(30, 1, 1, 1).double()
+    warm[20] = 0
+    batch = {"inputs": torch.tensor(inputs), "warm": warm, "known": torch.ones(1, 2, dtype=bool)}
 
-    hidden = np.tanh(remember(clues_of(patterns, tensors)) @ tensors["hidden"].T)
-    assert np.log(live / (1 - live)) == pytest.approx(
-        hidden @ tensors["output"].T + tensors["bias"], abs=1e-3
+    trained = descent.probabilities(layers, batch).detach().numpy()[:, :, 0].T
+
+    live = [TransitionNetwork(weights, 2, descent.PERIOD_S)(part) for part in np.split(inputs[:, 0], [20])]
+    assert np.log(trained[:, 1:] / trained[:, :1]) == pytest.approx(np.vstack(live))
+    assert torch.autograd.gradcheck(
+        lambda layer: descent.probabilities({**layers, "first_memory": layer}, batch),
+        [layers["first_memory"]],
+        fast_mode=True,
     )
 
 
 def test_the_shipped_prior_is_small_and_has_a_fold_without_each_of_its_people():
-    everyone = prior.shipped_prior().hidden
+    everyone = prior.shipped_prior().weights["input"]
 
     assert prior.PRIOR_FILE.stat().st_size < 2e6
-    assert not np.array_equal(prior.shipped_prior(without="6666").hidden, everyone)
-    assert np.array_equal(prior.shipped_prior(without="a stranger").hidden, everyone)
+    assert not np.array_equal(prior.shipped_prior(without="6666").weights["input"], everyone)
+    assert np.array_equal(prior.shipped_prior(without="a stranger").weights["input"], everyone)
 
 
 def test_the_command_makes_a_prior_and_overwrites_nothing(data, tmp_path):
@@ -73,7 +76,7 @@ def test_the_command_makes_a_prior_and_overwrites_nothing(data, tmp_path):
         (folder / session).symlink_to(data / "myo-readings" / "_readings_right_hand" / session)
     command = [sys.executable, "-m", "intent_inference.methods.auto.training", tmp_path, tmp_path / "prior"]
 
-    subprocess.run([*command, "--steps", "3"], check=True)
+    subprocess.run([*command, "--steps", "6"], check=True)
 
     made = prior.read_prior(tmp_path / "prior", None)
     assert np.linalg.eigvalsh(made.own_shift).min() > 0

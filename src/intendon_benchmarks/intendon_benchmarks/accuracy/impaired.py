@@ -132,7 +132,12 @@ ORTHOSIS = Protocol(
     _orthosis_wearers,
     _orthosis,
     (ONE_MOTION, TWO_MOTIONS, CLOSE_ONLY),
-    (*_ORTHOSIS_SCORES, "forecast", "forecast_error"),
+    (
+        *_ORTHOSIS_SCORES,
+        "forecast",
+        "forecast_error",
+        *(f"{name}_if_allowed" for name in _ORTHOSIS_SCORES[:3]),
+    ),
     {
         (ONE_MOTION, "steady"): 0.72,
         (ONE_MOTION, "motor_command_accuracy"): 0.75,
@@ -142,7 +147,8 @@ ORTHOSIS = Protocol(
         (CLOSE_ONLY, "closes_caught"): 1.0,
         (CLOSE_ONLY, "false_triggers_per_min"): 0.5,
     },
-    "These people wore the orthosis. Their signals look impaired, but the source does not say so.",
+    "These people wore the orthosis. Their signals look impaired, but the source does not say so. "
+    "if_allowed: with unreliable gestures allowed to drive the hand.",
     arm_splits={
         TWO_MOTIONS: partial(_orthosis, motions=2),
         CLOSE_ONLY: partial(_orthosis, close_only=True),

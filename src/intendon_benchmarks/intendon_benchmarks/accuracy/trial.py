@@ -39,7 +39,9 @@ PROTOCOLS = {
 
 #: Contenders that are `auto` with one ingredient taken out.
 ABLATIONS = {
-    "no prior at all": Recipe(use_prior=False),
+    "no linear filter": Recipe(use_linear_filter=False),
+    "whole cues, not efforts": Recipe(find_efforts=False),
+    "no population covariances": Recipe(use_prior=False),
     "no placement search": Recipe(search_placement=False),
     "no correlations": Recipe(pattern_groups=2),
     "log powers alone": Recipe(pattern_groups=1),
@@ -59,6 +61,9 @@ def run_trial(protocol: str, person: str, paths: Sequence[Path], arm: str, conte
     scores |= model_scores(protocol, model, split)
     if model.forecast is not None:
         scores |= {"forecast": model.forecast, "forecast_error": abs(model.forecast - scores["steady"])}
+    if "steady_if_allowed" in PROTOCOLS[protocol].scores:
+        allowed = model_scores(protocol, model.allowing(model.gestures), split)
+        scores |= {f"{name}_if_allowed": value for name, value in allowed.items()}
     return {
         **scores,
         "doubted": float(bool(model.doubts)),

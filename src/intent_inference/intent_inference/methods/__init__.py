@@ -26,7 +26,11 @@ _WITH_PAPER = ("default", "paper")
 
 METHODS = {
     "auto": Method(
-        "auto", "the default: one motion, or none with --no-labels", unlabelled=True, from_use=True
+        "auto",
+        "the default: one motion, or none with --no-labels",
+        unlabelled=True,
+        from_use=True,
+        own_forecast=True,
     ),
     "lda": Method("lda", "log amplitudes and a linear discriminant; uses side inputs if recorded"),
     "metaemg": Method(

@@ -6,9 +6,16 @@ import numpy as np
 
 from emg_recordings.recording import Signal
 from intent_inference.features.filters import Floats
+from intent_inference.methods.auto.recurrence import exponential_average, linear_recurrence
 
 WINDOW_S = 0.06
 BASELINE_S = 0.1
+_WARM_WEIGHT = 1e6
+
+
+def window_s(signal: Signal) -> float:
+    """An envelope comes already smoothed, and smoothing it again would only add delay."""
+    return signal.frame_period_s if signal.envelope else WINDOW_S
 
 
 def pattern_spans(signal: Signal) -> tuple[int, ...]:
@@ -30,11 +37,14 @@ class CovarianceFeatures:
     matrix made here, into a buffer made here.
     """
 
-    def __init__(self, signal: Signal, floor: float) -> None:
+    def __init__(self, signal: Signal, floor: float, window_s: float = WINDOW_S) -> None:
         channels, length, spans = signal.channels, signal.frame_length, pattern_spans(signal)
         powers = channels * spans.count(0)
-        self._keep = math.exp(-signal.frame_period_s / WINDOW_S)
+        self._keep = math.exp(-signal.frame_period_s / window_s)
+        self._baseline_keep = math.exp(-signal.frame_period_s / BASELINE_S)
         self._length = length
+        self._spans = spans
+        self._envelope = signal.envelope
         self._weight = 0.0
 
         self._filter = _filter_matrix(signal)
@@ -61,15 +71,29 @@ class CovarianceFeatures:
         )
 
     def __call__(self, emg: Floats) -> Floats:
-        patterns = np.empty((len(emg), len(self.pattern)))
-        for row, frame in enumerate(emg):
-            patterns[row] = self.step(frame)
-        return patterns
+        """The patterns of frames × frame_length × channels: what `step` gives, for a block at once."""
+        if not self._weight:
+            self._samples[:2] = emg[0].mean(axis=0), emg[0, 0]
+        values, steps = self._values_and_steps(emg)
+        groups = [
+            np.einsum("fsc,fsc->fc", steps, steps)
+            if group == 1
+            else np.einsum("fsc,fsc->fc", values, np.roll(values, -span, axis=2))
+            for group, span in enumerate(self._spans)
+        ]
+        latest = np.concatenate(groups, axis=1) / self._length + self._terms[2]
+        shares = self._next_shares(len(emg))[:, None]
+        moments = linear_recurrence(1 - shares, shares * latest, self._terms[0])
+        self._terms[0] = moments[-1]
+        powers = self._from_logs.shape[1]
+        patterns = np.log(moments[:, :powers]) @ self._from_logs.T
+        patterns[:, powers:] = np.exp(patterns[:, powers:]) * moments[:, powers:]
+        return np.asarray(patterns)
 
     def step(self, frame: Floats) -> Floats:
         """The pattern after one more frame, in a buffer that the next call overwrites."""
         carried, fresh, to_carry, rows, moments, latest, powers, products, correlations = self._views
-        if self._weight < 1e6:
+        if self._weight < _WARM_WEIGHT:
             self._warm_up(frame)
         fresh[...] = frame
         self._filter.dot(self._samples, self._filtered)
@@ -81,10 +105,34 @@ class CovarianceFeatures:
         correlations *= products
         return self.pattern
 
+    def _values_and_steps(self, emg: Floats) -> tuple[Floats, Floats]:
+        """The samples less their baseline, and their steps from sample to sample."""
+        baselines = exponential_average(
+            np.einsum("fsc->fc", emg) / self._length, self._baseline_keep, self._samples[0]
+        )
+        samples = emg.reshape(-1, emg.shape[2])
+        steps = np.diff(samples, axis=0, prepend=self._samples[1:2]).reshape(emg.shape)
+        self._samples[:2] = baselines[-1], samples[-1]
+        return emg if self._envelope else emg - baselines[:, None], steps
+
+    def _next_shares(self, frames: int) -> Floats:
+        """The share of the running moments that each new frame takes."""
+        shares = np.full(frames, self._shares[2])
+        for row in range(frames):
+            if self._weight >= _WARM_WEIGHT:
+                break
+            self._count_frame()
+            shares[row:] = self._shares[2]
+        # The very first frame takes all, and the recurrence cannot keep nothing.
+        return np.minimum(shares, 1 - 1e-15)
+
     def _warm_up(self, frame: Floats) -> None:
-        """Weigh the first frames as if nothing came before them, not as if silence had."""
         if not self._weight:
             self._samples[:2] = frame.mean(axis=0), frame[0]
+        self._count_frame()
+
+    def _count_frame(self) -> None:
+        """Weigh the first frames as if nothing came before them, not as if silence had."""
         self._weight = self._weight / self._keep + 1
         share = 1 - self._keep + self._keep / self._weight
         self._shares[:] = 1 - share, share / self._length, share

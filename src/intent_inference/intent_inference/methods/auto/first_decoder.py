@@ -127,7 +127,7 @@ class ForwardFilter:
         return [1 - active, *[share * active for share in self._shares]]
 
 
-class AutoDecoder:
+class FirstAutoDecoder:
     def __init__(self, model: Model) -> None:
         self._pattern_of = CovarianceFeatures(model.signal, model.settings["floor"]).step
         self._filter = ForwardFilter(model).step

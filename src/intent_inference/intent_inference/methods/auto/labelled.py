@@ -1,42 +1,50 @@
 """Calibrating from cued recordings, joined with the history if there is one."""
 
-import numpy as np
+import dataclasses
 
-from emg_recordings.recording import RELAX
-from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.first_decoder import ForwardFilter
+import numpy as np
+from numpy.typing import NDArray
+
+from intent_inference.methods.auto.efforts import Efforts
+from intent_inference.methods.auto.forecast import cross_validate, with_forecast
 from intent_inference.methods.auto.session import Session
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import classes_of
 from intent_inference.training.request import Request
 
-RELAX_THRESHOLD = 0.6
-LOWEST_THRESHOLD, HIGHEST_THRESHOLD = 0.65, 0.8
-_MOST_RESTING_FRAMES = 3000
-
 
 def with_labels(request: Request) -> Model:
     session = Session(request)
-    history, settled = session.history, session.examples.settled()
-    classes = classes_of(session.examples, session.signal, history.classes if history else ())
-    wearer = WearerStats.of(settled.features, settled.labels, classes, session.period_s)
+    examples = session.examples
+    classes = classes_of(examples, session.signal, session.history.classes if session.history else ())
+    history = session.history.with_classes(classes) if session.history else None
+    efforts = Efforts(examples.is_settled(), 1.0)
+    if session.recipe.find_efforts:
+        efforts = Efforts.of(examples, session.levels * session.live, session.period_s)
+
+    def statistics(rows: NDArray[np.bool_]) -> WearerStats:
+        today = WearerStats.of(examples.features[rows], examples.labels[rows], classes, session.period_s)
+        return dataclasses.replace(today, fill=efforts.fill)
+
+    today = statistics(efforts.rows)
     if history:
-        history = history.with_classes(classes)
-        wearer = session.joined(history, wearer, session.matcher(history).match(wearer, history.seconds > 0))
-    session.notes += request.notes_unless_earlier_is("auto")
-    draft = session.model(wearer, lowest_thresholds(classes))
-    return session.model(wearer, _thresholds(draft, settled.features[settled.labels == RELAX]))
+        match = session.matcher(history).match(today, history.seconds > 0)
+        history = session.aligned(history, today, match)
+    else:
+        session.notes += request.notes_unless_earlier_is("auto")
 
+    def fit(rows: NDArray[np.bool_]) -> Model:
+        wearer = statistics(rows)
+        return session.model(history.joined(wearer, match.shared_shift, session.live) if history else wearer)
 
-def lowest_thresholds(classes: tuple[str, ...]) -> list[float]:
-    return [RELAX_THRESHOLD if name == RELAX else LOWEST_THRESHOLD for name in classes]
-
-
-def _thresholds(draft: Model, resting: Floats) -> list[float]:
-    """Raise each gesture's threshold by as much as this wearer's rest stirs that gesture."""
-    if not len(resting):
-        return list(draft.thresholds)
-    step = ForwardFilter(draft).step
-    stirred = np.percentile([step(pattern)[1:] for pattern in resting[-_MOST_RESTING_FRAMES:]], 95, axis=0)
-    return [RELAX_THRESHOLD, *np.minimum(HIGHEST_THRESHOLD, LOWEST_THRESHOLD + stirred / 2).round(3).tolist()]
+    model = fit(efforts.rows)
+    if request.for_check:
+        return model
+    if history and request.earlier:
+        # Nothing shows that a gesture has got better if it was not made today.
+        unmade = [name for name, seconds in zip(classes, today.seconds, strict=True) if not seconds]
+        model = dataclasses.replace(
+            model, unreliable=tuple(n for n in unmade if n in request.earlier.unreliable)
+        )
+    return with_forecast(model, session.forecast_layer, cross_validate(examples, efforts.rows, fit))

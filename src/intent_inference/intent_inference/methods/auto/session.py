@@ -1,22 +1,25 @@
 """Today's recordings, set against the wearer's history if there is one."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.features import CovarianceFeatures
+from intent_inference.features.hum import HumFilter
+from intent_inference.methods.auto.decoder import AUTO_DECODERS, DECODER
+from intent_inference.methods.auto.features import CovarianceFeatures, window_s
+from intent_inference.methods.auto.forecast import FORECAST_LAYER
 from intent_inference.methods.auto.matching import Match, Matcher
 from intent_inference.methods.auto.placement import Placement, level_features, placements
 from intent_inference.methods.auto.prior import Population, shipped_prior
-from intent_inference.methods.auto.readout import readout
+from intent_inference.methods.auto.projection import projection_tensors
 from intent_inference.methods.auto.signal_stats import SignalStats, bridge
+from intent_inference.methods.auto.tuning import decoder_weights, roughness_of, thresholds_of
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
-from intent_inference.training.examples import collect_examples
+from intent_inference.training.examples import Features, collect_examples
 from intent_inference.training.request import Request
 
 FLOOR_OF_QUIET = 0.2
@@ -28,6 +31,8 @@ WORST_MISFIT = 3.0
 class Recipe:
     """The ingredients that the benchmarks vary."""
 
+    find_efforts: bool = True
+    use_linear_filter: bool = True
     use_prior: bool = True
     search_placement: bool = True
     pattern_groups: int | None = None  # Use only the first so many.
@@ -35,8 +40,10 @@ class Recipe:
 
 class Session:
     def __init__(self, request: Request) -> None:
-        self._recipe = recipe = request.options or Recipe()
-        self._prior: Population | None = request.prior
+        self.recipe = recipe = request.options or Recipe()
+        self._given_prior = request.prior is not None
+        self._prior: Population = request.prior or shipped_prior()
+        self.forecast_layer = self._prior.weights[FORECAST_LAYER]
         self.signal = signal = request.signal
         self.period_s, self.levels = signal.frame_period_s, level_features(signal)
         self.stats = SignalStats.of(request.recordings, signal, lambda done: request.progress(0.2 * done))
@@ -51,18 +58,18 @@ class Session:
         self.examples = collect_examples(
             request.recordings,
             signal,
-            lambda: CovarianceFeatures(signal, self._floor),
+            self._create_features,
             lambda done: request.progress(0.2 + 0.7 * done),
         )
         if self.stats.dead:
             self.examples = dataclasses.replace(self.examples, features=self.examples.features @ filling.T)
 
     def matcher(self, history: WearerStats) -> Matcher:
-        candidates = placements(self.signal) if self._recipe.search_placement else [Placement()]
+        candidates = placements(self.signal) if self.recipe.search_placement else [Placement()]
         return Matcher(history, self._population(history), self.signal, self._comparable, candidates)
 
-    def joined(self, history: WearerStats, today: WearerStats, match: Match) -> WearerStats:
-        """The history, turned as the band now sits, with today."""
+    def aligned(self, history: WearerStats, today: WearerStats, match: Match) -> WearerStats:
+        """The history, turned as the band now sits."""
         if not (history.seconds * today.seconds)[int(history.rests) :].any():
             self.notes.append("no earlier gesture was made today, so the band is taken to sit as it did")
             match = dataclasses.replace(match, placement=Placement())
@@ -71,33 +78,42 @@ class Session:
         else:
             self.notes.append("today's gestures are unlike the earlier ones, which now count for little")
             history = dataclasses.replace(history, seconds=np.minimum(history.seconds, 0.5))
-        return history.mapped(match.placement.matrix(self.signal)).joined(
-            today, match.shared_shift, self.live
-        )
+        return history.mapped(match.placement.matrix(self.signal))
 
-    def model(self, wearer: WearerStats, thresholds: Sequence[float]) -> Model:
+    def model(self, wearer: WearerStats) -> Model:
         population = self._population(wearer)
-        tensors = readout(wearer, population.covariances, self.levels, self.live)
+        tensors = projection_tensors(wearer, population.covariances, self.levels, self.live)
+        roughness = roughness_of(self.examples.features[:, self.live & (self.levels > 0)])
+        weights = decoder_weights(
+            self._prior.weights, wearer, roughness, use_linear_filter=self.recipe.use_linear_filter
+        )
         return Model(
             signal=self.signal,
             classes=wearer.classes,
-            thresholds=tuple(thresholds),
-            decoder="auto",
-            # The knob moves a model's thresholds, so those as calibrated are kept too.
-            settings={"floor": self._floor, "thresholds": list(thresholds)},
-            tensors={**tensors, **population.gate(), **wearer.tensors()},
+            thresholds=thresholds_of(wearer),
+            decoder=DECODER,
+            settings={"floor": self._floor, "fill": wearer.fill},
+            tensors={**tensors, **weights, **wearer.tensors()},
             notes=tuple(self.notes),
         )
 
+    def _create_features(self) -> Features:
+        hum_filter, features = (
+            HumFilter(self.signal),
+            CovarianceFeatures(self.signal, self._floor, window_s(self.signal)),
+        )
+        return lambda emg: features(hum_filter(emg))
+
     def _population(self, wearer: WearerStats) -> Population:
-        if self._recipe.use_prior and self.signal.matches(MYO):
-            return self._prior or shipped_prior()
+        fits = self._given_prior and len(self._prior.own_shift) == len(self.levels)
+        if self.recipe.use_prior and (self.signal.matches(MYO) or fits):
+            return self._prior
         return Population.guessed_from(wearer, self.signal)
 
     def _recall(self, request: Request) -> WearerStats | None:
         """The wearer that the earlier model knew, at today's gain."""
         earlier, live_levels = request.earlier, self.live & (self.levels > 0)
-        if earlier and earlier.decoder == "auto":
+        if earlier and earlier.decoder in AUTO_DECODERS:
             history = WearerStats.in_model(earlier)
         elif earlier and not request.labelled:
             history, self._comparable = _wearer_in_lda(earlier, self.levels), live_levels
@@ -108,7 +124,7 @@ class Session:
             self.notes.append(
                 f"the signal is about {float(f'{np.exp(gain / 2):.2g}'):g} times as strong as before"
             )
-        if earlier.decoder == "auto":
+        if earlier.decoder in AUTO_DECODERS:
             self._floor = earlier.settings["floor"] * float(np.exp(gain))
         return history.shifted(gain * self.levels)
 

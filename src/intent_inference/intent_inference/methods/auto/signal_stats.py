@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats, HighPass
+from intent_inference.features.hum import HumFilter
 from intent_inference.features.ring import FEWEST_IN_A_RING
 from intent_inference.methods.auto.features import pattern_spans
 from intent_inference.training.examples import FLAT, Examples, collect_examples
 from intent_inference.training.request import Progress
 
 AVERAGING_S = 0.2
+#: In log power. An unplugged channel at its loudest is this far under the loudest one at rest.
+UNPLUGGED_UNDER_REST = 3.0
 
 
 def windows(examples: Examples, signal: Signal) -> NDArray[np.intp]:
@@ -49,8 +52,12 @@ class SignalStats:
         levels = np.log(power + 1e-6 * power[:, ~flat].mean())
         reach = np.ptp(np.percentile(levels, (5, 95), axis=0), axis=0)
         # An electrode off the skin hisses or hums at one level, while all the others follow the muscles.
-        deaf = (reach < 0.25 * np.median(reach)) & (np.median(reach) > 2) & (reach < 1)
-        dead = flat | (deaf & (signal.channels >= FEWEST_IN_A_RING))
+        usual = np.median(reach[~flat])
+        silent = (reach < 0.25 * usual) & (usual > 2) & (reach < 1)
+        # Where most channels are unplugged, the usual one shows nothing.
+        far_quieter = levels.max(axis=0) < np.percentile(levels, 5, axis=0).max() - UNPLUGGED_UNDER_REST
+        silent |= far_quieter & (reach < 0.4 * reach.max())
+        dead = flat | (silent & (signal.channels >= FEWEST_IN_A_RING))
         quiet, loud = np.percentile(levels[:, ~dead].mean(axis=1), (10, 90)).tolist()
         return SignalStats(quiet, loud, tuple(np.flatnonzero(dead).tolist()))
 
@@ -80,8 +87,10 @@ class _Power:
 
     def __init__(self, signal: Signal) -> None:
         self._high_pass = HighPass(signal)
+        self._hum_filter = HumFilter(signal)
 
     def __call__(self, emg: Floats) -> Floats:
+        emg = self._hum_filter(emg)
         samples = emg.reshape(-1, emg.shape[2])
         steps = np.diff(samples, axis=0, prepend=samples[:1]).reshape(emg.shape)
         return np.hstack(((self._high_pass(emg) ** 2).mean(axis=1), (steps**2).mean(axis=1)))

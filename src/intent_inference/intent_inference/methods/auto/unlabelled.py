@@ -4,7 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from intent_inference.methods.auto.labelled import lowest_thresholds
+from intent_inference.methods.auto.decoder import AUTO_DECODERS
+from intent_inference.methods.auto.forecast import REST_SHARE, with_forecast
 from intent_inference.methods.auto.matching import Labelling
 from intent_inference.methods.auto.session import WORST_MISFIT, Session
 from intent_inference.methods.auto.signal_stats import AVERAGING_S, windows
@@ -16,6 +17,8 @@ from intent_inference.training.request import Request
 SURE_MARGIN, TOSS_UP_MARGIN = 20.0, 4.0
 #: A class was made if it lasted this long and kept this much of its contrast with the others.
 LEAST_SECONDS, LEAST_CONTRAST = 0.5, 0.4
+#: The forecast takes a doubted model to be wrong about the band this often, and then no better than chance.
+DOUBTED_IS_WRONG = 0.25
 # How the band sits now is told by the end of a long recording.
 _MOST_WINDOWS = 1500
 
@@ -23,17 +26,16 @@ _MOST_WINDOWS = 1500
 def without_labels(request: Request) -> Model:
     earlier = request.earlier
     assert earlier
-    if earlier.decoder not in ("auto", "lda"):
+    if earlier.decoder not in (*AUTO_DECODERS, "lda"):
         reason = f"auto cannot adapt this {earlier.method} model without labels, so it is unchanged"
         return _doubted(dataclasses.replace(earlier, notes=()), reason)
     session = Session(request)
-    history, own = session.history, earlier.decoder == "auto"
+    history, own = session.history, earlier.decoder in AUTO_DECODERS
     assert history
-    thresholds = earlier.settings["thresholds"] if own else lowest_thresholds(history.classes)
 
     def unchanged(reason: str) -> Model:
         if own and session.stats.dead:
-            return _doubted(session.model(history, thresholds), reason)
+            return _doubted(session.model(history), reason)
         return _doubted(dataclasses.replace(earlier, notes=()), reason)
 
     labelling, today = _read(session, history)
@@ -47,16 +49,18 @@ def without_labels(request: Request) -> Model:
     if made[first:].sum() < min(2, len(made) - first) or made.sum() < 2 or not (own or made.all()):
         return unchanged("too few of the gestures were made to show how the band sits")
 
-    today = dataclasses.replace(today, seconds=today.seconds * made)
+    today = dataclasses.replace(today, seconds=today.seconds * made, fill=history.fill)
     match = matcher.match(today, made)
     pairs = match.contrasts[np.ix_(made, made)][np.triu_indices(made.sum(), 1)]
     blurred = np.quantile(pairs, 0.2, method="lower") < LEAST_CONTRAST
-    if match.misfit > WORST_MISFIT or (blurred and TOSS_UP_MARGIN <= labelling.margin < SURE_MARGIN):
+    unsure = TOSS_UP_MARGIN <= labelling.margin < SURE_MARGIN
+    if match.misfit > WORST_MISFIT or (blurred and unsure and labelling.margin_over_unmoved < SURE_MARGIN):
         return unchanged("the signal is unlike this wearer's gestures, however the band sits")
-    if labelling.margin < SURE_MARGIN and labelling.margin_over_unmoved < TOSS_UP_MARGIN:
+    if labelling.margin < SURE_MARGIN / 2 and labelling.margin_over_unmoved < TOSS_UP_MARGIN:
         return unchanged("two placements of the band fit, and one is where it sat before")
-    joined = session.joined(history, today, match)
-    model = session.model(joined if own else today, thresholds)
+    joined = session.aligned(history, today, match).joined(today, match.shared_shift, session.live)
+    model = dataclasses.replace(session.model(joined if own else today), unreliable=earlier.unreliable)
+    model = with_forecast(model, session.forecast_layer)
     if labelling.margin < SURE_MARGIN:
         return _undecided(model, labelling)
     return _doubted(model, "the gestures are hard to tell apart, or only one was made") if blurred else model
@@ -81,9 +85,14 @@ def _undecided(model: Model, labelling: Labelling) -> Model:
     reason = f"two placements of the band fit, and they disagree about {names}"
     if labelling.margin >= TOSS_UP_MARGIN:
         return _doubted(model, reason)
-    off = tuple(1.0 if index in labelling.disputed else old for index, old in enumerate(model.thresholds))
-    return _doubted(dataclasses.replace(model, thresholds=off), f"{reason}, which are switched off")
+    off = tuple(dict.fromkeys((*model.unreliable, *(model.classes[index] for index in labelling.disputed))))
+    return _doubted(dataclasses.replace(model, unreliable=off), f"{reason}, which are switched off")
 
 
 def _doubted(model: Model, reason: str) -> Model:
-    return dataclasses.replace(model, doubts=(f"{reason}; record one motion with cues",))
+    forecast = model.forecast
+    if forecast is not None:
+        by_chance = min(forecast, 1 / len(model.classes))
+        forecast += DOUBTED_IS_WRONG * (by_chance - forecast)
+        forecast = REST_SHARE if model.masked == model.gestures else round(forecast, 3)
+    return dataclasses.replace(model, forecast=forecast, doubts=(f"{reason}; record one motion with cues",))

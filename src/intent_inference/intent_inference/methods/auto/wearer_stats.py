@@ -25,6 +25,7 @@ class WearerStats:
     seconds: Floats  # classes
     means: Floats  # classes × features
     covariances: Floats  # 2 × features × features: the covariance within rest, and within a gesture
+    fill: float = 1.0  # The share of a cue that the typical effort filled.
 
     @staticmethod
     def of(
@@ -41,7 +42,8 @@ class WearerStats:
 
     @staticmethod
     def in_model(model: Model) -> WearerStats:
-        return WearerStats(model.classes, *(model.tensors[name] for name in ("seconds", "means", "spreads")))
+        seconds, means, covariances = (model.tensors[name] for name in ("seconds", "means", "spreads"))
+        return WearerStats(model.classes, seconds, means, covariances, model.settings.get("fill", 1.0))
 
     def tensors(self) -> dict[str, Floats]:
         return {"seconds": self.seconds, "means": self.means, "spreads": self.covariances}
@@ -53,7 +55,9 @@ class WearerStats:
     def with_classes(self, classes: Sequence[str]) -> WearerStats:
         """The same, with no seconds of each new class."""
         moves = (np.array(classes)[:, None] == np.array(self.classes)).astype(float)
-        return WearerStats(tuple(classes), moves @ self.seconds, moves @ self.means, self.covariances)
+        return WearerStats(
+            tuple(classes), moves @ self.seconds, moves @ self.means, self.covariances, self.fill
+        )
 
     def mapped(self, matrix: Floats) -> WearerStats:
         """As if every pattern had been multiplied by `matrix`."""
@@ -78,4 +82,4 @@ class WearerStats:
         covariances = covariance_share * self.covariances + (1 - covariance_share) * today.covariances
         # What a dead electrode would have read is best remembered, not learned.
         means = np.where(live | (self.seconds == 0)[:, None], means, self.means + shared_shift)
-        return WearerStats(self.classes, seconds, means, covariances)
+        return WearerStats(self.classes, seconds, means, covariances, today.fill)

@@ -1,109 +1,155 @@
-"""What the gate learns from: a session's files, as a decoder calibrated on one motion would see them."""
+"""What the network learns from: a made-up wearer's use, as a decoder calibrated on that wearer sees it."""
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import MYO
+from emg_recordings.recording import MYO, RELAX, UNLABELLED, Recording, Signal
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.first_decoder import LINEAR_CLUES, Tensors
-from intent_inference.methods.auto.matching import Matcher
-from intent_inference.methods.auto.placement import level_features, placements
+from intent_inference.methods.auto.efforts import Efforts
+from intent_inference.methods.auto.features import CovarianceFeatures, window_s
+from intent_inference.methods.auto.inputs import INPUTS, NetworkInputs, RecentRange
+from intent_inference.methods.auto.placement import Placement, level_features
 from intent_inference.methods.auto.prior import Population
-from intent_inference.methods.auto.readout import readout
-from intent_inference.methods.auto.training.sessions import People, Take, wearer_of
+from intent_inference.methods.auto.projection import projection_tensors
+from intent_inference.methods.auto.session import FLOOR_OF_QUIET
+from intent_inference.methods.auto.training import simulation
+from intent_inference.methods.auto.training.muscles import CLASSES, FRAME_HZ, Emg
+from intent_inference.methods.auto.training.schedule import USE_FRAMES, Schedule
+from intent_inference.methods.auto.training.simulation import Arm, Muscles
 from intent_inference.methods.auto.wearer_stats import WearerStats
+from intent_inference.training.examples import collect_examples
 
-CALIBRATIONS_A_SESSION = 5
-BLENDS_A_CALIBRATION = 0.5
-#: In frames: a gesture should be seen this soon after the muscles start,
-START_GRACE = 3
-#: and its end this soon after they stop, or after the cue to stop.
-END_GRACE, END_DEADLINE = 8, 42
-END_WEIGHT = 2.0
+#: Every second frame is kept.
+STRIDE = 2
+#: The kinds of wearer, and the share of each.
+KINDS = {"recorded": 0.23, "recorded bursts": 0.03, "able": 0.15, "able bursts": 0.11, "impaired": 0.48}
+ONE_GESTURE_SHARE, FEW_CHANNELS_SHARE, ARTEFACT_SHARE, OTHER_DAY_SHARE = 0.18, 0.06, 0.2, 0.25
+#: In frames: a gesture should be seen this soon after the muscles start, stop, or the decoder starts.
+START_GRACE, END_GRACE, COLD_GRACE = 6, 7, 14
+RECORDED_EARLY_END = 22
+#: How much more it counts to let go on time, and to see a gesture that was under way at a cold start.
+END_WEIGHT, COLD_WEIGHT = 2.0, 2.0
 
 
 @dataclass(frozen=True)
 class Episode:
-    clues: NDArray[np.float32]  # frames × CLUES
-    active: NDArray[np.bool_]
-    weights: Floats  # How much each frame counts; 0 where either answer will do.
+    inputs: NDArray[np.float16]  # frames × 2 gestures × INPUTS
+    targets: NDArray[np.int8]  # Positions in CLASSES.
+    weights: NDArray[np.float16]  # How much each frame counts; 0 where either answer will do.
+    cold: NDArray[np.bool_]
+    known: NDArray[np.bool_]  # For each gesture, whether the model has it.
+    kind: int
 
 
-def episodes(people: People, covariances: Floats, random: np.random.Generator) -> list[Episode]:
-    levels = level_features(MYO)
-    live, made = np.ones(len(levels), bool), []
-    for sessions in people.values():
-        wholes = [wearer_of(session) for session in sessions]
-        for place, session in enumerate(sessions):
-            for draw in range(CALIBRATIONS_A_SESSION):
-                wearer = wearer_of(session, 0 if draw < 2 else int(random.integers(5)))
-                if draw % 2:
-                    wearer = _joined(wholes[place - random.integers(1, len(wholes))], wearer)
-                if draw >= 2:  # People try harder when they know it is a calibration, or less hard.
-                    wearer = wearer.shifted(np.outer([0, *random.normal(0.1, 0.4, 2)], levels))
-                parts = [(take.patterns, *_targets(take)) for take in session]
-                parts += [_blend(session, random) for _ in range(random.poisson(BLENDS_A_CALIBRATION))]
-                tensors = readout(wearer, covariances, levels, live)
-                made += [Episode(clues_of(part[0], tensors), *part[1:]) for part in parts]
-    return made
+def episode(people: Sequence[Muscles], population: Population, random: np.random.Generator) -> Episode:
+    kind = random.choice(len(KINDS), p=list(KINDS.values()))
+    name = list(KINDS)[kind]
+    severity = random.uniform(0.3, 1) if name == "impaired" else 0.0
+    bursts = name.endswith("bursts")
+    busy = random.random() < (0.7 if bursts else 0.05 if severity else 0.15)
+    # With no past to go by, a steady activity and a held gesture are too alike to teach anything.
+    restarts = random.random() < (0.75 if name == "able" else 0.3) and (bursts or not busy)
+    schedule = Schedule.draw(random, bursts=bursts, busy=busy, restarts=restarts, slowness=severity)
+    own = people[random.integers(len(people))]
+    if name.startswith("recorded"):
+        emg = simulation.replayed(own, people, schedule, random)
+    else:
+        emg = simulation.driven(
+            Arm.draw(severity, random, 0.9 if bursts else 0.25), own, people, schedule, random
+        )
+    emg, signal = _as_recorded(emg, severity, random)
+
+    # The other gesture is either never made, or is made and must be ignored.
+    known = np.ones(2, bool)
+    if random.random() < ONE_GESTURE_SHARE:
+        known[int(random.random() < 0.2)] = False
+    quiet = np.percentile(np.log((emg[: schedule.use_from] ** 2).mean(axis=1) + 0.1).mean(axis=1), 15)
+    patterns = CovarianceFeatures(signal, FLOOR_OF_QUIET * np.exp(quiet), window_s(signal))(emg)
+    wearer = _calibrate(patterns[: schedule.use_from], signal, schedule, known, random)
+    if not signal.matches(MYO):
+        population = Population.guessed_from(wearer, signal)
+    elif random.random() < (0.7 if bursts else OTHER_DAY_SHARE):
+        wearer = _on_another_day(wearer, population, random)
+    inputs = np.zeros((USE_FRAMES // STRIDE, 2, INPUTS), np.float16)
+    inputs[:, known] = _inputs(patterns, wearer, population, signal, schedule)
+    targets, weights = _targets(schedule, known, severity, name.startswith("recorded"))
+    cold = np.isin(np.arange(schedule.use_from, schedule.frames, STRIDE), schedule.cold_starts)
+    return Episode(inputs, targets, weights, cold, known, int(kind))
 
 
-def clues_of(patterns: Floats, tensors: Tensors) -> NDArray[np.float32]:
-    """What `Clues` gives frame by frame, for a whole file at once."""
-    size, rows = int(tensors["live"].sum()), np.arange(len(patterns))
-    whitened, blocks = np.split(patterns @ tensors["projection"].T + tensors["offsets"], [size], axis=1)
-    blocks = blocks.reshape(len(rows), -1, 1 + LINEAR_CLUES)
-    nearest, from_rest = blocks[rows, blocks[:, :, 0].argmin(axis=1)], (whitened**2).sum(axis=1)
-    distances = np.log(np.abs([from_rest + nearest[:, 0], from_rest]).T / size + 0.1) - (0, 1)
-    return np.column_stack((nearest[:, 1:], distances, np.ones(len(rows)))).astype(np.float32)
+def _as_recorded(emg: Emg, severity: float, random: np.random.Generator) -> tuple[Floats, Signal]:
+    if severity and random.random() < ARTEFACT_SHARE:
+        emg = simulation.with_artefacts(emg, random)
+    emg = np.clip(emg, -simulation.FULL_SCALE, simulation.FULL_SCALE)
+    if random.random() < FEW_CHANNELS_SHARE:
+        emg = emg[:, :, np.sort(random.permutation(MYO.channels)[: random.integers(2, 7)])]
+    if random.random() < (0.5 if severity else 0.15):
+        return simulation.as_envelope(emg, random).astype(float), Signal(FRAME_HZ, emg.shape[2], True)
+    return emg.astype(float), Signal(MYO.rate_hz, emg.shape[2])
 
 
-def _joined(history: WearerStats, today: WearerStats) -> WearerStats:
-    live = np.ones(history.means.shape[1], bool)
-    matcher = Matcher(history, Population.guessed_from(history, MYO), MYO, live, placements(MYO))
-    match = matcher.match(today, history.seconds > 0)
-    return history.mapped(match.placement.matrix(MYO)).joined(today, match.shared_shift, live)
+def _calibrate(
+    patterns: Floats,
+    signal: Signal,
+    schedule: Schedule,
+    known: NDArray[np.bool_],
+    random: np.random.Generator,
+) -> WearerStats:
+    labels = np.full(len(patterns), RELAX)
+    if random.random() < 0.15:
+        labels[schedule.cues[0].start :] = UNLABELLED  # As with one file a class: rest never follows effort.
+    for cue in schedule.cues:
+        labels[cue.start : cue.stop] = CLASSES[1 + cue.gesture] if known[cue.gesture] else labels[cue.start]
+    timing = Recording.from_arrays(np.zeros((len(labels), 1)), FRAME_HZ, labels)
+    examples = collect_examples([timing], timing.signal, lambda: lambda frames: frames[:, 0])
+    examples = dataclasses.replace(examples, features=patterns)
+    efforts = Efforts.of(examples, level_features(signal), signal.frame_period_s)
+    classes = (RELAX, *np.array(CLASSES[1:])[known].tolist())
+    wearer = WearerStats.of(patterns[efforts.rows], labels[efforts.rows], classes, signal.frame_period_s)
+    return dataclasses.replace(wearer, fill=efforts.fill)
 
 
-def _targets(take: Take) -> tuple[NDArray[np.bool_], Floats]:
-    active, weights = take.active.copy(), np.ones(len(take.active))
-    cues = np.flatnonzero(np.diff(take.cued)) + 1
-    for change in np.flatnonzero(np.diff(take.active)) + 1:
-        if take.active[change]:
-            weights[max(0, change - 8) : change + START_GRACE] = 0
-            continue
-        cue = cues[np.abs(cues - change).argmin()]
-        due = min(change + END_GRACE, cue + END_DEADLINE) if -10 < change - cue < 80 else change + 15
-        free = max(0, min(change - 25, due - 20))
-        active[free:change], weights[free:due] = False, 0
-        weights[due : due + 40] *= END_WEIGHT
-    return active, weights
+def _on_another_day(wearer: WearerStats, population: Population, random: np.random.Generator) -> WearerStats:
+    """As if the model came in part from an earlier session, or from another posture of the arm."""
+    shifts = random.standard_normal(wearer.means.shape) @ np.linalg.cholesky(population.own_shift).T
+    return wearer.mapped(Placement(random.normal(0, 0.15)).matrix(MYO)).shifted(
+        random.uniform(0, 0.6) * shifts
+    )
 
 
-def _blend(session: list[Take], random: np.random.Generator) -> tuple[Floats, NDArray[np.bool_], Floats]:
-    """A made-up file with what the real ones lack: slow starts, long and weak holds, no rest between.
+def _inputs(
+    patterns: Floats, wearer: WearerStats, population: Population, signal: Signal, schedule: Schedule
+) -> Floats:
+    live = np.ones(patterns.shape[1], bool)
+    tensors = projection_tensors(wearer, population.covariances, level_features(signal), live)
+    streams = np.split(patterns[:, : signal.channels], schedule.cold_starts)[1:]
+    extremes = np.concatenate([RecentRange(signal.channels, 1 / FRAME_HZ)(stream) for stream in streams])
+    return NetworkInputs(tensors, len(wearer.classes) - 1)(
+        patterns[schedule.use_from :: STRIDE], extremes[::STRIDE]
+    )
 
-    Without these the gate learns that a gesture starts with a jerk and lasts five seconds.
-    """
-    frames = 3000
-    pools = [
-        np.concatenate([take.patterns[take.settled() & ~take.cued & ~take.active] for take in session[1:]]),
-        *(take.patterns[take.settled() & take.cued & take.active] for take in session[1:]),
-    ]
-    sources = [pool[(np.arange(frames) + random.integers(len(pool))) % len(pool)] for pool in pools]
-    mixes, active, weights = [np.eye(3)[:1]], [False], [0.0]
-    gesture = 0
-    while len(active) < frames:
-        gesture = int(random.integers(1, 3)) if not gesture else 3 - gesture if random.random() < 0.25 else 0
-        hold = int(random.integers(60, 500 if gesture else 250))
-        ramp = int(np.exp(random.uniform(np.log(5), np.log(60))))
-        effort = random.uniform(0.7, 1.05)
-        target = effort * np.eye(3)[gesture] + (1 - effort) * np.eye(3)[0]
-        progress = np.minimum(1, np.arange(ramp + hold) / ramp)[:, None]
-        mixes.append((1 - progress) * mixes[-1][-1] + progress * target)
-        active += [gesture > 0] * (ramp + hold)
-        weights += [0.0] * (ramp + 10) + [1.0] * (hold - 10)
-    patterns = np.einsum("nc,cnf->nf", np.concatenate(mixes)[:frames], sources)
-    return patterns, np.array(active[:frames]), np.array(weights[:frames])
+
+def _targets(
+    schedule: Schedule, known: NDArray[np.bool_], severity: float, recorded: bool
+) -> tuple[NDArray[np.int8], NDArray[np.float16]]:
+    targets, weights = np.zeros(schedule.frames, np.int8), np.ones(schedule.frames, np.float16)
+    slowness = round(4 * severity)
+    for effort in schedule.efforts:
+        if known[effort.gesture]:
+            targets[effort.start : effort.stop] = 1 + effort.gesture
+            # A brief effort matters as much as a long one.
+            weights[effort.start : effort.stop] *= max(1, 1.5 * FRAME_HZ / (effort.stop - effort.start))
+            weights[effort.stop : effort.stop + FRAME_HZ] *= END_WEIGHT
+            weights[effort.start - 4 : effort.start + START_GRACE + slowness] = 0
+            # A real hand starts to let go before its power falls, and may flick the other way.
+            early = min(RECORDED_EARLY_END, (effort.stop - effort.start) // 3) if recorded else 4
+            weights[effort.stop - early : effort.stop + (2 if recorded else END_GRACE) + slowness] = 0
+    for start in schedule.cold_starts:
+        if targets[start]:
+            weights[start : start + 2 * FRAME_HZ] *= COLD_WEIGHT
+        weights[start : start + COLD_GRACE] *= targets[start : start + COLD_GRACE] == 0
+    return targets[schedule.use_from :: STRIDE], weights[schedule.use_from :: STRIDE]

@@ -1,0 +1,76 @@
+"""The decoder of `auto`: hum filter, covariance features, recent range, projection, two experts, softmax."""
+
+import math
+
+import numpy as np
+
+from intent_inference.decoders import Evidence
+from intent_inference.features.filters import Floats, softmax
+from intent_inference.features.hum import HumFilter
+from intent_inference.methods.auto.features import CovarianceFeatures, window_s
+from intent_inference.methods.auto.inputs import NetworkInputs, RecentRange
+from intent_inference.methods.auto.linear_filter import LINEAR_LAYER, LinearFilter
+from intent_inference.methods.auto.network import TransitionNetwork
+from intent_inference.model import Model
+
+DECODER = "auto2"
+#: The decoders whose models hold a wearer's statistics.
+AUTO_DECODERS = ("auto", DECODER)
+# A few frames are quicker one by one, and very many do not fit the processor's cache.
+_FEWEST_IN_A_BLOCK, _MOST_IN_A_BLOCK = 12, 512
+
+
+class PatternDecoder:
+    """From frames × features to frames × classes of probability."""
+
+    def __init__(self, model: Model) -> None:
+        signal, gestures = model.signal, len(model.gestures)
+        self.range = RecentRange(signal.channels, signal.frame_period_s)
+        self._channels = signal.channels
+        self._inputs = NetworkInputs(model.tensors, gestures)
+        self._network = TransitionNetwork(model.tensors, gestures, signal.frame_period_s)
+        self._linear = LinearFilter(model.tensors[LINEAR_LAYER], gestures, signal.frame_period_s)
+        # Rest, if there is one, has log odds of 0 against itself.
+        self._of_rest = [0.0] * (len(model.classes) - gestures)
+
+    def __call__(self, patterns: Floats) -> Floats:
+        inputs = self._inputs(patterns, self.range(patterns[:, : self._channels]))
+        return softmax(
+            np.pad(self._network(inputs) + self._linear(inputs), ((0, 0), (len(self._of_rest), 0)))
+        )
+
+    def step(self, pattern: Floats) -> list[float]:
+        """The same for one frame."""
+        self._inputs.step(pattern, self.range.step(pattern[: self._channels]), self._network.inputs)
+        log_odds = self._of_rest + (self._network.step() + self._linear.step(self._network.inputs)).tolist()
+        largest = max(log_odds)
+        odds = [math.exp(each - largest) for each in log_odds]
+        total = sum(odds)
+        return [each / total for each in odds]
+
+
+class AutoDecoder:
+    #: The network remembers the last few efforts.
+    history_s = 20.0
+    cancels_hum = True
+
+    def __init__(self, model: Model) -> None:
+        self._hum_filter = HumFilter(model.signal)
+        self._features = CovarianceFeatures(model.signal, model.settings["floor"], window_s(model.signal))
+        self._decode = PatternDecoder(model)
+
+    def push(self, emg: Floats, side: Floats) -> Evidence:
+        emg = self._hum_filter(emg)
+        if len(emg) < _FEWEST_IN_A_BLOCK:
+            return Evidence(
+                np.array([self._decode.step(self._features.step(emg[row])) for row in range(len(emg))])
+            )
+        blocks = (emg[start : start + _MOST_IN_A_BLOCK] for start in range(0, len(emg), _MOST_IN_A_BLOCK))
+        return Evidence(np.concatenate([self._decode(self._features(block)) for block in blocks]))
+
+    def slow_state(self) -> Floats | None:
+        extremes = self._decode.range.extremes
+        return extremes.copy() if np.isfinite(extremes).all() else None
+
+    def resume(self, state: Floats) -> None:
+        self._decode.range.extremes[:] = state

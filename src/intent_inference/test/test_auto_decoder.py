@@ -1,0 +1,125 @@
+"""The parts of `auto` that serve impaired arms and daily life, on simulated and synthetic signals."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from emg_recordings.recording import Recording
+from intent_inference.calibration.calibrate import calibrate_unmasked
+from intent_inference.calibration.scores import score, timeline
+from intent_inference.decoders import create_decoder
+from intent_inference.methods.auto.inputs import PEAK_FALL_PER_S, RESTING_RISE_PER_S, RecentRange
+from intent_inference.methods.auto.recurrence import linear_recurrence
+from intent_inference.methods.auto.wearer_stats import WearerStats
+from orthosis_sim.session import motions, simulate
+from orthosis_sim.wearer import Wearer
+
+WEARER = Wearer(impairment=0.2)
+
+
+@functools.cache
+def take(number, count=1):
+    return simulate(motions(count), WEARER, take=number)
+
+
+def changed(recording, change):
+    block = recording.load()
+    return Recording.from_arrays(change(block.emg.copy()), recording.signal.rate_hz, block.labels)
+
+
+def steady_after(change):
+    model = calibrate_unmasked([changed(take(0), change)])
+    return score(timeline(model, changed(take(1, 2), change)))["steady"]
+
+
+def test_the_recurrence_equals_its_definition_even_when_almost_nothing_is_kept():
+    random = np.random.default_rng(0)
+    keep, drive = random.uniform(0.05, 1, (300, 3)), random.normal(size=(300, 3))
+    keep[:, 0] = np.exp(-3)
+
+    expected = [np.ones(3)]
+    for kept, driven in zip(keep, drive, strict=True):
+        expected.append(kept * expected[-1] + driven)
+
+    assert linear_recurrence(keep, drive, np.ones(3)) == pytest.approx(np.array(expected[1:]))
+
+
+@pytest.mark.parametrize("gestures", [("close",), ("open", "close"), ("open", "close", "flexion", "ulnar")])
+def test_blocks_and_single_frames_give_the_same_probabilities(gestures):
+    recording = simulate([(name, 1.5) for gesture in gestures for name in ("relax", gesture)], WEARER)
+    model, frames = calibrate_unmasked([recording]), recording.load().emg.astype(float).reshape(-1, 4, 8)
+
+    def run(cuts):
+        decoder = create_decoder(model)
+        return np.vstack([decoder.push(part, None).probabilities for part in np.split(frames, cuts)])
+
+    singly = run(len(frames))
+    assert run(1) == pytest.approx(singly, abs=1e-9)
+    assert run([3, 20, 21, 90]) == pytest.approx(singly, abs=1e-9)
+
+
+def test_the_resting_level_drops_at_once_and_climbs_slowly_and_the_peak_fades():
+    log_power = np.repeat([2.0, 0.0, 5.0, 1.0], 500)[:, None]
+
+    low, negated_peak = RecentRange(1, 0.02)(log_power).T
+
+    assert low[[650, 1499]] == pytest.approx([0, 10 * RESTING_RISE_PER_S], abs=0.01)
+    assert -negated_peak[[1150, 1999]] == pytest.approx([5, 5 - 10 * PEAK_FALL_PER_S], abs=0.01)
+
+
+def test_a_brief_effort_in_a_long_cue_is_learned_as_the_effort():
+    cues = [part for name in ("open", "close") * 2 for part in (("relax", 4), (name, 0.8), ("relax", 1.2))]
+    labels = np.repeat(["relax", "open", "relax", "close"] * 2, 600)
+    brief = calibrate_unmasked([Recording.from_arrays(simulate(cues, WEARER).load().emg, 200, labels)])
+
+    def rises(model):
+        levels = WearerStats.in_model(model).means[:, :8].mean(axis=1)
+        return levels[1:] - levels[0]
+
+    assert rises(brief) == pytest.approx(rises(calibrate_unmasked([take(0)])), rel=0.25)
+    assert not brief.unreliable
+
+
+def test_a_tired_arm_that_no_longer_lets_go_is_still_read_as_resting():
+    rest, fist = (simulate([(name, 17)], WEARER, take=3).load().emg[200:] for name in ("relax", "close"))
+    effort = np.repeat([0, 1.5, 0.6, 0.6, 1.5, 0.6, 0.6, 0.6], 400)
+    use = Recording.from_arrays(rest + effort[:, None] * fist, 200, np.where(effort > 1, "close", "relax"))
+    model = calibrate_unmasked([simulate(motions(1), Wearer(impairment=0.2, lingering=0.6))])
+
+    assert score(timeline(model, use))["steady"] > 0.85
+
+
+@pytest.mark.parametrize("hertz", [50.0, 59.2])
+def test_mains_hum_costs_little(hertz):
+    def humming(emg):
+        return emg + 25 * np.sin(2 * np.pi * hertz * np.arange(len(emg))[:, None] / 200 + np.arange(8))
+
+    assert steady_after(humming) > steady_after(lambda emg: emg) - 0.02
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.05])
+def test_three_live_channels_of_eight_do_as_well_as_those_three_alone(noise):
+    live = [0, 3, 5]
+
+    def unplugged(emg):
+        dead = np.random.default_rng(0).normal(0, noise, emg.shape)
+        return np.where(np.isin(np.arange(8), live), emg, dead)
+
+    assert steady_after(unplugged) > steady_after(lambda emg: emg[:, live]) - 0.02 > 0.9
+
+
+def test_the_forecast_falls_with_impairment_and_with_repetitions_that_disagree():
+    block = take(0, 2).load()
+    half = len(block) // 2
+    turned = Recording.from_arrays(
+        np.vstack((block.emg[:half], np.roll(block.emg[half:], 3, 1))), 200, block.labels
+    )
+
+    clear, impaired, disagreeing = (
+        calibrate_unmasked([each]).forecast
+        for each in (take(0, 2), simulate(motions(2), Wearer(impairment=1)), turned)
+    )
+
+    assert clear > 0.9
+    assert max(impaired, disagreeing) < clear - 0.05
