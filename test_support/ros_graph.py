@@ -29,6 +29,9 @@ class Graph(ExitStack):
         self.env = {**env, "ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(folder / "ros-log")}
         self.env["INTENDON_HOME"] = os.environ.get("INTENDON_HOME", str(folder / "intendon-home"))
         self.env["XDG_STATE_HOME"] = str(folder / "state")
+        # The processes end last. Fast DDS can deadlock in a node that watches others leave.
+        self._processes = []
+        self.callback(self._end_processes)
         self.context = rclpy.Context()
         rclpy.init(
             context=self.context, domain_id=self.domain, signal_handler_options=SignalHandlerOptions.NO
@@ -49,7 +52,7 @@ class Graph(ExitStack):
             options = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log, "env": self.env, **options}
             process = subprocess.Popen(list(map(str, command)), start_new_session=True, **options)
         process.output = Path(log.name).read_text
-        self.callback(self._end, process)
+        self._processes.append(process)
         return process
 
     def start_node(self, module, name=None, **parameters):
@@ -111,13 +114,14 @@ class Graph(ExitStack):
         self._spinner.join()
         self._executor.shutdown()
 
-    def _end(self, process):
-        if process.poll() is None:
+    def _end_processes(self):
+        for process in self._processes:
             process.send_signal(signal.SIGCONT)
             process.terminate()
+        for process in self._processes:
             with suppress(subprocess.TimeoutExpired):
                 process.wait(20)
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
-        print(f"--- {' '.join(process.args[1:4])}\n{process.output()}")
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+            print(f"--- {' '.join(process.args[1:4])}\n{process.output()}")

@@ -41,6 +41,7 @@ PROTOCOLS = {
 ABLATIONS = {
     "no linear filter": Recipe(use_linear_filter=False),
     "whole cues, not efforts": Recipe(find_efforts=False),
+    "no hangover": Recipe(bridge_pauses=False),
     "no population covariances": Recipe(use_prior=False),
     "no placement search": Recipe(search_placement=False),
     "no correlations": Recipe(pattern_groups=2),

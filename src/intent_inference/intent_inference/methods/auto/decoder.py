@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from intent_inference.decoders import Evidence
 from intent_inference.features.filters import Floats, softmax
@@ -11,6 +12,7 @@ from intent_inference.methods.auto.features import CovarianceFeatures, window_s
 from intent_inference.methods.auto.inputs import NetworkInputs, RecentRange
 from intent_inference.methods.auto.linear_filter import LINEAR_LAYER, LinearFilter
 from intent_inference.methods.auto.network import TransitionNetwork
+from intent_inference.methods.auto.recurrence import leaky_minimum
 from intent_inference.model import Model
 
 DECODER = "auto2"
@@ -18,6 +20,24 @@ DECODER = "auto2"
 AUTO_DECODERS = ("auto", DECODER)
 # A few frames are quicker one by one, and very many do not fit the processor's cache.
 _FEWEST_IN_A_BLOCK, _MOST_IN_A_BLOCK = 12, 512
+#: The log odds from which a gesture hangs on.
+HANG_FROM = 3.0
+
+
+class Hangover:
+    """Bridges the pauses of an effort that comes in pulses, as a voice detector bridges those of speech.
+
+    A gesture's log odds fall no faster than from HANG_FROM to 0 in `hang_s`.
+    """
+
+    def __init__(self, hang_s: float, gestures: int, period_s: float) -> None:
+        self._leak = HANG_FROM * period_s / hang_s
+        self._negated = np.full(gestures, np.inf)
+
+    def __call__(self, log_odds: Floats) -> Floats:
+        negated = leaky_minimum(-np.minimum(log_odds, HANG_FROM), self._leak, self._negated)
+        self._negated = negated[-1]
+        return np.asarray(np.maximum(log_odds, -negated))
 
 
 class PatternDecoder:
@@ -30,23 +50,35 @@ class PatternDecoder:
         self._inputs = NetworkInputs(model.tensors, gestures)
         self._network = TransitionNetwork(model.tensors, gestures, signal.frame_period_s)
         self._linear = LinearFilter(model.tensors[LINEAR_LAYER], gestures, signal.frame_period_s)
+        hang_s = model.settings["hang_s"]
+        self._hangover = Hangover(hang_s, gestures, signal.frame_period_s) if hang_s else None
         # Rest, if there is one, has log odds of 0 against itself.
         self._of_rest = [0.0] * (len(model.classes) - gestures)
 
     def __call__(self, patterns: Floats) -> Floats:
         inputs = self._inputs(patterns, self.range(patterns[:, : self._channels]))
-        return softmax(
-            np.pad(self._network(inputs) + self._linear(inputs), ((0, 0), (len(self._of_rest), 0)))
-        )
+        log_odds = self._network(inputs) + self._linear(inputs)
+        if self._hangover:
+            log_odds = self._hangover(log_odds)
+        return softmax(np.pad(log_odds, ((0, 0), (len(self._of_rest), 0))))
 
     def step(self, pattern: Floats) -> list[float]:
         """The same for one frame."""
         self._inputs.step(pattern, self.range.step(pattern[: self._channels]), self._network.inputs)
-        log_odds = self._of_rest + (self._network.step() + self._linear.step(self._network.inputs)).tolist()
+        of_gestures = self._network.step() + self._linear.step(self._network.inputs)
+        if self._hangover:
+            of_gestures = self._hangover(of_gestures[None])[0]
+        log_odds = self._of_rest + of_gestures.tolist()
         largest = max(log_odds)
         odds = [math.exp(each - largest) for each in log_odds]
         total = sum(odds)
         return [each / total for each in odds]
+
+
+def likeliest_classes(model: Model, patterns: Floats, streams: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each frame, a position in the model's classes. Each of the numbered `streams` starts cold."""
+    parts = np.split(patterns, np.flatnonzero(np.diff(streams)) + 1)
+    return np.concatenate([PatternDecoder(model)(part).argmax(axis=1) for part in parts])
 
 
 class AutoDecoder:

@@ -19,6 +19,8 @@ BURST_SHARE = 0.6
 LATEST_END_S = 2.5
 #: An effort this long counts as filling its cue, however long that is.
 HOLD_S = 2.2
+#: So does one that is this long and still going when its cue ends: the wearer started late.
+LATE_HOLD_S = 1.2
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,14 @@ class Efforts:
             # An effort that ends late is not rest. One that does not end lingers, and that is.
             if not late.all():
                 rows[after[: late.argmin() + round(SMOOTHING_S / period_s)]] = False
-            fills.append(min(1, max(effort.mean(), effort.sum() * period_s / HOLD_S)))
+            whole_s = LATE_HOLD_S if effort[-round(LATE_HOLD_S / period_s) :].all() else HOLD_S
+            fills.append(min(1, max(effort.mean(), effort.sum() * period_s / whole_s)))
             rows[cue] = effort if effort.mean() < BURST_SHARE else effort & rows[cue]
         if not (rows & resting).any():
             rows |= resting
-        return Efforts(rows, float(np.median(fills)) if fills else 1.0)
+        # Cues ask for holds, so in one motion a single short effort does not make a wearer one who bursts.
+        fill = np.median(fills) if len(fills) > 2 else max(fills, default=1.0)
+        return Efforts(rows, float(fill))
 
 
 def _smoothed(values: Floats, period_s: float) -> Floats:

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoder import PatternDecoder
+from intent_inference.methods.auto.decoder import likeliest_classes
 from intent_inference.methods.auto.projection import CONSTANTS
+from intent_inference.methods.auto.tuning import for_fill
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import Examples, holds_of, positions
@@ -22,6 +23,8 @@ from intent_inference.training.examples import Examples, holds_of, positions
 #: In the prior: (constants + 1) × 2, to the log odds of a gesture's recall and of rest's.
 FORECAST_LAYER = "forecast"
 REST_SHARE = 0.5
+#: People are slowest on their first cues, so only this share of the time lost in calibration is expected later.
+LATENESS_KEPT = 0.5
 LEAST_RECALL = 1 / 3
 #: From this many repetitions on, the held-out recall alone can make a gesture unreliable.
 ENOUGH_REPETITIONS = 3
@@ -37,7 +40,10 @@ class HeldOut:
     repetitions: int
 
 
-def with_forecast(model: Model, layer: Floats, held_out: HeldOut | None = None) -> Model:
+def with_forecast(
+    model: Model, layer: Floats, held_out: HeldOut | None = None, on_time: float = 1.0
+) -> Model:
+    """The recalls are of efforts. The forecast is of cues, so it falls if these were not `on_time`."""
     wearer = WearerStats.in_model(model)
     constants = constants_of(model)
     log_odds = constants @ layer[:-1] + layer[-1]
@@ -52,7 +58,7 @@ def with_forecast(model: Model, layer: Floats, held_out: HeldOut | None = None) 
         usable &= ~(held_out.recalls < LEAST_RECALL)
     unreliable = [name for name, ok in zip(model.classes, usable, strict=True) if name != RELAX and not ok]
     model = dataclasses.replace(model, unreliable=tuple(dict.fromkeys((*model.unreliable, *unreliable))))
-    gestures = np.mean(
+    gestures = for_fill(wearer, (1, 1 - LATENESS_KEPT * (1 - on_time))) * np.mean(
         recalls[int(wearer.rests) :] * [name not in model.unreliable for name in model.gestures]
     )
     forecast = REST_SHARE * recalls[0] + (1 - REST_SHARE) * gestures if wearer.rests else gestures
@@ -79,14 +85,11 @@ def cross_validate(
     if repetitions < 2:
         return None
     folds = min(repetitions, MOST_FOLDS)
-    streams = np.split(examples.features, np.flatnonzero(np.diff(examples.stream)) + 1)
     decided = np.zeros(len(rows), int)
     for fold in range(folds):
         hidden = numbers % folds == fold
         model = fit(rows & ~hidden)
-        decided[hidden] = np.concatenate([PatternDecoder(model)(each).argmax(axis=1) for each in streams])[
-            hidden
-        ]
+        decided[hidden] = likeliest_classes(model, examples.features, examples.stream)[hidden]
     cued = positions(examples.labels[rows], model.classes)
     seen = np.bincount(cued, minlength=len(model.classes))
     right = np.bincount(cued, decided[rows] == cued, minlength=len(model.classes))

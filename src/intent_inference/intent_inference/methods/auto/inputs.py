@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.recurrence import exponential_average
+from intent_inference.methods.auto.recurrence import exponential_average, leaky_minimum
 
 Tensors = Mapping[str, NDArray[Any]]
 
@@ -43,11 +43,10 @@ class RecentRange:
         """The `extremes` after each of frames × channels."""
         self._start(log_powers[0])
         smoothed = exponential_average(log_powers @ self._signs, self._keep, self._smoothed)
-        leaked = np.arange(1, len(smoothed) + 1)[:, None] * self._leaks
-        extremes = np.minimum(np.minimum.accumulate(smoothed - leaked, axis=0), self.extremes) + leaked
+        extremes = leaky_minimum(smoothed, self._leaks, self.extremes)
         self._smoothed[:] = smoothed[-1]
         self.extremes[:] = extremes[-1]
-        return np.asarray(extremes)
+        return extremes
 
     def step(self, log_powers: Floats) -> Floats:
         self._start(log_powers)

@@ -1,6 +1,7 @@
 """Calibrating from cued recordings, joined with the history if there is one."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from intent_inference.methods.auto.efforts import Efforts
 from intent_inference.methods.auto.forecast import cross_validate, with_forecast
 from intent_inference.methods.auto.session import Session
+from intent_inference.methods.auto.timing import Timing
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import classes_of
@@ -34,11 +36,15 @@ def with_labels(request: Request) -> Model:
     else:
         session.notes += request.notes_unless_earlier_is("auto")
 
-    def fit(rows: NDArray[np.bool_]) -> Model:
-        wearer = statistics(rows)
+    def fit(rows: NDArray[np.bool_], pause_s: float = 0.0) -> Model:
+        wearer = dataclasses.replace(statistics(rows), pause_s=pause_s)
         return session.model(history.joined(wearer, match.shared_shift, session.live) if history else wearer)
 
     model = fit(efforts.rows)
+    timing = Timing.of(model, examples)
+    if timing.pause_s and session.recipe.bridge_pauses:
+        fit = partial(fit, pause_s=timing.pause_s)
+        model = fit(efforts.rows)
     if request.for_check:
         return model
     if history and request.earlier:
@@ -47,4 +53,5 @@ def with_labels(request: Request) -> Model:
         model = dataclasses.replace(
             model, unreliable=tuple(n for n in unmade if n in request.earlier.unreliable)
         )
-    return with_forecast(model, session.forecast_layer, cross_validate(examples, efforts.rows, fit))
+    held_out = cross_validate(examples, efforts.rows, fit)
+    return with_forecast(model, session.forecast_layer, held_out, timing.on_time)

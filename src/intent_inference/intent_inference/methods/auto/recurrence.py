@@ -1,4 +1,4 @@
-"""A first-order linear recurrence, solved for a whole block of frames at once."""
+"""First-order recurrences, solved for a whole block of frames at once."""
 
 import numpy as np
 
@@ -25,3 +25,9 @@ def linear_recurrence(keep: Floats, drive: Floats, state: Floats) -> Floats:
 def exponential_average(rows: Floats, keep: float, state: Floats) -> Floats:
     """A first-order low-pass of frames × values."""
     return linear_recurrence(np.full((len(rows), 1), keep), (1 - keep) * rows, state)
+
+
+def leaky_minimum(rows: Floats, leak: Floats | float, state: Floats) -> Floats:
+    """low[t] = min(low[t - 1] + leak, rows[t]), from low[-1] = `state`."""
+    leaked = np.arange(1, len(rows) + 1)[:, None] * leak
+    return np.asarray(np.minimum(np.minimum.accumulate(rows - leaked, axis=0), state) + leaked)

@@ -16,7 +16,7 @@ from intent_inference.methods.auto.placement import Placement, level_features, p
 from intent_inference.methods.auto.prior import Population, shipped_prior
 from intent_inference.methods.auto.projection import projection_tensors
 from intent_inference.methods.auto.signal_stats import SignalStats, bridge
-from intent_inference.methods.auto.tuning import decoder_weights, roughness_of, thresholds_of
+from intent_inference.methods.auto.tuning import decoder_weights, hang_of, roughness_of, thresholds_of
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.examples import Features, collect_examples
@@ -32,6 +32,7 @@ class Recipe:
     """The ingredients that the benchmarks vary."""
 
     find_efforts: bool = True
+    bridge_pauses: bool = True
     use_linear_filter: bool = True
     use_prior: bool = True
     search_placement: bool = True
@@ -92,7 +93,12 @@ class Session:
             classes=wearer.classes,
             thresholds=thresholds_of(wearer),
             decoder=DECODER,
-            settings={"floor": self._floor, "fill": wearer.fill},
+            settings={
+                "floor": self._floor,
+                "fill": wearer.fill,
+                "pause_s": wearer.pause_s,
+                "hang_s": hang_of(wearer),
+            },
             tensors={**tensors, **weights, **wearer.tensors()},
             notes=tuple(self.notes),
         )

@@ -26,7 +26,9 @@ LEAD, SMOOTH, ROUGH = (2.0, -2.0, 0.0), 0.08, 0.13
 #: object is the worst error, so it takes more evidence to open.
 RELAX_THRESHOLDS, OPEN_THRESHOLDS, OTHER_THRESHOLDS = (0.4, 0.56), (0.87, 0.68), (0.8, 0.55)
 #: An only gesture has no rival to take the wearer's other efforts.
-ONLY_GESTURE_THRESHOLD = 0.88
+ONLY_GESTURE_THRESHOLD = 0.8
+#: A hold that came in pulses hangs on for so many of its pauses. Past the limit, letting go feels late.
+HANG_PER_PAUSE, LONGEST_HANG_S = 2.5, 1.2
 
 
 def roughness_of(log_powers: Floats) -> float:
@@ -38,7 +40,7 @@ def decoder_weights(
     weights: Mapping[str, Floats], wearer: WearerStats, roughness: float, *, use_linear_filter: bool = True
 ) -> dict[str, Floats]:
     """A model's layers, each expert scaled by its share."""
-    holding = _between(wearer, (0, 1)) * use_linear_filter
+    holding = for_fill(wearer, (0, 1)) * use_linear_filter
     output = weights["output"] * (1 + holding * (NETWORK_SHARE - 1))
     output[-1] += holding * LINEAR_SHARE * weights[LINEAR_LAYER][-1, 0]
     linear = LINEAR_SHARE * weights[LINEAR_LAYER][:-1]
@@ -51,10 +53,15 @@ def decoder_weights(
 
 def thresholds_of(wearer: WearerStats) -> tuple[float, ...]:
     if wearer.rests and len(wearer.classes) == 2:
-        return _between(wearer, RELAX_THRESHOLDS), ONLY_GESTURE_THRESHOLD
+        return for_fill(wearer, RELAX_THRESHOLDS), ONLY_GESTURE_THRESHOLD
     named = {RELAX: RELAX_THRESHOLDS, OPEN: OPEN_THRESHOLDS}
-    return tuple(_between(wearer, named.get(name, OTHER_THRESHOLDS)) for name in wearer.classes)
+    return tuple(for_fill(wearer, named.get(name, OTHER_THRESHOLDS)) for name in wearer.classes)
 
 
-def _between(wearer: WearerStats, for_bursts_and_holds: tuple[float, float]) -> float:
+def hang_of(wearer: WearerStats) -> float:
+    return for_fill(wearer, (0, min(HANG_PER_PAUSE * wearer.pause_s, LONGEST_HANG_S)))
+
+
+def for_fill(wearer: WearerStats, for_bursts_and_holds: tuple[float, float]) -> float:
+    """The first value for a wearer who makes bursts, the second for one who holds, or one between."""
     return round(float(np.interp(wearer.fill, (BURST_FILL, HOLD_FILL), for_bursts_and_holds)), 3)

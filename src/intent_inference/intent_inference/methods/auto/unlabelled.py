@@ -49,7 +49,9 @@ def without_labels(request: Request) -> Model:
     if made[first:].sum() < min(2, len(made) - first) or made.sum() < 2 or not (own or made.all()):
         return unchanged("too few of the gestures were made to show how the band sits")
 
-    today = dataclasses.replace(today, seconds=today.seconds * made, fill=history.fill)
+    today = dataclasses.replace(
+        today, seconds=today.seconds * made, fill=history.fill, pause_s=history.pause_s
+    )
     match = matcher.match(today, made)
     pairs = match.contrasts[np.ix_(made, made)][np.triu_indices(made.sum(), 1)]
     blurred = np.quantile(pairs, 0.2, method="lower") < LEAST_CONTRAST

@@ -26,6 +26,7 @@ class WearerStats:
     means: Floats  # classes × features
     covariances: Floats  # 2 × features × features: the covariance within rest, and within a gesture
     fill: float = 1.0  # The share of a cue that the typical effort filled.
+    pause_s: float = 0.0  # How long an effort typically paused within its cue.
 
     @staticmethod
     def of(
@@ -43,7 +44,8 @@ class WearerStats:
     @staticmethod
     def in_model(model: Model) -> WearerStats:
         seconds, means, covariances = (model.tensors[name] for name in ("seconds", "means", "spreads"))
-        return WearerStats(model.classes, seconds, means, covariances, model.settings.get("fill", 1.0))
+        fill, pause_s = model.settings.get("fill", 1.0), model.settings.get("pause_s", 0.0)
+        return WearerStats(model.classes, seconds, means, covariances, fill, pause_s)
 
     def tensors(self) -> dict[str, Floats]:
         return {"seconds": self.seconds, "means": self.means, "spreads": self.covariances}
@@ -55,8 +57,8 @@ class WearerStats:
     def with_classes(self, classes: Sequence[str]) -> WearerStats:
         """The same, with no seconds of each new class."""
         moves = (np.array(classes)[:, None] == np.array(self.classes)).astype(float)
-        return WearerStats(
-            tuple(classes), moves @ self.seconds, moves @ self.means, self.covariances, self.fill
+        return dataclasses.replace(
+            self, classes=tuple(classes), seconds=moves @ self.seconds, means=moves @ self.means
         )
 
     def mapped(self, matrix: Floats) -> WearerStats:
@@ -82,4 +84,4 @@ class WearerStats:
         covariances = covariance_share * self.covariances + (1 - covariance_share) * today.covariances
         # What a dead electrode would have read is best remembered, not learned.
         means = np.where(live | (self.seconds == 0)[:, None], means, self.means + shared_shift)
-        return WearerStats(self.classes, seconds, means, covariances, today.fill)
+        return dataclasses.replace(today, seconds=seconds, means=means, covariances=covariances)
