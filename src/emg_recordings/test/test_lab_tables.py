@@ -16,6 +16,7 @@ EMG, LABELS, COUNT = CLEAN.emg, CLEAN.labels, len(CLEAN)
 N = np.arange(COUNT)
 RANDOM = np.random.default_rng(0)
 E8 = gestures(seed=1).load().emg
+OFF_ZERO = np.rint(RANDOM.normal(size=(COUNT, 8)) * 9 + 60 * np.eye(8)[3]).astype(np.float32)
 NAMES = ["emg0", "emg1", "emg2", "emg3"]
 CODES = np.searchsorted(["close", "open", "relax"], LABELS)
 ACCEL = np.round([0.1, -0.2, 0.97] + RANDOM.normal(size=(COUNT, 3)) * 0.01, 3)
@@ -193,6 +194,8 @@ EXPORTS = {
     ),
     "a counter and motion, no header": (lines(N % 256, N / 200, EMG, ACCEL, GYRO), 200, EMG),
     "motion in counts": (lines(N / 200, EMG, (2048 * ACCEL).astype(int), (9 * GYRO).astype(int)), 200, EMG),
+    "one channel off zero": (lines(N / 200, OFF_ZERO), 200, OFF_ZERO),
+    "one channel off zero, in volts": (lines(N / 200, OFF_ZERO / 256), 200, OFF_ZERO / 256),
     "motion in counts, held": (lines(N / 200, EMG, (9 * GYRO).astype(int)[N // 4 * 4]), 200, EMG),
     "motion named as channels": (
         table("t,ch1,ch2,ch3,ch4,ch5,ch6,ch7,ch8", N / 200, N % 64, EMG, ACCEL),

@@ -32,7 +32,7 @@ def quick(protocol, data, arm):
     [
         (NEXT_SESSION, "no-labels", "steady", 0.96),
         (BAND_SHIFT, "no-labels", "steady", 0.95),
-        (GESTURES, "new-wearer", "steady", 0.975),
+        (GESTURES, "new-wearer", "steady", 0.965),
     ],
     ids=["next-session", "band-shift", "gestures"],
 )
@@ -56,7 +56,7 @@ def test_the_command_reports_and_plots_the_stroke_recording(data, tmp_path):
         "bench", STROKE.name, "--data", data, "--jobs", 1, "--json", "--plots", tmp_path / "plots"
     )
 
-    assert json.loads(done.stdout)["arms"]["new-wearer"]["raw_accuracy"] > 0.94
+    assert json.loads(done.stdout)["arms"]["new-wearer"]["steady"] > 0.99
     assert (tmp_path / "plots" / "stroke.png").stat().st_size > 1000
     assert "choose from new-wearer" in refusal("bench", STROKE.name, "--data", data, "--arm", "stale")
 

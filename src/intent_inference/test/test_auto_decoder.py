@@ -9,6 +9,7 @@ from emg_recordings.recording import Recording
 from intent_inference.calibration.calibrate import calibrate_unmasked
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.decoders import create_decoder
+from intent_inference.methods.auto.fit import Recipe
 from intent_inference.methods.auto.inputs import PEAK_FALL_PER_S, RESTING_RISE_PER_S, RecentRange
 from intent_inference.methods.auto.recurrence import linear_recurrence
 from intent_inference.methods.auto.wearer_stats import WearerStats
@@ -16,6 +17,7 @@ from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 
 WEARER = Wearer(impairment=0.2)
+CUES = ("relax", "open", "relax", "close")
 
 
 @functools.cache
@@ -71,23 +73,58 @@ def test_the_resting_level_drops_at_once_and_climbs_slowly_and_the_peak_fades():
 def test_a_brief_effort_in_a_long_cue_is_learned_as_the_effort():
     cues = [part for name in ("open", "close") * 2 for part in (("relax", 4), (name, 0.8), ("relax", 1.2))]
     labels = np.repeat(["relax", "open", "relax", "close"] * 2, 600)
-    brief = calibrate_unmasked([Recording.from_arrays(simulate(cues, WEARER).load().emg, 200, labels)])
+    recording = Recording.from_arrays(simulate(cues, WEARER).load().emg, 200, labels)
+    brief = calibrate_unmasked([recording])
+    whole_cues = calibrate_unmasked([recording], options=Recipe(find_efforts=False))
 
     def rises(model):
         levels = WearerStats.in_model(model).means[:, :8].mean(axis=1)
         return levels[1:] - levels[0]
 
-    assert rises(brief) == pytest.approx(rises(calibrate_unmasked([take(0)])), rel=0.25)
+    held = rises(calibrate_unmasked([take(0)]))
+    assert np.all(abs(rises(brief) - held) < abs(rises(whole_cues) - held) / 2)
     assert not brief.unreliable
 
 
 def test_a_tired_arm_that_no_longer_lets_go_is_still_read_as_resting():
     rest, fist = (simulate([(name, 17)], WEARER, take=3).load().emg[200:] for name in ("relax", "close"))
-    effort = np.repeat([0, 1.5, 0.6, 0.6, 1.5, 0.6, 0.6, 0.6], 400)
+    effort = np.repeat([0, 1.5, 0.45, 0.45, 1.5, 0.45, 0.45, 0.45], 400)
     use = Recording.from_arrays(rest + effort[:, None] * fist, 200, np.where(effort > 1, "close", "relax"))
-    model = calibrate_unmasked([simulate(motions(1), Wearer(impairment=0.2, lingering=0.6))])
+    auto, lda = (calibrate_unmasked([take(0)], method) for method in ("auto", "lda"))
 
-    assert score(timeline(model, use))["steady"] > 0.85
+    assert score(timeline(auto, use))["steady"] > 0.85 > score(timeline(lda, use))["steady"]
+
+
+def pulsed(recording):
+    """Each hold lets go for 0.5 s in every second."""
+    block = recording.load()
+    rest = np.resize(block.emg[:500], block.emg.shape)
+    paused = np.arange(len(block)) % 200 < 100
+    return Recording.from_arrays(np.where(paused[:, None], rest, block.emg), 200, block.labels)
+
+
+def test_a_hold_that_comes_in_pulses_is_bridged_and_a_steady_one_ends_as_soon_as_ever():
+    calibration, use = pulsed(take(0, 2)), pulsed(take(1, 2))
+    bridged, plain = (calibrate_unmasked([calibration], options=Recipe(bridge_pauses=on)) for on in (1, 0))
+    frames = use.load().emg.astype(float).reshape(-1, 4, 8)[:500]
+    singly = create_decoder(bridged)
+
+    assert score(timeline(bridged, use))["steady"] > score(timeline(plain, use))["steady"] + 0.1
+    assert calibrate_unmasked([take(0, 2)]).settings["hang_s"] == 0
+    assert np.vstack([singly.push(frame[None], None).probabilities for frame in frames]) == pytest.approx(
+        create_decoder(bridged).push(frames, None).probabilities, abs=1e-9
+    )
+
+
+def test_the_forecast_falls_when_the_wearer_starts_late():
+    cues = [part for name in ("open", "close") for part in (("relax", 6), (name, 2))]
+    emg = simulate(cues, WEARER).load().emg
+    prompt, late = (
+        calibrate_unmasked([Recording.from_arrays(emg, 200, np.repeat(CUES, (rest, 1600 - rest) * 2))])
+        for rest in (1200, 600)
+    )
+
+    assert late.forecast < prompt.forecast - 0.08
 
 
 @pytest.mark.parametrize("hertz", [50.0, 59.2])

@@ -52,7 +52,9 @@ def test_a_gesture_switched_off_by_its_threshold_does_not_hold_the_last_intent(m
     off = dataclasses.replace(
         model, thresholds=(0.6, 0.7, 1.0), tensors={**model.tensors, **soft}, forecast=0.9
     )
-    stored_by_the_first_release = dataclasses.replace(off, forecast=None, fingerprints=(), version="")
+    stored_by_the_first_release = dataclasses.replace(
+        off, forecast=None, fingerprints=(), version="", rest_levels=(), effort_levels=()
+    )
 
     assert set(intents(off)[CLOSING]) == {"relax"}
     assert set(intents(stored_by_the_first_release)[CLOSING]) == {"open"}

@@ -77,7 +77,7 @@ def test_a_model_that_cannot_decide_does_not_pass_vetting(model, change):
 
 def test_the_fields_of_format_2_come_back_and_change_no_id_while_they_are_unset(model):
     plain = dataclasses.replace(model, forecast=None, unreliable=(), allowed=())
-    plain = dataclasses.replace(plain, fingerprints=(), version="")
+    plain = dataclasses.replace(plain, fingerprints=(), version="", rest_levels=(), effort_levels=())
     full = dataclasses.replace(plain, forecast=np.float32(0.5), unreliable=("open",)).allowing(["open"])
 
     loaded = Model.from_bytes(full.to_bytes())

@@ -20,9 +20,8 @@ def history(profile: Profile, current_visit_id: str = "") -> Row:
     model = _learned_model(profile, profile["model_id"])
     made = local_time(model["time"]) if model and model["source"] != "rig" else None
     calibrated = bool(current and made and made >= current.start)
-    learned: list[Row] = [
-        entry for entry in profile["models"] if _learned_model(profile, entry["id"]) is entry
-    ]
+    models: list[Row] = profile["models"]
+    learned = [entry for entry in models if entry is _learned_model(profile, entry["id"])]
     tests = [each for each in (current.sessions if current else []) if each.kind == "motion_test"]
     return {
         "visits": [{**_visit_row(visit), "current": visit is current} for visit in reversed(visits)],

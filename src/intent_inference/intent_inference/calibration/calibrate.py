@@ -34,6 +34,7 @@ from intent_inference.methods import METHODS, OWN, method_named
 from intent_inference.methods.own.loading import installed_methods, load_classifier, name_of, names_code
 from intent_inference.model import Model
 from intent_inference.steadiness import with_steadiness
+from intent_inference.training.examples import FLAT
 from intent_inference.training.request import Progress, Request
 
 #: Of the progress. The rest is the check of the model.
@@ -155,12 +156,15 @@ def _check_signal(request: Request, method: str, checks: Checks) -> CueFindings:
     dead = checks.dead_electrodes = dead_electrodes(newest)
     known = {*checks.known_dead, *(request.earlier.unused_channels if request.earlier else ())}
     # In a file, one flat channel is likely a fault, but several are inputs that were never plugged in.
-    known.update(unplugged_channels(newest) if len(dead) > 1 and not checks.strict else ())
+    unplugged = unplugged_channels(newest) if len(dead) > 1 and not checks.strict else []
+    known.update(unplugged)
     # Without labels, `auto` is the way to carry on past a dead electrode.
     few = len(dead) <= newest.signal.channels / 2
     tolerated = set(dead) <= known or (method == "auto" and not request.labelled and few)
     with checks.checking():
         checks.notes += check_electrodes(dead, newest.signal.channels, tolerated=tolerated)
+    if request.labelled and len(dead) == len(unplugged) == newest.signal.channels:
+        raise IntendonError(FLAT)
     cues = examine_cues(list(map(without_hum, request.recordings))) if request.labelled else CueFindings()
     with checks.checking():
         cues.require_an_effort()

@@ -61,9 +61,19 @@ class Review:
         idle, alike = (cues.idle, cues.alike) if repetitions < 2 else ([], [])
         alike = [pair for pair in {*alike, *confused_pairs(unmasked)} if not set(pair) & set(cues.idle)]
         if not self._own_forecast:
-            flagged = {*weak_gestures(unmasked), *idle, *(name for pair in alike for name in pair)}
+            weak = weak_gestures(unmasked)
+            if weak and repetitions < 2:
+                # Half of one effort, or of the rest around it, can be unlike the other half. That lowers the
+                # forecast, but masks a gesture only if the whole model fails on it too.
+                whole = Score.of(count_decisions(model, request.recordings))
+                weak = [name for name in weak if whole and name in weak_gestures(whole)]
+            flagged = {*weak, *idle, *(name for pair in alike for name in pair)}
             flagged |= self._flagged_before(unmasked)
-            model = replace(model, unreliable=tuple(name for name in model.gestures if name in flagged))
+        else:
+            # A method's own check can tell two equal efforts apart by what lingers from the cue before.
+            alike += (same := cues.same if len(model.gestures) == 2 else [])
+            flagged = {*model.unreliable, *(name for pair in same for name in pair)}
+        model = replace(model, unreliable=tuple(name for name in model.gestures if name in flagged))
         if alike and len(model.gestures) == len(model.masked) == 2 and not self._current_uses_both(model):
             model, held_out = self._merged(model, alike[0])
 
@@ -72,6 +82,8 @@ class Review:
         if not self._own_forecast:
             model = replace(model, forecast=self._forecast(model, after))
         useless = set(model.gestures) <= set(model.masked) and not cues.all_idle
+        if useless:
+            model = replace(model, forecast=min(model.forecast or 1.0, round(after.accuracy, 3)))
         if useless and cues.alike:
             self._fail(CheckFault.NOT_SEPARABLE, looks_alike(cues.alike[0]))
         self._compare(after, held_out)

@@ -54,6 +54,7 @@ class CueFindings:
     idle: list[str] = field(default_factory=list)  # The gestures that look like rest.
     all_idle: bool = False
     alike: list[tuple[str, str]] = field(default_factory=list)
+    same: list[tuple[str, str]] = field(default_factory=list)  # Those of `alike` whose levels hardly differ.
 
     def require_an_effort(self) -> None:
         if self.all_idle:
@@ -81,13 +82,12 @@ def examine_cues(recordings: Sequence[Recording]) -> CueFindings:
     idle = [name for name in levels if rest is not None and (levels[name] - rest).max() < np.log(MIN_RISE)]
     # Simultaneous movements are meant to look like their parts.
     simple = [name for name in levels if len(parts_of(name)) == 1 and name not in idle]
-    alike = [
-        (one, other)
-        for one, other in itertools.combinations(simple, 2)
-        if np.ptp([0, *(levels[one] - levels[other])]) < np.log(MIN_CONTRAST)
-        or _pair_accuracy(examples, (one, other)) < MIN_PAIR_ACCURACY
+    pairs = list(itertools.combinations(simple, 2))
+    same = [
+        pair for pair in pairs if np.ptp([0, *(levels[pair[0]] - levels[pair[1]])]) < np.log(MIN_CONTRAST)
     ]
-    return CueFindings(idle, bool(idle) and len(idle) == len(levels), alike)
+    alike = [pair for pair in pairs if pair in same or _pair_accuracy(examples, pair) < MIN_PAIR_ACCURACY]
+    return CueFindings(idle, bool(idle) and len(idle) == len(levels), alike, same)
 
 
 def looks_alike(pair: Sequence[str]) -> str:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 from emg_runtime.errors import import_extra
 
 if TYPE_CHECKING:
-    import torch
+    import torch as torch
 else:
     torch = import_extra("torch", "train")
 

@@ -10,6 +10,7 @@ from emg_recordings.importers.tables.table import Column
 Floats = NDArray[np.float64]
 
 _GRAVITY = (1.0, 9.81)  # In g and in m/s².
+_LEAST_GRAVITY_COUNTS = 128
 # White noise changes from sample to sample by 1.4 times its spread, and EMG at 4 kHz by about 0.2 times.
 _SLOW_CHANGE, _QUICK_CHANGE = 0.1, 0.5
 
@@ -91,8 +92,19 @@ def motion_in_counts(columns: Sequence[Column]) -> Sequence[Column]:
     first = next((at for at, offset in enumerate(offsets) if offset > 3), None)
     for start in range(len(columns) - 3, 1, -3)[:3]:
         if first is not None and start <= first < start + 3 and max(offsets[:start]) < 0.5:
-            return columns[start:]
+            return [] if _only_offset(columns[:start], columns[start:]) else columns[start:]
     return []
+
+
+def _only_offset(emg: Sequence[Column], others: Sequence[Column]) -> bool:
+    """An amplifier's channel can sit off zero. It still moves as fast and as far as its neighbours."""
+    if (
+        all(is_whole(column.values) for column in others)
+        and max(abs(column.values.mean()) for column in others) > _LEAST_GRAVITY_COUNTS
+    ):
+        return False
+    usual = np.median([step_size(column) for column in emg])
+    return all(is_quick(column) and 0.1 < step_size(column) / (usual or np.inf) < 10 for column in others)
 
 
 def rows_alternate(emg: NDArray[np.floating]) -> bool:

@@ -124,7 +124,7 @@ class CovarianceFeatures:
             self._count_frame()
             shares[row:] = self._shares[2]
         # The very first frame takes all, and the recurrence cannot keep nothing.
-        return np.minimum(shares, 1 - 1e-15)
+        return shares.clip(max=1 - 1e-15)
 
     def _warm_up(self, frame: Floats) -> None:
         if not self._weight:

@@ -23,7 +23,7 @@ from intent_inference.training.examples import Examples, holds_of, positions
 #: In the prior: (constants + 1) × 2, to the log odds of a gesture's recall and of rest's.
 FORECAST_LAYER = "forecast"
 REST_SHARE = 0.5
-#: People are slowest on their first cues, so only this share of the time lost in calibration is expected later.
+#: People are slowest on their first cues. This share of the time lost in calibration is expected later.
 LATENESS_KEPT = 0.5
 LEAST_RECALL = 1 / 3
 #: From this many repetitions on, the held-out recall alone can make a gesture unreliable.

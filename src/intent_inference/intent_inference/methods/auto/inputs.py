@@ -52,7 +52,8 @@ class RecentRange:
         self._start(log_powers)
         self._new[...] = log_powers
         self._smoothed[...] = self._advance.dot(self._past_and_new)
-        return np.minimum(self.extremes + self._leaks, self._smoothed, out=self.extremes)
+        np.minimum(self.extremes + self._leaks, self._smoothed, out=self.extremes)
+        return self.extremes
 
     def _start(self, log_powers: Floats) -> None:
         if not self._started:

@@ -74,7 +74,8 @@ def lab_tensors(model: Model | None) -> dict[str, Floats]:
 
 
 def population_of(tensors: Mapping[str, Floats], shipped: Population | None = None) -> Population:
-    return replace(shipped or shipped_prior(), **{name: tensors[_PREFIX + name] for name in _FIELDS})
+    covariances, own_shift, shared_shift = (tensors[_PREFIX + name] for name in _FIELDS)
+    return Population(covariances, own_shift, shared_shift, (shipped or shipped_prior()).weights)
 
 
 def _shifts(pairs: Sequence[tuple[WearerStats, WearerStats]], signal: Signal) -> tuple[Floats, Floats]:

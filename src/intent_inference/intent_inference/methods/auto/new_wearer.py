@@ -17,7 +17,7 @@ from intent_inference.model import Model
 from intent_inference.training.request import Request
 
 #: Log odds. Under the first, a gesture is asked for. Under the second, both are also switched off.
-SURE_ODDS, TOSS_UP_ODDS = 1.6, 0.15
+SURE_ODDS, TOSS_UP_ODDS = 1.3, 0.15
 #: Only the end of a long recording is used.
 MAX_USE_S = 300.0
 FLOOR_OF_QUIET = 0.1

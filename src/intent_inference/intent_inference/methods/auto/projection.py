@@ -13,7 +13,8 @@ from intent_inference.features.filters import Floats
 from intent_inference.methods.auto.inputs import INPUTS
 from intent_inference.methods.auto.wearer_stats import WearerStats
 
-POPULATION_SHARE = 0.35
+#: Of the covariances. The population made two gestures, so it says less of a wearer who makes more.
+POPULATION_SHARE, MANY_GESTURES_POPULATION_SHARE = 0.35, 0.15
 SHRINKAGE = 0.1
 #: The variance of log power from one try at a gesture to the next, which one try cannot show:
 #: of all channels together, and of each alone.
@@ -86,8 +87,9 @@ class _Geometry:
         self.steps = means[int(wearer.rests) :] - self.origin
 
         shrinkage = max(SHRINKAGE, size / (size + 30 * wearer.seconds.sum()))
-        blended = (1 - POPULATION_SHARE) * self._own_covariances
-        blended += POPULATION_SHARE * typical_covariances[:, live][:, :, live]
+        share = MANY_GESTURES_POPULATION_SHARE if len(self.steps) > 2 else POPULATION_SHARE
+        blended = (1 - share) * self._own_covariances
+        blended += share * typical_covariances[:, live][:, :, live]
         at_rest, in_gesture = (
             (1 - shrinkage) * each + np.diag(shrinkage * np.diag(each) + CHANNEL_VARIANCE * levels + 1e-4)
             for each in blended
@@ -164,8 +166,8 @@ class _Geometry:
     def _margin(self, step: Floats, rival: Floats) -> _Input:
         """The linear discriminant, from -1 at the rival to 1 at the gesture."""
         axis = self.whiten.T @ self.whiten @ (step - rival)
-        axis = 2 * axis / max(axis @ (step - rival), LEAST_SEPARATION)
-        return _Input(axis, -axis @ (step + rival) / 2)
+        axis = 2 * axis / max(float(axis @ (step - rival)), LEAST_SEPARATION)
+        return _Input(axis, float(-axis @ (step + rival) / 2))
 
     def _where_positive(self, step: Floats) -> Floats:
         """Weights on the channels, each by how much its log power rises."""

@@ -14,7 +14,7 @@ import numpy as np
 import safetensors.numpy
 from tqdm import tqdm
 
-from emg_runtime.errors import IntendonError, import_extra
+from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, write_atomically
 from intent_inference.methods.auto.forecast import FORECAST_LAYER
 from intent_inference.methods.auto.linear_filter import LINEAR_LAYER
@@ -47,7 +47,6 @@ def make_episodes(people: People, population: Population, steps: int, seed: int)
 def trained(
     population: Population, episodes: Sequence[Episode], steps: int, start: Population | None = None
 ) -> Population:
-    import_extra("torch", "train")
     from intent_inference.methods.auto.training.descent import train_network
     from intent_inference.methods.auto.training.regressions import fit_forecast, fit_linear_filter
 

@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import torch
-from torch.nn.functional import pad, relu
 
 from intent_inference.features.filters import Floats
 from intent_inference.methods.auto.inputs import INPUTS
@@ -14,6 +12,9 @@ from intent_inference.methods.auto.projection import CONSTANTS, DISTANCES
 from intent_inference.methods.auto.training.episodes import KINDS, STRIDE, Episode
 from intent_inference.methods.auto.training.muscles import FRAME_HZ
 from intent_inference.methods.auto.training.soap import Soap
+from intent_inference.training.torch_network import torch
+
+pad, relu = torch.nn.functional.pad, torch.nn.functional.relu
 
 HIDDEN, MEMORY = 32, 16
 BATCH = 12
@@ -122,7 +123,7 @@ def loss_of(believed: Any, batch: Mapping[str, Any]) -> Any:
     )
 
 
-class _Memory(torch.autograd.Function):  # type: ignore[misc]
+class _Memory(torch.autograd.Function):
     """A memory layer with its gradient written out, which is far quicker than recording each frame."""
 
     @staticmethod

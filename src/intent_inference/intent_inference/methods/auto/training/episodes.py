@@ -54,14 +54,14 @@ def episode(people: Sequence[Muscles], population: Population, random: np.random
     # With no past to go by, a steady activity and a held gesture are too alike to teach anything.
     restarts = random.random() < (0.75 if name == "able" else 0.3) and (bursts or not busy)
     schedule = Schedule.draw(random, bursts=bursts, busy=busy, restarts=restarts, slowness=severity)
-    own = people[random.integers(len(people))]
+    own = people[int(random.integers(len(people)))]
     if name.startswith("recorded"):
-        emg = simulation.replayed(own, people, schedule, random)
+        made = simulation.replayed(own, people, schedule, random)
     else:
-        emg = simulation.driven(
+        made = simulation.driven(
             Arm.draw(severity, random, 0.9 if bursts else 0.25), own, people, schedule, random
         )
-    emg, signal = _as_recorded(emg, severity, random)
+    emg, signal = _as_recorded(made, severity, random)
 
     # The other gesture is either never made, or is made and must be ignored.
     known = np.ones(2, bool)

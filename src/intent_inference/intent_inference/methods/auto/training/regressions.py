@@ -3,17 +3,16 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import torch
-from scipy.signal import lfilter
-from torch.nn.functional import cross_entropy, pad
 
 from intent_inference.features.filters import Floats
 from intent_inference.methods.auto.inputs import INPUTS
 from intent_inference.methods.auto.linear_filter import TIME_CONSTANTS_S
 from intent_inference.methods.auto.network import LAYERS
 from intent_inference.methods.auto.projection import CONSTANTS, DISTANCES
+from intent_inference.methods.auto.recurrence import linear_recurrence
 from intent_inference.methods.auto.training.descent import BATCH, PERIOD_S, batch_of, jitter, probabilities
 from intent_inference.methods.auto.training.episodes import Episode
+from intent_inference.training.torch_network import torch
 
 RIDGE = 5e-4
 # Neighbouring frames add little.
@@ -38,7 +37,10 @@ def fit_linear_filter(episodes: Sequence[Episode], random: np.random.Generator) 
     def loss() -> object:
         weights.grad = None
         log_odds = (inputs @ weights[:-1] + weights[-1]).masked_fill(unknown, -30)
-        value = cross_entropy(pad(log_odds, (1, 0)), wanted) + RIDGE * (weights**2).sum()
+        value = (
+            torch.nn.functional.cross_entropy(torch.nn.functional.pad(log_odds, (1, 0)), wanted)
+            + RIDGE * (weights**2).sum()
+        )
         value.backward()
         return value
 
@@ -51,7 +53,9 @@ def fit_linear_filter(episodes: Sequence[Episode], random: np.random.Generator) 
 
 def _averages(inputs: Floats) -> Floats:
     keeps = np.exp(-PERIOD_S / np.array(TIME_CONSTANTS_S))
-    return np.stack([lfilter([1 - keep], [1, -keep], inputs, axis=0) for keep in keeps], axis=-1)
+    return linear_recurrence(
+        np.broadcast_to(keeps, (len(inputs), 1, 1, len(keeps))), inputs[..., None] * (1 - keeps), np.zeros(1)
+    )
 
 
 def fit_forecast(episodes: Sequence[Episode], network: Mapping[str, Floats]) -> Floats:

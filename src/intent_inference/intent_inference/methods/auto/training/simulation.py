@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from emg_recordings.recording import MYO
 from intent_inference.features.filters import Floats
+from intent_inference.methods.auto.recurrence import exponential_average
 from intent_inference.methods.auto.training.muscles import FRAME_HZ, Emg, Session
 from intent_inference.methods.auto.training.schedule import Effort, Schedule, log_uniform
 
@@ -36,7 +36,7 @@ class Muscles:
         self.holds = [take.steady(True) for take in self.takes]
         self.efforts = [take.efforts() for take in self.takes]
         # Impairment brings its own unrest, so it starts from the calmest of the recorded rest.
-        loudness = lfilter([0.1], [1, -0.9], np.log((self.rest**2).mean(axis=(1, 2)) + 0.1))
+        loudness = _low_pass(np.log((self.rest**2).mean(axis=(1, 2)) + 0.1), 0.9)
         self.calm = self.rest[loudness <= np.median(loudness)]
 
     @property
@@ -192,7 +192,7 @@ def as_envelope(emg: Emg, random: np.random.Generator) -> Emg:
     """Rectified and smoothed, as the Myo's 50 Hz mode gives it."""
     keep = np.exp(-1 / FRAME_HZ / random.uniform(0.04, 0.14))
     rectified = np.abs(emg).mean(axis=1, keepdims=True) + random.uniform(0, 0.5)
-    return np.asarray(lfilter([1 - keep], [1, -keep], rectified, axis=0, zi=keep * rectified[:1])[0])
+    return _low_pass(rectified, keep, rectified[0].ravel()).astype(np.float32)
 
 
 def _time_course(effort: Effort, arm: Arm, frames: int, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -244,7 +244,7 @@ def _sources(own: Muscles, others: Sequence[Muscles], random: np.random.Generato
     """Other muscle groups are other people's, turned round the arm and made as loud as this person's."""
     sources = list(own.holds)
     for _ in range(GROUPS - len(sources)):
-        other = others[random.integers(len(others))].holds[random.integers(2)]
+        other = others[int(random.integers(len(others)))].holds[random.integers(2)]
         scale = own.holds[FLEXORS][::8].std() / other[::8].std()
         sources.append(np.roll(other, random.integers(MYO.channels), axis=2) * scale)
     return sources
@@ -268,4 +268,9 @@ def _wander(random: np.random.Generator, shape: tuple[int, ...], time_constant_s
     keep = np.exp(-step / FRAME_HZ / time_constant_s)
     noise = random.standard_normal((shape[0] // step + 1, *shape[1:]))
     noise[1:] *= np.sqrt(1 - keep**2)
-    return np.asarray(np.repeat(lfilter([1], [1, -keep], noise, axis=0), step, axis=0)[: shape[0]])
+    return np.asarray(np.repeat(_low_pass(noise, keep) / (1 - keep), step, axis=0)[: shape[0]])
+
+
+def _low_pass(values: NDArray[np.floating], keep: float, start: NDArray[np.floating] | float = 0.0) -> Floats:
+    rows = values.reshape(len(values), -1).astype(float)
+    return exponential_average(rows, keep, np.asarray(start, float)).reshape(values.shape)
