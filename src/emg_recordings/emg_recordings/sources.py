@@ -136,6 +136,8 @@ def _open(path: Path, hints: Hints) -> Recording:
         return open_edf(path, hints)
     if ending == ".dat" and is_myo_counts(head):
         return open_counts(path, hints)
+    if head[4:10] == b'\0\0\0\0{"':  # A safetensors file: the length of its header, and then JSON.
+        raise IntendonError(f"{path} is a model, not a recording; check the order of the arguments")
     for starts, what in _REFUSED.items():
         if head.startswith(starts):
             raise IntendonError(f"{path} is {what}")

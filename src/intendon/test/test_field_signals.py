@@ -219,6 +219,14 @@ def test_force_replaces_no_input_and_no_other_recording(table, tmp_path, model):
     output_of("calibrate", table, "--method", "lda", "--from", saved, "-o", saved, "--force")
 
 
+@pytest.mark.parametrize("method", ["auto", "lda"])
+def test_force_replaces_a_model_of_any_name(table, tmp_path, method):
+    for _ in range(2):
+        output_of("calibrate", table, "--method", method, "-o", tmp_path / "mine", "--force")
+
+    assert "is a model, not a recording" in in_process("inspect", tmp_path / "mine")[2]
+
+
 @pytest.mark.parametrize("name", ["bag", "a.mcap"])
 def test_force_replaces_a_bag_only_once_its_recording_has_ended(table, tmp_path, name):
     live = LiveBag(tmp_path / name)
