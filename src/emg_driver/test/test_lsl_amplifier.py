@@ -78,6 +78,7 @@ def test_the_node_publishes_the_chosen_channels_of_the_only_emg_stream(lsl, conf
     assert list(heard[0].samples[:2]) == [-3.5, 1.5]
 
 
+@pytest.mark.slow
 def test_old_samples_keep_their_age_and_a_pause_is_skipped(lsl):
     outlet = outlet_of(lsl, "late", channels=1)
     with closing(LslSource(LslSettings("late"))) as source:
@@ -95,6 +96,7 @@ def test_old_samples_keep_their_age_and_a_pause_is_skipped(lsl):
 
 
 @pytest.mark.parametrize("ahead_s", [3600, float("nan")])
+@pytest.mark.slow
 def test_samples_dated_in_the_future_or_not_at_all_are_refused(lsl, ahead_s):
     outlet = outlet_of(lsl, name := uuid.uuid4().hex, channels=1)
     with closing(LslSource(LslSettings(name))) as source:
@@ -106,6 +108,7 @@ def test_samples_dated_in_the_future_or_not_at_all_are_refused(lsl, ahead_s):
         assert read_until(source, refused) == []
 
 
+@pytest.mark.slow
 def test_a_stream_is_taken_back_only_from_the_same_source(lsl):
     outlet = outlet_of(lsl, "fickle")
     with closing(LslSource(LslSettings("fickle"))) as source:

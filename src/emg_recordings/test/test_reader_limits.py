@@ -50,6 +50,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.slow
 def test_memory_is_flat_from_file_to_bag_to_blocks(tmp_path):
     def peak_kb(minutes):
         (tmp_path / "a.csv").write_text(f"{'1,' * 63}2\n{'-1,' * 63}-2\n" * (minutes * 6000))

@@ -5,6 +5,7 @@ import json
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 import serial
 
 from command_line import intendon, refusal
@@ -37,6 +38,7 @@ def by_check(findings):
     return {(finding.device, finding.check): finding for finding in findings}
 
 
+@pytest.mark.slow
 def test_it_tells_the_devices_apart_and_writes_a_rig_that_passes(tmp_path):
     servo, rig_file = DynamixelEmulator(), tmp_path / "my lab.yaml"
     lines = plugged(
@@ -63,6 +65,7 @@ def test_it_tells_the_devices_apart_and_writes_a_rig_that_passes(tmp_path):
     assert {instruction for instruction, _ in servo.requests} == {1} and not servo.powered
 
 
+@pytest.mark.slow
 def test_each_fault_is_named_with_its_fix(tmp_path, monkeypatch):
     monkeypatch.setattr(ports, "USB_SERIAL", tmp_path / "sys")
     (servo := DynamixelEmulator()).reply_delay_s = 0.016

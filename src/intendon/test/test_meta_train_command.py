@@ -19,6 +19,7 @@ def write_csv(path, cues, day):
     return path
 
 
+@pytest.mark.slow
 def test_a_labs_prior_calibrates_a_wearer_who_cannot_close(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     days = [write_csv(tmp_path / f"day{day}.csv", motions(2, 2), day) for day in (1, 2)]

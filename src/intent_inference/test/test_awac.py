@@ -59,6 +59,7 @@ def test_a_combination_has_the_outputs_of_its_parts():
     assert codes.tolist() == [[1, 0, 0], [0, 1, 0], [0, 1, 1], [0, 0, 1]]
 
 
+@pytest.mark.slow
 def test_one_round_teaches_simultaneous_movements_after_the_band_is_turned(monkeypatch):
     shorten(monkeypatch, "default", steps=300)
 
@@ -69,6 +70,7 @@ def test_one_round_teaches_simultaneous_movements_after_the_band_is_turned(monke
     assert steady(after, TURNED) > 0.9
 
 
+@pytest.mark.slow
 def test_the_papers_preset_pretrains_and_learns_from_a_round(monkeypatch):
     shorten(monkeypatch, "paper", epochs=1, steps=300, batch=64, critic_hidden=(32, 32), critic_rate=5e-3)
     first = calibrate([cued(WEARER, repeats=2)], "awac", preset="paper")
