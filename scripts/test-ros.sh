@@ -11,12 +11,12 @@ fi
 
 jazzy_environment() {
     local folder=$1 python=$2 wanted
-    wanted=$(cat pyproject.toml requirements/jazzy.txt | cksum)
+    wanted=$(cat pyproject.toml requirements/jazzy.txt scripts/test-ros.sh | cksum)
     if [ "$(cat "$folder/intendon-installed" 2>/dev/null)" != "$wanted" ]; then
         echo "Installing ROS 2 Jazzy into $folder."
         "$python" -m venv "$folder"
         "$folder/bin/python" -m pip install --quiet --requirement requirements/jazzy.txt \
-            --editable ".[console]" hypothesis pytest pytest-timeout
+            --editable ".[console]" hypothesis playwright pytest pytest-timeout
         echo "$wanted" >"$folder/intendon-installed"
     fi
     "$folder/bin/python" -m emg_runtime.install.ros_environment
