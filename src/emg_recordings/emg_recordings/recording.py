@@ -80,14 +80,17 @@ class Block:
         return len(self.index)
 
     def __getitem__(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> Block:
-        return Block(
-            self.index[rows],
-            self.time_ns[rows],
-            self.emg[rows],
-            None if self.labels is None else self.labels[rows],
-            None if self.strength is None else self.strength[rows],
-            None if self.side is None else self.side[rows],
+        # This runs on every live packet, and the constructor of a frozen class would double its time.
+        part = object.__new__(Block)
+        part.__dict__.update(
+            index=self.index[rows],
+            time_ns=self.time_ns[rows],
+            emg=self.emg[rows],
+            labels=None if self.labels is None else self.labels[rows],
+            strength=None if self.strength is None else self.strength[rows],
+            side=None if self.side is None else self.side[rows],
         )
+        return part
 
     def rows_of(self, picked: Block) -> NDArray[np.intp]:
         """Where in this block each sample of `picked` is."""

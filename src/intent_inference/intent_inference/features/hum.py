@@ -24,6 +24,8 @@ WINDOW_SEGMENTS = 20
 # After the first few segments, how often to look for hum, and how often to fit it again.
 SEARCH_EVERY = 5
 REFIT_EVERY = 2
+# How often to look once a whole window has shown no hum.
+QUIET_SEARCH_EVERY = 10
 HARMONICS = (2, 3, 5)
 
 # The share of a channel's power that starts the cancelling, and the share below which it ends.
@@ -54,7 +56,7 @@ class HumFilter:
         self._length = max(1, round(SEGMENT_S * signal.rate_hz))
         self._candidates_hz = np.empty(0) if signal.envelope else _candidates_hz(signal.rate_hz)
         self._past = np.empty((0, self._length, signal.channels))
-        self._pending = np.empty((SEARCH_EVERY * self._length, signal.channels))
+        self._pending = np.empty((QUIET_SEARCH_EVERY * self._length, signal.channels))
         self._pending_count = 0
         self._due = self._length
         self._forecast: Floats | None = None
@@ -91,13 +93,13 @@ class HumFilter:
     def _skip_quiet(self, ahead: Floats) -> int:
         """Take in the samples before the next search that might find hum, and say how many they are."""
         searches = len(ahead) // self._due
-        if searches < 2 or self.frequency_hz is not None or len(self._past) < WINDOW_SEGMENTS:
+        if searches < 2 or self._due != QUIET_SEARCH_EVERY * self._length:
             return 0
         segments = ahead[: searches * self._due].reshape(-1, self._length, self._channels)
         segments = np.concatenate((self._past, segments))
-        shares = _rough_shares(segments[SEARCH_EVERY:], self._rate_hz)
+        shares = _rough_shares(segments[QUIET_SEARCH_EVERY:], self._rate_hz)
         quiet = int(np.append(shares < _NEAR_SHARE * self._needed_share(START_SHARE), False).argmin())
-        skipped = quiet * SEARCH_EVERY
+        skipped = quiet * QUIET_SEARCH_EVERY
         newest = segments[WINDOW_SEGMENTS:][:skipped][-WINDOW_SEGMENTS:]
         self._past = np.concatenate((self._past, _centred(newest)))[-WINDOW_SEGMENTS:]
         return skipped * self._length
@@ -118,7 +120,8 @@ class HumFilter:
             self.frequency_hz = self._search()
         if self.frequency_hz is not None:
             self._fit(self.frequency_hz)
-        segments = SEARCH_EVERY if self._forecast is None else REFIT_EVERY
+        search_every = QUIET_SEARCH_EVERY if len(self._past) == WINDOW_SEGMENTS else SEARCH_EVERY
+        segments = search_every if self._forecast is None else REFIT_EVERY
         self._due = self._length * (1 if len(self._past) < SEARCH_EVERY else segments)
 
     def _made_it_worse(self, newest: Floats) -> bool:
@@ -214,14 +217,15 @@ def _rough_basis(rate_hz: float, length: int) -> NDArray[np.float32]:
 
 
 def _rough_shares(segments: Floats, rate_hz: float) -> NDArray[np.float32]:
-    """The largest share of `_search` in single precision, for a window at every SEARCH_EVERY segments."""
+    """The largest share of `_search` in single precision, for a window at each quiet search."""
     _, length, channels = segments.shape
     rows = np.ascontiguousarray(segments.transpose(2, 0, 1)).reshape(-1, length)
     with np.errstate(all="ignore"):
         rows -= rows.dot(np.full(length, 1 / length))[:, None]
         rows *= 1 / np.sqrt(np.einsum("sn,sn->s", rows, rows) / length + _TINY)[:, None]
         scaled = rows.astype(np.float32).reshape(channels, -1)
-        windows = sliding_window_view(scaled, WINDOW_SEGMENTS * length, axis=1)[:, :: SEARCH_EVERY * length]
+        windows = sliding_window_view(scaled, WINDOW_SEGMENTS * length, axis=1)
+        windows = windows[:, :: QUIET_SEARCH_EVERY * length]
         squares = np.square(windows.transpose(1, 0, 2) @ _rough_basis(rate_hz, length))
     first, second = np.split(squares, 2, axis=2)
     return np.asarray((first + second).max(axis=(1, 2)))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.decoders import Evidence
-from intent_inference.features.filters import Floats, softmax
+from intent_inference.features.filters import Floats
 from intent_inference.features.hum import HumFilter
 from intent_inference.methods.auto.features import CovarianceFeatures, window_s
 from intent_inference.methods.auto.inputs import NetworkInputs, RecentRange
@@ -48,8 +48,9 @@ class PatternDecoder:
         self.range = RecentRange(signal.channels, signal.frame_period_s)
         self._channels = signal.channels
         self._inputs = NetworkInputs(model.tensors, gestures)
-        self._network = TransitionNetwork(model.tensors, gestures, signal.frame_period_s)
         self._linear = LinearFilter(model.tensors[LINEAR_LAYER], gestures, signal.frame_period_s)
+        self._network = TransitionNetwork(model.tensors, self._linear.inputs, signal.frame_period_s)
+        self._frame_inputs = self._linear.inputs[:-1]
         hang_s = model.settings["hang_s"]
         self._hangover = Hangover(hang_s, gestures, signal.frame_period_s) if hang_s else None
         # Rest, if there is one, has log odds of 0 against itself.
@@ -60,12 +61,16 @@ class PatternDecoder:
         log_odds = self._network(inputs) + self._linear(inputs)
         if self._hangover:
             log_odds = self._hangover(log_odds)
-        return softmax(np.pad(log_odds, ((0, 0), (len(self._of_rest), 0))))
+        # With classes first, each step runs along whole rows.
+        odds = np.vstack((np.zeros((len(self._of_rest), len(patterns))), log_odds.T))
+        odds = np.exp(odds - odds.max(axis=0))
+        return np.asarray((odds / odds.sum(axis=0)).T)
 
     def step(self, pattern: Floats) -> list[float]:
         """The same for one frame."""
-        self._inputs.step(pattern, self.range.step(pattern[: self._channels]), self._network.inputs)
-        of_gestures = self._network.step() + self._linear.step(self._network.inputs)
+        self._inputs.step(pattern, self.range.step(pattern[: self._channels]), self._frame_inputs)
+        of_gestures = self._network.step()
+        of_gestures += self._linear.step()
         if self._hangover:
             of_gestures = self._hangover(of_gestures[None])[0]
         log_odds = self._of_rest + of_gestures.tolist()
@@ -93,6 +98,8 @@ class AutoDecoder:
 
     def push(self, emg: Floats, side: Floats) -> Evidence:
         emg = self._hum_filter(emg)
+        if len(emg) == 1:
+            return Evidence(np.array([self._decode.step(self._features.step(emg[0]))]))
         if len(emg) < _FEWEST_IN_A_BLOCK:
             return Evidence(
                 np.array([self._decode.step(self._features.step(emg[row])) for row in range(len(emg))])

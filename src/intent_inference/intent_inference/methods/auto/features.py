@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from emg_recordings.recording import Signal
-from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.recurrence import exponential_average, linear_recurrence
+from intent_inference.features.filters import Floats, exponential_average
 
 WINDOW_S = 0.06
 BASELINE_S = 0.1
@@ -75,15 +74,14 @@ class CovarianceFeatures:
         if not self._weight:
             self._samples[:2] = emg[0].mean(axis=0), emg[0, 0]
         values, steps = self._values_and_steps(emg)
-        groups = [
-            np.einsum("fsc,fsc->fc", steps, steps)
-            if group == 1
-            else np.einsum("fsc,fsc->fc", values, np.roll(values, -span, axis=2))
+        channels = emg.shape[2]
+        ring = np.concatenate((values, values[:, :, : max(self._spans)]), axis=2)
+        pairs = [
+            (steps, steps) if group == 1 else (values, ring[:, :, span : span + channels])
             for group, span in enumerate(self._spans)
         ]
-        latest = np.concatenate(groups, axis=1) / self._length + self._terms[2]
-        shares = self._next_shares(len(emg))[:, None]
-        moments = linear_recurrence(1 - shares, shares * latest, self._terms[0])
+        latest = np.concatenate([np.einsum("fsc,fsc->fc", *pair) for pair in pairs], axis=1)
+        moments = self._running_moments(latest / self._length + self._terms[2])
         self._terms[0] = moments[-1]
         powers = self._from_logs.shape[1]
         patterns = np.log(moments[:, :powers]) @ self._from_logs.T
@@ -115,16 +113,15 @@ class CovarianceFeatures:
         self._samples[:2] = baselines[-1], samples[-1]
         return emg if self._envelope else emg - baselines[:, None], steps
 
-    def _next_shares(self, frames: int) -> Floats:
-        """The share of the running moments that each new frame takes."""
-        shares = np.full(frames, self._shares[2])
-        for row in range(frames):
-            if self._weight >= _WARM_WEIGHT:
-                break
+    def _running_moments(self, latest: Floats) -> Floats:
+        moments, row = self._terms[0], 0
+        while row < len(latest) and self._weight < _WARM_WEIGHT:
             self._count_frame()
-            shares[row:] = self._shares[2]
-        # The very first frame takes all, and the recurrence cannot keep nothing.
-        return shares.clip(max=1 - 1e-15)
+            latest[row] = moments = self._shares[0] * moments + self._shares[2] * latest[row]
+            row += 1
+        if row < len(latest):
+            latest[row:] = exponential_average(latest[row:], self._shares[0], moments)
+        return latest
 
     def _warm_up(self, frame: Floats) -> None:
         if not self._weight:

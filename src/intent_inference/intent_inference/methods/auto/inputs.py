@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.recurrence import exponential_average, leaky_minimum
+from intent_inference.features.filters import Floats, exponential_average
+from intent_inference.methods.auto.recurrence import leaky_minimum
 
 Tensors = Mapping[str, NDArray[Any]]
 
@@ -49,7 +49,8 @@ class RecentRange:
         return extremes
 
     def step(self, log_powers: Floats) -> Floats:
-        self._start(log_powers)
+        if not self._started:
+            self._start(log_powers)
         self._new[...] = log_powers
         self._smoothed[...] = self._advance.dot(self._past_and_new)
         np.minimum(self.extremes + self._leaks, self._smoothed, out=self.extremes)
@@ -70,30 +71,43 @@ class NetworkInputs:
     """
 
     def __init__(self, tensors: Tensors, gestures: int) -> None:
-        self._projection = np.column_stack((tensors["projection"], tensors["offsets"])).astype(np.float64)
-        self._pooling = np.array(tensors["pooling"], np.float64)
-        self._gestures = gestures
-        self._given = np.ones(self._projection.shape[1])
-        self._pattern, self._extremes = np.split(self._given[:-1], [len(tensors["live"])])
-        self._projected = np.zeros(len(self._projection))
-        self._residuals = self._projected[: len(self._pooling)]
-        self._blocks = self._projected[len(self._pooling) :].reshape(gestures, -1)
-        self._kept = self._blocks[:, :INPUTS].T
-        self._many_rivals = self._blocks.shape[1] > INPUTS
+        pooling, size = np.array(tensors["pooling"], np.float64), len(tensors["live"])
+        projection = np.column_stack((tensors["offsets"], tensors["projection"])).astype(np.float64)
+        pooled = np.flatnonzero(pooling.any(axis=0))
+        residuals, blocks = np.split(projection, [len(pooling)])
+        blocks = np.hstack((blocks, np.tile(np.eye(pooling.shape[1])[:, pooled], (gestures, 1))))
+        # These read `given`: a one, the pattern, the extremes and the pooled squares.
+        self._to_residuals = residuals[:, : 1 + size].T.copy()
+        self._pooling = pooling[:, pooled].copy()
+        self._by_gesture = blocks.T.copy()
+        self._by_input = blocks.reshape(gestures, -1, blocks.shape[1]).T.reshape(blocks.shape[1], -1)
+        self._given = np.ones(blocks.shape[1])
+        self._for_residuals = self._given[: 1 + size]
+        _, self._pattern, self._extremes, self._distances = np.split(self._given, [1, 1 + size, -len(pooled)])
+        self._residuals = np.zeros(len(residuals))
+        self._projected = np.zeros(len(blocks))
+        self._blocks = self._projected.reshape(-1, gestures)
+        self._kept = self._blocks[:INPUTS]
+        self._many_rivals = len(self._blocks) > INPUTS
 
     def __call__(self, patterns: Floats, extremes: Floats) -> Floats:
-        projected = np.column_stack((patterns, extremes, np.ones(len(patterns)))) @ self._projection.T
-        residuals, blocks = np.split(projected, [len(self._pooling)], axis=1)
-        blocks = blocks.reshape(len(patterns), self._gestures, -1) + (residuals**2 @ self._pooling)[:, None]
-        blocks[:, :, INPUTS - 1] = blocks[:, :, INPUTS - 1 :].min(axis=2)
-        return np.asarray(np.arcsinh(blocks[:, :, :INPUTS]))
+        count, pooled = len(patterns), len(self._distances)
+        given = np.hstack((np.ones((count, 1)), patterns, extremes, np.empty((count, pooled))))
+        residuals = given[:, : len(self._to_residuals)] @ self._to_residuals
+        residuals *= residuals
+        given[:, -pooled:] = residuals @ self._pooling
+        blocks = (given @ self._by_gesture).reshape(count, self._blocks.shape[1], -1)
+        if self._many_rivals:
+            blocks = np.dstack((blocks[:, :, : INPUTS - 1], blocks[:, :, INPUTS - 1 :].min(axis=2)))
+        return np.asarray(np.arcsinh(blocks, blocks))
 
     def step(self, pattern: Floats, extremes: Floats, out: Floats) -> None:
         """Write one frame's INPUTS × gestures into `out`."""
         self._pattern[...] = pattern
         self._extremes[...] = extremes
-        self._projection.dot(self._given, self._projected)
-        self._blocks += (self._residuals * self._residuals).dot(self._pooling)
+        residuals = self._for_residuals.dot(self._to_residuals, self._residuals)
+        np.square(residuals, residuals).dot(self._pooling, self._distances)
+        self._given.dot(self._by_input, self._projected)
         if self._many_rivals:
-            self._blocks[:, INPUTS - 1] = self._blocks[:, INPUTS - 1 :].min(axis=1)
+            self._blocks[INPUTS - 1] = self._blocks[INPUTS - 1 :].min(axis=0)
         np.arcsinh(self._kept, out)

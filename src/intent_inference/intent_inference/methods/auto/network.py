@@ -9,6 +9,7 @@ not depend on their own state, so a block of frames is solved at once. A gate se
 so the same weights serve any frame rate.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -26,27 +27,26 @@ SLOWEST_RATE_HZ, FASTEST_RATE_HZ = 1 / 30, 30.0
 class TransitionNetwork:
     """Calling it runs a block of frames. `step` runs one frame in buffers, which is quicker for so little."""
 
-    def __init__(self, tensors: Tensors, gestures: int, period_s: float) -> None:
-        self._input, first, self._middle, second, self._output = (
-            _Dense(tensors[name], gestures) for name in LAYERS
-        )
-        hidden = len(first.inputs)
-        #: Where `step` reads a frame's INPUTS × gestures.
-        self.inputs = self._input.inputs
-        self._now = self._middle.inputs[:hidden]
-        self._first = _Memory(first, self._middle.inputs[hidden:], period_s)
-        self._second = _Memory(second, self._output.inputs, period_s)
+    def __init__(self, tensors: Tensors, inputs: Floats, period_s: float) -> None:
+        """`step` reads `inputs`: a frame's INPUTS × gestures, and then a row of ones."""
+        self._first = _Memory(tensors["first_memory"], inputs.shape[1], period_s)
+        self._second = _Memory(tensors["second_memory"], inputs.shape[1], period_s)
+        self._input = _Dense(tensors["input"], inputs)
+        self._middle = _Dense(tensors["middle"], self._first.given)
+        self._output = _Dense(tensors["output"], self._second.given[len(self._second.inputs) :])
         self._log_odds: Floats = self._output.outputs[0]
-        self._zeros = np.zeros(self._now.shape)
+        self._zeros = np.zeros(self._first.inputs.shape)
 
     def __call__(self, inputs: Floats) -> Floats:
         """Frames × gestures × INPUTS in; frames × gestures out."""
-        now = np.maximum(self._input(inputs.reshape(-1, inputs.shape[2])), 0)
-        with_past = np.maximum(self._middle(np.concatenate((now, self._first(now)), axis=1)), 0)
+        now = self._input(inputs.reshape(-1, inputs.shape[2]))
+        np.maximum(now, 0, out=now)
+        with_past = self._middle(now, self._first(now))
+        np.maximum(with_past, 0, out=with_past)
         return self._output(self._second(with_past)).reshape(len(inputs), -1)
 
     def step(self) -> Floats:
-        self._first.inputs[...] = np.maximum(self._input.step(), self._zeros, out=self._now)
+        np.maximum(self._input.step(), self._zeros, out=self._first.inputs)
         self._first.step()
         np.maximum(self._middle.step(), self._zeros, out=self._second.inputs)
         self._second.step()
@@ -55,45 +55,55 @@ class TransitionNetwork:
 
 
 class _Dense:
-    def __init__(self, layer: Floats, gestures: int) -> None:
-        self._layer = np.array(layer, np.float64)
-        with_ones = np.ones((len(layer), gestures))
-        self.inputs = with_ones[:-1]
-        self.outputs = np.zeros((layer.shape[1], gestures))
-        self.step: Callable[[], Floats] = partial(self._layer.T.copy().dot, with_ones, self.outputs)
+    def __init__(self, layer: Floats, given: Floats) -> None:
+        self._layer = np.array(layer, np.float64, order="C")
+        self.outputs = np.zeros((layer.shape[1], given.shape[1]))
+        self.step: Callable[[], Floats] = partial(self._layer.T.dot, given, self.outputs)
 
-    def __call__(self, rows: Floats) -> Floats:
-        outputs = rows @ self._layer[:-1]
+    def __call__(self, rows: Floats, more_columns: Floats | None = None) -> Floats:
+        outputs = rows @ self._layer[: rows.shape[1]]
+        if more_columns is not None:
+            outputs += more_columns @ self._layer[rows.shape[1] : -1]
         outputs += self._layer[-1]
         return outputs
 
 
 class _Memory:
-    def __init__(self, dense: _Dense, state: Floats, period_s: float) -> None:
-        """`state` is units × gestures, in the buffer of the layer that reads it."""
-        self.inputs = dense.inputs
-        self._dense = dense
-        self._state = state
-        self._state[:] = 0
-        self._gate, self._candidate = np.split(dense.outputs, 2)
-        self._half_span, self._middle = (np.full(state.shape, each) for each in log_keep_range(period_s))
+    """With g = tanh(gate), log k = slope × g + offset. So h = candidate + exp(slope)^g × exp(offset) (h - candidate)."""
+
+    def __init__(self, layer: Floats, gestures: int, period_s: float) -> None:
+        self._gate, self._candidate = (np.array(half, np.float64) for half in np.split(layer, 2, axis=1))
+        size, units = len(layer) - 1, self._gate.shape[1]
+        self._slope, self._offset = log_keep_range(period_s)
+        #: A frame's inputs, the state and a row of ones, each × gestures.
+        self.given = np.vstack((np.zeros((size + units, gestures)), np.ones(gestures)))
+        self.inputs, self._state = self.given[:size], self.given[size:-1]
+        gate, candidate = (
+            np.insert(half, [size] * units, 0, axis=0) for half in (self._gate, self._candidate)
+        )
+        carried = math.exp(self._offset) * (np.eye(len(self.given), units, -size) - candidate)
+        self._dense = _Dense(np.hstack((gate, candidate, carried)), self.given)
+        self._parts = (*np.split(self._dense.outputs, 3), np.full(self._state.shape, math.exp(self._slope)))
 
     def __call__(self, rows: Floats) -> Floats:
-        units, gestures = self._state.shape
-        gate, candidate = np.split(self._dense(rows).reshape(-1, gestures, 2 * units), 2, axis=2)
-        keep = np.exp(np.tanh(gate) * self._half_span.T + self._middle.T)
-        states = linear_recurrence(keep, (1 - keep) * candidate, self._state.T)
-        self._state[:] = states[-1].T
-        return states.reshape(-1, units)
+        keep, drive = rows @ self._gate[:-1], rows @ self._candidate[:-1]
+        keep += self._gate[-1]
+        drive += self._candidate[-1]
+        np.tanh(keep, keep)
+        keep *= self._slope
+        keep += self._offset
+        np.exp(keep, keep)
+        drive *= 1 - keep
+        state = self._state.T.ravel()
+        states = linear_recurrence(keep.reshape(-1, len(state)), drive.reshape(-1, len(state)), state)
+        self._state[:] = states[-1].reshape(self._state.T.shape).T
+        return states.reshape(keep.shape)
 
     def step(self) -> None:
+        gate, candidate, carried, base = self._parts
         self._dense.step()
-        keep, state = np.tanh(self._gate), self._state
-        keep *= self._half_span
-        keep += self._middle
-        state -= self._candidate
-        state *= np.exp(keep, keep)
-        state += self._candidate
+        carried *= np.power(base, np.tanh(gate, gate), gate)
+        np.add(candidate, carried, self._state)
 
 
 def log_keep_range(period_s: float) -> tuple[float, float]:

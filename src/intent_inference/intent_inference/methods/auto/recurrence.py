@@ -1,30 +1,36 @@
 """First-order recurrences, solved for a whole block of frames at once."""
 
+import math
+
 import numpy as np
 
 from intent_inference.features.filters import Floats
 
-# The product of this many factors must not underflow. The least factor is exp(-3), at 10 frames a second.
-_CHUNK = 128
-
 
 def linear_recurrence(keep: Floats, drive: Floats, state: Floats) -> Floats:
-    """h[t] = keep[t] h[t - 1] + drive[t] along the first axis, from h[-1] = `state`, for keep above 0.
+    """h[t] = keep[t] h[t - 1] + drive[t] along the first axis, from h[-1] = `state`. It overwrites `drive`.
 
-    With K[t] the running product of `keep`, h[t] = K[t] (state + the running sum of drive / K).
+    The frames are cut into chunks, which all run side by side from 0. Each chunk then gets what is left of
+    the state that it should have started from. So n frames take about 2 √n steps of NumPy, not n.
     """
-    states = np.empty(drive.shape)
-    for start in range(0, len(drive), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        products = np.cumprod(keep[rows], axis=0)
-        states[rows] = products * (state + np.cumsum(drive[rows] / products, axis=0))
-        state = states[rows][-1]
-    return states
-
-
-def exponential_average(rows: Floats, keep: float, state: Floats) -> Floats:
-    """A first-order low-pass of frames × values."""
-    return linear_recurrence(np.full((len(rows), 1), keep), (1 - keep) * rows, state)
+    drive = np.ascontiguousarray(drive)
+    length = math.isqrt(len(drive))
+    whole = len(drive) // length * length
+    keeps, states = (
+        each[:whole].reshape(-1, length, *each.shape[1:]).swapaxes(0, 1).copy() for each in (keep, drive)
+    )
+    for row in range(1, length):
+        states[row] += keeps[row] * states[row - 1]
+        keeps[row] *= keeps[row - 1]
+    starts = np.empty(states.shape[1:])
+    for chunk, (kept, end) in enumerate(zip(keeps[-1], states[-1], strict=True)):
+        starts[chunk] = state
+        state = kept * state + end
+    keeps *= starts
+    np.add(states, keeps, out=drive[:whole].reshape(-1, length, *drive.shape[1:]).swapaxes(0, 1))
+    for row in range(whole, len(drive)):
+        drive[row] += keep[row] * drive[row - 1]
+    return drive
 
 
 def leaky_minimum(rows: Floats, leak: Floats | float, state: Floats) -> Floats:

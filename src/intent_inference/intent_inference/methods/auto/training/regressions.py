@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from intent_inference.features.filters import Floats
+from intent_inference.features.filters import Floats, exponential_average
 from intent_inference.methods.auto.inputs import INPUTS
 from intent_inference.methods.auto.linear_filter import TIME_CONSTANTS_S
 from intent_inference.methods.auto.network import LAYERS
 from intent_inference.methods.auto.projection import CONSTANTS, DISTANCES
-from intent_inference.methods.auto.recurrence import linear_recurrence
 from intent_inference.methods.auto.training.descent import BATCH, PERIOD_S, batch_of, jitter, probabilities
 from intent_inference.methods.auto.training.episodes import Episode
 from intent_inference.training.torch_network import torch
@@ -53,9 +52,8 @@ def fit_linear_filter(episodes: Sequence[Episode], random: np.random.Generator) 
 
 def _averages(inputs: Floats) -> Floats:
     keeps = np.exp(-PERIOD_S / np.array(TIME_CONSTANTS_S))
-    return linear_recurrence(
-        np.broadcast_to(keeps, (len(inputs), 1, 1, len(keeps))), inputs[..., None] * (1 - keeps), np.zeros(1)
-    )
+    start = np.zeros(inputs.shape[1:])
+    return np.stack([exponential_average(inputs, keep, start) for keep in keeps], axis=-1)
 
 
 def fit_forecast(episodes: Sequence[Episode], network: Mapping[str, Floats]) -> Floats:

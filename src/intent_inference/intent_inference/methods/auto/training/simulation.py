@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import MYO
-from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.recurrence import exponential_average
+from intent_inference.features.filters import Floats, exponential_average
 from intent_inference.methods.auto.training.muscles import FRAME_HZ, Emg, Session
 from intent_inference.methods.auto.training.schedule import Effort, Schedule, log_uniform
 
@@ -192,7 +191,7 @@ def as_envelope(emg: Emg, random: np.random.Generator) -> Emg:
     """Rectified and smoothed, as the Myo's 50 Hz mode gives it."""
     keep = np.exp(-1 / FRAME_HZ / random.uniform(0.04, 0.14))
     rectified = np.abs(emg).mean(axis=1, keepdims=True) + random.uniform(0, 0.5)
-    return _low_pass(rectified, keep, rectified[0].ravel()).astype(np.float32)
+    return _low_pass(rectified, keep, rectified[0]).astype(np.float32)
 
 
 def _time_course(effort: Effort, arm: Arm, frames: int, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -272,5 +271,4 @@ def _wander(random: np.random.Generator, shape: tuple[int, ...], time_constant_s
 
 
 def _low_pass(values: NDArray[np.floating], keep: float, start: NDArray[np.floating] | float = 0.0) -> Floats:
-    rows = values.reshape(len(values), -1).astype(float)
-    return exponential_average(rows, keep, np.asarray(start, float)).reshape(values.shape)
+    return exponential_average(values.astype(float), keep, np.zeros(values.shape[1:]) + start)
