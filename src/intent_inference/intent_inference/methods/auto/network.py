@@ -69,7 +69,10 @@ class _Dense:
 
 
 class _Memory:
-    """With g = tanh(gate), log k = slope × g + offset. So h = candidate + exp(slope)^g × exp(offset) (h - candidate)."""
+    """With g = tanh(gate), log k = slope × g + offset. `step` leaves all that is linear to one product:
+
+    h[t] = candidate + exp(slope)^g × carried,   carried = exp(offset) (h[t - 1] - candidate).
+    """
 
     def __init__(self, layer: Floats, gestures: int, period_s: float) -> None:
         self._gate, self._candidate = (np.array(half, np.float64) for half in np.split(layer, 2, axis=1))
