@@ -67,15 +67,26 @@ def _silent(emg: NDArray[np.float64], rate_hz: float, *, envelope: bool) -> NDAr
     # A tone of angular step w obeys x[n] + x[n - 2k] = 2 cos(k w) x[n - k]; muscle does not.
     lag = max(1, round(rate_hz / 200))
     if rate_hz > 125 and len(emg) > 4 * lag:
-        centred = emg - np.add.reduce(emg) / len(emg)
+        ones = _ones(len(emg))
+        centred = emg - ones.dot(emg) / len(emg)
         outer = centred[2 * lag :] + centred[: -2 * lag]
         middle = centred[lag:-lag]
-        least = _MIN_POWER_BESIDE_HUM * np.add.reduce(middle * middle)
-        for mains_hz in MAINS_HZ:
-            residual = outer - 2 * math.cos(2 * math.pi * mains_hz * lag / rate_hz) * middle
-            residual *= residual
-            silent |= np.add.reduce(residual) < least
+        sums = ones[2 * lag :] @ np.array((outer * outer, outer * middle, middle * middle))
+        silent |= np.minimum(*_excess_over_hum(lag / rate_hz).dot(sums)) < 0
     return silent
+
+
+@functools.lru_cache(maxsize=16)
+def _excess_over_hum(lag_s: float) -> NDArray[np.float64]:
+    """For each mains frequency, the three terms of |outer - c middle|² - _MIN_POWER_BESIDE_HUM |middle|²."""
+    factors = [2 * math.cos(2 * math.pi * mains_hz * lag_s) for mains_hz in MAINS_HZ]
+    return np.array([(1, -2 * each, each**2 - _MIN_POWER_BESIDE_HUM) for each in factors])
+
+
+@functools.lru_cache(maxsize=16)
+def _ones(count: int) -> NDArray[np.float64]:
+    """A product with these sums a few columns several times faster than `sum` does."""
+    return np.ones(count)
 
 
 def mostly_railed(emg: NDArray[np.float64]) -> bool:
@@ -86,7 +97,7 @@ def mostly_railed(emg: NDArray[np.float64]) -> bool:
 def _railed(emg: NDArray[np.float64]) -> NDArray[np.bool_]:
     # This runs before a gesture starts. NumPy's `max` and `mean` would each add a call in Python.
     on_rails = (emg == np.maximum.reduce(emg)) | (emg == np.minimum.reduce(emg))
-    return np.asarray(np.add.reduce(on_rails) / len(emg) > _MAX_RAILED_SHARE)
+    return np.asarray(_ones(len(emg)).dot(on_rails) / len(emg) > _MAX_RAILED_SHARE)
 
 
 def levels_beside_hum(
@@ -96,12 +107,14 @@ def levels_beside_hum(
     length = max(2, min(len(emg), round(CONTACT_WINDOW_S * rate_hz)))
     windows = emg[len(emg) % length :].reshape(-1, length, emg.shape[1])
     with np.errstate(all="ignore"):
-        centred = windows - windows.mean(axis=1, keepdims=True)
-        power = (centred**2).sum(axis=1)
+        centred = windows - (_ones(length) @ windows)[:, None] / length
+        power = _ones(length) @ centred**2
         if envelope or length < _MIN_FIT_SAMPLES:
             return np.asarray(np.sqrt(power / length))
         bases = [_hum_basis(mains_hz / rate_hz, length) for mains_hz in MAINS_HZ]
-        left = [(power - ((basis @ centred) ** 2).sum(axis=1)) / (length - len(basis)) for basis in bases]
+        left = [
+            (power - _ones(len(basis)) @ (basis @ centred) ** 2) / (length - len(basis)) for basis in bases
+        ]
         return np.asarray(np.sqrt(np.maximum(np.minimum(*left), 0)))
 
 

@@ -23,6 +23,9 @@ class Holding:
         self._awaited: str | None = None
         self._off_arm = self._off_at_rest = False
         self._next_check = 0
+        # The newest candidate, and the last frame up to which more of it changes nothing.
+        self._candidate: str | None = None
+        self._steady_until = 0
         self._next_rest_check = math.ceil(CONTACT_WINDOW_S / period_s)
 
     @property
@@ -32,7 +35,7 @@ class Holding:
     def hand_over(self, past: list[Run]) -> None:
         """Hold what a new model makes of the past, but wait until it relaxes or agrees."""
         self._held = next((candidate for candidate, _ in reversed(past) if candidate), RELAX)
-        self._awaited = self._intent
+        self._awaited, self._steady_until = self._intent, 0
 
     def push(self, runs: list[Run], is_off_arm: Callable[[int], bool]) -> tuple[list[str], list[bool]]:
         """Each frame's intent, and whether the band was off. `is_off_arm` judges the window up to a row."""
@@ -40,8 +43,12 @@ class Holding:
         off_arm: list[bool] = []
         for candidate, left in runs:
             while left:
-                frames = min(left, 1 + self._step(candidate, len(intents), is_off_arm))
-                self._frames_seen += frames - 1
+                seen = self._frames_seen
+                if candidate != self._candidate or seen >= self._steady_until:
+                    self._candidate = candidate
+                    self._steady_until = seen + 1 + self._step(candidate, len(intents), is_off_arm)
+                frames = min(left, self._steady_until - seen)
+                self._frames_seen = seen + frames
                 intents += [self._intent] * frames
                 off_arm += [self._off_arm or self._off_at_rest] * frames
                 left -= frames

@@ -42,8 +42,8 @@ def answer(job: Any) -> dict[str, Any]:
     times = {}
     for name, vote in (("_no_vote", None), ("", int(job["timed_vote"]))):
         classifier.majority_vote = vote
-        # As many runs as ours get. With its vote it is far slower, and no target rests on that.
-        runs = 2 if vote else 15
+        # As many runs as ours get in a turn. With its vote it is far slower, and no target rests on that.
+        runs = 1 if vote else 3
         singly = _cpu_s(lambda: [classifier.run(features(window)) for window in windows], runs)
         times[f"decision{name}_s"] = singly / len(windows)
         times[f"replay{name}_s"] = _cpu_s(lambda: decide(streams[0]), runs)

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from emg_recordings.recording import Block, Recording
@@ -27,6 +27,7 @@ from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream import IntentStream, decide
 
 _TURN_S, _QUICK_TURN_S = 7.8, 2.0
+_OFFLINE_TURNS = 12
 
 
 def run(options: Options) -> Report:
@@ -70,8 +71,8 @@ def run(options: Options) -> Report:
 
 def _offline(options: Options) -> dict[str, float]:
     training, stream = _recordings(options)
-    runs = 1 if options.quick else 15
-    calibration_s = _fastest_s(lambda: calibrate(training, options.method), min(runs, 3))
+    runs = 1 if options.quick else 3
+    calibration_s = _fastest_s(lambda: calibrate(training, options.method), runs)
     model, block = calibrate(training, options.method), stream.load()
     step = stream.signal.frame_length
     unlabelled = Block(block.index, block.time_ns, block.emg)
@@ -82,21 +83,29 @@ def _offline(options: Options) -> dict[str, float]:
         for packet in packets:
             live.push(packet)
 
-    peer: Mapping[str, float] = defaultdict(lambda: math.nan)
-    try:
-        if options.peer or not options.quick:
-            peer = time_peer(training, stream)
-    except IntendonError as error:
-        logging.warning("%s", error)
+    def replay() -> None:
+        list(decide(model, stream))
+
+    # A machine's speed drifts from second to second, so the two take turns, and each keeps its best.
+    best: dict[str, float] = defaultdict(lambda: math.nan)
+    with_peer = options.peer or not options.quick
+    for _ in range(1 if options.quick else _OFFLINE_TURNS):
+        times = {"ours": _fastest_s(one_by_one, runs), "our replay": _fastest_s(replay, runs)}
+        try:
+            times |= time_peer(training, stream) if with_peer else {}
+        except IntendonError as error:
+            logging.warning("%s", error)
+            with_peer = False
+        best |= {name: min(seconds, best[name]) for name, seconds in times.items()}
     duration_s = len(block) / stream.signal.rate_hz
     return {
         "calibration_s": calibration_s,
-        "decision ms": _fastest_s(one_by_one, runs) / len(packets) * 1000,
-        "LibEMG decision ms": peer["decision_no_vote_s"] * 1000,
-        "replay × real time": duration_s / _fastest_s(lambda: list(decide(model, stream)), runs),
-        "LibEMG replay × real time": duration_s / peer["replay_no_vote_s"],
-        "LibEMG decision ms, with vote": peer["decision_s"] * 1000,
-        "LibEMG replay × real time, with vote": duration_s / peer["replay_s"],
+        "decision ms": best["ours"] / len(packets) * 1000,
+        "LibEMG decision ms": best["decision_no_vote_s"] * 1000,
+        "replay × real time": duration_s / best["our replay"],
+        "LibEMG replay × real time": duration_s / best["replay_no_vote_s"],
+        "LibEMG decision ms, with vote": best["decision_s"] * 1000,
+        "LibEMG replay × real time, with vote": duration_s / best["replay_s"],
     }
 
 

@@ -53,7 +53,7 @@ class RecentRange:
             self._start(log_powers)
         self._new[...] = log_powers
         self._smoothed[...] = self._advance.dot(self._past_and_new)
-        np.minimum(self.extremes + self._leaks, self._smoothed, out=self.extremes)
+        np.fmin(self.extremes + self._leaks, self._smoothed, self.extremes)
         return self.extremes
 
     def _start(self, log_powers: Floats) -> None:

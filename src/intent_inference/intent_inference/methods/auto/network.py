@@ -46,9 +46,9 @@ class TransitionNetwork:
         return self._output(self._second(with_past)).reshape(len(inputs), -1)
 
     def step(self) -> Floats:
-        np.maximum(self._input.step(), self._zeros, out=self._first.inputs)
+        np.fmax(self._input.step(), self._zeros, self._first.inputs)
         self._first.step()
-        np.maximum(self._middle.step(), self._zeros, out=self._second.inputs)
+        np.fmax(self._middle.step(), self._zeros, self._second.inputs)
         self._second.step()
         self._output.step()
         return self._log_odds
