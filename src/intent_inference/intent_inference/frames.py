@@ -84,6 +84,8 @@ class Framer:
 
     def _cut(self, block: Block, first: int) -> list[Frames]:
         length, held = self._length, len(self._partial)
+        if len(block.index) == length and not (held or first % length or self._cold):
+            return [Frames(block.emg[None].astype(np.float64), block[-1:], False)]
         off_grid = 0 if held else -first % length
         samples = np.concatenate((self._partial, block.emg)) if held else block.emg[off_grid:]
         count, left = divmod(len(samples), length)

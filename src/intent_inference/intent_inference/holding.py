@@ -54,6 +54,13 @@ class Holding:
                 left -= frames
         return intents, off_arm
 
+    def repeat(self, candidate: str | None) -> tuple[str, bool] | None:
+        """Take one frame if it changes nothing, as most do live. Otherwise None, and it is left to `push`."""
+        if candidate != self._candidate or self._frames_seen >= self._steady_until:
+            return None
+        self._frames_seen += 1
+        return self._intent, self._off_arm or self._off_at_rest
+
     def _step(self, candidate: str | None, row: int, is_off_arm: Callable[[int], bool]) -> int:
         """Take one frame. Returns how many more with the same candidate would change nothing."""
         self._frames_seen = seen = self._frames_seen + 1

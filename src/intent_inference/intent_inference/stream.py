@@ -144,6 +144,8 @@ class IntentStream:
         runs = self._thresholds(probabilities)
         self._history.add(frames.emg, side)
         count = len(frames.emg)
+        if count == 1 and (unchanged := self._holding.repeat(runs[0][0])):
+            return Decisions(self.model, frames.last, [unchanged[0]], probabilities, strength, [unchanged[1]])
         on_arm: Collection[int] = ()
         if count >= _FEWEST_TO_CHECK_TOGETHER:
             # The band is nearly always on. So try the block as if it were, then make those checks together.

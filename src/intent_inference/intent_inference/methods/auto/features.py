@@ -63,6 +63,8 @@ class CovarianceFeatures:
         self._from_logs = -0.5 * (np.eye(powers)[first] + np.eye(powers)[second])
         self._from_logs[:powers] = np.eye(powers) - np.eye(powers, k=-channels)
         self.pattern = np.zeros(len(first))
+        self._products = np.zeros((2 * channels, 2 * channels))
+        self._advanced, self._logs = np.zeros(len(first)), np.zeros(powers)
         self._views = (
             *(self._samples[:2], self._samples[2:], self._filtered[:2], self._columns.T),
             *(self._terms[0], self._terms[1], self._terms[0, :powers], self._terms[0, powers:]),
@@ -96,9 +98,9 @@ class CovarianceFeatures:
         fresh[...] = frame
         self._filter.dot(self._samples, self._filtered)
         carried[...] = to_carry
-        rows.dot(self._columns).take(self._wanted, None, latest, "clip")
-        moments[...] = self._shares.dot(self._terms)
-        self._from_logs.dot(np.log(powers), self.pattern)
+        rows.dot(self._columns, self._products).take(self._wanted, None, latest, "clip")
+        moments[...] = self._shares.dot(self._terms, self._advanced)
+        self._from_logs.dot(np.log(powers, self._logs), self.pattern)
         np.exp(correlations, correlations)
         correlations *= products
         return self.pattern

@@ -35,6 +35,7 @@ class RecentRange:
         ).T.copy()
         self._past_and_new = np.zeros(3 * channels)
         self._smoothed, self._new = np.split(self._past_and_new, [2 * channels])
+        self._advanced = np.zeros(2 * channels)
         self._started = False
         #: The resting levels, then the negated peaks.
         self.extremes = np.full(2 * channels, np.inf)
@@ -52,8 +53,8 @@ class RecentRange:
         if not self._started:
             self._start(log_powers)
         self._new[...] = log_powers
-        self._smoothed[...] = self._advance.dot(self._past_and_new)
-        np.fmin(self.extremes + self._leaks, self._smoothed, self.extremes)
+        self._smoothed[...] = self._advance.dot(self._past_and_new, self._advanced)
+        np.fmin(np.add(self.extremes, self._leaks, self.extremes), self._advanced, self.extremes)
         return self.extremes
 
     def _start(self, log_powers: Floats) -> None:
