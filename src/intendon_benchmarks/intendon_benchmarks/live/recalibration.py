@@ -33,7 +33,7 @@ def run(options: Options) -> Report:
 
     idle: list[Window] = []
     busy: list[Window] = []
-    with LineRig(extra={"adaptation": {"home": "{run_dir}/home", "wearer": "bench"}}) as rig:
+    with LineRig(extra={"adaptation": {"home": "{run_dir}/home"}}) as rig:
         write_bag(rig.folder / "motion", [motion])
         _send_goal(rig, rig.folder / "motion", method)  # So that both conditions run the same kind of model.
         while (done := fewest_commands(busy, idle)) < (1 if options.quick else COMMANDS):
