@@ -76,6 +76,7 @@ def test_a_run_of_small_updates_is_one_entry_and_one_rollback(tmp_path, model):
     assert not profile.model_path(first.id).exists()
 
 
+@pytest.mark.slow
 def test_two_writers_at_once_lose_nothing(tmp_path, model):
     model.save(tmp_path / "seed.model")
 
@@ -86,6 +87,7 @@ def test_two_writers_at_once_lose_nothing(tmp_path, model):
     assert [entry.previous for entry in models[1:]] == [entry.id for entry in models[:-1]]
 
 
+@pytest.mark.slow
 def test_a_writer_killed_at_any_moment_leaves_a_whole_profile(tmp_path, model):
     model.save(tmp_path / "seed.model")
     profile = Profile(tmp_path, "P01")

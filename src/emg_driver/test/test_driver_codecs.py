@@ -103,6 +103,7 @@ headerish = st.sampled_from([0, 0x80, 4, 5, 0x15, 0x10, 3, 6])
 
 
 @given(st.lists(st.lists(headerish | st.integers(0, 255), min_size=16, max_size=16).map(bytes)), cuts)
+@pytest.mark.slow
 def test_bgapi_frames_survive_any_payload_and_any_cutting(values, cuts):
     frames = in_pieces(bgapi.Parser(), b"".join(EMG[:9] + value for value in values), cuts)
     assert [frame.payload[5:] for frame in frames] == values
@@ -159,6 +160,7 @@ noise = st.lists(pieces | st.binary(max_size=30), max_size=6).map(b"".join)
 
 
 @given(st.lists(st.tuples(noise, st.integers(0, 3 * 10**8)), max_size=30))
+@pytest.mark.slow
 def test_no_bytes_stop_a_driver_or_give_a_stamp_in_the_future(script):
     calibrated = FsrSettings(calibration_counts=(639, 930), calibration_n=(1.0, 10.0))
     for driver in (stream_from_dongle("filtered", 40)[0], RvcProtocol(), FirmataProtocol(calibrated)):

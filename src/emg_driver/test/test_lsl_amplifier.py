@@ -132,6 +132,7 @@ def test_a_stream_is_taken_back_only_from_the_same_source(lsl):
         ([(4, 500)] * 2, "several"),
     ],
 )
+@pytest.mark.slow
 def test_a_stream_that_cannot_be_used_is_reported(lsl, shapes, words):
     name = uuid.uuid4().hex
     outlets = [outlet_of(lsl, name, *shape, source=str(n)) for n, shape in enumerate(shapes)]

@@ -95,6 +95,7 @@ def test_evaluate_json_is_strict_json_even_where_a_score_is_undefined(files):
     assert (scores["raw_accuracy"], scores["false_starts_per_min"], scores["delay_s"]) == (1, 0, None)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_report_and_the_table(tmp_path):
     source = tmp_path / "<img src=x>.csv"
     write_csv(source, noise_recording(), {"open": "<script>x</script>", "close": "=1+1"})
@@ -121,6 +122,7 @@ def modules_after(*args, cwd=None):
     return set(done.stderr.split())
 
 
+@pytest.mark.slow
 def test_help_imports_nothing_heavy():
     for command in ([], *([name] for name in COMMANDS)):
         assert not modules_after(*command, "--help") & {"numpy", "rclpy", "torch"}, command

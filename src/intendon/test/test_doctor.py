@@ -106,6 +106,7 @@ def test_a_port_that_may_not_be_opened_names_the_group(tmp_path, monkeypatch):
     assert finding.level is Level.ERROR and "usermod -aG dialout" in finding.message
 
 
+@pytest.mark.slow
 def test_a_port_where_nothing_answers_is_left_out(tmp_path, monkeypatch):
     for name in ("LISTEN_S", "BOARD_BOOT_S", "PING_S"):
         monkeypatch.setattr(discovery, name, 0.01)
@@ -124,6 +125,7 @@ def test_with_no_device_it_fails_and_writes_nothing(tmp_path):
     assert json.loads(done.stdout)["ok"] is False and "no Myo dongle found" in done.stdout
 
 
+@pytest.mark.slow
 def test_bad_requests_are_refused(tmp_path):
     (kept := tmp_path / "kept.yaml").write_text("mine")
     device = f"--device={tmp_path / 'absent'}"

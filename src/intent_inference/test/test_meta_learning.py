@@ -58,6 +58,7 @@ def test_stacked_tasks_do_not_affect_each_other():
     assert inner.meta_loss(start, support, query).item() == pytest.approx(np.mean(alone), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_adam_and_cross_entropy_take_the_steps_that_torch_takes():
     batch, start = random_batch(0), NETWORK.initial(4, 3, seed=0)
     reference = [part.requires_grad_() for part in as_parameters(start)]

@@ -92,6 +92,7 @@ def test_metaemg_trains_from_scratch_on_another_device_in_any_unit(rate_hz, enve
     assert score(timeline(model, recording))["steady"] > 0.95
 
 
+@pytest.mark.slow
 def test_the_paper_preset_has_the_papers_network_and_decodes_the_windows_it_trained_on():
     recording, preset = simulate(motions(1), ABLE), PRESETS["paper"]
     prior = metaemg.meta_train(lab_sessions(), preset="paper", steps=1)
@@ -153,6 +154,7 @@ def test_metaemg_sends_a_missing_movement_to_maml_which_still_needs_rest():
         calibrate([simulate([("open", 3), ("close", 3)], ABLE)], "maml", earlier=first_model("maml"))
 
 
+@pytest.mark.slow
 def test_maml_strength_follows_the_effort():
     efforts = (0.3, 0.6, 0.9)
     cues = [cue for name in ("open", "close") for at in efforts for cue in (("relax", 3), (name, 3, at))]
@@ -183,6 +185,7 @@ def test_maml_calibrated_at_one_strength_follows_a_gentler_effort_but_not_a_twit
     assert {intent for made in decide(model, twitches) for intent in made.intents} == {"relax"}
 
 
+@pytest.mark.slow
 def test_maml_finds_a_movement_that_is_missing_after_the_band_turns():
     moved = dataclasses.replace(ABLE, band_turn_deg=135)
 
@@ -192,6 +195,7 @@ def test_maml_finds_a_movement_that_is_missing_after_the_band_turns():
     assert "close" in model.notes[0]
 
 
+@pytest.mark.slow
 def test_a_maml_prior_trained_without_a_movement_keeps_it():
     prior = maml.meta_train(lab_sessions(), steps=60, missing=["close"])
 
@@ -200,6 +204,7 @@ def test_a_maml_prior_trained_without_a_movement_keeps_it():
     assert steady(model, ABLE) > 0.9
 
 
+@pytest.mark.slow
 def test_each_schedule_fine_tunes_a_maml_prior_in_its_own_way():
     prior = maml.meta_train(lab_sessions(), steps=30)
     recording, weights = simulate(motions(1), ABLE), set()
@@ -213,6 +218,7 @@ def test_each_schedule_fine_tunes_a_maml_prior_in_its_own_way():
 
 
 @pytest.mark.parametrize(("method", "preset"), [(metaemg, "default"), (maml, "paper")])
+@pytest.mark.slow
 def test_meta_training_resumes_to_the_very_prior_that_its_seed_gives(method, preset, tmp_path):
     train = functools.partial(method.meta_train, lab_sessions(), preset=preset, steps=4)
     resumed_at = []

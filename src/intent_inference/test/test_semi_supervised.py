@@ -123,6 +123,7 @@ def test_adapting_without_side_inputs_keeps_what_is_known_of_them(multimodal, me
     assert steady(adapted, use(2, side=True)) > 0.95
 
 
+@pytest.mark.slow
 def test_online_it_follows_a_band_that_creeps_round():
     model = stale = calibrate([use(0)], "lda")
     for step in range(1, 25):

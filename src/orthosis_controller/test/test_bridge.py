@@ -156,6 +156,7 @@ def test_without_streaming_a_pose_is_sent_once_and_again_after_a_halt():
         st.tuples(st.sampled_from(["open", "point", "relax", "wave", None]), st.floats(), st.integers(1, 150))
     )
 )
+@pytest.mark.slow
 def test_no_intents_take_a_joint_past_its_limits_or_its_speed(spans):
     robot = Robot(proportional=True)
     robot.arm()

@@ -167,6 +167,7 @@ def test_the_slowest_speed_is_never_sent_as_unlimited():
     assert bench.written("profile_velocity")[-1] == 1
 
 
+@pytest.mark.slow
 def test_probe_names_the_servo_without_writing_to_it(tmp_path):
     line = PtyLine(tmp_path / "servo", DynamixelEmulator(model=1200))
     with ServoBench(line.emulator):
