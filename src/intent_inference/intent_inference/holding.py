@@ -50,7 +50,7 @@ class Holding:
                 frames = min(left, self._steady_until - seen)
                 self._frames_seen = seen + frames
                 intents += [self._intent] * frames
-                off_arm += [self._off_arm or self._off_at_rest] * frames
+                off_arm += [self.off_arm] * frames
                 left -= frames
         return intents, off_arm
 
@@ -59,7 +59,7 @@ class Holding:
         if candidate != self._candidate or self._frames_seen >= self._steady_until:
             return None
         self._frames_seen += 1
-        return self._intent, self._off_arm or self._off_at_rest
+        return self._intent, self.off_arm
 
     def _step(self, candidate: str | None, row: int, is_off_arm: Callable[[int], bool]) -> int:
         """Take one frame. Returns how many more with the same candidate would change nothing."""

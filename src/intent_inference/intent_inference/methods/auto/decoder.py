@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.decoders import Evidence
-from intent_inference.features.filters import Floats
+from intent_inference.features.filters import Floats, softmax
 from intent_inference.features.hum import HumFilter
 from intent_inference.methods.auto.features import CovarianceFeatures, window_s
 from intent_inference.methods.auto.inputs import NetworkInputs, RecentRange
@@ -62,9 +62,7 @@ class PatternDecoder:
         if self._hangover:
             log_odds = self._hangover(log_odds)
         # With classes first, each step runs along whole rows.
-        odds = np.vstack((np.zeros((len(self._of_rest), len(patterns))), log_odds.T))
-        odds = np.exp(odds - odds.max(axis=0))
-        return np.asarray((odds / odds.sum(axis=0)).T)
+        return softmax(np.vstack((np.zeros((len(self._of_rest), len(patterns))), log_odds.T)), axis=0).T
 
     def step(self, pattern: Floats) -> list[float]:
         """The same for one frame."""

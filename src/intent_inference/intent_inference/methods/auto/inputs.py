@@ -42,7 +42,8 @@ class RecentRange:
 
     def __call__(self, log_powers: Floats) -> Floats:
         """The `extremes` after each of frames × channels."""
-        self._start(log_powers[0])
+        if not self._started:
+            self._start(log_powers[0])
         smoothed = exponential_average(log_powers @ self._signs, self._keep, self._smoothed)
         extremes = leaky_minimum(smoothed, self._leaks, self.extremes)
         self._smoothed[:] = smoothed[-1]
@@ -58,9 +59,8 @@ class RecentRange:
         return self.extremes
 
     def _start(self, log_powers: Floats) -> None:
-        if not self._started:
-            self._smoothed[:] = log_powers @ self._signs
-            self._started = True
+        self._smoothed[:] = log_powers @ self._signs
+        self._started = True
 
 
 class NetworkInputs:

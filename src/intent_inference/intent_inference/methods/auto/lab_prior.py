@@ -15,12 +15,11 @@ from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
 from intent_inference.methods.auto.fit import calibrate
 from intent_inference.methods.auto.placement import Placement, placements
-from intent_inference.methods.auto.prior import Population, shipped_prior
+from intent_inference.methods.auto.prior import COVARIANCES, Population, shipped_prior
 from intent_inference.methods.auto.wearer_stats import WearerStats
 from intent_inference.model import Model
 from intent_inference.training.request import Progress, Request
 
-_FIELDS = ("covariances", "own_shift", "shared_shift")
 _PREFIX = "lab."
 #: The shipped estimates count as this many sessions, and as this many pairs of one person's sessions.
 SHIPPED_SESSIONS, SHIPPED_PAIRS = 4, 24
@@ -49,7 +48,7 @@ def meta_train(
     base = shipped
     if not signal.matches(MYO):
         base = Population.guessed_from(replace(next(iter(stats.values())), covariances=covariances), signal)
-    learned = {name: getattr(base, name) for name in _FIELDS}
+    learned = {name: getattr(base, name) for name in COVARIANCES}
     learned["covariances"] = _average(covariances, len(stats), base.covariances, SHIPPED_SESSIONS)
     pairs = [
         (stats[first], stats[second])
@@ -57,7 +56,7 @@ def meta_train(
         if people[first] == people[second] and stats[first].classes == stats[second].classes
     ]
     if pairs:
-        for name, shift in zip(_FIELDS[1:], _shifts(pairs, signal), strict=True):
+        for name, shift in zip(COVARIANCES[1:], _shifts(pairs, signal), strict=True):
             learned[name] = _average(shift, len(pairs), learned[name], SHIPPED_PAIRS)
     # A prior is a model, so that a rig can start with it. This one decides as for a mix of wearers.
     pooled = recordings[:: -(-len(recordings) // _POOLED_SESSIONS)]
@@ -74,7 +73,7 @@ def lab_tensors(model: Model | None) -> dict[str, Floats]:
 
 
 def population_of(tensors: Mapping[str, Floats], shipped: Population | None = None) -> Population:
-    covariances, own_shift, shared_shift = (tensors[_PREFIX + name] for name in _FIELDS)
+    covariances, own_shift, shared_shift = (tensors[_PREFIX + name] for name in COVARIANCES)
     return Population(covariances, own_shift, shared_shift, (shipped or shipped_prior()).weights)
 
 
