@@ -11,6 +11,8 @@ from adaptation_server.profiles import profile as profile_module
 from adaptation_server.profiles.profile import Profile
 from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.emg_buffer import EmgBuffer
+from adaptation_server.recalibration.stream_buffer import StreamBuffer
+from emg_recordings.bags.provenance import Provenance
 from emg_runtime.errors import IntendonError
 from orthosis_controller.session import file as file_module
 from orthosis_controller.session.file import SessionFile
@@ -29,6 +31,7 @@ class FakeRig:
     def __init__(self, model, stop):
         self.first = self.live = model
         self.stop, self.buffer = stop, EmgBuffer()
+        self.streams = StreamBuffer(self.buffer, Provenance())
 
     def forget(self, model_ids):
         self.live = self.first if self.live.id in model_ids else self.live
@@ -50,6 +53,9 @@ class FakeRig:
 
     def simulated(self):
         return False
+
+    def mark(self, _time_ns, _text):
+        pass
 
     def announce(self, _wearer, _barred_model_id):
         pass

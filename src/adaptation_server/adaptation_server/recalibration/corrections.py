@@ -1,7 +1,6 @@
 """Learning during use: a person says what the wearer's last effort was."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,18 +26,12 @@ _WORDS = {OPEN: "open", CLOSE: "close", RELAX: "nothing"}
 _LOOK_BACK_NS = 30 * 10**9
 
 
-class _Last(NamedTuple):
-    before: Model
-    after_id: str
-    stop_ns: int  # Of the effort.
-
-
 class Corrections:
     """Each correction is a model of its own in the wearer's history, so one rollback undoes it."""
 
     def __init__(self, rig: Rig, wearers: Wearers) -> None:
         self._rig, self._wearers = rig, wearers
-        self._last: _Last | None = None
+        self._model_id, self._stop_ns = "", 0  # What the last correction made, and the end of its effort.
 
     def correct(self, label: str) -> str:
         """Serve Correct."""
@@ -54,11 +47,12 @@ class Corrections:
             profile, live = self._wearers.select(""), self._rig.live_model()
             if not (live and self._wearers.model.may_move(live)):
                 raise IntendonError("the wearer has no model of their own to correct; calibrate first")
-            times_ns, last = recording.load().time_ns, self._last
+            times_ns = recording.load().time_ns
             began_ns = times_ns[last_effort(without_hum(recording), live.unused_channels).start]
             # A second press on one effort takes the place of the first.
-            again = last is not None and last.after_id == live.id and began_ns < last.stop_ns
-            live = last.before if last and again else live
+            again = live.id == self._model_id and began_ns < self._stop_ns
+            if again:
+                live = Model.load(profile.model_path(live.parent))
             model, start, stop = learn_correction(live, recording, label)
             entry = self._keep(profile, _labelled(recording, start, stop, label), live)
 
@@ -66,7 +60,7 @@ class Corrections:
                 profile.add_model(model, CORRECTION, recording_ids=[entry.id], supersede=again, own=True)
 
             self._wearers.model.go_live(profile, model, keep)
-            self._last = _Last(live, model.id, int(times_ns[stop - 1]))
+            self._model_id, self._stop_ns = model.id, int(times_ns[stop - 1])
         self._rig.mark(now_ns, f"correction: that was {_WORDS[label]}")
         return f"learned that the last effort was {_WORDS[label]}"
 

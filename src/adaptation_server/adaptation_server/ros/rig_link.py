@@ -121,6 +121,7 @@ class RigLink:
             self._echoes = [other for other in self._echoes if other != model.id]
         if not answer.success:
             raise GoalError(Fault.LOAD_FAILED, answer.message)
+        self._forgotten = [other for other in self._forgotten if other != model.id]  # Imported again.
         self._live, self._owes_stop = model, self._owes_stop and self._armed is not None
 
     def forget(self, model_ids: Sequence[str]) -> None:
