@@ -1,11 +1,13 @@
 """A driver and an emulator joined by a real pty, on a virtual clock."""
 
 import select
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 
 from emg_driver.readings import EmgPacket
-from emg_driver.serial_source import SerialSource
+from emg_driver import serial_source
 from orthosis_sim.pty_line import PtyLine
 
 EPOCH_NS = 1_800_000_000 * 10**9
@@ -38,9 +40,8 @@ class Counting:
 
 
 class Bench:
-    def __init__(self, path, emulator, conversation):
-        self.line = PtyLine(path, emulator)
-        self.source = SerialSource(str(path), conversation, lambda: self.now_ns, wait_s=0)
+    def __init__(self, emulator, source):
+        self.line, self.source = PtyLine(source.path, emulator), source
         self.now_s = 0.0
         self.host_step_ns = 0
         self.readings, self.ages_s = [], []
@@ -59,6 +60,11 @@ class Bench:
 
     def run(self, duration_s, step_s=0.005, reading=True):
         """Return the new readings. Whatever a test does to the line, none may be stamped in the future."""
+        clock = SimpleNamespace(time_ns=lambda: self.now_ns, sleep=lambda _: None)
+        with patch.multiple(serial_source, time=clock, READ_WAIT_S=0):
+            return self._run(duration_s, step_s, reading)
+
+    def _run(self, duration_s, step_s, reading):
         before = len(self.readings)
         for _ in range(round(duration_s / step_s)):
             self.now_s += step_s

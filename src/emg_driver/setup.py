@@ -1,6 +1,7 @@
 from setuptools import find_packages, setup
 
 NAME = "emg_driver"
+PROGRAMS = ("analog_emg", "brainflow", "fsr", "imu", "lsl", "mindrove", "myo")
 
 setup(
     name=NAME,
@@ -12,15 +13,5 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
     ],
     extras_require={"test": ["pytest"]},
-    entry_points={
-        "console_scripts": [
-            "analog_emg_node = emg_driver.analog_emg_node:main",
-            "brainflow_node = emg_driver.brainflow_node:main",
-            "fsr_node = emg_driver.fsr_node:main",
-            "imu_node = emg_driver.imu_node:main",
-            "lsl_node = emg_driver.lsl_node:main",
-            "mindrove_node = emg_driver.mindrove_node:main",
-            "myo_node = emg_driver.myo_node:main",
-        ]
-    },
+    entry_points={"console_scripts": [f"{name}_node = {NAME}.driver_node:main" for name in PROGRAMS]},
 )

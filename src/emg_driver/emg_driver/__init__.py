@@ -1,1 +1,1 @@
-"""Drivers for the Myo armband, IMUs, the thumb force sensor and LSL amplifiers."""
+"""The sensors' drivers. `devices.py` lists them, and `driver_node.py` runs any one."""

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from emg_driver.identity import Identity, usb_serial_number
-from emg_driver.rate_monitor import RateMonitor
 from emg_driver.readings import EmgPacket, SensorData
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 from emg_runtime.serial_port import SKETCH_BAUD, Packets
@@ -38,53 +37,47 @@ def is_resting_envelope(counts: Sequence[float]) -> bool:
     return statistics.fmean(counts) < 256
 
 
-class AnalogEmgProtocol:
+class AnalogEmgSource(SerialSource):
     baud = SKETCH_BAUD
-    closing_bytes = b""
 
     def __init__(self, settings: AnalogEmgSettings) -> None:
+        super().__init__(settings.port)
         self._settings = settings
         # An envelope is slow, so each packet is averaged into one sample.
         self._samples = 1 if settings.envelope else SAMPLES
-        self._rate_hz = self._samples * PACKET_RATE_HZ
-        self._clock: SampleClock[Sequence[float]] = SampleClock(self._rate_hz, self._samples)
-        self._monitor = RateMonitor(self._rate_hz)
+        self._stream: Stream[Sequence[float]] = Stream(self._samples * PACKET_RATE_HZ, self._samples)
         self._packets = emg_packets()
-        self._identity = Identity()
         self._number: int | None = None
         self._kind_fits = False
 
     def start(self) -> None:
-        self._identity.require("analog_emg", usb_serial_number(self._settings.port))
+        self._stream.identify("analog_emg", usb_serial_number(self.path))
         self._number = None
-        self._clock.restart()
-        self._monitor.restart()
+        self._stream.restart()
 
     def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
-        pins, envelope = self._settings.pins, self._settings.envelope
-        arrivals = []
+        stream, pins, envelope = self._stream, self._settings.pins, self._settings.envelope
         for number, *counts in self._packets.push(received):
             missed = 0 if self._number is None else (number - self._number - 1) % 2**16
             if number < _JUST_RESET < missed:
                 missed = 0
-                self._clock.restart()
+                stream.restart()
             self._number = number
             if envelope:
                 samples = [sum(counts[pin::PINS]) / SAMPLES for pin in pins]
             else:
                 samples = [counts[first + pin] for first in range(0, len(counts), PINS) for pin in pins]
             self._kind_fits = self._kind_fits or is_resting_envelope(samples) == envelope
-            arrivals.append((Arrival(self._samples, self._samples * missed), samples))
-        self._monitor.advance(now_ns, self._samples * len(arrivals))
+            stream.add(samples, self._samples, self._samples * missed)
         return b"", [
-            EmgPacket(time_ns, index, self._rate_hz, len(pins), envelope, samples, self._identity.text)
-            for index, time_ns, samples in self._clock.stamp(arrivals, now_ns)
+            EmgPacket(time_ns, index, stream.nominal_hz, len(pins), envelope, samples, stream.source)
+            for index, time_ns, samples in stream.stamp(now_ns)
         ]
 
-    def health(self) -> Health:
+    def stream_health(self) -> Health:
         advice = "check the USB cable, and that the board has the analog_emg sketch"
-        health = self._monitor.health(self._clock, "", advice, bad_packets=self._packets.bad_packets)
-        if health.level is Level.OK and self._monitor.samples and not self._kind_fits:
+        health = self._stream.health("", advice, bad_packets=self._packets.bad_packets)
+        if health.level is Level.OK and self._stream.samples and not self._kind_fits:
             looks, value = ("raw", "false") if self._settings.envelope else ("like an envelope", "true")
             return Health(
                 Level.WARN, f"the signal looks {looks}; if it is, set envelope to {value}", health.values

@@ -9,10 +9,9 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_driver.identity import Identity, usb_serial_number
-from emg_driver.rate_monitor import SILENT_S, RateMonitor
 from emg_driver.readings import PACKET_S, READ_WAIT_S, EmgPacket, SensorData
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.stream import SILENT_S, Stream
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
@@ -73,8 +72,8 @@ class BrainFlowSource:
             key = "master_board" if relayed else "board"
             raise IntendonError(f"{key} must be one of {', '.join(boards)}; got {self._model!r}")
         self._layout = boards[self._model]
-        self._rate_hz = float(settings.rate_hz or self._layout["sampling_rate"])
-        if not MIN_RATE_HZ <= self._rate_hz <= MAX_RATE_HZ:
+        rate_hz = float(settings.rate_hz or self._layout["sampling_rate"])
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise IntendonError(
                 f"the rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; set commands and rate_hz"
             )
@@ -83,9 +82,7 @@ class BrainFlowSource:
         # A file would play again. MindRove's library crashes in a second session with its armband, and
         # needs none: it only listens.
         self._reconnects = settings.board not in (PLAYBACK, "MINDROVE_WIFI_BOARD")
-        self._clock: SampleClock[Rows] = SampleClock(self._rate_hz)
-        self._monitor = RateMonitor(self._rate_hz)
-        self._identity = Identity()
+        self._stream: Stream[Rows] = Stream(rate_hz)
         self._session = ExitStack()
         self._board: Any = None
         self._newest: Rows = np.empty((0, self._layout["num_rows"]))
@@ -111,7 +108,7 @@ class BrainFlowSource:
         return []
 
     def health(self) -> Health:
-        return self._monitor.health(self._clock, self._problem, self._advice(), board=self._settings.board)
+        return self._stream.health(self._problem, self._advice(), board=self._settings.board)
 
     def close(self) -> None:
         self._board = None
@@ -161,29 +158,30 @@ class BrainFlowSource:
         board.prepare_session()
         for command in settings.commands:
             board.config_board(command)
-        board.start_stream(round(_BUFFER_S * self._rate_hz))
+        board.start_stream(round(_BUFFER_S * self._stream.nominal_hz))
         self._board, self._newest = board, self._newest[:0]
         self._problem = ""
-        self._monitor.restart()
+        self._stream.restart()
 
     def _pull(self) -> list[SensorData]:
         rows = self._true_rows(self._board.get_board_data().T)
         now_ns = time.time_ns()
-        arrivals = self._arrivals(rows) if len(rows) else []
-        self._monitor.advance(now_ns, len(rows))
-        if self._monitor.silent_s > RECONNECT_AFTER_S and self._reconnects:
+        if len(rows):
+            self._add(rows)
+        stamped = self._stream.stamp(now_ns)
+        if self._stream.silent_s > RECONNECT_AFTER_S and self._reconnects:
             raise IntendonError(f"no data; {self._advice()}")
-        return [each for stamped in self._clock.stamp(arrivals, now_ns) for each in self._readings(*stamped)]
+        return [reading for packet in stamped for reading in self._readings(*packet)]
 
     def _true_rows(self, rows: Rows) -> Rows:
         return rows
 
-    def _arrivals(self, rows: Rows) -> list[tuple[Arrival, Rows]]:
-        """The rows, cut where the board's counter shows a loss."""
-        if not len(self._newest) or self._monitor.silent_s > SILENT_S:
+    def _add(self, rows: Rows) -> None:
+        """Add the rows to the stream, cut where the board's counter shows a loss."""
+        if not len(self._newest) or self._stream.silent_s > SILENT_S:
             address = self._address() or usb_serial_number(self._settings.port)
-            self._identity.require(self._name, self._settings.board, address)
-            self._clock.restart()
+            self._stream.identify(self._name, self._settings.board, address)
+            self._stream.restart()
             self._newest = rows[:1]
         step, period = _COUNTERS.get(self._model, (np.inf, 1))
         counts = np.r_[self._newest, rows][:, self._layout["package_num_channel"]]
@@ -192,16 +190,13 @@ class BrainFlowSource:
         # A long jump may be the board restarting. If samples really were lost, the clock will find it.
         missed = np.where((missed > 0) & (missed <= _LONGEST_COUNTED_LOSS), missed, 0)
         starts = [0, *(1 + np.flatnonzero(missed[1:]))]
-        parts = zip(starts, np.split(rows, starts[1:]), strict=True)
-        return [(Arrival(len(part), int(missed[start])), part) for start, part in parts]
+        for start, part in zip(starts, np.split(rows, starts[1:]), strict=True):
+            self._stream.add(part, len(part), int(missed[start]))
 
     def _readings(self, index: int, time_ns: int, rows: Rows) -> list[SensorData]:
-        samples = rows[:, self._electrodes].ravel().tolist()
-        return [
-            EmgPacket(
-                time_ns, index, self._rate_hz, len(self._electrodes), False, samples, self._identity.text
-            )
-        ]
+        stream, emg = self._stream, rows[:, self._electrodes]
+        samples = emg.ravel().tolist()
+        return [EmgPacket(time_ns, index, stream.nominal_hz, emg.shape[1], False, samples, stream.source)]
 
 
 def _chosen(rows: list[int], channels: tuple[int, ...]) -> list[int]:

@@ -5,9 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
-from emg_driver.rate_monitor import RateMonitor
+from msgspec import Meta
+
 from emg_driver.readings import FsrSample, SensorData
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 
@@ -23,17 +25,13 @@ _MESSAGE = re.compile(rb"[\xe0-\xef\xf9][\x00-\x7f]{2}")
 @dataclass(frozen=True)
 class FsrSettings:
     port: Annotated[str, "The Arduino's port."] = "/dev/intendon-fsr"
-    channel: Annotated[int, "The analog input; 0 is A0."] = 0
-    full_scale_counts: Annotated[int, "4095 for a 12-bit board."] = 1023
+    channel: Annotated[int, "The analog input; 0 is A0.", Meta(ge=0, le=15)] = 0
+    full_scale_counts: Annotated[int, "4095 for a 12-bit board.", Meta(ge=255, le=16383)] = 1023
     calibration_counts: Annotated[tuple[int, ...], "The readings under two known loads."] = ()
     calibration_n: Annotated[tuple[float, ...], "Those loads. Empty leaves the force unknown."] = ()
     optional: Annotated[bool, "Start the rig without this sensor if it is not plugged in."] = False
 
     def __post_init__(self) -> None:
-        if not 0 <= self.channel <= 15:
-            raise IntendonError(f"channel must be from 0 to 15 (0 is pin A0), got {self.channel}")
-        if not 255 <= self.full_scale_counts <= 16383:
-            raise IntendonError(f"full_scale_counts must be from 255 to 16383, got {self.full_scale_counts}")
         counts, loads = self.calibration_counts, self.calibration_n
         if (counts or loads) and not (
             len(counts) == len(loads) == 2
@@ -91,14 +89,14 @@ def start_reports(channel: int) -> bytes:
     return RESET + _SET_INTERVAL + bytes([0xC0 + channel, 1])
 
 
-class FirmataProtocol:
+class FsrSource(SerialSource):
     baud = 57600
     closing_bytes = RESET
 
     def __init__(self, settings: FsrSettings) -> None:
+        super().__init__(settings.port)
         self._settings = settings
-        self._clock: SampleClock[int] = SampleClock(1000 / INTERVAL_MS)
-        self._monitor = RateMonitor(1000 / INTERVAL_MS)
+        self._stream: Stream[int] = Stream(1000 / INTERVAL_MS)
         self._bad_values = 0
         self.start()
 
@@ -108,8 +106,7 @@ class FirmataProtocol:
         self._answered = False
 
     def exchange(self, received: bytes, now_ns: int) -> tuple[bytes, list[SensorData]]:
-        reply = b""
-        packets = []
+        stream, reply = self._stream, b""
         for message in self._parser.push(received):
             if message.is_version:
                 # A board also reports its version after a reset, and has then lost its set-up.
@@ -118,22 +115,20 @@ class FirmataProtocol:
             elif message.command == 0xE0 + self._settings.channel and self._answered:
                 # Firmata has no checksum, so trust only a report that directly follows another message.
                 if message.follows_message and message.value <= self._settings.full_scale_counts:
-                    packets.append((Arrival(), message.value))
+                    stream.add(message.value)
                 else:
                     self._bad_values += 1
-        self._monitor.advance(now_ns, len(packets))
-        stamped = self._clock.stamp(packets, now_ns)
+        stamped = stream.stamp(now_ns)
         if reply:
-            self._clock.restart()
-            self._monitor.restart()
-        quiet = not self._answered or self._monitor.silent_s > _ASK_AGAIN_S
-        if self._monitor.listened_s - self._asked_s > _ASK_AGAIN_S and (quiet or self._monitor.off_rate):
+            stream.restart()
+        quiet = not self._answered or stream.silent_s > _ASK_AGAIN_S
+        if stream.listened_s - self._asked_s > _ASK_AGAIN_S and (quiet or stream.off_rate):
             # Nothing acknowledges the set-up, so noise may have corrupted any part of it.
             reply += ASK_VERSION if quiet else _SET_INTERVAL
-            self._asked_s = self._monitor.listened_s
+            self._asked_s = stream.listened_s
         return reply, [FsrSample(time_ns, n, self._settings.force_n(n)) for _, time_ns, n in stamped]
 
-    def health(self) -> Health:
+    def stream_health(self) -> Health:
         problem = "" if self._answered else "waiting for the board; if this lasts, load StandardFirmata on it"
         advice = "check channel and full_scale_counts, and the USB cable"
-        return self._monitor.health(self._clock, problem, advice, bad_values=self._bad_values)
+        return self._stream.health(problem, advice, bad_values=self._bad_values)

@@ -5,11 +5,12 @@ import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any
 
-from emg_driver.rate_monitor import RateMonitor
 from emg_driver.readings import PACKET_S, READ_WAIT_S, EmgPacket, SensorData
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
@@ -43,9 +44,10 @@ class LslSource:
         self._inlet: Any = None
         # Name, source, rate and width. Once set it never changes: another stream is another arm.
         self._identity: tuple[str, str, float, int] | None = None
-        self._source = ""
         self._problem = "looking for the stream"
-        self._set_format(MIN_RATE_HZ, ())
+        self._stream: Stream[list[float]] = Stream(MIN_RATE_HZ)
+        self._channels: Sequence[int] = ()
+        self._newest_s = 0.0
 
     def read(self) -> list[SensorData]:
         try:
@@ -63,29 +65,23 @@ class LslSource:
     def health(self) -> Health:
         name = self._identity[0] if self._identity else self._settings.stream
         advice = "check the amplifier and its LSL program"
-        return self._monitor.health(self._clock, self._problem, advice, stream=name)
+        return self._stream.health(self._problem, advice, stream=name)
 
     def close(self) -> None:
         self._inlet = None  # pylsl disconnects an inlet when it is dropped.
 
-    def _set_format(self, rate_hz: float, channels: Sequence[int]) -> None:
-        self._rate_hz, self._channels = rate_hz, channels
-        self._clock: SampleClock[list[float]] = SampleClock(rate_hz)
-        self._monitor = RateMonitor(rate_hz)
-        self._newest_s = 0.0
-
     def _connect(self) -> None:
         stream = self._find()
         if self._identity is None:
-            self._set_format(stream.nominal_srate(), self._checked_channels(stream))
-            self._identity = _identity(stream)
+            self._channels, self._identity = self._checked_channels(stream), _identity(stream)
+            self._stream = Stream(stream.nominal_srate())
             # A digest, because people name streams and computers after people.
-            self._source = f"lsl {hashlib.sha256(repr(self._identity[:2]).encode()).hexdigest()[:12]}"
+            self._stream.identify("lsl", hashlib.sha256(repr(self._identity[:2]).encode()).hexdigest()[:12])
         self._inlet = self._lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
         self._inlet.time_correction(ANSWER_S)
         self._inlet.open_stream(ANSWER_S)
         self._problem = ""
-        self._monitor.restart()
+        self._stream.restart()
 
     def _find(self) -> Any:
         name = self._identity[0] if self._identity else self._settings.stream
@@ -121,31 +117,27 @@ class LslSource:
         return channels
 
     def _pull(self) -> list[SensorData]:
-        size = max(1, round(PACKET_S * self._rate_hz))
-        rows, times_s = self._inlet.pull_chunk(READ_WAIT_S, size)
+        stream, rate_hz = self._stream, self._stream.nominal_hz
+        rows, times_s = self._inlet.pull_chunk(READ_WAIT_S, max(1, round(PACKET_S * rate_hz)))
         correction_s = self._inlet.time_correction(ANSWER_S)
-        host_s = self._lsl.local_clock()
-        now_ns = time.time_ns()
-        self._monitor.advance(now_ns, len(rows))
-        if self._monitor.silent_s > RECONNECT_AFTER_S:
-            raise IntendonError("connected, no data; connecting again")
-        if not all(-MAX_EARLY_S < host_s - correction_s - time_s < _OLDEST_S for time_s in times_s):
+        now_s, now_ns = self._lsl.local_clock() - correction_s, time.time_ns()
+        if not all(-MAX_EARLY_S < now_s - time_s < _OLDEST_S for time_s in times_s):
             raise IntendonError("the stream's times are not on LSL's clock; stamp it with local_clock()")
 
-        stamped = [] if rows else self._clock.stamp([], now_ns)
-        steps_s = [after - before for before, after in zip([self._newest_s, *times_s], times_s, strict=False)]
-        gaps = [row for row, step_s in enumerate(steps_s) if abs(step_s - 1 / self._rate_hz) > GAP_S]
-        starts = sorted({0, *gaps}) if rows else []
-        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+        stamped = [] if rows else stream.stamp(now_ns)
+        steps_s = [after - before for before, after in pairwise([self._newest_s, *times_s])]
+        gaps = [row for row, step_s in enumerate(steps_s) if abs(step_s - 1 / rate_hz) > GAP_S]
+        for start, stop in pairwise(sorted({0, *gaps, len(rows)})):
             if start in gaps:
-                self._clock.restart()
+                stream.restart()
             self._newest_s = times_s[stop - 1]
-            taken_ns = now_ns - round(1e9 * (host_s - correction_s - self._newest_s))
-            samples = [row[channel] for row in rows[start:stop] for channel in self._channels]
-            stamped += self._clock.stamp([(Arrival(stop - start), samples)], now_ns, taken_ns)
+            stream.add([row[channel] for row in rows[start:stop] for channel in self._channels], stop - start)
+            stamped += stream.stamp(now_ns, now_ns - round(1e9 * (now_s - self._newest_s)))
+        if stream.silent_s > RECONNECT_AFTER_S:
+            raise IntendonError("connected, no data; connecting again")
         width, envelope = len(self._channels), self._settings.envelope
         return [
-            EmgPacket(time_ns, index, self._rate_hz, width, envelope, values, self._source)
+            EmgPacket(time_ns, index, rate_hz, width, envelope, values, stream.source)
             for index, time_ns, values in stamped
         ]
 

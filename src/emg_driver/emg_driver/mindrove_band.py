@@ -66,11 +66,11 @@ class MindRoveSource(BrainFlowSource):
 
     def _readings(self, index: int, time_ns: int, rows: Rows) -> list[SensorData]:
         readings = super()._readings(index, time_ns, rows)
-        every = max(1, round(self._rate_hz / IMU_RATE_HZ))
+        every = max(1, round(self._stream.nominal_hz / IMU_RATE_HZ))
         for row in range(-index % every, len(rows), every):
             acceleration_m_s2 = GRAVITY_M_S2 * rows[row, self._layout["accel_channels"]]
             rate_rad_s = np.radians(rows[row, self._layout["gyro_channels"]])
-            taken_ns = time_ns + round(1e9 * row / self._rate_hz)
+            taken_ns = time_ns + round(1e9 * row / self._stream.nominal_hz)
             readings.append(ImuSample(taken_ns, None, acceleration_m_s2.tolist(), rate_rad_s.tolist()))
         return readings
 

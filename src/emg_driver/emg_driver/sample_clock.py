@@ -18,13 +18,6 @@ _MAX_AHEAD_NS = 100 * _MS
 _SLEW_LATER, _SLEW_EARLIER = 0.025, 0.05
 
 
-class Arrival(NamedTuple):
-    """The size of a packet that has not been stamped yet."""
-
-    samples: int = 1
-    missed: int = 0  # Samples that the device's own numbering shows to be lost just before it.
-
-
 class SampleClock(Generic[Payload]):
     """Stamps sample n at origin + n / rate, and steers the origin to the host's clock.
 
@@ -40,6 +33,7 @@ class SampleClock(Generic[Payload]):
         self._loss_ns = max(_MIN_LOSS_NS, 0.75 * loss_step * self._period_ns)
         self._next_index = 0
         self._origin_ns: int | None = None
+        self._arrived: list[tuple[Payload, int, int]] = []
         self._waiting: deque[tuple[int, int, Payload]] = deque()
         self.restart()
         self.lost_samples = 0
@@ -52,25 +46,28 @@ class SampleClock(Generic[Payload]):
         self._restarting = True
         self._quiet_ns: int | None = None
 
-    def stamp(
-        self, packets: Sequence[tuple[Arrival, Payload]], now_ns: int, taken_ns: int | None = None
-    ) -> list[tuple[int, int, Payload]]:
-        """Take all that has arrived by `now_ns`; return (first sample, its time, payload) for those due.
+    def add(self, payload: Payload, samples: int = 1, missed: int = 0) -> None:
+        """Take a packet. The device's own numbering shows `missed` samples to be lost just before it."""
+        self._arrived.append((payload, samples, missed))
+
+    def stamp(self, now_ns: int, taken_ns: int | None = None) -> list[tuple[int, int, Payload]]:
+        """Return (first sample, its time, payload) for each packet that is due by `now_ns`.
 
         `taken_ns` is the time of the newest sample, if the device tells it.
         """
+        packets, self._arrived = self._arrived, []
         if packets:
             seen_ns = now_ns if taken_ns is None else min(now_ns, taken_ns)
             if self._restarting:
-                arriving = sum(arrival.samples for arrival, _ in packets)
+                arriving = sum(samples for _, samples, _ in packets)
                 if self._quiet_ns is not None:
                     # The host may have stalled just as the stream began, and the port overrun.
                     seen_ns = min(seen_ns, self._quiet_ns + _MAX_AHEAD_NS + self._span_ns(arriving))
                 self._resume(arriving, seen_ns)
-            for arrival, payload in packets:
-                self._skip(arrival.missed)
-                self._waiting.append((self._next_index, arrival.samples, payload))
-                self._next_index += arrival.samples
+            for payload, samples, missed in packets:
+                self._skip(missed)
+                self._waiting.append((self._next_index, samples, payload))
+                self._next_index += samples
             self._observe(seen_ns - self._span_ns(self._next_index - 1), now_ns)
         else:
             self._quiet_ns = now_ns

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from arduino import EmgBoard
 from device_bench import Bench, indices_of
-from emg_driver.analog_emg import AnalogEmgProtocol, AnalogEmgSettings, emg_packets
+from emg_driver.analog_emg import AnalogEmgSource, AnalogEmgSettings, emg_packets
 from emg_runtime.serial_port import SKETCH_BAUD
 
 
 def bench_of(folder, volts, **settings):
-    protocol = AnalogEmgProtocol(AnalogEmgSettings(str(folder / "board"), **settings))
-    return closing(Bench(folder / "board", EmgBoard(volts), protocol))
+    source = AnalogEmgSource(AnalogEmgSettings(str(folder / "board"), **settings))
+    return closing(Bench(EmgBoard(volts), source))
 
 
 @pytest.mark.slow

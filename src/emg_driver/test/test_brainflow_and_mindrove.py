@@ -139,7 +139,7 @@ def test_the_mindrove_node_publishes_emg_and_its_imu(graph):
 
     pytest.importorskip("mindrove")
     emg, imu = graph.listen(Emg, "emg"), graph.listen(Imu, "imu/forearm")
-    graph.start_node("emg_driver.mindrove_node", board="SYNTHETIC_BOARD", channels=[1, 2, 3])
+    graph.start_node("emg_driver.driver_node", "mindrove", board="SYNTHETIC_BOARD", channels=[1, 2, 3])
 
     assert wait_until(lambda: emg)[0].channels == 3
     assert wait_until(lambda: imu)[0].orientation_covariance[0] == -1

@@ -10,13 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from emg_driver.firmata import FirmataParser, FirmataProtocol, FsrSettings, start_reports
+from emg_driver.firmata import FirmataParser, FsrSource, FsrSettings, start_reports
 from emg_driver.myo import bgapi
 from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.dongle import DongleProtocol
-from emg_driver.rvc import RvcFrame, RvcParser, RvcProtocol
+from emg_driver.myo.dongle import DongleSource
+from emg_driver.rvc import ImuSettings, ImuSource, RvcFrames, imu_sample
 from emg_driver.sample_clock import Arrival, SampleClock
 from emg_runtime.errors import IntendonError
+from emg_runtime.settings import settings_from
 from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
 
 H = bytes.fromhex
@@ -47,7 +48,7 @@ def stream_from_dongle(mode, steps):
         lambda: ImuReading(angular_rate_rad_s=(math.radians(10), 0, math.radians(-1))),
         lambda _: [RECTIFIED_VALUES],
     )
-    dongle, driver = MyoDongle(band), DongleProtocol(Band(MyoSettings(address=ADDRESS, mode=mode)))
+    dongle, driver = MyoDongle(band), DongleSource(MyoSettings(address=ADDRESS, mode=mode))
     host_said = dongle_said = sent = b""
     for step in range(steps):
         answer = dongle.exchange(sent, step / 100)
@@ -89,8 +90,8 @@ def test_the_documented_firmware_and_lost_link_are_understood():
     driver = stream_from_dongle("filtered", 60)[0]
     driver.exchange(LINK_LOST, 10**9)
 
-    assert driver.health().values["firmware"] == "1.5.1970"
-    assert "0x0208" in driver.health().message
+    assert driver.stream_health().values["firmware"] == "1.5.1970"
+    assert "0x0208" in driver.stream_health().message
 
 
 def in_pieces(parser, data, cuts):
@@ -117,8 +118,8 @@ def test_a_frame_without_its_start_or_its_end_is_not_taken_for_samples(cut):
 
 
 def test_the_data_sheet_rvc_frame_decodes_and_agrees_with_itself_on_where_up_is():
-    (frame,) = RvcParser().push(RVC)
-    sample = frame.sample(0)
+    (frame,) = RvcFrames().push(RVC)
+    sample = imu_sample(0, frame)
 
     assert frame == (222, 1, -110, 2085, -371, -20, 977)
     assert sample.acceleration_m_s2 == pytest.approx([-3.638, -0.196, 9.581], abs=1e-3)
@@ -130,15 +131,15 @@ angles = st.integers(-18000, 18000) | st.just(170)
 axes = st.integers(-32768, 32767) | st.just(-21846)
 
 
-@given(st.lists(st.builds(RvcFrame, st.just(0xAA) | st.integers(0, 255), *[angles] * 3, *[axes] * 3)), cuts)
+@given(st.lists(st.tuples(st.just(0xAA) | st.integers(0, 255), *[angles] * 3, *[axes] * 3)), cuts)
 def test_rvc_frames_survive_sync_bytes_inside_them_and_any_cutting(frames, cuts):
     bodies = [struct.pack("<B6h3x", *frame) for frame in frames]
     data = b"%banner\r\n" + b"".join(b"\xaa\xaa" + body + bytes([sum(body) % 256]) for body in bodies)
-    assert in_pieces(RvcParser(), data, cuts) == frames
+    assert in_pieces(RvcFrames(), data, cuts) == frames
 
 
 def test_a_stray_sync_byte_or_a_bad_checksum_costs_no_good_rvc_frame():
-    assert len(RvcParser().push(b"\xaa" + RVC + RVC[:-1] + b"\0" + RVC[:7] + RVC)) == 2
+    assert len(RvcFrames().push(b"\xaa" + RVC + RVC[:-1] + b"\0" + RVC[:7] + RVC)) == 2
 
 
 def test_the_documented_firmata_bytes():
@@ -163,12 +164,12 @@ noise = st.lists(pieces | st.binary(max_size=30), max_size=6).map(b"".join)
 @pytest.mark.slow
 def test_no_bytes_stop_a_driver_or_give_a_stamp_in_the_future(script):
     calibrated = FsrSettings(calibration_counts=(639, 930), calibration_n=(1.0, 10.0))
-    for driver in (stream_from_dongle("filtered", 40)[0], RvcProtocol(), FirmataProtocol(calibrated)):
+    for driver in (stream_from_dongle("filtered", 40)[0], ImuSource(ImuSettings(), "hand"), FsrSource(calibrated)):
         now_ns = 10**9
         for received, wait_ns in script:
             now_ns += wait_ns
             assert all(reading.time_ns <= now_ns for reading in driver.exchange(received, now_ns)[1])
-            assert driver.health().message
+            assert driver.stream_health().message
 
 
 @given(st.lists(st.integers(0, 400) | st.integers(0, 12), min_size=1, max_size=300))
@@ -176,9 +177,10 @@ def test_however_packets_are_delayed_their_stamps_rise_and_are_never_in_the_futu
     clock, stamped, now_ns = SampleClock(200, 8), [], 0
     for number, delay_ms in enumerate([0, *delays_ms]):
         now_ns = max(now_ns, (10 * number + 5 + delay_ms) * 10**6)
-        stamped += clock.stamp([(Arrival(2), number)], now_ns)
+        clock.add(number, 2)
+        stamped += clock.stamp(now_ns)
         assert stamped[-1][1] + 5 * 10**6 <= now_ns
-    stamped += clock.stamp([], now_ns + 10**9)
+    stamped += clock.stamp(now_ns + 10**9)
 
     assert [number for *_, number in stamped] == list(range(len(delays_ms) + 1))
     assert clock.lost_samples or np.diff([time_ns for _, time_ns, _ in stamped]).min() >= 9.5e6
@@ -187,7 +189,8 @@ def test_however_packets_are_delayed_their_stamps_rise_and_are_never_in_the_futu
 def test_a_lag_that_keeps_growing_is_never_passed_off_as_fresh():
     clock = SampleClock(200, 8)
     for number in range(1000):
-        ((_, time_ns, _),) = clock.stamp([(Arrival(2), None)], number * 11 * 10**6)
+        clock.add(None, 2)
+        ((_, time_ns, _),) = clock.stamp(number * 11 * 10**6)
 
     assert time_ns / 1e9 == pytest.approx(9.99, abs=0.05) and clock.lost_samples == 0
 
@@ -214,4 +217,4 @@ def test_force_passes_through_both_loads_and_never_falls():
 )
 def test_bad_settings_are_refused_by_name(shape, values):
     with pytest.raises(IntendonError, match=next(iter(values))):
-        shape(**values)
+        settings_from(shape, values)

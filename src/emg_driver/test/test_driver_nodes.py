@@ -2,6 +2,7 @@
 
 import random
 import signal
+import sys
 
 import pytest
 
@@ -43,14 +44,14 @@ def test_every_driver_streams_and_outlives_garbage_and_unplugging(graph, tmp_pat
 
     with serving(*lines.values()):
         nodes = [
-            graph.start_node("emg_driver.myo_node", port=lines["myo"].path, address=band.address),
+            graph.start_node("emg_driver.driver_node", "myo", port=lines["myo"].path, address=band.address),
             graph.start_node(
-                "emg_driver.fsr_node",
+                "emg_driver.driver_node", "fsr",
                 port=lines["fsr"].path,
                 calibration_counts=[639, 930],
                 calibration_n=[1.0, 10.0],
             ),
-            graph.start_node("emg_driver.imu_node", "imu_finger", port=lines["imu_finger"].path),
+            graph.start_node("emg_driver.driver_node", "imu_finger", port=lines["imu_finger"].path),
         ]
         all_stream()
         emg, finger, thumb = heard["emg"][0], heard["imu/finger"][0], heard["fsr/thumb"][0]
@@ -97,7 +98,7 @@ def test_the_myo_waits_for_its_listeners_so_that_they_get_the_first_sample(graph
     line = PtyLine(tmp_path / "myo", MyoDongle(band := MyoBand(Counting())))
     reports = graph.listen(DiagnosticArray, "/diagnostics")
     with serving(line):
-        graph.start_node("emg_driver.myo_node", port=line.path, address=band.address, rig_nodes=["intent"])
+        graph.start_node("emg_driver.driver_node", "myo", port=line.path, address=band.address, rig_nodes=["intent"])
         wait_until(lambda: reports, "the driver")
         assert not line.host_has_it_open
 
@@ -110,13 +111,11 @@ def test_the_myo_waits_for_its_listeners_so_that_they_get_the_first_sample(graph
 
 
 @pytest.mark.parametrize(
-    ("module", "name", "parameters", "words"),
-    [("myo_node", None, {"mode": "fast"}, "mode must be"), ("imu_node", "wrist", {}, "use imu_hand")],
+    ("program", "name", "words"), [("myo_node", "left_band", "mode must be"), ("imu_node", "wrist", "imu_hand")]
 )
-def test_a_bad_parameter_or_name_ends_the_node_with_one_line(
-    graph, tmp_path, module, name, parameters, words
-):
-    node = graph.start_node(f"emg_driver.{module}", name, port=tmp_path / "absent", **parameters)
+def test_a_bad_parameter_or_name_ends_the_node_with_one_line(graph, tmp_path, program, name, words):
+    (script := tmp_path / program).write_text("from emg_driver.driver_node import main; main()")
+    node = graph.start(sys.executable, script, "--ros-args", "-r", f"__node:={name}", "-p", "mode:=fast")
 
     assert node.wait(60) == 2
     assert words in node.output() and "Traceback" not in node.output()

@@ -6,9 +6,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from device_bench import Bench
-from emg_driver.firmata import FirmataProtocol, FsrSettings
-from emg_driver.rvc import RvcProtocol
-from emg_driver.serial_source import SerialSource, open_port
+from emg_driver.firmata import FsrSource, FsrSettings
+from emg_driver.rvc import ImuSettings, ImuSource
+from emg_runtime.serial_port import open_port
 from emg_runtime.health import Level
 from orthosis_sim.emulators.firmata import FirmataBoard
 from orthosis_sim.emulators.rvc import RvcImu
@@ -17,7 +17,7 @@ from orthosis_sim.emulators.rvc import RvcImu
 @pytest.fixture
 def fsr(tmp_path):
     board = FirmataBoard(lambda channel: 637 + channel)
-    with closing(Bench(tmp_path / "fsr", board, FirmataProtocol(FsrSettings(channel=2)))) as bench:
+    with closing(Bench(board, FsrSource(FsrSettings(str(tmp_path / "fsr"), channel=2)))) as bench:
         bench.run_until_streaming()
         yield bench
 
@@ -25,7 +25,7 @@ def fsr(tmp_path):
 @pytest.fixture
 def imu(tmp_path):
     pose = [0.0, 0.0, 0.0]
-    with closing(Bench(tmp_path / "imu", RvcImu(lambda: pose), RvcProtocol())) as bench:
+    with closing(Bench(RvcImu(lambda: pose), ImuSource(ImuSettings(str(tmp_path / "imu")), "hand"))) as bench:
         bench.pose = pose
         bench.run_until_streaming()
         yield bench
@@ -119,7 +119,7 @@ def test_the_imu_gives_back_the_pose_that_it_is_held_in(imu, pose):
 def test_a_port_that_is_taken_or_is_no_port_says_so(tmp_path, imu):
     (tmp_path / "notes").write_text("keep")
     for path, words in [(imu.line.path, "is in use"), (tmp_path / "notes", "not a working serial port")]:
-        source = SerialSource(str(path), RvcProtocol(), wait_s=0)
+        source = ImuSource(ImuSettings(str(path)), "hand")
         assert source.read() == [] and words in source.health().message
     assert (tmp_path / "notes").read_text() == "keep"
     imu.source.close()

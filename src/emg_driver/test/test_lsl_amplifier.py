@@ -71,7 +71,7 @@ def test_the_node_publishes_the_chosen_channels_of_the_only_emg_stream(lsl, conf
     outlet = outlet_of(lsl, "amplifier", kind="EMG")
     graph.env["LSLAPICFG"] = str(config)
     heard = graph.listen(Emg, "emg")
-    graph.start_node("emg_driver.lsl_node", channels=[3, 1])
+    graph.start_node("emg_driver.driver_node", "lsl", channels=[3, 1])
     wait_until(lambda: outlet.push_chunk([[0.0, 1.5, 2.0, -3.5]] * 20) or heard, "EMG")
 
     assert (heard[0].rate_hz, heard[0].channels, heard[0].envelope) == (1000, 2, False)

@@ -11,7 +11,7 @@ import pytest
 from device_bench import Counting, indices_of, numbers_in
 from emg_driver.myo import bluetooth
 from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.source import myo_source
+from emg_driver.devices import myo_source
 from emg_driver.readings import EmgPacket
 from orthosis_sim.emulators.myo import MyoBand
 from waiting import wait_until
@@ -108,9 +108,9 @@ def air(monkeypatch):
 
 def test_samples_and_vibration_cross_and_closing_disconnects(air):
     air.bands = [band := myo()]
-    with closing(myo_source("bluetooth", driver := Band(MyoSettings()))) as source:
+    with closing(myo_source(MyoSettings("bluetooth"))) as source:
         packets = air.run(source, lambda packets: len(packets) > 30)
-        driver.vibrate(2)
+        source.band.vibrate(2)
         air.run(source, lambda _: band.vibrations == [2])
 
     assert numbers_in(packets) == indices_of(packets) == list(range(2 * len(packets)))
@@ -121,7 +121,7 @@ def test_closing_at_any_moment_of_the_set_up_ends_it_and_disconnects(air, monkey
     monkeypatch.setattr(bluetooth.BluetoothSource, "_wait", lambda _: asyncio.sleep(0))
     air.bands = [band := myo()]
     for turns in range(6):
-        with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+        with closing(myo_source(MyoSettings("bluetooth"))) as source:
             for _ in range(turns):
                 source.read()
         assert not (air.client and air.client.is_connected)
@@ -130,13 +130,13 @@ def test_closing_at_any_moment_of_the_set_up_ends_it_and_disconnects(air, monkey
 
 def test_the_rectified_mode_listens_where_it_sends(air):
     air.bands = [myo()]
-    with closing(myo_source("bluetooth", Band(MyoSettings(mode="rectified")))) as source:
+    with closing(myo_source(MyoSettings("bluetooth", mode="rectified"))) as source:
         assert air.run(source, bool)[0].envelope
 
 
 def test_a_lost_link_comes_back_to_the_same_band_only(air):
     air.bands = [band := myo()]
-    with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+    with closing(myo_source(MyoSettings("bluetooth"))) as source:
         air.run(source, bool)
         air.bands.insert(0, other := myo(1))
         band.in_range = False
@@ -150,7 +150,7 @@ def test_a_lost_link_comes_back_to_the_same_band_only(air):
 
 def test_an_adapter_that_is_off_is_reported_until_it_is_on(air):
     air.bands, air.fault = [myo()], bleak.exc.BleakError("No powered\nadapter")
-    with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+    with closing(myo_source(MyoSettings("bluetooth"))) as source:
         air.run(source, lambda _: "(No powered adapter); check" in source.health().message)
         air.fault = None
         assert air.run(source, bool)
@@ -161,7 +161,7 @@ def test_a_band_that_a_crash_left_connected_streams_again(air, named):
     air.bands = [band := myo()]
     band.connect(0.0)
     air.connected = [band]
-    with closing(myo_source("bluetooth", Band(MyoSettings(address=band.address * named)))) as source:
+    with closing(myo_source(MyoSettings("bluetooth", address=band.address * named))) as source:
         packets = air.run(source, lambda packets: packets or "range" in source.health().message)
 
     assert packets and band.connections == 1
@@ -170,16 +170,16 @@ def test_a_band_that_a_crash_left_connected_streams_again(air, named):
 def test_a_band_left_connected_counts_as_a_second_band(air):
     air.bands = [myo(), myo(1)]
     air.connected = air.bands[:1]
-    with closing(myo_source("bluetooth", Band(MyoSettings()))) as source:
+    with closing(myo_source(MyoSettings("bluetooth"))) as source:
         assert not air.run(source, lambda _: "several bands" in source.health().message)
 
 
 @pytest.mark.parametrize("named", [False, True])
 def test_a_second_driver_leaves_a_running_rigs_band_alone(air, named):
     air.bands = [band := myo()]
-    with closing(myo_source("bluetooth", Band(MyoSettings()))) as running:
+    with closing(myo_source(MyoSettings("bluetooth"))) as running:
         air.run(running, bool)
-        with closing(myo_source("bluetooth", Band(MyoSettings(address=band.address * named)))) as second:
+        with closing(myo_source(MyoSettings("bluetooth", address=band.address * named))) as second:
             assert not air.run(second, lambda _: "in use by another rig" in second.health().message)
 
         assert air.run(running, bool) and band.connections == 1

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from device_bench import Bench, Counting, indices_of, numbers_in
-from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.dongle import DongleProtocol
+from emg_driver.myo.band import MyoSettings
+from emg_driver.myo.dongle import DongleSource
 from emg_driver.readings import EmgPacket, ImuSample
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
@@ -27,9 +27,9 @@ def rig(tmp_path):
     benches = []
 
     def start(*bands, streaming=True, **settings):
-        driver = Band(MyoSettings(**settings))
-        bench = Bench(tmp_path / f"myo{len(benches)}", MyoDongle(*bands), DongleProtocol(driver))
-        bench.driver, bench.dongle = driver, bench.line.emulator
+        source = DongleSource(MyoSettings(str(tmp_path / f"myo{len(benches)}"), **settings))
+        bench = Bench(MyoDongle(*bands), source)
+        bench.driver, bench.dongle = source.band, bench.line.emulator
         benches.append(bench)
         if streaming:
             bench.run_until_streaming()

@@ -42,14 +42,17 @@ class Packets:
         packet = self._mark + self._fields.pack(*values)
         return packet + _crc(packet)
 
+    def is_sound(self, packet: bytes, fields: tuple[Any, ...]) -> bool:
+        return _crc(packet[:-2]) == packet[-2:]
+
     def push(self, received: bytes) -> list[tuple[Any, ...]]:
         """The fields of each sound packet that these bytes complete."""
         data, size = self._tail + received, len(self._mark) + self._fields.size + 2
         found, position = [], 0
         while 0 <= (start := data.find(self._mark, position)) <= len(data) - size:
-            packet = data[start : start + size]
-            if _crc(packet[:-2]) == packet[-2:]:
-                found.append(self._fields.unpack_from(packet, len(self._mark)))
+            fields = self._fields.unpack_from(data, start + len(self._mark))
+            if self.is_sound(data[start : start + size], fields):
+                found.append(fields)
                 position = start + size
             else:
                 self.bad_packets += 1

@@ -69,7 +69,7 @@ def test_the_tendon_opens_the_hand_against_its_spring(graph, tmp_path):
 
     states, finger = graph.listen(MotorState, "motor/state"), graph.listen(Imu, "imu/finger")
     graph.start_node(NODE, folder=tmp_path, cues=False)
-    graph.start_node("emg_driver.imu_node", "imu_finger", port=tmp_path / "imu_finger")
+    graph.start_node("emg_driver.driver_node", "imu_finger", port=tmp_path / "imu_finger")
     device = {"port": str(tmp_path / "servo"), "watchdog_s": 2.5, "reply_timeout_s": 0.8}
     limits = {"travel_m": 0.05, "max_force_n": 40.0}
     graph.start_node(
@@ -104,7 +104,7 @@ def test_a_recording_plays_through_the_band_with_its_labels_as_cues(graph, tmp_p
     file.write_text("\n".join([header, *rows]))
     emg, cues = graph.listen(Emg, "emg"), graph.listen(Cue, "cue")
     graph.start_node(NODE, folder=tmp_path)
-    graph.start_node("emg_driver.myo_node", port=tmp_path / "myo")
+    graph.start_node("emg_driver.driver_node", "myo", port=tmp_path / "myo")
     assert not set_parameter(graph, "recording", str(tmp_path / "absent.csv")).successful
     assert set_parameter(graph, "recording", str(file)).successful
 

@@ -6,11 +6,11 @@ import struct
 from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
-from emg_driver.rate_monitor import RateMonitor
 from emg_driver.readings import GRAVITY_M_S2, EmgPacket, ImuSample, SensorData
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
 
@@ -19,6 +19,8 @@ BATTERY, FIRMWARE, COMMAND, IMU, CLASSIFIER, RECTIFIED = 0x11, 0x17, 0x19, 0x1C,
 RAW = (0x2B, 0x2E, 0x31, 0x34)
 
 SERVICE_UUID = "d5060001-a904-deb9-4748-2c7f4a124842"
+#: The `port` that stands for the computer's own adapter.
+BLUETOOTH = "bluetooth"
 MODES = {"rectified": 1, "filtered": 2, "raw": 3}
 NEVER_SLEEP = bytes([0x09, 1, 1])
 CHANNELS = 8
@@ -36,13 +38,12 @@ _LENGTHS = {BATTERY: 1, IMU: 20, RECTIFIED: 17, **dict.fromkeys(RAW, 16)}
 class MyoSettings:
     port: Annotated[str, "The dongle's port, or bluetooth."] = "/dev/intendon-myo"
     address: Annotated[str, "The band. Empty takes the only one in range."] = ""
-    mode: Annotated[str, "filtered (200 Hz, mains notch), raw (200 Hz) or rectified (a 50 Hz envelope)."] = (
-        "filtered"
-    )
+    mode: Annotated[
+        Literal["filtered", "raw", "rectified"],
+        "filtered (200 Hz, mains notch), raw (200 Hz) or rectified (a 50 Hz envelope).",
+    ] = "filtered"
 
     def __post_init__(self) -> None:
-        if self.mode not in MODES:
-            raise IntendonError(f"mode must be one of {', '.join(MODES)}, got {self.mode!r}")
         if self.address and not re.fullmatch(r"([0-9a-fA-F]{2}:){5}[0-9a-fA-F]{2}", self.address):
             raise IntendonError(
                 f"address must look like DC:46:C7:52:D1:D4, got {self.address!r}; intendon doctor shows it"
@@ -61,13 +62,9 @@ class Band:
         self.commands: deque[bytes] = deque(maxlen=4)
         self._envelope = settings.mode == "rectified"
         self.subscriptions = (BATTERY, IMU, *((RECTIFIED,) if self._envelope else RAW))
-        self._rate_hz = 50.0 if self._envelope else 200.0
-        self.monitor = RateMonitor(self._rate_hz)
         # Packets rotate over four characteristics, so a loss of four packets (8 samples) is not visible.
-        self._emg_clock: SampleClock[Sequence[int]] = SampleClock(self._rate_hz, 1 if self._envelope else 8)
-        self._imu_clock: SampleClock[Sequence[int]] = SampleClock(_IMU_RATE_HZ)
-        self._emg: list[tuple[Arrival, Sequence[int]]] = []
-        self._imu: list[tuple[Arrival, Sequence[int]]] = []
+        self.emg: Stream[Sequence[int]] = Stream(50.0) if self._envelope else Stream(200.0, loss_step=8)
+        self._imu: Stream[Sequence[int]] = Stream(_IMU_RATE_HZ)
         self._characteristic: int | None = None
         self._battery_percent: int | None = None
         self._firmware = ""
@@ -98,12 +95,11 @@ class Band:
         self._characteristic = None
         self._connections += 1
         self.commands.clear()
-        self.monitor.restart()
-        self._emg_clock.restart()
-        self._imu_clock.restart()
+        self.emg.restart()
+        self._imu.restart()
 
     def check_silence(self) -> None:
-        if self.monitor.silent_s > RECONNECT_AFTER_S:
+        if self.emg.silent_s > RECONNECT_AFTER_S:
             raise IntendonError("connected, no data; connecting again")
 
     def vibrate(self, length: int) -> None:
@@ -122,29 +118,26 @@ class Band:
         elif self.problem:
             return
         elif handle == IMU:
-            self._imu.append((Arrival(), struct.unpack("<10h", value)))
+            self._imu.add(struct.unpack("<10h", value))
         elif handle == RECTIFIED:
-            self._emg.append((Arrival(), struct.unpack("<8Hx", value)))
+            self.emg.add(struct.unpack("<8Hx", value))
         else:
             current = RAW.index(handle)
             missed = 0 if self._characteristic is None else (current - self._characteristic - 1) % len(RAW)
             self._characteristic = current
-            self._emg.append((Arrival(2, 2 * missed), struct.unpack("<16b", value)))
+            self.emg.add(struct.unpack("<16b", value), 2, 2 * missed)
 
     def readings(self, now_ns: int) -> list[SensorData]:
         """Stamp what has been received since the last call."""
-        emg, self._emg = self._emg, []
-        imu, self._imu = self._imu, []
-        self.monitor.advance(now_ns, sum(arrival.samples for arrival, _ in emg))
+        source = f"myo {self.address}"
         readings: list[SensorData] = [
-            EmgPacket(time_ns, index, self._rate_hz, CHANNELS, self._envelope, samples, f"myo {self.address}")
-            for index, time_ns, samples in self._emg_clock.stamp(emg, now_ns)
+            EmgPacket(time_ns, index, self.emg.nominal_hz, CHANNELS, self._envelope, samples, source)
+            for index, time_ns, samples in self.emg.stamp(now_ns)
         ]
-        return readings + [_in_si(time_ns, raw) for _, time_ns, raw in self._imu_clock.stamp(imu, now_ns)]
+        return readings + [_in_si(time_ns, raw) for _, time_ns, raw in self._imu.stamp(now_ns)]
 
     def health(self, **values: object) -> Health:
-        health = self.monitor.health(
-            self._emg_clock,
+        health = self.emg.health(
             self.problem,
             "bring the receiver nearer the band, away from USB 3 ports and Wi-Fi",
             address=self.address,

@@ -8,18 +8,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from emg_driver.myo.band import (
-    BATTERY,
-    COMMAND,
-    FIRMWARE,
-    IMU,
-    NEVER_SLEEP,
-    RAW,
-    RECTIFIED,
-    SECOND_BAND_WAIT_S,
-    SERVICE_UUID,
-    Band,
-)
+from emg_driver.myo import band as myo
 from emg_driver.readings import READ_WAIT_S, SensorData
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
@@ -27,20 +16,20 @@ from emg_runtime.health import Health
 SET_UP_S = 30.0
 PAUSE_S = 0.5
 
-_VENDOR = {FIRMWARE: 0x0201, COMMAND: 0x0401, IMU: 0x0402, RECTIFIED: 0x0104}
-_VENDOR |= {handle: 0x0105 + 0x100 * index for index, handle in enumerate(RAW)}
-_UUIDS = {handle: f"d506{number:04x}{SERVICE_UUID[8:]}" for handle, number in _VENDOR.items()}
-_UUIDS[BATTERY] = "00002a19-0000-1000-8000-00805f9b34fb"
+_VENDOR = {myo.FIRMWARE: 0x0201, myo.COMMAND: 0x0401, myo.IMU: 0x0402, myo.RECTIFIED: 0x0104}
+_VENDOR |= {handle: 0x0105 + 0x100 * index for index, handle in enumerate(myo.RAW)}
+_UUIDS = {handle: f"d506{number:04x}{myo.SERVICE_UUID[8:]}" for handle, number in _VENDOR.items()}
+_UUIDS[myo.BATTERY] = "00002a19-0000-1000-8000-00805f9b34fb"
 
 
 class BluetoothSource:
     """Its event loop runs only inside `read` and `close`, so it needs no thread of its own."""
 
-    def __init__(self, band: Band) -> None:
+    def __init__(self, settings: myo.MyoSettings) -> None:
         self._bleak = import_extra("bleak", "ble")
         if not hasattr(self._bleak, "BleakAdapter"):
             raise IntendonError("a Myo on Bluetooth needs bleak 3.1 or newer; run pip install -U bleak")
-        self._band = band
+        self.band = myo.Band(settings)
         self._loop = asyncio.new_event_loop()
         self._arrived = asyncio.Event()
         self._closing = False
@@ -48,10 +37,10 @@ class BluetoothSource:
 
     def read(self) -> list[SensorData]:
         self._loop.run_until_complete(self._wait())
-        return self._band.readings(time.time_ns())
+        return self.band.readings(time.time_ns())
 
     def health(self) -> Health:
-        return self._band.health()
+        return self.band.health()
 
     def close(self) -> None:
         # Before Python 3.12, wait_for can swallow a cancellation.
@@ -71,22 +60,22 @@ class BluetoothSource:
         while not self._closing:
             try:
                 device = await self._find()
-                with _lock(self._band.address):
+                with _lock(self.band.address):
                     await self._stream(self._bleak.BleakClient(device))
             except IntendonError as error:
-                self._band.problem = str(error)
+                self.band.problem = str(error)
             except Exception as error:  # Each of bleak's back ends has errors of its own.
                 cause = " ".join(str(error).split()) or type(error).__name__
-                self._band.problem = f"Bluetooth failed ({cause}); check that the adapter is on"
+                self.band.problem = f"Bluetooth failed ({cause}); check that the adapter is on"
             await asyncio.sleep(PAUSE_S)
 
     async def _find(self) -> Any:
-        band = self._band
-        scanner = self._bleak.BleakScanner
-        advertising = await scanner.discover(timeout=2 * SECOND_BAND_WAIT_S, service_uuids=[SERVICE_UUID])
+        band = self.band
+        scanner, services = self._bleak.BleakScanner, [myo.SERVICE_UUID]
+        advertising = await scanner.discover(timeout=2 * myo.SECOND_BAND_WAIT_S, service_uuids=services)
         # BlueZ keeps a link after its program has crashed, and a connected band does not advertise.
         adapter = await self._bleak.BleakAdapter.get()
-        connected = await adapter.get_connected_devices([SERVICE_UUID])
+        connected = await adapter.get_connected_devices(services)
         devices = {device.address.upper(): device for device in (*advertising, *connected)}
         free = [address for address in devices if address == band.address or not _is_locked(address)]
         if devices and not free and not band.address:
@@ -95,7 +84,7 @@ class BluetoothSource:
         return devices[band.address]
 
     async def _stream(self, client: Any) -> None:
-        band = self._band
+        band = self.band
         try:
             await asyncio.wait_for(self._set_up(client), SET_UP_S)
             while client.is_connected and not self._closing:
@@ -109,21 +98,21 @@ class BluetoothSource:
                 await asyncio.wait_for(client.disconnect(), 2.0)
 
     async def _set_up(self, client: Any) -> None:
-        band = self._band
+        band = self.band
         await client.connect()
-        band.check_firmware(bytes(await client.read_gatt_char(_UUIDS[FIRMWARE])))
-        band.receive(BATTERY, bytes(await client.read_gatt_char(_UUIDS[BATTERY])))
+        band.check_firmware(bytes(await client.read_gatt_char(_UUIDS[myo.FIRMWARE])))
+        band.receive(myo.BATTERY, bytes(await client.read_gatt_char(_UUIDS[myo.BATTERY])))
         for handle in band.subscriptions:
             await client.start_notify(_UUIDS[handle], partial(self._notified, handle))
-        await self._command(client, NEVER_SLEEP)
+        await self._command(client, myo.NEVER_SLEEP)
         band.start_streaming()
         await self._command(client, band.set_mode)
 
     async def _command(self, client: Any, command: bytes) -> None:
-        await client.write_gatt_char(_UUIDS[COMMAND], command, response=True)
+        await client.write_gatt_char(_UUIDS[myo.COMMAND], command, response=True)
 
     def _notified(self, handle: int, _characteristic: Any, value: bytearray) -> None:
-        self._band.receive(handle, bytes(value))
+        self.band.receive(handle, bytes(value))
         self._arrived.set()
 
 

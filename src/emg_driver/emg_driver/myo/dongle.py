@@ -5,18 +5,11 @@ import uuid
 from collections.abc import Generator
 from typing import TypeVar
 
+from emg_driver.myo import band as myo
 from emg_driver.myo import bgapi
-from emg_driver.myo.band import (
-    BATTERY,
-    COMMAND,
-    FIRMWARE,
-    NEVER_SLEEP,
-    SECOND_BAND_WAIT_S,
-    SERVICE_UUID,
-    Band,
-)
 from emg_driver.myo.bgapi import Frame, Kind
 from emg_driver.readings import SensorData
+from emg_driver.serial_source import SerialSource
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 
@@ -27,27 +20,28 @@ Steps = Generator[None, Frame | None, Result]
 ANSWER_S = 2.0
 SCAN_S = 3.0
 PAUSE_S = 0.2
-_SERVICE = uuid.UUID(SERVICE_UUID).bytes[::-1]
+_SERVICE = uuid.UUID(myo.SERVICE_UUID).bytes[::-1]
 _CONNECTIONS = range(3)
 _VALUE_READ = 0
 _NO_ANSWER = "the dongle does not answer; check that this port is the Myo's, and plug it in again"
 
 
-class DongleProtocol:
+class DongleSource(SerialSource):
     baud = 115200  # Nominal: the dongle is a USB device.
     # Without this the link stays up after the port closes, and drains the band's battery.
     closing_bytes = bgapi.command(bgapi.END_PROCEDURE) + b"".join(
         bgapi.command(bgapi.DISCONNECT, bytes([connection])) for connection in _CONNECTIONS
     )
 
-    def __init__(self, band: Band) -> None:
-        self._band = band
+    def __init__(self, settings: myo.MyoSettings) -> None:
+        super().__init__(settings.port)
+        self.band = myo.Band(settings)
         self._parser = bgapi.Parser()
         self.start()
 
     def start(self) -> None:
         self._parser.discard()
-        self._band.problem = "connecting"
+        self.band.problem = "connecting"
         self._connection: int | None = None
         self._outgoing = b""
         self._script = self._run()
@@ -59,16 +53,16 @@ class DongleProtocol:
             if frame.kind == bgapi.VALUE and payload[3] != _VALUE_READ:
                 # A link left by an earlier run may be to another band.
                 if payload[0] == self._connection:
-                    self._band.receive(payload[1] | payload[2] << 8, payload[5:])
+                    self.band.receive(payload[1] | payload[2] << 8, payload[5:])
             else:
                 self._script.send(frame)
-        readings = self._band.readings(now_ns)
+        readings = self.band.readings(now_ns)
         self._script.send(None)
         outgoing, self._outgoing = self._outgoing, b""
         return outgoing, readings
 
-    def health(self) -> Health:
-        return self._band.health(skipped_bytes=self._parser.skipped_bytes)
+    def stream_health(self) -> Health:
+        return self.band.health(skipped_bytes=self._parser.skipped_bytes)
 
     def _run(self) -> Steps[None]:
         while True:
@@ -79,7 +73,7 @@ class DongleProtocol:
                 yield from self._set_up()
                 yield from self._stream()
             except IntendonError as error:
-                self._band.problem = str(error)
+                self.band.problem = str(error)
                 self._connection = None
             until_s = self._now_s() + PAUSE_S
             while self._now_s() < until_s:
@@ -92,7 +86,7 @@ class DongleProtocol:
             yield from self._call(bgapi.DISCONNECT, bytes([connection]))
 
     def _find(self) -> Steps[None]:
-        band = self._band
+        band = self.band
         _require_success((yield from self._call(bgapi.DISCOVER, b"\1")), "scan")
         heard: set[str] = set()
         until_s = self._now_s() + SCAN_S
@@ -100,37 +94,37 @@ class DongleProtocol:
             frame = yield
             if frame and frame.kind == bgapi.ADVERT and _SERVICE in frame.payload[11:]:
                 if not heard and not band.address:
-                    until_s = self._now_s() + SECOND_BAND_WAIT_S
+                    until_s = self._now_s() + myo.SECOND_BAND_WAIT_S
                 heard.add(bgapi.address_text(frame.payload[2:8]))
         yield from self._call(bgapi.END_PROCEDURE)
         band.choose(heard)
 
     def _connect(self) -> Steps[None]:
-        response = yield from self._call(bgapi.CONNECT, bgapi.connect_payload(self._band.address))
+        response = yield from self._call(bgapi.CONNECT, bgapi.connect_payload(self.band.address))
         _require_success(response, "connect")
         while True:
-            status = (yield from self._expect({bgapi.CONNECTED}, self._band.not_found())).payload
-            if status[1] & 1 and bgapi.address_text(status[2:8]) == self._band.address:
+            status = (yield from self._expect({bgapi.CONNECTED}, self.band.not_found())).payload
+            if status[1] & 1 and bgapi.address_text(status[2:8]) == self.band.address:
                 self._connection = status[0]
                 return
 
     def _set_up(self) -> Steps[None]:
-        band = self._band
-        band.check_firmware((yield from self._attribute(FIRMWARE)))
-        band.receive(BATTERY, (yield from self._attribute(BATTERY)))
+        band = self.band
+        band.check_firmware((yield from self._attribute(myo.FIRMWARE)))
+        band.receive(myo.BATTERY, (yield from self._attribute(myo.BATTERY)))
         for handle in band.subscriptions:
             yield from self._attribute(handle + 1, b"\1\0")
-        yield from self._attribute(COMMAND, NEVER_SLEEP)
+        yield from self._attribute(myo.COMMAND, myo.NEVER_SLEEP)
         # The mode starts the stream, so it is set last.
         band.start_streaming()
-        yield from self._attribute(COMMAND, band.set_mode)
+        yield from self._attribute(myo.COMMAND, band.set_mode)
 
     def _stream(self) -> Steps[None]:
         while True:
             if (yield from self._next()) is None:
-                self._band.check_silence()
-            if self._band.commands:
-                yield from self._attribute(COMMAND, self._band.commands.popleft())
+                self.band.check_silence()
+            if self.band.commands:
+                yield from self._attribute(myo.COMMAND, self.band.commands.popleft())
 
     def _attribute(self, handle: int, value: bytes | None = None) -> Steps[bytes]:
         """Read an attribute, or write it and wait until the band has it."""
@@ -171,7 +165,7 @@ class DongleProtocol:
         return frame
 
     def _now_s(self) -> float:
-        return self._band.monitor.listened_s
+        return self.band.emg.listened_s
 
 
 def _require_success(result: bytes, action: str) -> None:
