@@ -24,6 +24,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import yaml
 
+from emg_driver.devices import DEVICES
 from emg_runtime.install.ros_environment import ros_environment
 from emg_runtime.install.shipped import launch_dir
 from intendon import api
@@ -35,16 +36,8 @@ from orthosis_controller.motors import MOTORS
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 SHARED_OPTIONS = {"READING": add_reading_options, "RIG OPTIONS": add_client_options}
-#: The settings classes of each node, as its module names them.
+#: The settings classes of each node that is no driver, as its module names them.
 SETTINGS = {
-    "myo": "MyoSettings",
-    "lsl": "LslSettings",
-    "brainflow": "BrainFlowSettings",
-    "mindrove": "MindRoveSettings",
-    "analog_emg": "AnalogEmgSettings",
-    "fsr": "FsrSettings",
-    "imu_hand": "ImuSettings",
-    "imu_finger": "ImuSettings",
     "intent": "IntentSettings",
     "controller": "ControllerSettings",
     "bridge": "BridgeSettings",
@@ -153,8 +146,10 @@ def parameter_rows(shape: Any, prefix: str = "") -> Iterator[tuple[str, str, str
 
 def parameters() -> str:
     nodes: dict[tuple[type, ...], list[str]] = {}
-    for node in sorted(NODES, key=list(SETTINGS).index):
-        module = importlib.import_module(NODES[node].module)
+    for node, device in DEVICES.items():
+        nodes.setdefault((device.settings,), []).append(node)
+    for node in sorted(NODES.keys() - DEVICES.keys(), key=list(SETTINGS).index):
+        module = importlib.import_module(NODES[node])
         nodes.setdefault(tuple(getattr(module, name) for name in SETTINGS[node].split()), []).append(node)
     sections = {}
     for shapes, names in nodes.items():

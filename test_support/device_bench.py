@@ -6,8 +6,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from emg_driver.readings import EmgPacket
 from emg_driver import serial_source
+from emg_driver.readings import EmgPacket
 from orthosis_sim.pty_line import PtyLine
 
 EPOCH_NS = 1_800_000_000 * 10**9

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_driver.readings import PACKET_S, READ_WAIT_S, EmgPacket, SensorData
-from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.serial_source import usb_serial_number
 from emg_driver.stream import SILENT_S, Stream
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health

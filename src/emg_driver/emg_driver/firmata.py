@@ -8,7 +8,7 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from emg_driver.readings import FsrSample, SensorData
-from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.serial_source import SerialSource
 from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health

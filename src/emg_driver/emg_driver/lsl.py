@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Annotated, Any
 
 from emg_driver.readings import PACKET_S, READ_WAIT_S, EmgPacket, SensorData
-from emg_driver.serial_source import SerialSource, usb_serial_number
 from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from emg_driver.readings import GRAVITY_M_S2, ImuSample, SensorData
-from emg_driver.serial_source import SerialSource, usb_serial_number
+from emg_driver.serial_source import SerialSource
 from emg_driver.stream import Stream
 from emg_runtime.health import Health
 from emg_runtime.serial_port import Packets

@@ -1,8 +1,7 @@
 """Even timestamps for devices that send none."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 Payload = TypeVar("Payload")
 

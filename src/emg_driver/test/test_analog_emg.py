@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from arduino import EmgBoard
 from device_bench import Bench, indices_of
-from emg_driver.analog_emg import AnalogEmgSource, AnalogEmgSettings, emg_packets
+from emg_driver.analog_emg import AnalogEmgSettings, AnalogEmgSource, emg_packets
 from emg_runtime.serial_port import SKETCH_BAUD
 
 

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from emg_driver.firmata import FirmataParser, FsrSource, FsrSettings, start_reports
+from emg_driver.firmata import FirmataParser, FsrSettings, FsrSource, start_reports
 from emg_driver.myo import bgapi
-from emg_driver.myo.band import Band, MyoSettings
+from emg_driver.myo.band import MyoSettings
 from emg_driver.myo.dongle import DongleSource
 from emg_driver.rvc import ImuSettings, ImuSource, RvcFrames, imu_sample
-from emg_driver.sample_clock import Arrival, SampleClock
+from emg_driver.sample_clock import SampleClock
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
 from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
@@ -164,7 +164,11 @@ noise = st.lists(pieces | st.binary(max_size=30), max_size=6).map(b"".join)
 @pytest.mark.slow
 def test_no_bytes_stop_a_driver_or_give_a_stamp_in_the_future(script):
     calibrated = FsrSettings(calibration_counts=(639, 930), calibration_n=(1.0, 10.0))
-    for driver in (stream_from_dongle("filtered", 40)[0], ImuSource(ImuSettings(), "hand"), FsrSource(calibrated)):
+    for driver in (
+        stream_from_dongle("filtered", 40)[0],
+        ImuSource(ImuSettings(), "hand"),
+        FsrSource(calibrated),
+    ):
         now_ns = 10**9
         for received, wait_ns in script:
             now_ns += wait_ns

@@ -46,7 +46,8 @@ def test_every_driver_streams_and_outlives_garbage_and_unplugging(graph, tmp_pat
         nodes = [
             graph.start_node("emg_driver.driver_node", "myo", port=lines["myo"].path, address=band.address),
             graph.start_node(
-                "emg_driver.driver_node", "fsr",
+                "emg_driver.driver_node",
+                "fsr",
                 port=lines["fsr"].path,
                 calibration_counts=[639, 930],
                 calibration_n=[1.0, 10.0],
@@ -98,7 +99,9 @@ def test_the_myo_waits_for_its_listeners_so_that_they_get_the_first_sample(graph
     line = PtyLine(tmp_path / "myo", MyoDongle(band := MyoBand(Counting())))
     reports = graph.listen(DiagnosticArray, "/diagnostics")
     with serving(line):
-        graph.start_node("emg_driver.driver_node", "myo", port=line.path, address=band.address, rig_nodes=["intent"])
+        graph.start_node(
+            "emg_driver.driver_node", "myo", port=line.path, address=band.address, rig_nodes=["intent"]
+        )
         wait_until(lambda: reports, "the driver")
         assert not line.host_has_it_open
 
@@ -111,7 +114,8 @@ def test_the_myo_waits_for_its_listeners_so_that_they_get_the_first_sample(graph
 
 
 @pytest.mark.parametrize(
-    ("program", "name", "words"), [("myo_node", "left_band", "mode must be"), ("imu_node", "wrist", "imu_hand")]
+    ("program", "name", "words"),
+    [("myo_node", "left_band", "mode must be"), ("imu_node", "wrist", "imu_hand")],
 )
 def test_a_bad_parameter_or_name_ends_the_node_with_one_line(graph, tmp_path, program, name, words):
     (script := tmp_path / program).write_text("from emg_driver.driver_node import main; main()")

@@ -6,10 +6,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from device_bench import Bench
-from emg_driver.firmata import FsrSource, FsrSettings
+from emg_driver.firmata import FsrSettings, FsrSource
 from emg_driver.rvc import ImuSettings, ImuSource
-from emg_runtime.serial_port import open_port
 from emg_runtime.health import Level
+from emg_runtime.serial_port import open_port
 from orthosis_sim.emulators.firmata import FirmataBoard
 from orthosis_sim.emulators.rvc import RvcImu
 

@@ -9,9 +9,9 @@ from unittest.mock import create_autospec
 import pytest
 
 from device_bench import Counting, indices_of, numbers_in
-from emg_driver.myo import bluetooth
-from emg_driver.myo.band import Band, MyoSettings
 from emg_driver.devices import myo_source
+from emg_driver.myo import bluetooth
+from emg_driver.myo.band import MyoSettings
 from emg_driver.readings import EmgPacket
 from orthosis_sim.emulators.myo import MyoBand
 from waiting import wait_until

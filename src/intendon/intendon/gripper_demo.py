@@ -12,6 +12,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, write_atomically
 from emg_runtime.install.gripper_actions import provide_gripper_actions
 from intendon.output import print_table
+from intendon.rig.file import rig_text
 from intendon.rig.plan import Choices
 from intendon.rig.runner import run_rig
 from intent_inference.calibration.calibrate import calibrate_unmasked
@@ -94,8 +95,7 @@ def _play(
     parts, first_samples = cut_for_steps(*use)
     write_bag(bag, parts)
     demo = {"first_samples": first_samples, "frames_file": str(frames), "window": window}
-    nodes = {"/**/bridge": {"ros__parameters": BRIDGE}, "/**/gripper_demo": {"ros__parameters": demo}}
-    rig.write_text(json.dumps(nodes, ensure_ascii=False), encoding="utf-8")
+    rig.write_text(rig_text({"bridge": BRIDGE, "gripper_demo": demo}), encoding="utf-8")
     code = run_rig(Choices(rig, replay=bag, model=model, headless=True, monitor=False), NAMESPACE)
     return code, [Frame(**frame) for frame in json.loads(frames.read_text())] if frames.exists() else []
 

@@ -137,6 +137,12 @@ def test_the_lab_rig_needs_only_a_band_and_a_motor(tmp_path):
         configure(Choices(path), tmp_path)
 
 
+def test_a_parameter_that_every_node_has_is_no_fault():
+    (finding,) = checks.check_rig({"controller": {"motor": "simulated", "use_sim_time": False}})
+
+    assert finding.level is Level.OK
+
+
 def test_a_port_that_may_not_be_opened_names_the_group(tmp_path, monkeypatch):
     def denied(*_, **__):
         raise serial.SerialException(errno.EACCES, "denied")  # File modes would not stop root.

@@ -7,6 +7,7 @@ import pkgutil
 import re
 from typing import get_type_hints
 
+from emg_driver.devices import DEVICES
 from intendon.rig.nodes import NODES
 from orthosis_controller.motors import MOTORS
 
@@ -21,10 +22,11 @@ def undescribed(shape):
 
 def test_every_parameter_has_a_description(ros):
     shapes = [pkgutil.resolve_name(motor).Settings for motor in MOTORS.values()]
-    for kind in NODES.values():
-        module = importlib.import_module(kind.module)
+    shapes += [device.settings for device in DEVICES.values()]
+    for node in NODES.keys() - DEVICES.keys():
+        module = importlib.import_module(NODES[node])
         names = re.findall(r"\bsettings(?:_from)?\(([A-Z]\w+)", inspect.getsource(module))
-        assert names, f"{kind.module} reads no settings, so it would not refuse a wrong parameter"
+        assert names, f"{node} reads no settings, so it would not refuse a wrong parameter"
         shapes += [getattr(module, name) for name in names]
 
     assert not [name for shape in shapes for name in undescribed(shape)]

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from emg_driver.readings import GRAVITY_M_S2, EmgPacket, ImuSample, SensorData
-from emg_driver.serial_source import SerialSource, usb_serial_number
 from emg_driver.stream import Stream
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level

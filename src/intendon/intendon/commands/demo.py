@@ -7,7 +7,7 @@ examples:
 
 import argparse
 
-from intendon.commands.run import add_rig_options
+from intendon.commands.run import add_rig_options, start
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,16 +16,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from intendon.rig.plan import Choices
-    from intendon.rig.runner import run_rig
-
     print("A simulated wearer is putting the band on. Press Ctrl-C to end.", flush=True)
-    choices = Choices(
-        "demo",
-        record=args.record,
-        overwrite=args.force,
-        headless=args.headless,
-        port=args.port,
-        duration_s=args.duration,
-    )
-    return run_rig(choices, args.namespace)
+    return start("demo", args, duration_s=args.duration)

@@ -14,7 +14,6 @@ import argparse
 import os
 import shlex
 import sys
-import tempfile
 from pathlib import Path
 
 from emg_runtime.errors import IntendonError
@@ -25,15 +24,19 @@ from emg_runtime.ros.network import IN_WORDS, LOOPBACK, configure_middleware, ne
 from intendon.commands.reading import refuse_unsafe_output
 from intendon.doctor.finding import Finding
 from intendon.output import print_json, print_table
-from intendon.rig.file import Rig, find_rig, read_rig
+from intendon.rig.file import Rig, read_rig, rig_text
+from intendon.rig.nodes import SENSORS
 
 _WORDS = {Level.OK: "ok", Level.WARN: "warning", Level.ERROR: "error"}
+_HEADING = """\
+# Written by intendon doctor. Before anyone wears the orthosis, set the controller's limits for that
+# wearer, and its spool_radius_m and reverse for your build. See docs/hardware.md.
+"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = f"{parser.epilog or ''}\n\nThe Arduino sketches are in {firmware_dir()}".replace(
-        "%", "%%"
-    )
+    sketches = str(firmware_dir()).replace("%", "%%")
+    parser.epilog = f"{parser.epilog or ''}\n\nThe Arduino sketches are in {sketches}"
     add = parser.add_argument
     add("rig", metavar="RIG", nargs="?", help="check this rig's devices in place of searching")
     add(
@@ -61,7 +64,7 @@ def run(args: argparse.Namespace) -> int:
         raise IntendonError("--spring-scale asks questions about one rig; name a RIG, and leave out --json")
     rig, findings = _choose_rig(args)
     if args.spring_scale:
-        check_with_spring_scale(controller_of(rig, args.rig))
+        check_with_spring_scale(controller_of(args.rig))
         rig = {"controller": rig["controller"]}
     if args.address and "myo" in rig:
         rig["myo"]["address"] = args.address
@@ -105,7 +108,6 @@ def _choose_rig(args: argparse.Namespace) -> tuple[Rig, list[Finding]]:
     from emg_driver.myo.band import MyoSettings
     from intendon.doctor.discovery import NOT_PORTS, discover
     from intendon.doctor.ports import likely_ports
-    from intendon.rig.nodes import SENSORS
 
     MyoSettings(address=args.address or "")  # Refuses a bad address before any port is touched.
     if not args.rig:
@@ -117,17 +119,19 @@ def _choose_rig(args: argparse.Namespace) -> tuple[Rig, list[Finding]]:
         raise IntendonError(
             "--device and -o belong to a search for devices; leave them out, or leave out RIG"
         )
-    with tempfile.TemporaryDirectory() as run_dir:
-        rig = read_rig(find_rig(args.rig), Path(run_dir))
+    rig = read_rig(args.rig)
     if "simulator" in rig or not rig.keys() & {*SENSORS, "controller", "bridge"}:
         raise IntendonError(f"{args.rig} has no real device to check; leave it out to search for devices")
     return rig, []
 
 
 def _write(rig: Rig, findings: list[Finding], path: Path, *, overwrite: bool) -> None:
-    from intendon.doctor.rig_text import rig_text
-
+    nested: Rig = {name: {} for name in rig}  # As a person writes it, who will go on to edit it.
+    for name, parameters in rig.items():
+        for key, value in parameters.items():
+            group, _, last = key.rpartition(".")
+            (nested[name].setdefault(group, {}) if group else nested[name])[last] = value
     for finding in findings:
         if address := finding.values.get("address"):
-            rig["myo"]["address"] = address
-    write_atomically(path, rig_text(rig).encode(), overwrite=overwrite)
+            nested["myo"]["address"] = address
+    write_atomically(path, (_HEADING + rig_text(nested)).encode(), overwrite=overwrite)

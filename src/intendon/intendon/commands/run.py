@@ -9,6 +9,7 @@ examples:
 
 import argparse
 from pathlib import Path
+from typing import Any
 
 from emg_runtime.errors import IntendonError
 from intendon.commands.reading import add_reading_options, reading_options
@@ -32,22 +33,18 @@ def add_rig_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from intendon.rig.plan import Choices
-    from intendon.rig.runner import run_rig
-
     if not (args.rig or args.replay):
         raise IntendonError(
             "name a rig file, or a recording with --replay; intendon doctor writes a rig file"
         )
-    choices = Choices(
-        args.rig or "replay",
-        replay=args.replay,
-        speed=args.speed,
-        reading=reading_options(args),
-        model=args.model,
-        record=args.record,
-        overwrite=args.force,
-        headless=args.headless,
-        port=args.port,
-    )
-    return run_rig(choices, args.namespace)
+    rig, reading = args.rig or "replay", reading_options(args)
+    return start(rig, args, replay=args.replay, speed=args.speed, reading=reading, model=args.model)
+
+
+def start(rig: str, args: argparse.Namespace, **more: Any) -> int:
+    """Run a rig with the options of `add_rig_options`, and with more of its `Choices`."""
+    from intendon.rig.plan import Choices
+    from intendon.rig.runner import run_rig
+
+    common = {"record": args.record, "overwrite": args.force, "headless": args.headless, "port": args.port}
+    return run_rig(Choices(rig, **common, **more), args.namespace)

@@ -10,12 +10,9 @@ examples:
 
 import argparse
 import sys
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 
 from emg_runtime.errors import IntendonError
-from intendon.rig.file import find_rig, read_rig
 
 _INSTRUCTIONS = """\
 The motor has no power. Make the tendon slack: if it is taut, open the quick release, and turn the spool
@@ -33,8 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from intendon.doctor.motor import confirm, controller_of, unpowered_motor
     from orthosis_controller.motors import motor_file
 
-    with tempfile.TemporaryDirectory() as run_dir:
-        controller = controller_of(read_rig(find_rig(args.rig), Path(run_dir)), args.rig)
+    controller = controller_of(args.rig)
     file = motor_file(controller.motor, controller.device)
     with unpowered_motor(controller) as (motor, _):
         if not (store_zero := getattr(motor, "store_zero", None)):

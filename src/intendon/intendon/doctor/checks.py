@@ -10,27 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from emg_driver.analog_emg import AnalogEmgProtocol, AnalogEmgSettings
-from emg_driver.brainflow_board import BrainFlowSettings, BrainFlowSource
-from emg_driver.firmata import FirmataProtocol, FsrSettings
-from emg_driver.lsl import LslSettings, LslSource
-from emg_driver.mindrove_band import MindRoveSettings, MindRoveSource
-from emg_driver.myo.band import Band, MyoSettings
-from emg_driver.myo.source import BLUETOOTH, myo_source
+from emg_driver.devices import DEVICES
+from emg_driver.myo.band import BLUETOOTH
 from emg_driver.readings import GRAVITY_M_S2, EmgPacket, FsrSample, ImuSample, SensorData, Source
-from emg_driver.rvc import ImuSettings, RvcProtocol
-from emg_driver.serial_source import SerialSource
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
-from emg_runtime.settings import settings_from
+from emg_runtime.settings import own_parameters, settings_from
 from intendon.doctor.electrodes import check_electrodes
 from intendon.doctor.finding import Finding
 from intendon.doctor.motor import check_motor
 from intendon.doctor.ports import check_port
 from intendon.rig.file import Rig
-from intendon.rig.nodes import SENSORS
-from intendon.rig.sensors import is_absent
+from intendon.rig.nodes import SENSORS, is_absent
 
 START_S = 10.0
 LISTEN_S = 3.0
@@ -41,7 +33,7 @@ def check_rig(rig: Rig) -> list[Finding]:
     """All devices at once, as they will run. The motor is not powered."""
     names = [name for name in rig if name in SENSORS or name == "controller"]
     with ThreadPoolExecutor(len(SENSORS) + 1) as pool:
-        reports = pool.map(lambda name: list(_check(name, rig[name])), names)
+        reports = pool.map(lambda name: list(_check(name, own_parameters(rig[name]))), names)
         return [finding for report in reports for finding in report]
 
 
@@ -56,8 +48,9 @@ def _check(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]:
 
 
 def _check_sensor(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]:
-    port, source = _source(name, parameters)
-    with closing(source):
+    settings: Any = settings_from(DEVICES[name].settings, parameters)
+    with closing(DEVICES[name].source(settings)) as source:
+        port = getattr(source, "path", getattr(settings, "port", ""))
         if port not in ("", BLUETOOTH):
             yield from check_port(name, port)
         readings, health = _listen(source)
@@ -69,28 +62,7 @@ def _check_sensor(name: str, parameters: Mapping[str, Any]) -> Iterator[Finding]
     if poses := [reading for reading in readings if isinstance(reading, ImuSample)]:
         yield _judge_gravity(name, statistics.median(math.hypot(*pose.acceleration_m_s2) for pose in poses))
     if counts := [reading.counts for reading in readings if isinstance(reading, FsrSample)]:
-        yield _judge_pressure(counts, settings_from(FsrSettings, parameters).full_scale_counts)
-
-
-def _source(name: str, parameters: Mapping[str, Any]) -> tuple[str, Source]:
-    if name == "lsl":
-        return "", LslSource(settings_from(LslSettings, parameters))
-    if name == "brainflow":
-        board = settings_from(BrainFlowSettings, parameters)
-        return board.port, BrainFlowSource(board)
-    if name == "mindrove":
-        return "", MindRoveSource(settings_from(MindRoveSettings, parameters))
-    if name == "analog_emg":
-        analog = settings_from(AnalogEmgSettings, parameters)
-        return analog.port, SerialSource(analog.port, AnalogEmgProtocol(analog))
-    if name == "myo":
-        myo = settings_from(MyoSettings, parameters)
-        return myo.port, myo_source(myo.port, Band(myo))
-    if name == "fsr":
-        fsr = settings_from(FsrSettings, parameters)
-        return fsr.port, SerialSource(fsr.port, FirmataProtocol(fsr))
-    port = settings_from(ImuSettings, parameters).port_at(name.removeprefix("imu_"))
-    return port, SerialSource(port, RvcProtocol())
+        yield _judge_pressure(counts, settings.full_scale_counts)
 
 
 def _listen(source: Source) -> tuple[list[SensorData], Health]:

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from emg_driver.analog_emg import PINS, emg_packets, is_resting_envelope
-from emg_driver.firmata import ASK_VERSION, FirmataParser, FirmataProtocol
+from emg_driver.firmata import ASK_VERSION, FirmataParser, FsrSource
 from emg_driver.mindrove_band import ARMBAND
 from emg_driver.myo import bgapi
-from emg_driver.myo.source import BLUETOOTH
-from emg_driver.rvc import RvcParser, RvcProtocol
+from emg_driver.myo.band import BLUETOOTH
+from emg_driver.rvc import ImuSource, RvcFrames
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Level
 from emg_runtime.install.shipped import firmware_dir
 from emg_runtime.serial_port import SKETCH_BAUD, open_port
 from intendon.doctor.finding import Finding
-from intendon.rig.file import Rig, find_rig, read_rig
+from intendon.rig.file import Rig, read_rig
 from intendon.rig.nodes import EMG_DRIVERS, SENSORS
 from orthosis_controller.motors import dc_board
 from orthosis_controller.motors.dynamixel import BAUDS
@@ -54,7 +54,7 @@ def discover(ports: Sequence[str]) -> tuple[Rig, list[Finding]]:
     findings = [outcome for outcome in outcomes if isinstance(outcome, Finding)]
     devices = [outcome for outcome in outcomes if isinstance(outcome, Device)]
 
-    lab = read_rig(find_rig("lab"), Path())
+    lab = read_rig("lab")
     rig: Rig = {}
     # An IMU whose port says where it is worn chooses first.
     for device in sorted(devices, key=lambda device: not _places(device)):
@@ -109,8 +109,8 @@ def _identify_or_explain(port: str) -> Device | Finding:
 
 
 def _dongle_or_imu(port: str) -> Device | None:
-    for heard in _ask(port, RvcProtocol.baud, bgapi.command(bgapi.HELLO), LISTEN_S):
-        if len(RvcParser().push(heard)) >= 3:
+    for heard in _ask(port, ImuSource.baud, bgapi.command(bgapi.HELLO), LISTEN_S):
+        if len(RvcFrames().push(heard)) >= 3:
             return Device("imu", {"port": port})
         # The answer is 00 00 00 01, which any busy stream may hold. A dongle sends little else but frames.
         frames = (parser := bgapi.Parser()).push(heard)
@@ -120,7 +120,7 @@ def _dongle_or_imu(port: str) -> Device | None:
 
 
 def _firmata(port: str) -> Device | None:
-    for heard in _ask(port, FirmataProtocol.baud, ASK_VERSION, BOARD_BOOT_S):
+    for heard in _ask(port, FsrSource.baud, ASK_VERSION, BOARD_BOOT_S):
         if any(message.is_version for message in FirmataParser().push(heard)):
             return Device("fsr", {"port": port})
     return None

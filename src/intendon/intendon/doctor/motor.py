@@ -12,7 +12,7 @@ from emg_runtime.health import Level
 from emg_runtime.settings import own_parameters, settings_from
 from intendon.doctor.finding import Finding
 from intendon.doctor.ports import check_latency_timer, check_port
-from intendon.rig.file import Rig
+from intendon.rig.file import read_rig
 from orthosis_controller.motors import create_motor, motor_file
 from orthosis_controller.motors.dynamixel import DynamixelMotor, probe
 from orthosis_controller.motors.dynamixel_servo import SLOW_REPLY_S
@@ -36,9 +36,9 @@ This pulls the tendon twice, with up to {force_n:g} N. Take the orthosis off the
 spring scale that is fixed to the bench, in line with the tendon."""
 
 
-def controller_of(rig: Rig, name: str) -> ControllerSettings:
-    own = own_parameters(rig.get("controller", {}))
-    controller = settings_from(ControllerSettings, own)
+def controller_of(name: str) -> ControllerSettings:
+    rig = read_rig(name)
+    controller = settings_from(ControllerSettings, own_parameters(rig.get("controller", {})))
     if "simulator" in rig or controller.motor == "simulated":
         raise IntendonError(f"{name} has no real motor; name a rig that has one")
     return controller

@@ -46,11 +46,9 @@ def check_latency_timer(device: str, port: str) -> Iterator[Finding]:
         return
     level, message = Level.OK, f"{delay_ms} ms"
     if delay_ms > 2:
-        level, message = (
-            Level.WARN,
-            f"the USB adapter holds data for {delay_ms} ms; run echo 1 | sudo tee {setting}, "
-            f"and to keep that, copy {launch_dir() / 'udev' / '70-intendon.rules'} to /etc/udev/rules.d",
-        )
+        rules = launch_dir() / "udev" / "70-intendon.rules"
+        fix = f"run echo 1 | sudo tee {setting}, and to keep that, copy {rules} to /etc/udev/rules.d"
+        level, message = Level.WARN, f"the USB adapter holds data for {delay_ms} ms; {fix}"
     yield Finding(device, "usb latency", level, message, {"latency_ms": delay_ms})
 
 

@@ -52,11 +52,14 @@ def check_folder(folder: Path, options: Options) -> Iterator[Outcome]:
         return
     folder = Path(os.path.abspath(folder))  # noqa: PTH100 - resolve() would follow a link away from its reference.
     recordings = [folder] if (folder / METADATA).exists() else list(_recordings_in(folder))
-    label_files = {options.reading.get("label_file"), *map(_remembered_label_file, recordings)}
+    known = {path: each for path in recordings if (each := _readable_reference(path))}
+    label_files = {options.reading.get("label_file")} | {
+        os.path.normpath(path.parent / str(each.reading.get("label_file"))) for path, each in known.items()
+    }
     recordings = [path for path in recordings if str(path) not in label_files]
     if not recordings:
         yield Outcome(str(folder), FAILED, "the folder holds no recording, so nothing was tested")
-    first_format = {_format_of(path) for path in recordings} - {None} == {1}
+    first_format = {each.format_version for each in known.values()} == {1}
     for path in recordings:
         started_s = time.monotonic()
         try:
@@ -76,7 +79,12 @@ def _check(path: Path, options: Options) -> tuple[str, str]:
         raise IntendonError(f"the recording is missing; restore it, or delete {file.name}")
     if not (file.exists() or options.update):
         raise IntendonError(f"{file.name} is missing; store it with --update, and review it")
-    stored = _stored_for_update(file) if options.update else read_reference(file)
+    try:
+        stored = read_reference(file)
+    except (IntendonError, FileNotFoundError) as error:
+        if not options.update or isinstance(error, NewerFormatError):
+            raise
+        stored = Reference()
     here = file.parent
     model = options.model or (here / stored.model if stored.model else None)
     rig = options.rig or (str(here / stored.rig) if "/" in stored.rig else stored.rig)
@@ -131,31 +139,11 @@ def _is_only_for_calibration(path: Path) -> bool:
     return not reference_path(path).exists() and is_bag(path) and not recorded_models(path)
 
 
-def _stored_for_update(file: Path) -> Reference:
-    try:
-        return read_reference(file)
-    except NewerFormatError:
-        raise
-    except (IntendonError, FileNotFoundError):
-        return Reference()
-
-
 def _readable_reference(recording: Path) -> Reference | None:
     try:
         return read_reference(reference_path(recording))
     except (IntendonError, OSError):
         return None
-
-
-def _format_of(recording: Path) -> int | None:
-    reference = _readable_reference(recording)
-    return reference.format_version if reference else None
-
-
-def _remembered_label_file(recording: Path) -> str:
-    reference = _readable_reference(recording) or Reference()
-    file = reference.reading.get("label_file")
-    return os.path.normpath(recording.parent / str(file)) if file else ""
 
 
 def _relative(path: Path | str, folder: Path) -> str:

@@ -2,12 +2,13 @@
 
 import json
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import write_atomically
@@ -17,7 +18,7 @@ ENDING = ".expected.json"
 FORMAT_VERSION = 2
 SCORE_TOLERANCE = 0.002
 
-_EVENT = re.compile(r"sample (\d{1,20}): (.+)")
+Event = Annotated[str, msgspec.Meta(pattern=r"^sample \d{1,20}: .+\Z")]
 
 
 class NewerFormatError(IntendonError):
@@ -33,8 +34,8 @@ class Reference:
     rig: str = ""
     reading: dict[str, Any] = field(default_factory=dict)
     scores: dict[str, float] = field(default_factory=dict)
-    intents: list[str] = field(default_factory=list)  # Each change, and then the count of decisions.
-    commands: list[str] = field(default_factory=list)
+    intents: list[Event] = field(default_factory=list)  # Each change, and then the count of decisions.
+    commands: list[Event] = field(default_factory=list)
 
     def save(self, path: Path) -> None:
         write_atomically(path, (json.dumps(asdict(self), indent=1) + "\n").encode(), overwrite=True)
@@ -60,11 +61,11 @@ def read_reference(path: Path) -> Reference:
             raise NewerFormatError(
                 f"{path} has format {version}, and this release reads up to {FORMAT_VERSION}; upgrade"
             )
-        reference = Reference(**stored)
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        reference = msgspec.convert(stored, Reference)
+    except (ValueError, TypeError, KeyError, RecursionError, msgspec.ValidationError) as error:
         raise damaged from error
     needed = {"scores", "commands"} if version == 1 else {"scores", "commands", "intents"}
-    if version not in (1, 2) or not needed <= stored.keys() or not _is_well_formed(reference):
+    if version not in (1, 2) or not needed <= stored.keys() <= vars(reference).keys():
         raise damaged
     return reference
 
@@ -111,14 +112,3 @@ def _decision_at(event: str, decisions: Sequence[tuple[int, float]], start: int)
     near = (position for position in later if decisions[position][0] > sample)
     # The first command comes before any decision, and names sample 0.
     return next(near if start == sample == 0 else chain(exact, near), len(decisions) - 1)
-
-
-def _is_well_formed(reference: Reference) -> bool:
-    kinds = {"model": str, "rig": str, "reading": dict, "scores": dict, "intents": list, "commands": list}
-    if not all(isinstance(getattr(reference, name), kind) for name, kind in kinds.items()):
-        return False
-    events = [*reference.intents, *reference.commands]
-    return all(isinstance(event, str) and _EVENT.fullmatch(event) for event in events) and all(
-        type(score) is float or (type(score) is int and abs(score) < 2**53)
-        for score in reference.scores.values()
-    )

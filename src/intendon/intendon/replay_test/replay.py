@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from emg_evaluation.scores.evaluation import evaluate, summarise
 from emg_recordings.bags import read_messages
@@ -20,7 +19,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
 from emg_runtime.stamps import stamp_ns
 from intendon.replay_test.reference import Replayed
-from intendon.rig.file import Rig, find_rig, read_rig
+from intendon.rig.file import Rig, read_rig, rig_text
 from intendon.rig.plan import Choices
 from intendon.rig.runner import run_rig
 from intent_inference.model.schedule import Schedule, load_schedule, save_schedule
@@ -33,7 +32,7 @@ _SPEED = 1000.0
 def replay(path: Path, model: Path | None, rig: str, reading: Mapping[str, Any]) -> Replayed:
     with tempfile.TemporaryDirectory(prefix="intendon-replay-") as folder:
         scratch = Path(folder)
-        given = read_rig(find_rig(rig or "replay"), scratch)
+        given = read_rig(rig or "replay", scratch)
         options = {each.name for each in fields(ReadingOptions)}
         rig_reading = {name: value for name, value in given.get("player", {}).items() if name in options}
         reading = {**rig_reading, **reading}
@@ -83,9 +82,7 @@ def _write_rig(given: Rig, path: Path) -> Path:
     if controller.get("motor", "simulated") != "simulated":
         controller = {name: value for name, value in controller.items() if not name.startswith("device.")}
     controller = {**controller, "motor": "simulated", "clock": "message", "arm_on_start": True}
-    nodes = {"intent": given.get("intent", {}), "controller": controller}
-    sections = {name: {"ros__parameters": parameters} for name, parameters in nodes.items()}
-    path.write_text(yaml.safe_dump(sections), encoding="utf-8")
+    path.write_text(rig_text({"intent": given.get("intent", {}), "controller": controller}), encoding="utf-8")
     return path
 
 

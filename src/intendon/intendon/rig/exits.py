@@ -9,9 +9,10 @@ from enum import Enum
 from pathlib import Path
 from typing import Any
 
-from intendon.rig.nodes import REFUSED
 from intendon.rig.plan import PlannedNode
 
+#: The exit code of a node that refused its parameters.
+REFUSED = 2
 MAX_RESTARTS = 20
 # A recorder writes every 0.4 s. A bag that is older than this had been ended with stop_recording.
 _RECORDING_S = 5.0

@@ -1,4 +1,4 @@
-"""Reading a rig: a ROS 2 parameters file whose sections name the nodes to start."""
+"""A rig file: a ROS 2 parameters file whose sections name the nodes to start."""
 
 import difflib
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.shipped import bags_dir, launch_dir
-from emg_runtime.yaml_files import format_number, parse_yaml, read_text
+from emg_runtime.yaml_files import dump_yaml, format_number, parse_yaml, read_text
 from intendon.rig.nodes import NODES
 
 FORMAT_VERSION = 1
@@ -27,15 +27,14 @@ def find_rig(name: str | Path) -> Path:
     raise IntendonError(f"there is no rig {name}; name a rig file, or one of {', '.join(shipped)}")
 
 
-def read_rig(path: Path, run_dir: Path) -> Rig:
-    content = _load(path)
+def read_rig(file: str | Path, run_dir: Path = Path()) -> Rig:
+    content = _load(path := find_rig(file))
     names = [key.removeprefix("/**/").strip("/") for key in content]
     if twice := [name for name in names if names.count(name) > 1]:
         raise IntendonError(f"{path}: '{twice[0]}' is given twice; join its sections")
-    sections = dict(zip(names, content.values(), strict=True))
     folders = {"{rig_dir}": path.parent, "{run_dir}": run_dir, "{bags_dir}": bags_dir()}
     rig: Rig = {}
-    for name, section in sections.items():
+    for name, section in zip(names, content.values(), strict=True):
         if not isinstance(section, dict) or set(section) != {"ros__parameters"}:
             raise IntendonError(
                 f"{path}: '{name}' must hold ros__parameters, with its values indented under that"
@@ -51,14 +50,19 @@ def read_rig(path: Path, run_dir: Path) -> Rig:
         )
     for name in rig.keys() - NODES.keys():
         close = difflib.get_close_matches(name.lower(), NODES, n=1)
-        advice = f"did you mean {close[0]}?" if close else f"known: {', '.join(NODES)}"
-        advice += "" if close else "; for a device of your own, see docs/hardware.md"
+        known = f"known: {', '.join(NODES)}; for a device of your own, see docs/hardware.md"
+        advice = f"did you mean {close[0]}?" if close else known
         raise IntendonError(f"{path} names an unknown node '{name}'; {advice}")
     if not rig:
         raise IntendonError(
             f"{path} names no node; start from a copy of {launch_dir() / 'rigs' / 'lab.yaml'}"
         )
     return {name: {**shared, **parameters} for name, parameters in rig.items()}
+
+
+def rig_text(rig: Rig) -> str:
+    sections = {"/**": {"rig_format": FORMAT_VERSION}} | {f"/**/{name}": rig[name] for name in rig}
+    return "\n".join(dump_yaml({name: {"ros__parameters": values}}) for name, values in sections.items())
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -80,22 +84,24 @@ def _flatten(values: Any, where: str, folders: Mapping[str, Path], prefix: str =
     flat: dict[str, Any] = {}
     for key, value in values.items():
         name = f"{prefix}{key}"
-        inner = _flatten(value, where, folders, f"{name}.") if isinstance(value, dict) else {name: value}
+        if isinstance(value, dict):
+            inner = _flatten(value, where, folders, f"{name}.")
+        else:
+            inner = {name: _parameter(value, f"{where}: {name}", folders)}
         if twice := sorted(flat.keys() & inner.keys()):
             raise IntendonError(f"{where}: '{twice[0]}' is given twice; remove one")
-        if isinstance(value, dict):
-            flat.update(inner)
-            continue
-        items = value if isinstance(value, list) else [value]
-        if not all(isinstance(item, bool | int | float | str) for item in items):
-            raise IntendonError(f"{where}: {name} needs a number, text, true, false or a list of those")
-        if any(isinstance(item, int) and abs(item) >= 2**63 for item in items):
-            raise IntendonError(f"{where}: {name} is too large for ROS; if it is text, put it in quotes")
-        if isinstance(value, str):
-            for mark, folder in folders.items():
-                value = value.replace(mark, str(folder))
-        elif isinstance(value, list) and {type(item) for item in value} == {int, float}:
-            value = [float(item) for item in value]  # ROS refuses a list of mixed types.
-        if value != []:
-            flat[name] = value
-    return flat
+        flat |= inner
+    return {name: value for name, value in flat.items() if value != []}
+
+
+def _parameter(value: Any, where: str, folders: Mapping[str, Path]) -> Any:
+    items = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, bool | int | float | str) for item in items):
+        raise IntendonError(f"{where} needs a number, text, true, false or a list of those")
+    if any(isinstance(item, int) and abs(item) >= 2**63 for item in items):
+        raise IntendonError(f"{where} is too large for ROS; if it is text, put it in quotes")
+    if isinstance(value, str):
+        for mark, folder in folders.items():
+            value = value.replace(mark, str(folder))
+    # ROS refuses a list of mixed types.
+    return [float(item) for item in items] if set(map(type, items)) == {int, float} else value

@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Mapping
 from contextlib import ExitStack, redirect_stdout
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from emg_runtime.install.ros_environment import python_module, ros_environment
 from emg_runtime.launcher import LAUNCHER_VARIABLE
 from intendon.rig.domain_lock import domain_lock
 from intendon.rig.exits import ExitPolicy, Next
-from intendon.rig.nodes import END_TIMEOUT_S, NODE_ENVIRONMENT
+from intendon.rig.nodes import NODE_ENVIRONMENT, NODES
 from intendon.rig.plan import Choices, PlannedNode, plan
 
 _TEXT_READING_OPTIONS = ("labels", "signal", "columns", "clock_column", "label_column", "topic")
@@ -69,14 +70,14 @@ def _answer(request: Mapping[str, Any], held: ExitStack) -> tuple[list[PlannedNo
         "environment": env,
         # In full, as a node that is started again is outside the group that pushed a namespace.
         "namespace": f"/{namespace.strip('/')}",
-        "urdf": _urdf() if choices.rviz else "",
+        "urdf": str(files("orthosis_controller") / "orthosis.urdf") if choices.rviz else "",
         "nodes": [
             {
                 "name": node.name,
                 # Started as a module, so that a colcon install and a virtual environment work alike.
-                "command": python_module(node.module),
+                "command": python_module(NODES[node.name]),
                 "parameters_file": str(node.parameters_file),
-                "end_timeout_s": END_TIMEOUT_S + node.release_s,
+                "end_timeout_s": node.end_timeout_s,
             }
             for node in nodes
         ],
@@ -109,9 +110,3 @@ def _choices(given: Mapping[str, str]) -> Choices:
         duration_s=number("duration", float),
         rviz=given["rviz"] == "true",
     )
-
-
-def _urdf() -> str:
-    from orthosis_controller.body import urdf_path
-
-    return str(urdf_path())

@@ -1,44 +1,28 @@
 """The nodes that a rig can name."""
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class NodeKind:
-    module: str
-    ends_rig: bool = False  # Any other is started again.
-
-
-NODES = {
-    "simulator": NodeKind("orthosis_sim.simulator_node", ends_rig=True),
-    "player": NodeKind("emg_recordings.player_node", ends_rig=True),
-    "myo": NodeKind("emg_driver.myo_node"),
-    "lsl": NodeKind("emg_driver.lsl_node"),
-    "brainflow": NodeKind("emg_driver.brainflow_node"),
-    "mindrove": NodeKind("emg_driver.mindrove_node"),
-    "analog_emg": NodeKind("emg_driver.analog_emg_node"),
-    "fsr": NodeKind("emg_driver.fsr_node"),
-    "imu_hand": NodeKind("emg_driver.imu_node"),
-    "imu_finger": NodeKind("emg_driver.imu_node"),
-    "intent": NodeKind("intent_inference.intent_node"),
-    "controller": NodeKind("orthosis_controller.controller_node"),
-    "bridge": NodeKind("orthosis_controller.bridge_node"),
-    "gripper_demo": NodeKind("orthosis_sim.gripper_demo_node", ends_rig=True),
-    "body": NodeKind("orthosis_controller.body_node"),
-    "adaptation": NodeKind("adaptation_server.server_node"),
-    "recorder": NodeKind("emg_recordings.recorder_node"),
-    "console": NodeKind("lab_console.console_node"),
-    "monitor": NodeKind("intendon.monitor_node"),
-}
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 EMG_DRIVERS = ("myo", "lsl", "brainflow", "mindrove", "analog_emg")
-SENSORS = (*EMG_DRIVERS, "fsr", "imu_hand", "imu_finger")
+OPTIONAL_SENSORS = ("fsr", "imu_hand", "imu_finger")
+SENSORS = (*EMG_DRIVERS, *OPTIONAL_SENSORS)
 
-#: The exit code of a node that refused its parameters.
-REFUSED = 2
-
-#: How long a node may take to end before it is killed.
-END_TIMEOUT_S = 30.0
+#: The module of each node.
+NODES = {
+    "simulator": "orthosis_sim.simulator_node",
+    "player": "emg_recordings.player_node",
+    **dict.fromkeys(SENSORS, "emg_driver.driver_node"),
+    "intent": "intent_inference.intent_node",
+    "controller": "orthosis_controller.controller_node",
+    "bridge": "orthosis_controller.bridge_node",
+    "gripper_demo": "orthosis_sim.gripper_demo_node",
+    "body": "orthosis_controller.body_node",
+    "adaptation": "adaptation_server.server_node",
+    "recorder": "emg_recordings.recorder_node",
+    "console": "lab_console.console_node",
+    "monitor": "intendon.monitor_node",
+}
 
 NODE_ENVIRONMENT = {
     # The matrices are tiny, and idle BLAS threads would spin on the control path's cores.
@@ -46,3 +30,9 @@ NODE_ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
 }
+
+
+def is_absent(name: str, parameters: Mapping[str, Any]) -> bool:
+    """Whether this is an optional sensor that is not plugged in."""
+    port = parameters.get("port") or f"/dev/intendon-{name.replace('_', '-')}"
+    return name in OPTIONAL_SENSORS and parameters.get("optional") is True and not Path(str(port)).exists()

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,16 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
 from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import own_parameters, settings_from
-from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig
-from intendon.rig.nodes import NODES, SENSORS
-from intendon.rig.record import write_rig_record
+from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig, rig_text
+from intendon.rig.nodes import EMG_DRIVERS, NODES, SENSORS, is_absent
 from intendon.rig.recorded_inputs import follow_bag
-from intendon.rig.sensors import with_present_sensors
 from intent_inference.model.schedule import load_schedule, save_schedule
 
-# Time to pay out 0.2 m of tendon, the most that a rig allows, at 2 mm/s.
+#: How long a node may take to end before it is killed.
+END_TIMEOUT_S = 30.0
+# More time, to pay out 0.2 m of tendon, the most that a rig allows, at 2 mm/s.
 RELEASE_S = 100.0
+_SECRET = re.compile(r"token|password|passphrase|secret|api_?key", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,10 @@ class Choices:
 @dataclass(frozen=True, eq=False)
 class PlannedNode:
     name: str
-    module: str
     parameters: dict[str, Any]
     parameters_file: Path
-    ends_rig: bool
-    release_s: float = 0.0  # How much longer than other nodes it may take to end.
+    ends_rig: bool  # Any other is started again.
+    end_timeout_s: float
 
     def write_parameters(self, **changes: Any) -> None:
         # JSON is YAML in which all text is quoted, so a name such as "1e5" or "no" stays text.
@@ -58,22 +59,18 @@ class PlannedNode:
 
     def command(self, namespace: str) -> list[str]:
         renames = ["-r", f"__node:={self.name}", "-r", f"__ns:=/{namespace.strip('/')}"]
-        return [
-            *python_module(self.module),
-            "--ros-args",
-            *renames,
-            "--params-file",
-            str(self.parameters_file),
-        ]
+        parameters = ["--params-file", str(self.parameters_file)]
+        return [*python_module(NODES[self.name]), "--ros-args", *renames, *parameters]
 
 
 def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     """Check all that can be checked before a node starts, and write each node's parameters in `run_dir`."""
     rig = configure(choices, run_dir)
-    _prepare_inputs(rig, run_dir)
+    _check_bag(rig)
     model = _checked_model(rig, run_dir)
     follow_bag(rig, model, run_dir)
-    write_rig_record(rig, rig_file := run_dir / "rig-record.yaml")
+    rig_file = run_dir / "rig-record.yaml"
+    rig_file.write_text(rig_text(_without_secrets(rig)), encoding="utf-8")
     nodes = []
     for name, parameters in rig.items():
         values = {"rig_format": FORMAT_VERSION, "rig_nodes": list(rig), **parameters}
@@ -86,13 +83,25 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
         if name == "intent":
             values.update(model=model, keep_models_in=str(run_dir / "kept-models"))
         # A replay that lost a node no longer gives the recording's results.
-        decisive = ("player" in rig and name not in ("console", "body")) or "duration_s" in parameters
-        ends_rig = decisive or NODES[name].ends_rig
-        release_s = RELEASE_S if name == "controller" and moves_hardware(rig) else 0.0
-        node = PlannedNode(name, NODES[name].module, values, run_dir / f"{name}.yaml", ends_rig, release_s)
+        in_replay = "player" in rig and name not in ("console", "body")
+        ends_rig = in_replay or name in ("simulator", "gripper_demo") or "duration_s" in parameters
+        timeout_s = END_TIMEOUT_S + (RELEASE_S if name == "controller" and moves_hardware(rig) else 0.0)
+        node = PlannedNode(name, values, run_dir / f"{name}.yaml", ends_rig, timeout_s)
         node.write_parameters()
         nodes.append(node)
     return nodes
+
+
+def _without_secrets(rig: Rig) -> Rig:
+    """The rig as a bag keeps it, which is also without the wearer's name."""
+    given = [each for parameters in rig.values() for each in parameters.items()]
+    # A token that is set for all nodes, or is part of an address, must not get through either.
+    secrets = [value for name, value in given if _SECRET.search(name) and isinstance(value, str) and value]
+
+    def is_public(name: str, value: Any) -> bool:
+        return not (name == "wearer" or _SECRET.search(name) or any(each in str(value) for each in secrets))
+
+    return {node: dict(each for each in rig[node].items() if is_public(*each)) for node in rig}
 
 
 def _for_wearers(rig: Rig) -> dict[str, Any]:
@@ -121,7 +130,9 @@ def configure(choices: Choices, run_dir: Path) -> Rig:
             raise IntendonError(f"{flag} must be a positive number, got {value:g}")
     if choices.port is not None and not 0 <= choices.port < 2**16:
         raise IntendonError(f"port must be from 0 to 65535, got {choices.port}")
-    rig = with_present_sensors(read_rig(find_rig(choices.rig), run_dir))
+    rig = {name: each for name, each in read_rig(choices.rig, run_dir).items() if not is_absent(name, each)}
+    if len(drivers := [name for name in rig if name in EMG_DRIVERS]) > 1:
+        raise IntendonError(f"{' and '.join(drivers)} would both publish emg; remove one from the rig")
 
     def give(node: str, **values: Any) -> None:
         given = {key: value for key, value in values.items() if value is not None}
@@ -171,20 +182,19 @@ def _arrange_replay(rig: Rig) -> None:
             rig["player"]["restamp"] = True
 
 
-def _prepare_inputs(rig: Rig, run_dir: Path) -> None:
+def _check_bag(rig: Rig) -> None:
     if bag := rig.get("recorder", {}).get("bag"):
         played = rig.get("player", {}).get("recording")
         if played and Path(played).resolve().is_relative_to(Path(bag).resolve()):
             raise IntendonError(f"recording to {bag} would replace what is being played; choose another name")
         refuse_existing(Path(bag), overwrite=rig["recorder"].get("overwrite", False))
-    intent = rig.get("intent", {})
-    if intent.get("model") == str(run_dir / "demo.model"):
-        _calibrate_demo_wearer(run_dir / "demo.model")
 
 
 def _checked_model(rig: Rig, run_dir: Path) -> str:
     """What the intent node loads. A bag's models are taken out here, so that it is searched only once."""
     intent, recording = rig.get("intent", {}), None
+    if intent.get("model") == str(run_dir / "demo.model"):
+        _calibrate_demo_wearer(run_dir / "demo.model")
     if "player" in rig:
         player = settings_from(PlayerSettings, own_parameters(rig["player"]))
         recording = player.open()

@@ -8,13 +8,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
 from emg_runtime.install.ros_environment import ros_environment
 from intendon.rig.domain_lock import domain_lock
 from intendon.rig.exits import ExitPolicy, Next
-from intendon.rig.nodes import END_TIMEOUT_S, NODE_ENVIRONMENT
+from intendon.rig.nodes import NODE_ENVIRONMENT
 from intendon.rig.plan import Choices, PlannedNode, plan
 
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -30,64 +31,41 @@ def run_rig(choices: Choices, namespace: str = "", *, raise_on_signal: bool = Fa
         lock = domain_lock(env, namespace, may_move=choices.replay is not None and choices.rig == "replay")
         if env["ROS_DOMAIN_ID"] != (os.environ.get("ROS_DOMAIN_ID") or "0").lstrip("0").zfill(1):
             logging.warning("another rig is running, so this one uses ROS_DOMAIN_ID=%s", env["ROS_DOMAIN_ID"])
-        handlers = {number: signal.getsignal(number) for number in _ENDING_SIGNALS}
-        supervisor = _Supervisor(nodes, namespace, env)
+        signalled: list[int] = []
+        handlers = {each: signal.signal(each, lambda n, _: signalled.append(n)) for each in _ENDING_SIGNALS}
         with lock:
-            code = supervisor.run()
+            failed = _supervise(nodes, namespace, env, signalled)
     if raise_on_signal:  # The caller has more to do, so it needs its handlers again.
         for number, handler in handlers.items():
             signal.signal(number, handler)
-        if supervisor.signalled:
+        if signalled:
             raise KeyboardInterrupt
-    return code
+    return int(failed)
 
 
-class _Supervisor:
-    def __init__(self, nodes: list[PlannedNode], namespace: str, env: dict[str, str]) -> None:
-        self._nodes, self._namespace, self._env = nodes, namespace, env
-        self._running: dict[PlannedNode, subprocess.Popen[bytes]] = {}
-        self._policy = ExitPolicy()
-        self.signalled = self._ending = False
-
-    def run(self) -> int:
-        for number in _ENDING_SIGNALS:
-            signal.signal(number, self._on_signal)
-        try:
-            for node in self._nodes:
-                self._start(node)
-            while self._running and not self._ending:
+def _supervise(nodes: list[PlannedNode], namespace: str, env: dict[str, str], signalled: list[int]) -> bool:
+    """Returns whether the rig has failed."""
+    policy, running, step = ExitPolicy(), {}, Next.CARRY_ON
+    try:
+        for node in nodes:
+            running[node] = start_node(node.command(namespace), env)
+        while running and step is not Next.END_RIG and not signalled:
+            ended = next((node for node, process in running.items() if process.poll() is not None), None)
+            if ended is None:
                 time.sleep(0.05)
-                for node, process in list(self._running.items()):
-                    if process.poll() is not None and not self._ending:
-                        self._on_exit(node, self._running.pop(node).returncode)
-        finally:
-            self._end_all()
-        return int(self._policy.failed)
-
-    def _on_signal(self, *_: object) -> None:
-        self.signalled = self._ending = True
-
-    def _start(self, node: PlannedNode) -> None:
-        self._running[node] = start_node(node.command(self._namespace), self._env)
-
-    def _on_exit(self, node: PlannedNode, code: int) -> None:
-        step = self._policy.on_exit(node, code)
-        self._ending |= step is Next.END_RIG
-        if step is Next.RESTART:
-            self._start(node)
-
-    def _end_all(self) -> None:
+            elif (step := policy.on_exit(ended, running.pop(ended).returncode)) is Next.RESTART:
+                running[ended] = start_node(ended.command(namespace), env)
+    finally:
         # All at once: each node outlives those that feed it, by itself.
-        for process in self._running.values():
+        for process in running.values():
             process.terminate()
-        deadline = time.monotonic() + END_TIMEOUT_S
-        for node, process in self._running.items():
-            try:
-                code = process.wait(max(0.0, deadline + node.release_s - time.monotonic()))
-            except subprocess.TimeoutExpired:
-                process.kill()
-                code = process.wait()
-            self._policy.on_end(node, code)
+        told_s = time.monotonic()
+        for node, process in running.items():
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(max(0.0, told_s + node.end_timeout_s - time.monotonic()))
+            process.kill()
+            policy.on_end(node, process.wait())
+    return policy.failed
 
 
 def start_node(

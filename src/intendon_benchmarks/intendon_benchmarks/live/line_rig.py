@@ -132,7 +132,7 @@ class LineRig(ExitStack):
             self.processes[role] = start_node([*stand_in, "-r", f"__ns:=/{self.namespace}"], self.env)
         if not self._idle:
             for node in plan(self._choices(), folder):
-                real = NODES["intent"].module
+                real = NODES["intent"]
                 words = [_SCRIPTED_INTENT if word == real else word for word in node.command(self.namespace)]
                 self.processes[node.name] = start_node(words, self.env)
         deadline_s = time.monotonic() + _START_TIMEOUT_S
