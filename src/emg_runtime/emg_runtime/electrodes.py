@@ -58,8 +58,10 @@ def power_beside_hum(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.flo
         return np.ones(emg.shape[1:])
     centred = emg - emg.sum(axis=0) / len(emg)
     outer, middle = centred[2 * lag :] + centred[: -2 * lag], centred[lag:-lag]
-    left = [_energy(outer - 2 * math.cos(2 * math.pi * hertz * lag / rate_hz) * middle) for hertz in MAINS_HZ]
-    return np.asarray((np.minimum(*left) + 1e-300) / (_energy(middle) + 1e-300))
+    power, shared = _energy(middle), np.einsum("s...,s...->...", outer, middle)
+    gains = [2 * math.cos(2 * math.pi * hertz * lag / rate_hz) for hertz in MAINS_HZ]
+    left = _energy(outer) + np.minimum(*(gain**2 * power - 2 * gain * shared for gain in gains))
+    return np.asarray((np.maximum(left, 0) + 1e-300) / (power + 1e-300))
 
 
 def _energy(emg: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,10 +1,12 @@
 """The `intendon` command."""
 
 import argparse
+import ctypes
 import importlib
 import io
 import logging
 import os
+import platform
 import signal
 import sys
 from collections.abc import Sequence
@@ -42,6 +44,8 @@ COMMANDS = {
     "data": ("data", "list and fetch public data sets"),
 }
 _OFFLINE_COMMANDS = ("import", "calibrate", "predict", "evaluate", "study", "screen")
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class _Parser(argparse.ArgumentParser):
@@ -92,7 +96,17 @@ def build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _suit_small_arrays() -> None:
+    """Call before NumPy is imported. More threads only spin on our small matrices."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # glibc gives freed memory back at once, and fetching it again for each block takes a fifth of the time.
+    if platform.libc_ver()[0] == "glibc":
+        for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):
+            ctypes.CDLL(None).mallopt(option, 16 * 2**20)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    _suit_small_arrays()
     argv = sys.argv[1:] if argv is None else argv
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal cannot show.

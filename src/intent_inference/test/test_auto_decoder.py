@@ -37,16 +37,17 @@ def steady_after(change):
     return score(timeline(model, changed(take(1, 2), change)))["steady"]
 
 
-def test_the_recurrence_equals_its_definition_over_a_whole_block_of_the_fastest_memory():
+@pytest.mark.parametrize("shape", [(300, 3), (301, 64), (526, 32), (2, 3000)])
+def test_the_recurrence_equals_its_definition_over_a_whole_block_of_the_fastest_memory(shape):
     random = np.random.default_rng(0)
-    keep, drive = random.uniform(0.6, 1, (300, 3)), random.normal(size=(300, 3))
-    keep[:, 0] = np.exp(-FASTEST_RATE_HZ * BLOCK_S / 300)
+    keep, drive = random.uniform(0.6, 1, shape), random.normal(size=shape)
+    keep[:, 0] = np.exp(-FASTEST_RATE_HZ * BLOCK_S / shape[0])
 
-    expected = [np.ones(3)]
+    expected = [np.ones(shape[1])]
     for kept, driven in zip(keep, drive, strict=True):
         expected.append(kept * expected[-1] + driven)
 
-    assert linear_recurrence(keep, drive, np.ones(3)) == pytest.approx(np.array(expected[1:]))
+    assert linear_recurrence(keep, drive, expected[0]) == pytest.approx(np.array(expected[1:]))
 
 
 @pytest.mark.parametrize("gestures", [("close",), ("open", "close"), ("open", "close", "flexion", "ulnar")])

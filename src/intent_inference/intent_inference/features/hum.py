@@ -64,7 +64,7 @@ class HumFilter:
             return emg
         cleaned = np.array(emg, np.float64, order="C")
         samples = cleaned.reshape(-1, self._channels)
-        while len(samples):
+        while len(samples := self._skip_quiet(samples)):
             room = self._due - self._pending_count
             part, samples = samples[:room], samples[room:]
             rows = slice(self._pending_count, self._pending_count + len(part))
@@ -74,6 +74,19 @@ class HumFilter:
             if self._pending_count == self._due:
                 self._update()
         return cleaned
+
+    def _skip_quiet(self, samples: Floats) -> Floats:
+        """Make all the searches that are due at once. Returns the samples from the first that finds hum."""
+        if self._pending_count or len(samples) <= self._due or self._due < len(self._pending):
+            return samples
+        whole = samples[: len(samples) - len(samples) % self._due]
+        segments = np.concatenate((self._past, _centred(whole.reshape(-1, self._length, self._channels))))
+        # Rounding differs with the number of windows, so a close call is left to `_search`.
+        peaks = self._shares(segments[QUIET_SEARCH_EVERY:]).max(axis=(1, 2))
+        quiet = peaks < 0.999 * self._needed_share(START_SHARE)
+        skipped = QUIET_SEARCH_EVERY * np.append(quiet, False).argmin()
+        self._past = segments[skipped : skipped + WINDOW_SEGMENTS]
+        return samples[skipped * self._length :]
 
     def _update(self) -> None:
         newest = _centred(self._pending[: self._due].reshape(-1, self._length, self._channels))
@@ -105,14 +118,22 @@ class HumFilter:
         return bool(worse[self._humming].mean() > 0.5)
 
     def _search(self) -> float | None:
-        """The peak of a least-squares periodogram. Segments are scaled alike, so an effort hides no hum."""
-        scaled = self._past / np.sqrt(_power(self._past) + _TINY)[:, None, :]
-        samples = scaled.reshape(-1, self._channels)
-        projected = (_search_basis(self._rate_hz, len(samples)) @ samples) ** 2
-        shares = (projected[::2] + projected[1::2]) / len(samples)
+        (shares,) = self._shares(self._past)
         if shares.max() < self._needed_share(START_SHARE):
             return None
         return float(self._candidates_hz[(shares**2).sum(axis=1).argmax()])
+
+    def _shares(self, segments: Floats) -> Floats:
+        """Windows × candidates × channels: the least-squares periodogram of each search in these segments.
+
+        Segments are scaled alike, so an effort hides no hum.
+        """
+        scaled = (segments / np.sqrt(_power(segments) + _TINY)[:, None]).reshape(-1, self._channels)
+        length = len(self._past) * self._length
+        starts = range(0, len(scaled) - length + 1, len(self._pending))
+        windows = np.array([scaled[start : start + length] for start in starts], np.float32)
+        projected = (_search_basis(self._rate_hz, length) @ windows) ** 2
+        return np.asarray((projected[:, ::2] + projected[:, 1::2]) / length)
 
     def _needed_share(self, least: float) -> float:
         independent = len(self._past) * min(self._length, SEGMENT_S * _INDEPENDENT_SAMPLES_HZ)
@@ -169,7 +190,7 @@ def _search_basis(rate_hz: float, samples: int) -> Floats:
     phases = 2 * math.pi * np.outer(_candidates_hz(rate_hz), np.arange(samples) / rate_hz)
     waves = np.stack((np.cos(phases), np.sin(phases)), axis=1)
     whiteners = np.linalg.inv(np.linalg.cholesky(waves @ waves.transpose(0, 2, 1) + 1e-6 * np.eye(2)))
-    return np.asarray((whiteners @ waves).reshape(-1, samples))
+    return np.asarray((whiteners @ waves).reshape(-1, samples), np.float32)
 
 
 def _candidates_hz(rate_hz: float) -> Floats:

@@ -1,7 +1,8 @@
 """From candidates to intents: the last one holds, but not in a warm-up, after a swap or off the arm."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 
 from emg_recordings.recording import RELAX, Signal
 from intent_inference.stream.contact import window_frames
@@ -11,13 +12,15 @@ WARM_UP_S = 0.2
 
 #: Judges the signal up to a frame. Frames count from 1 at a cold start.
 Check = Callable[[int], bool]
+#: Judges a change at a frame, from one intent to another. It is also told where later changes may come.
+Doubt = Callable[[int, str, str, Iterable[int]], bool]
 
 
 class Holding:
     def __init__(self, signal: Signal) -> None:
         self._warm_up_frames = math.ceil(WARM_UP_S / signal.frame_period_s)
         self._check_frames = window_frames(signal)
-        self._frame = 0
+        self._frames = 0
         self._held = self._intent = RELAX
         self._awaited: str | None = None  # While this is set, only it or relax ends the wait.
         self._lost = False  # The signal was lost during a gesture, or at its start.
@@ -30,30 +33,30 @@ class Holding:
         self._awaited = self._intent
 
     def push(
-        self, candidates: Sequence[str | None], doubted: Callable[[int, str, str], bool], is_lost: Check
+        self, candidates: Sequence[str | None], doubted: Doubt, is_lost: Check
     ) -> tuple[list[str], list[bool]]:
         """Each frame's intent, and whether it is unknown."""
-        intents, unknown = [], []
-        for candidate in candidates:
-            self._frame += 1
-            changing = (
-                candidate is not None and candidate != self._held and self._frame >= self._warm_up_frames
-            )
-            if candidate and changing and not doubted(self._frame, self._held, candidate):
-                self._held = candidate
-            if changing or self._awaited or self._frame % self._check_frames == 0:
-                self._update(is_lost)
+        first, intents, unknown = self._frames + 1, [], []
+        self._frames += len(candidates)
+        changes = (frame for frame, (a, b) in enumerate(pairwise(candidates), first + 1) if a != b and b)
+        for frame, candidate in enumerate(candidates, first):
+            if candidate != self._held and candidate and frame >= self._warm_up_frames:
+                if not doubted(frame, self._held, candidate, changes):
+                    self._held = candidate
+                self._update(frame, is_lost)
+            elif self._awaited or frame % self._check_frames == 0:
+                self._update(frame, is_lost)
             intents.append(self._intent)
             unknown.append(self.unknown)
         return intents, unknown
 
-    def _update(self, is_lost: Check) -> None:
+    def _update(self, frame: int, is_lost: Check) -> None:
         if self._held in (RELAX, self._awaited):
             self._awaited = None
         wanted = RELAX if self._awaited else self._held
         starting = wanted not in (RELAX, self._intent) and not self._lost
-        if starting or self._frame % self._check_frames == 0:
-            self.unknown = is_lost(self._frame)
+        if starting or frame % self._check_frames == 0:
+            self.unknown = is_lost(frame)
             # At rest it is only flagged, since an envelope may rest flat, and its next effort must count.
             if self._lost or (self.unknown and wanted != RELAX):
                 # Putting the band back on is not a gesture: wait for the wearer to relax first.

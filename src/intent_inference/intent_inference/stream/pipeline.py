@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,7 +106,7 @@ class IntentStream:
 
     def _restart(self, *, after_dropout: bool = False) -> None:
         slow_state, self.faults = (self._slow_state(), self.faults) if after_dropout else (None, {})
-        self._offsets = np.zeros(self._signal.channels)
+        self._offsets: Floats | None = None
         self._monitor = FaultMonitor(self.model, self.faults)
         self._use(self.model)
         self._resume(slow_state)
@@ -155,6 +155,7 @@ class IntentStream:
         if not self._signal.envelope:
             # A stand-in has no offset, so an electrode that comes back must not bring one.
             back = list(self.faults.keys() - faults.keys())
+            self._offsets = np.zeros(self._signal.channels) if self._offsets is None else self._offsets
             self._offsets[back] = newest[:, back].mean(axis=0)
         self.faults = faults
         # The decoder has heard the start of the fault, so a new one hears the past without it.
@@ -166,7 +167,9 @@ class IntentStream:
         self._decoder.push(*self._history.last_seconds(history_needed_s(self._decoder)))
 
     def _decide(self, frames: Frames) -> Decisions:
-        emg, side, plausible = frames.emg - self._offsets, frames.side(), None
+        emg, side, plausible = frames.emg, frames.side(), None
+        if self._offsets is not None:
+            emg = emg - self._offsets
         if self._stand_in:
             emg, plausible = self._stand_in(emg)
         probabilities, strength = self._decoder.push(emg, side)
@@ -179,9 +182,10 @@ class IntentStream:
         intents, unknown = self._holding.push(candidates, self._is_doubted, self._is_lost)
         return Decisions(self.model, frames.last, intents, probabilities, strength, unknown, self.faults)
 
-    def _is_doubted(self, frame: int, held: str, candidate: str) -> bool:
+    def _is_doubted(self, frame: int, held: str, candidate: str, later: Iterable[int]) -> bool:
         # With an electrode made up, a grip may seem to turn into its opposite. The wearer must relax first.
-        return bool(self.faults and held == CLOSE and candidate != RELAX) or self._monitor.is_suspect(frame)
+        reverses = held == CLOSE and candidate != RELAX
+        return bool(self.faults and reverses) or self._monitor.is_suspect(frame, later)
 
     def _is_lost(self, frame: int) -> bool:
         cancels_hum = getattr(self._decoder, "cancels_hum", False)

@@ -5,7 +5,7 @@ than that, so before an intent changes, the newest frames are weighed too.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -51,19 +51,18 @@ class FaultMonitor:
         self._newest = min(newest, self._window)
         self._readings, self._signs = Readings(signal), Signs(model)
         self._model, self._contact = model, ContactCheck()
+        self._used = signal.channels - len(model.unused_channels)
         self._on_arm: set[int] = set()
+        self._glances: dict[int, tuple[Reading, bool]] = {}  # With whether each raises a suspicion.
         self._findings = [_Findings(faults)]  # For each window that the frames last added lie in.
 
     @property
     def faults(self) -> Faults:
         return self._findings[-1].faults
 
-    @property
-    def _used(self) -> int:
-        return self._model.signal.channels - len(self._model.unused_channels)
-
     def use(self, model: Model) -> None:
         self._signs, self._model = Signs(model), model
+        self._used = model.signal.channels - len(model.unused_channels)
         faults = {at: fault for at, fault in self.faults.items() if at not in model.unused_channels}
         self._findings = [self._findings[-1]._replace(faults=faults, suspicions=())]
 
@@ -71,12 +70,12 @@ class FaultMonitor:
         """Take frames. Returns each row among them from which other faults are in force, with those."""
         first, found = self._readings.frames, self._findings[-1]
         self._readings.add(emg)
-        self._findings, changes = [found], []
+        self._findings, self._glances, changes = [found], {}, []
         if not (windows := range(first // self._window + 1, self._readings.frames // self._window + 1)):
             return []
         ends = np.array(windows) * self._window
         readings = self._readings.at(ends, self._window, np.array(2 * self._window), self._signs.levels)
-        raised = np.any(list(self._signs.raised(readings).values()), axis=(0, 2)).tolist()
+        raised = self._signs.any_raised(readings)
         silent = readings.silent.sum(axis=1).tolist()
         self._on_arm = set()
         room_hum = room_hums(readings).tolist()
@@ -103,18 +102,27 @@ class FaultMonitor:
         window = self._readings.samples(frame, self._signs.levels)
         return self._contact.off_arm(window, self._model, cancels_hum=cancels_hum)
 
-    def is_suspect(self, frame: int) -> bool:
-        """At one of the frames last added: against both a moment before, and longer ago."""
-        window = frame // self._window
+    def is_suspect(self, frame: int, likely_next: Iterable[int] = ()) -> bool:
+        """At one of the frames last added. Reading the `likely_next` ones with it is quicker."""
+        if frame not in self._glances:
+            self._glance([frame, *likely_next])
+        (readings, raised), window = self._glances[frame], frame // self._window
         found = self._findings[window - self._readings.frames // self._window - 1]
-        gaps = np.array([self._newest + 2, 2 * self._window])
-        readings = self._readings.at(np.array([frame, frame]), self._newest, gaps, self._signs.levels)
-        if 2 * np.sum(readings.silent[0] | (readings.beside_hum[0] < MUCH_HUM)) <= self._used:
+        if 2 * np.count_nonzero(readings.silent[0] | (readings.beside_hum[0] < MUCH_HUM)) <= self._used:
             self._on_arm.add(frame)
-        if not (found.suspicions or found.faults or np.any(list(self._signs.raised(readings).values()))):
+        if not (raised or found.suspicions or found.faults):
             return False
-        weighed = (self._weigh(found, readings.of(row), window) for row in range(len(gaps)))
+        weighed = (self._weigh(found, readings.of(row), window) for row in range(2))
         return any(verdict >= Verdict.SUSPECT for verdicts in weighed for _, verdict in verdicts)
+
+    def _glance(self, frames: list[int]) -> None:
+        """Read the newest moment up to each frame twice: against a moment before, and longer ago."""
+        gaps = np.array([self._newest + 2, 2 * self._window] * len(frames))
+        readings = self._readings.at(np.repeat(frames, 2), self._newest, gaps, self._signs.levels)
+        raised = self._signs.any_raised(readings)
+        for place, frame in enumerate(frames):
+            rows = slice(2 * place, 2 * place + 2)
+            self._glances[frame] = readings.of(rows), any(raised[rows])
 
     def _weigh(self, found: _Findings, reading: Reading, window: int) -> list[tuple[Suspicion, Verdict]]:
         """The open suspicions, and those that this reading raises."""

@@ -35,8 +35,8 @@ class Reading(NamedTuple):
     smooth: Flags
     stepped: Flags  # A smooth envelope jumped, and the others did not.
 
-    def of(self, window: int) -> "Reading":
-        return Reading._make(column[window] for column in self)
+    def of(self, window: int | slice) -> "Reading":
+        return Reading._make([column[window] for column in self])
 
 
 class Readings:

@@ -95,6 +95,11 @@ class Signs:
             Fault.DEAD: fell | (self._deaf(reading) & (self._weakest_gesture > ACTIVE)),
         }
 
+    def any_raised(self, readings: Reading) -> list[bool]:
+        """For each window."""
+        raised = np.concatenate(list(self.raised(readings).values()), axis=1)
+        return list(np.asarray(raised.any(axis=1)).tolist())
+
     def suspicion(self, at: int, fault: Fault, reading: Reading) -> Suspicion:
         now, before = reading.now, reading.before
         if fault is not Fault.FLAT:

@@ -22,8 +22,8 @@ from intent_inference.model.decoders import Evidence
 DECODER = "auto3"
 #: The decoders whose models hold a wearer's statistics. `auto2` stops after the network and the hangover.
 AUTO_DECODERS = ("auto", "auto2", DECODER)
-#: The most that is decoded at once. Much more is slower, and would underflow in `linear_recurrence`.
-BLOCK_S = 5.0
+#: The most that is decoded at once. Much more would underflow in `linear_recurrence`.
+BLOCK_S = 10.5
 
 
 class LogOdds:

@@ -38,17 +38,18 @@ class CovarianceFeatures:
         channels, spans = signal.channels, np.array(pattern_spans(signal))
         self._high_pass = HighPass(signal, 1 / (2 * math.pi * BASELINE_S))
         self._envelope, self._keep = signal.envelope, math.exp(-signal.frame_period_s / window_s)
-        # Each moment is the mean product of two columns of (values, steps). The second group is of steps.
-        groups, ring = np.divmod(np.arange(len(spans) * channels), channels)
-        first, second = np.array([ring, (ring + spans[groups]) % channels]) + channels * (groups == 1)
-        self._pairs = first * 2 * channels + second
+        # Each moment is the mean product of two channels: of their steps in the second group, else of values.
+        groups, first = np.divmod(np.arange(len(spans) * channels), channels)
+        second = (first + spans[groups]) % channels
+        self._pairs = first * channels + second
         self._floors = floor * (groups + 1) * (groups < 2)
         # From the logarithms of the powers to log power, to log pitch, and to the scale of a correlation.
         powers = np.eye(min(len(spans), 2) * channels)
         self._from_logs = -(powers[first] + powers[second]).T / 2
         self._from_logs[:, : len(powers)] = powers - np.eye(len(powers), k=channels)
+        self._ones = np.ones(signal.frame_length)
         self._last_sample: Floats | None = None
-        self._moments, self._frames = np.zeros(len(ring)), 0
+        self._moments, self._frames = np.zeros(len(first)), 0
 
     def __call__(self, emg: Floats) -> Floats:
         frames, length, channels = emg.shape
@@ -59,8 +60,9 @@ class CovarianceFeatures:
             before = samples[:1] if self._last_sample is None else self._last_sample
             steps = samples - np.concatenate((before, samples[:-1]))
             self._last_sample = samples[-1:]
-            columns = np.concatenate((self._high_pass(emg), steps.reshape(emg.shape)), axis=2)
-            sums = (columns.transpose(0, 2, 1) @ columns.copy()).reshape(frames, -1).take(self._pairs, axis=1)
+            values = self._high_pass(emg)
+            sums = (values.transpose(0, 2, 1) @ values.copy()).reshape(frames, -1).take(self._pairs, axis=1)
+            sums[:, channels : 2 * channels] = self._ones @ np.square(steps).reshape(emg.shape)
         moments = exponential_average(sums / length + self._floors, self._keep, self._moments)
         self._moments = moments[-1]
         if (unfilled := self._keep**self._frames) > 1e-17:

@@ -55,16 +55,21 @@ class NetworkInputs:
         projection, offsets = np.array(tensors["projection"].T, np.float64), tensors["offsets"]
         self._to_residuals = projection[: len(tensors["live"]), :count].copy(), offsets[:count]
         self._to_blocks = projection[:, count:].copy(), offsets[count:]
-        self._pooling = np.tile(tensors["pooling"], gestures)
+        distances = np.flatnonzero(tensors["pooling"].any(axis=0)).max(initial=0) + 1
+        self._pooling = np.array(tensors["pooling"][:, :distances])
 
     def __call__(self, patterns: Floats, extremes: Floats) -> Floats:
         residuals = affine(patterns, *self._to_residuals)
         blocks = affine(np.concatenate((patterns, extremes), axis=1), *self._to_blocks)
-        blocks += np.square(residuals) @ self._pooling
         blocks = blocks.reshape(len(patterns), self._gestures, -1)
+        blocks[:, :, : self._pooling.shape[1]] += np.square(residuals, out=residuals).dot(self._pooling)[
+            :, None
+        ]
         if self._gestures > 2:
             blocks[:, :, INPUTS - 1] = blocks[:, :, INPUTS - 1 :].min(axis=2)
-        return np.asarray(np.arcsinh(blocks[:, :, :INPUTS]))
+        # Written out, since NumPy's arcsinh is four times slower on most processors.
+        sizes = np.abs(inputs := blocks[:, :, :INPUTS])
+        return np.asarray(np.copysign(np.log(sizes + np.sqrt(sizes * sizes + 1)), inputs))
 
 
 def affine(rows: Floats, weights: Floats, bias: Floats) -> Floats:

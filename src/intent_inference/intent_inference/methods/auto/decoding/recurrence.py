@@ -4,6 +4,8 @@ import numpy as np
 
 from intent_inference.features.filters import Floats
 
+_MOST_ACCUMULATED = 2500
+
 
 def linear_recurrence(keep: Floats, drive: Floats, state: Floats | float) -> Floats:
     """h[t] = keep[t] h[t - 1] + drive[t] along the first axis, from h[-1] = `state`.
@@ -13,6 +15,13 @@ def linear_recurrence(keep: Floats, drive: Floats, state: Floats | float) -> Flo
     """
     if len(drive) == 1:  # Live, this is several times quicker.
         return np.asarray(keep * state + drive)
+    if drive.size > _MOST_ACCUMULATED and np.shape(keep) == drive.shape:
+        # `accumulate` is slow. Two steps make one, which halves the rows (Blelloch, 1990).
+        states, later = drive.copy(), keep[1::2]
+        states[0] += keep[0] * state
+        states[1::2] = linear_recurrence(later * keep[:-1:2], later * drive[:-1:2] + drive[1::2], state)
+        states[2::2] += keep[2::2] * states[1:-1:2]
+        return states
     kept = np.multiply.accumulate(keep if np.ndim(keep) == drive.ndim else np.full(drive.shape, keep))
     return np.asarray(kept * (state + np.add.accumulate(drive / kept)))
 
