@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 from arduino import BOOTLOADER_S, MotorBoard
-from orthosis_controller.motors import create_motor, dc_board
+from orthosis_controller.motors import create_motor, line
 from orthosis_sim.pty_line import PtyLine
 from servo_bench import ServoBench
 
@@ -52,8 +52,8 @@ class DcBench(ServoBench):
         attributes = termios.tcgetattr(self.line)
         attributes[2] |= termios.HUPCL  # As a real port starts.
         termios.tcsetattr(self.line, termios.TCSANOW, attributes)
+        self.enter_context(patch.multiple(line, time=clock, select=SimpleNamespace(select=self._select)))
         self.callback(lambda: self.motor and self.motor.close())
-        self.enter_context(patch.multiple(dc_board, time=clock, select=SimpleNamespace(select=self._select)))
 
     def _select(self, ports, _writers, _errors, timeout_s):
         deadline_s = self.now_s + timeout_s

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
-from orthosis_controller.motors import create_motor, dynamixel, dynamixel_bus
+from orthosis_controller.motors import create_motor, line
 from orthosis_controller.safety.controller import Rules
 from orthosis_controller.safety.freshness import Decision
 from orthosis_controller.safety.tendon import Log, Tendon
@@ -95,9 +95,8 @@ class ServoBench(ExitStack):
         return [write.value for write in self.servo.writes if write.name == name]
 
     def _wire_up(self, clock):
-        self.enter_context(patch.object(dynamixel, "time", clock))
-        line = SimpleNamespace(Serial=lambda *_, **__: self._port(), select=self._select)
-        self.enter_context(patch.multiple(dynamixel_bus, time=clock, serial=line, select=line))
+        port, select = lambda *_: self._port(), SimpleNamespace(select=self._select)
+        self.enter_context(patch.multiple(line, time=clock, open_port=port, select=select))
 
     def _port(self):
         self._require_plugged()

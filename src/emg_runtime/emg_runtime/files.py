@@ -5,9 +5,10 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from emg_runtime.errors import IntendonError
 
@@ -56,8 +57,25 @@ def make_private_folder(path: Path) -> None:
 
 
 def json_digest(value: object) -> str:
-    """Stored beside a value in a JSON file, it exposes a wrong digit."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def with_digest(version: int, key: str, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The content of a JSON file in which one wrong digit must not pass."""
+    return {"format_version": version, key: fields, "sha256": json_digest(fields)}
+
+
+def read_with_digest(path: Path, version: int, key: str) -> Any:
+    try:
+        # Opening a pipe would wait for ever.
+        content = json.loads(path.read_bytes() if path.stat().st_size < 2**16 and path.is_file() else b"")
+        if (found := content["format_version"]) != version:
+            raise IntendonError(f"{path} has format {found!r}, and this release reads {version}")
+        if content["sha256"] == json_digest(content[key]):
+            return content[key]
+    except (ValueError, LookupError, TypeError, RecursionError):
+        pass
+    raise IntendonError(f"{path} is damaged")
 
 
 def home_dir() -> Path:

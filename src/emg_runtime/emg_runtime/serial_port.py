@@ -12,10 +12,10 @@ from emg_runtime.errors import IntendonError
 SKETCH_BAUD = 500_000
 
 
-def open_port(path: str, baud: int) -> serial.Serial:
+def open_port(path: str, baud: int, write_timeout_s: float = 1.0) -> serial.Serial:
     """Open a port exclusively, or raise an error that names the cause."""
     try:
-        return serial.Serial(path, baud, timeout=0, write_timeout=1, exclusive=True)
+        return serial.Serial(path, baud, timeout=0, write_timeout=write_timeout_s, exclusive=True)
     except Exception as error:  # pyserial also lets termios.error and ValueError through.
         match getattr(error, "errno", None):
             case errno.ENOENT | errno.ENODEV | errno.ENXIO:

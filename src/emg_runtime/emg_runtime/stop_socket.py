@@ -12,6 +12,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from emg_runtime.errors import IntendonError
+
 # Not TMPDIR or XDG_RUNTIME_DIR: every terminal and every user must find the same place.
 _FOLDER = Path("/tmp")
 _MAX_CALLERS = 32
@@ -43,7 +45,11 @@ class StopSocket:
         _remove_dead_sockets()
         self._path = _FOLDER / f"{_name(domain, namespace)}-{os.urandom(6).hex()}"
         self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.bind(str(self._path))
+        try:
+            self._listener.bind(str(self._path))
+        except OSError as error:
+            cause = f"cannot make the socket for intendon stop in {_FOLDER}: {error.strerror}"
+            raise IntendonError(f"{cause}; make it writable") from error
         self._listener.listen()
         self._listener.setblocking(False)
         self._path.chmod(0o666)  # Anyone may stop a motor.

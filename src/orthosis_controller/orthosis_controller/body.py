@@ -1,17 +1,12 @@
 """The drawn forearm and hand: its URDF, and the joint positions that pose it."""
 
 import math
-from pathlib import Path
 
 ROOT_FRAME = "base_link"
 # The knuckle's flexion with a slack tendon, for rigs with no finger IMUs.
 SLACK_ANGLE_RAD = 1.2
 _ANGLE_RANGE_RAD = (-0.3, 1.6)
 _TENDON_RANGE_M = (0.0, 0.2)
-
-
-def urdf_path() -> Path:
-    return Path(__file__).with_name("orthosis.urdf")
 
 
 def joint_positions(position_m: float, travel_m: float, finger_angle_rad: float) -> dict[str, float]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from emg_msgs.msg import Intent, MotorState
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Pose, Vector3
 from rclpy.duration import Duration
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import ColorRGBA
@@ -21,7 +21,9 @@ from orthosis_controller.safety.limits import Limits
 PERIOD_S = 0.04
 STALE_NS = 10**9
 BAR_M = 0.15
-WHITE, BLUE, ORANGE = (1.0, 1.0, 1.0), (0.35, 0.7, 0.9), (0.9, 0.6, 0.0)
+LETTERS = Vector3(z=0.022)
+WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+BLUE, ORANGE = ColorRGBA(r=0.35, g=0.7, b=0.9, a=1.0), ColorRGBA(r=0.9, g=0.6, a=1.0)
 INPUTS = {"motor/state": MotorState, "intent": Intent, "imu/hand": Imu, "imu/finger": Imu}
 
 
@@ -63,13 +65,10 @@ class BodyNode(RigNode):
 
 
 def _intent_markers(intent: Intent | None) -> list[Marker]:
-    words, confidence = "no intent", 0.0
-    if intent and intent.off_arm:
-        words = "band off the arm"
-    elif intent:
-        confidence = _share(
-            dict(zip(intent.classes, intent.probabilities, strict=False)).get(intent.label, 0), 1
-        )
+    words, confidence = "band off the arm" if intent else "no intent", 0.0
+    if intent and not intent.off_arm:
+        probabilities = dict(zip(intent.classes, intent.probabilities, strict=False))
+        confidence = _share(probabilities.get(intent.label, 0), 1)
         words = f"{intent.label} {confidence:.0%}"
     return [_text("intent", words, 0.2), _bar("confidence", confidence, BLUE, 0.175)]
 
@@ -86,22 +85,15 @@ def _share(value: float, whole: float) -> float:
 
 
 def _text(name: str, words: str, height_m: float) -> Marker:
-    marker = _marker(name, Marker.TEXT_VIEW_FACING, Vector3(z=0.022), WHITE)
-    marker.text, marker.pose.position = words, Point(x=0.2, z=height_m)
-    return marker
+    pose = Pose(position=Point(x=0.2, z=height_m))
+    return Marker(ns=name, type=Marker.TEXT_VIEW_FACING, text=words, pose=pose, scale=LETTERS, color=WHITE)
 
 
-def _bar(name: str, share: float, colour: tuple[float, float, float], height_m: float) -> Marker:
+def _bar(name: str, share: float, colour: ColorRGBA, height_m: float) -> Marker:
     # rviz warns of a marker with no size.
-    length_m = max(share * BAR_M, 0.001)
-    marker = _marker(name, Marker.CUBE, Vector3(x=length_m, y=0.008, z=0.008), colour)
-    marker.pose.position = Point(x=0.2 + (length_m - BAR_M) / 2, z=height_m)
-    return marker
-
-
-def _marker(name: str, kind: int, scale: Vector3, colour: tuple[float, float, float]) -> Marker:
-    red, green, blue = colour
-    return Marker(ns=name, type=kind, scale=scale, color=ColorRGBA(r=red, g=green, b=blue, a=1.0))
+    size = Vector3(x=max(share * BAR_M, 0.001), y=0.008, z=0.008)
+    pose = Pose(position=Point(x=0.2 + (size.x - BAR_M) / 2, z=height_m))
+    return Marker(ns=name, type=Marker.CUBE, pose=pose, scale=size, color=colour)
 
 
 def main() -> None:

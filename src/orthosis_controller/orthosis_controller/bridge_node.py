@@ -2,65 +2,59 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 from emg_msgs.msg import Button, Intent, MotorState
 from sensor_msgs.msg import JointState
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
-from emg_runtime.ros.node import RigNode, run_node
-from emg_runtime.ros.qos import LOSSLESS, RECENT
+from emg_runtime.ros.node import run_node
+from emg_runtime.ros.qos import RECENT
 from emg_runtime.ros.stamps import header_at
 from emg_runtime.stamps import stamp_ns
 from orthosis_controller.bridge.checks import RobotSurvey, judge_robot
 from orthosis_controller.bridge.controller import Bridge
 from orthosis_controller.bridge.robot_goals import FRANKA_MIN_FORCE_N, Outcome
 from orthosis_controller.bridge.settings import BridgeSettings
-from orthosis_controller.ros.arm_service import ArmService
-from orthosis_controller.ros.command_interfaces import create_interface
-from orthosis_controller.ros.input_log import InForce, InputLog
+from orthosis_controller.ros.command_interfaces import ActionInterface, TopicInterface
+from orthosis_controller.ros.input_log import InputLog
+from orthosis_controller.ros.motor_node import MotorNode
 from orthosis_controller.ros.robot_survey import DISCOVERY_S, Surveyor
 from orthosis_controller.ros.session_server import SessionServer
-from orthosis_controller.ros.stop_service import StopService
 from orthosis_controller.safety.controller import State
 
 # A caller of `arm` may not wait much longer.
 CHECK_S = 3.0
-_POLL_S = 0.02
 
 
-class BridgeNode(RigNode):
+class BridgeNode(MotorNode):
+    IS_ROBOT = True
+
     def __init__(self) -> None:
         super().__init__("bridge")
         if "controller" in self.rig_nodes:
-            raise IntendonError(
-                "a rig cannot hold both bridge and controller: stop would reach only one of them"
-            )
+            raise IntendonError("a rig cannot hold both bridge and controller: stop would reach only one")
         self._settings = settings = self.settings(BridgeSettings)
         self._bridge = Bridge(settings)
-        self._interface = create_interface(self, settings, self._on_outcome)
+        self._interface = (
+            ActionInterface(self, settings, self._on_outcome)
+            if settings.uses_action
+            else TopicInterface(self, settings)
+        )
         if settings.is_franka and settings.max_effort < FRANKA_MIN_FORCE_N:
-            print(
-                f"warning: a Franka Hand grips with at least {FRANKA_MIN_FORCE_N:g} N, not max_effort",
-                flush=True,
-            )
-        self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
-        self._stops = StopService(self, self._on_stop, robot=True)
-        self._arms = ArmService(self, self._on_arm, self._check_robot)
+            warning = f"a Franka Hand grips with at least {FRANKA_MIN_FORCE_N:g} N, not max_effort"
+            print(f"warning: {warning}", flush=True)
+        self.serve(real=True)
         self._surveyor = Surveyor(self)
         self._positions: dict[str, float] = {}
         self._absent_s = time.monotonic()  # When the robot was last missing.
-        self.create_timer(_POLL_S, self._arms.advance)
-        self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
-        self.create_subscription(Intent, "intent", self._on_intent, RECENT)
+        self._stepped_s = 0.0
         self._session = SessionServer(self, self._on_session, ceilings={}, given={})
         self._on_session("")
-        self._inputs = InputLog(self)
-        for topic, take in (("button", self._bridge.press), ("assist", self._bridge.assist)):
-            self.create_subscription(Button, topic, partial(self._on_button, topic, take), RECENT)
-        self._stepped_s = 0.0
+        self._inputs = InputLog(self, self._session.owner)
+        self.create_subscription(JointState, settings.joint_states, self._on_joints, RECENT)
+        self.create_subscription(Intent, "intent", self._on_intent, RECENT)
         self.create_timer(1 / settings.rate_hz, self._tick)
 
     def health(self) -> Health:
@@ -69,12 +63,34 @@ class BridgeNode(RigNode):
         return Health(levels.get(state, Level.OK), self._bridge.reason, {"state": state.value})
 
     def release(self) -> None:
-        self._bridge.stop("the bridge is shutting down")
-        self._arms.cancel()
-        self._cancel_if_due()
+        self.refuse_waiting_arms()
+        self.stop("the bridge is shutting down")
 
-    def close(self) -> None:
-        self._stops.close()
+    def check_before_arm(self) -> Iterator[str]:
+        """The checks of `intendon doctor`, afresh for each `arm`."""
+        if self._bridge.armed or self.ending:
+            return
+        deadline_s = time.monotonic() + CHECK_S
+        while not self._absence() and time.monotonic() < self._absent_s + DISCOVERY_S:
+            yield ""
+        survey = RobotSurvey(self.resolve_topic_name(self._settings.topic), positions=self._positions)
+        yield from ("" for _ in self._surveyor.fill(survey, deadline_s))
+        yield from (cause for _, level, cause in judge_robot(self._settings, survey) if level is Level.ERROR)
+
+    def arm(self) -> str:
+        refusal = self._absence() or self._session.refusal(self._bridge.scheme)
+        return refusal or self._bridge.arm(self.steady_ns())
+
+    def stop(self, reason: str = "stop was called") -> tuple[bool, str]:
+        self._bridge.stop(reason)
+        self._cancel_if_due()
+        return True, "stopped: the bridge sends no more motion, but the robot may finish its last goal"
+
+    def press(self, topic: str, button: Button) -> None:
+        self._bridge.press(topic, button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns())
+        self._cancel_if_due()
+        if self._bridge.armed:
+            self._inputs.note(topic, button.action[:20], stamp_ns(button))
 
     def _tick(self) -> None:
         bridge, now_ns = self._bridge, self.steady_ns()
@@ -91,9 +107,9 @@ class BridgeNode(RigNode):
         # There is no tendon, but the console and the recorder learn here whether the rig is armed.
         no_tendon = dict.fromkeys(("position_m", "velocity_m_s", "force_n"), math.nan)
         status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
-        self._stops.report({"time_ns": now_ns, **status, **no_tendon})
+        self._socket.report({"time_ns": now_ns, **status, **no_tendon})
         self._states.publish(MotorState(header=header_at(self.now_ns()), **status, **no_tendon))
-        self._inputs.follow(bridge.state, bridge.reason, InForce.of(self._session.owner, {}, bridge.scheme))
+        self._inputs.follow(bridge.state, bridge.reason, {}, bridge.scheme)
 
     def _cancel_if_due(self) -> None:
         if self._bridge.take_cancel():
@@ -114,44 +130,17 @@ class BridgeNode(RigNode):
 
     def _on_session(self, stop_reason: str) -> None:
         if stop_reason:
-            self._arms.cancel()
+            self.refuse_waiting_arms()
         if stop_reason and self._bridge.armed:
             self._bridge.stop(stop_reason)
         self._bridge.set_scheme(self._session.owner.session.scheme, self.steady_ns())
         self._cancel_if_due()
-
-    def _on_button(self, kind: str, take: Callable[[str, int, int], None], button: Button) -> None:
-        take(button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns())
-        self._cancel_if_due()
-        if self._bridge.armed:
-            self._inputs.note(kind, button.action[:20], stamp_ns(button))
 
     def _on_intent(self, intent: Intent) -> None:
         decision = self._session.decision(intent, armed=self._bridge.armed)
         decision = decision._replace(time_ns=decision.time_ns - self.clock_step_ns())
         self._bridge.decide(decision, self.steady_ns())
         self._cancel_if_due()
-
-    def _check_robot(self) -> Iterator[str]:
-        """The checks of `intendon doctor`, afresh for each `arm`."""
-        if self._bridge.armed or self.ending:
-            return
-        deadline_s = time.monotonic() + CHECK_S
-        while not self._absence() and time.monotonic() < self._absent_s + DISCOVERY_S:
-            yield ""
-        survey = RobotSurvey(self.resolve_topic_name(self._settings.topic), positions=self._positions)
-        yield from ("" for _ in self._surveyor.fill(survey, deadline_s))
-        yield from (cause for _, level, cause in judge_robot(self._settings, survey) if level is Level.ERROR)
-
-    def _on_arm(self) -> str:
-        refusal = "the bridge is shutting down" if self.ending else self._absence()
-        return refusal or self._session.refusal(self._bridge.scheme) or self._bridge.arm(self.steady_ns())
-
-    def _on_stop(self) -> tuple[bool, str]:
-        self._bridge.stop()
-        self._arms.cancel()
-        self._cancel_if_due()
-        return True, "stopped: the bridge sends no more motion, but the robot may finish its last goal"
 
 
 def main() -> None:

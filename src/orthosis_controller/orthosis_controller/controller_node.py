@@ -2,18 +2,17 @@
 
 import time
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from emg_msgs.msg import Button, Intent, MotorCommand, MotorState, Opening
+from emg_msgs.msg import Button, Intent, MotorCommand, Opening
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
-from emg_runtime.ros.node import RESEND_WAIT_S, RigNode, run_node
+from emg_runtime.ros.node import RESEND_WAIT_S, run_node
 from emg_runtime.ros.parameters import declare_settings
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
@@ -22,10 +21,9 @@ from emg_runtime.stamps import stamp_ns
 from orthosis_controller.motors import create_motor
 from orthosis_controller.replay.controller import Replay
 from orthosis_controller.replay.recorded_inputs import load_inputs, rules_among
-from orthosis_controller.ros.arm_service import ArmService
-from orthosis_controller.ros.input_log import InForce, InputLog
+from orthosis_controller.ros.input_log import InputLog
+from orthosis_controller.ros.motor_node import MotorNode
 from orthosis_controller.ros.session_server import SessionServer
-from orthosis_controller.ros.stop_service import StopService
 from orthosis_controller.safety.controller import State
 from orthosis_controller.safety.tendon import TICK_NS, Log, Tendon
 from orthosis_controller.settings import ControllerSettings
@@ -37,16 +35,14 @@ TAUT_MM = 3
 SLOW_S, CATCH_UP_S = 0.01, 0.003
 
 
-class ControllerNode(RigNode):
+class ControllerNode(MotorNode):
     def __init__(self) -> None:
         super().__init__("controller")
         self._settings = settings = settings_from(ControllerSettings, own_parameters(self.given))
-        if settings.motor != "simulated" and self.get_parameter("use_sim_time").value:
-            # On a bag's clock old intents look fresh, and on a paused one none ever goes stale.
-            raise IntendonError("use_sim_time would let old intents move a motor; use motor: simulated")
+        self.serve(real=settings.motor != "simulated")
         self._motor = create_motor(settings.motor, settings.device, settings.limits)
-        motor_kind: Any = type(self._motor)
-        declare_settings(self, settings_from(motor_kind.Settings, settings.device), "device.")
+        motor: Any = self._motor
+        declare_settings(self, settings_from(motor.Settings, settings.device), "device.")
         for name, ceiling in vars(settings.limits).items():
             allowed = FloatingPointRange(from_value=0.0, to_value=ceiling)
             about = f"The wearer's own limits.{name}, which is in force. It can be set while the node runs."
@@ -63,18 +59,13 @@ class ControllerNode(RigNode):
         else:
             self._tendon = Tendon(settings, self._motor)
             self._arm_when_ready = settings.arm_on_start
-            self.create_timer(TICK_NS / 1e9, self._on_timer)
+            self.create_timer(TICK_NS / 1e9, lambda: self._unless_behind(self._tick))
 
-        self._states = self.create_publisher(MotorState, "motor/state", LOSSLESS)
         self._commands = self.create_publisher(MotorCommand, "motor/command", LOSSLESS)
         self._openings = self.create_publisher(Opening, "motor/opening", LOSSLESS)
         self._phase = self._tendon.controller.opening.phase
-        self._stops = StopService(self, self._on_stop)
-        ArmService(self, self._on_arm)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._following_session = False
-        # The stamps of a replay are not this node's clock, so what it takes in could not be replayed again.
-        self._inputs = None if self._replay else InputLog(self, rules_among(self.given))
         self._session = SessionServer(
             self,
             self._on_session,
@@ -83,10 +74,9 @@ class ControllerNode(RigNode):
             real=settings.motor != "simulated" and not settings.arm_on_start,
             remember=not self._replay,
         )
+        # The stamps of a replay are not this node's clock, so what it takes in could not be replayed again.
+        self._inputs = None if self._replay else InputLog(self, self._session.owner, rules_among(self.given))
         self._on_session()
-        if not self._replay:
-            for topic, take in (("button", self._tendon.press), ("assist", self._tendon.assist)):
-                self.create_subscription(Button, topic, partial(self._on_button, topic, take), RECENT)
         self._listening = False
         self._catching_up_until_s = 0.0
         self.wait_for_subscribers(
@@ -114,11 +104,12 @@ class ControllerNode(RigNode):
             return  # Nothing real moves, and the last intents are still to come.
         if self._inputs:
             self._inputs.note_gap()
+        self._arm_when_ready = False
         self._tendon.stop(self.steady_ns(), "the controller is shutting down")
         self._tick()
         while self._tendon.controller.command.setpoint.powered:
             time.sleep(TICK_NS / 1e9)
-            self._stops.poll()
+            self.poll()
             self._tick()
 
     def close(self) -> None:
@@ -126,7 +117,7 @@ class ControllerNode(RigNode):
             self._publish(Log(commands, []))
             self._commands.wait_for_all_acked(Duration(seconds=RESEND_WAIT_S))
         self._motor.close()
-        self._stops.close()
+        super().close()
 
     def _listen(self) -> None:
         self._listening = True
@@ -136,9 +127,6 @@ class ControllerNode(RigNode):
     def _now_ns(self) -> int:
         return (self._replay.now_ns or 0) if self._replay else self.steady_ns()
 
-    def _on_timer(self) -> None:
-        self._unless_behind(self._tick)
-
     def _unless_behind(self, exchange: Callable[[], None]) -> None:
         if (start_s := time.monotonic()) >= self._catching_up_until_s:
             exchange()
@@ -147,14 +135,14 @@ class ControllerNode(RigNode):
 
     def _obey(self) -> None:
         self._tendon.obey(self.steady_ns())
-        self._publish(self._tendon.take_log())
+        self._publish()
 
     def _tick(self) -> None:
         self._obey()
         self._tendon.tick(self.steady_ns())
         if self._arm_when_ready and self._listening and self._tendon.controller.reading:
-            self._arm_when_ready = bool(self._arm())
-        self._publish(self._tendon.take_log())
+            self.arm()
+        self._publish()
 
     def _on_intent(self, intent: Intent) -> None:
         decision = self._session.decision(intent, armed=self._tendon.controller.armed)
@@ -169,42 +157,35 @@ class ControllerNode(RigNode):
             timely = self.now_ns() - decision.time_ns < self._settings.stale_s * 1e9
             self._inputs.hear_intent(decision.time_ns, timely=timely)
 
-    def _on_button(self, kind: str, take: Callable[[str, int, int], None], button: Button) -> None:
+    def press(self, topic: str, button: Button) -> None:
         def obey() -> None:
             self._obey()  # The intents that came before it.
-            take(button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns())
+            self._tendon.press(
+                topic, button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns()
+            )
             if self._inputs and self._tendon.controller.armed:
-                self._inputs.note(kind, button.action[:20], stamp_ns(button))
-            self._publish(self._tendon.take_log())
+                self._inputs.note(topic, button.action[:20], stamp_ns(button))
+            self._publish()
 
-        self._unless_behind(obey)
+        if not self._replay:
+            self._unless_behind(obey)
 
-    def _arm(self) -> str:
-        if self.ending:
-            return "the controller is shutting down"
-        try:
-            self._settings.require_fit_for_motor()
-        except IntendonError as error:
-            return str(error)
-        if refusal := self._session.refusal(self._tendon.controller.scheme):
-            return refusal
-        if self._replay:
+    def arm(self) -> str:
+        refusal = self._settings.unfit_for_motor() or self._session.refusal(self._tendon.controller.scheme)
+        if not refusal and self._replay:
             self._replay.arm_next = True
-            return ""
-        return self._tendon.arm(self.steady_ns())
-
-    def _on_arm(self) -> str:
-        refusal = self._arm()
+        elif not refusal:
+            refusal = self._tendon.arm(self.steady_ns())
         self._arm_when_ready &= bool(refusal)
-        self._publish(self._tendon.take_log())
+        self._publish()
         return refusal
 
-    def _on_stop(self) -> tuple[bool, str]:
+    def stop(self) -> tuple[bool, str]:
         self._tendon.stop(self._now_ns())
         self._arm_when_ready = False
         if self._replay:
             self._replay.arm_next = False
-        self._publish(self._tendon.take_log())
+        self._publish()
         controller = self._tendon.controller
         if fault := self._tendon.motor_fault:
             return False, f"the motor may not have taken the stop, so check the tendon by hand: {fault}"
@@ -239,15 +220,16 @@ class ControllerNode(RigNode):
             self._session.set_limits(limits)
         return SetParametersResult(successful=True)
 
-    def _publish(self, log: Log) -> None:
+    def _publish(self, log: Log | None = None) -> None:
+        controller, log = self._tendon.controller, log or self._tendon.take_log()
         if self._inputs:
-            controller = self._tendon.controller
-            in_force = InForce.of(self._session.owner, vars(controller.limits), controller.scheme)
-            self._inputs.follow(controller.state, controller.reason, in_force)
+            self._inputs.follow(
+                controller.state, controller.reason, vars(controller.limits), controller.scheme
+            )
         for state in log.states:
-            self._stops.report(state._asdict())
+            self._socket.report(state._asdict())
         step_ns = 0 if self._replay else self.clock_step_ns()
-        if (opening := self._tendon.controller.opening).phase != self._phase:
+        if (opening := controller.opening).phase != self._phase:
             self._phase = opening.phase
             self._openings.publish(Opening(header=header_at(self._now_ns() + step_ns), **opening._asdict()))
         for publisher, records in ((self._commands, log.commands), (self._states, log.states)):

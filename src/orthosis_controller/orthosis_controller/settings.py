@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
@@ -25,15 +25,13 @@ class ControllerSettings(Rules):
     wearer: WearerLimits = field(default_factory=WearerLimits)
     motor: Annotated[str, "simulated, dynamixel, dc, or your own as FILE.py:CLASS."] = "simulated"
     device: Annotated[dict[str, Any], "A setting of the motor."] = field(default_factory=dict)
-    clock: Annotated[str, "wall, or message to run on the intents' stamps in a replay."] = "wall"
+    clock: Annotated[Literal["wall", "message"], "message runs on the intents' stamps, in a replay."] = "wall"
     arm_on_start: Annotated[bool, "Arm once, unasked. Only for a simulated motor."] = False
     follow_bag: Annotated[bool, "In a replay, follow the bag's arms, stops, buttons and settings."] = True
     inputs_file: Annotated[str, "Where intendon run has put the bag's inputs."] = ""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.clock not in ("wall", "message"):
-            raise IntendonError(f"clock must be wall or message, got {self.clock!r}")
         if self.clock == "message" and self.motor != "simulated":
             raise IntendonError("clock: message would let old intents move a motor; use motor: simulated")
         if self.inputs_file and self.clock != "message":
@@ -41,16 +39,17 @@ class ControllerSettings(Rules):
         for name, limit in vars(self.wearer).items():
             if limit > (most := getattr(self.limits, name)):
                 raise IntendonError(f"wearer.{name} must be at most limits.{name}, {most}, got {limit}")
-        self.require_fit_for_motor()
+        if refusal := self.unfit_for_motor():
+            raise IntendonError(refusal)
 
-    def require_fit_for_motor(self) -> None:
-        """Refuse what only suits a simulation. A port can appear late, so this is asked again on arming."""
+    def unfit_for_motor(self) -> str:
+        """What only suits a simulation, if anything. A port can appear late, so `arm` asks again."""
         if self.motor == "simulated" or (self.motor in ("dynamixel", "dc") and self._port_may_be_pty()):
-            return
+            return ""
         if self.arm_on_start:
-            raise IntendonError("arm_on_start is only for simulated motors; remove it, and call arm instead")
-        if self.stale_s > STALE_S:
-            raise IntendonError(f"stale_s must be at most {STALE_S} with a real motor, got {self.stale_s}")
+            return "arm_on_start is only for simulated motors; remove it, and call arm instead"
+        too_patient = f"stale_s must be at most {STALE_S} with a real motor, got {self.stale_s}"
+        return too_patient if self.stale_s > STALE_S else ""
 
     def _port_may_be_pty(self) -> bool:
         port = Path(str(self.device.get("port", "/dev/ttyUSB0"))).resolve()

@@ -1,16 +1,17 @@
 """The URDF, the body node and the rviz config agree with each other."""
 
 import math
+from importlib.resources import files
 from xml.etree import ElementTree
 
 import pytest
 import yaml
 
 from emg_runtime.install.shipped import launch_dir
-from orthosis_controller.body import joint_positions, urdf_path
+from orthosis_controller.body import joint_positions
 from waiting import wait_until
 
-URDF = ElementTree.parse(urdf_path()).getroot()
+URDF = ElementTree.parse(files("orthosis_controller") / "orthosis.urdf").getroot()
 LINKS = {link.get("name") for link in URDF.iter("link")}
 MOVING = {joint.get("name"): joint for joint in URDF.iter("joint") if joint.get("type") != "fixed"}
 

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.settings import settings_from
 from orthosis_controller.bridge.controller import Bridge
 from orthosis_controller.bridge.settings import BridgeSettings
 from orthosis_controller.safety.freshness import Decision
@@ -189,5 +190,6 @@ def test_no_intents_take_a_joint_past_its_limits_or_its_speed(spans):
     ],
 )
 def test_a_bad_rig_is_refused_with_the_cause(change, why):
+    poses = (rig := ARM | change).pop("gestures")
     with pytest.raises(IntendonError, match=why):
-        BridgeSettings(**ARM | change)
+        settings_from(BridgeSettings, rig | {f"gestures.{name}": pose for name, pose in poses.items()})

@@ -134,6 +134,13 @@ def test_stop_cancels_a_whole_move_and_that_is_no_fault(graph):
     assert session.states[-1].state == "stopped"
 
 
+def test_rule_5_a_bags_clock_cannot_make_old_intents_move_a_robot(graph):
+    node = graph.start_node("orthosis_controller.bridge_node", **ARM, interface="forward", use_sim_time=True)
+
+    wait_until(lambda: node.poll() is not None or graph.node.count_publishers("motor/state"), "the bridge")
+    assert node.poll() == 2 and "error: use_sim_time" in node.output()
+
+
 def test_a_sourced_ros_without_control_msgs_is_told_what_to_install(monkeypatch):
     monkeypatch.setattr(gripper_actions, "on_wheels", lambda: False)
     monkeypatch.setitem(sys.modules, "control_msgs.action", None)

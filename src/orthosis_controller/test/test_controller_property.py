@@ -87,15 +87,13 @@ class Rig(RuleBasedStateMachine):
             self.run(1)
             if not age_s and (send == "assist" or self.scheme == "manual"):
                 self.sound_intent_s = self.bench.now_s
-            getattr(self.bench.tendon, send)(
-                action, self.bench.now_ns - round(age_s * 1e9), self.bench.now_ns
-            )
+            self.bench.tendon.press(send, action, self.bench.now_ns - round(age_s * 1e9), self.bench.now_ns)
             self.limits_hold()
 
     def ask_to_open(self, ticks):
         """As a wearer does under this scheme."""
         if self.scheme == "manual":
-            self.hold_button(ticks, "press", "open")
+            self.hold_button(ticks, "button", "open")
         elif self.scheme == "two-gesture":
             self.run(ticks, "open", strength=1.0)
         else:
@@ -130,7 +128,7 @@ class Rig(RuleBasedStateMachine):
 
     @rule(
         ticks=st.integers(1, 15),
-        send=st.sampled_from(["press", "assist"]),
+        send=st.sampled_from(["button", "assist"]),
         action=st.sampled_from(["open", "close", "", "wave"]),
         age_s=st.sampled_from([0, 0, 0.2, -1]),
     )

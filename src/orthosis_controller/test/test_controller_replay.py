@@ -2,7 +2,8 @@
 
 import pytest
 
-from orthosis_controller.replay.controller import Replay, replay
+from orthosis_controller.replay import replay
+from orthosis_controller.replay.controller import Replay
 from orthosis_controller.replay.recorded_inputs import Input
 from orthosis_controller.safety.controller import Rules
 from waiting import wait_until

@@ -23,7 +23,7 @@ def motor_for(parameters):
         ({"limits.travel_m": 50}, "travel_m must be at most"),
         ({"limits.max_force_n": 0}, "max_force_n must be above 0"),
         ({"gestures.pinch": "grab"}, "gestures.pinch must be one of"),
-        ({"clock": "sim"}, "wall or message"),
+        ({"clock": "sim"}, "one of wall, message"),
         ({"motor": "stepper"}, "unknown motor"),
         ({"motor": "absent.py:Motor"}, "cannot load"),
         ({**SERVO, "clock": "message"}, "motor: simulated"),
@@ -32,7 +32,7 @@ def motor_for(parameters):
         ({"motor": "mine.py:Motor", "arm_on_start": True}, "call arm instead"),
         ({**SERVO, "stale_s": 1.0}, "at most 0.2"),
         ({**SERVO, "device.prot": "x"}, "did you mean device.port"),
-        ({**SERVO, "device.watchdog_s": 0.0}, "watchdog_s must be from"),
+        ({**SERVO, "device.watchdog_s": 0.0}, "watchdog_s must be .* at least 0.06"),
         ({**SERVO, "device.baud": 9600}, "baud must be one of"),
     ],
 )
@@ -46,8 +46,7 @@ def test_a_port_that_turns_out_not_to_be_a_pty_cannot_be_armed_on_start(tmp_path
     settings = settings_from(ControllerSettings, {**SERVO, "arm_on_start": True, "device.port": str(port)})
     port.symlink_to("/dev/null")
 
-    with pytest.raises(IntendonError, match="arm_on_start"):
-        settings.require_fit_for_motor()
+    assert "arm_on_start" in settings.unfit_for_motor()
 
 
 def test_the_manuals_own_motor_works_from_one_file(tmp_path):

@@ -38,7 +38,7 @@ either_sensor = pytest.mark.parametrize("load_cell", [False, True])
 def demand(bench, seconds, *values):
     """Go round the controller, as a faulty one might."""
     for _ in range(round(seconds * 50)):
-        bench.motor._board.ask(Command.DRIVE, *values)
+        bench.motor._board.ask(Command.DRIVE, values)
         bench.sleep(0.02)
 
 

@@ -4,11 +4,8 @@ import math
 
 import pytest
 
-from emg_runtime.errors import IntendonError
-from orthosis_controller.motors.dynamixel import probe
 from orthosis_controller.safety.limits import Limits
 from orthosis_sim.emulators.dynamixel import READ, DynamixelEmulator
-from orthosis_sim.pty_line import PtyLine, serving
 from servo_bench import ServoBench
 
 
@@ -183,12 +180,6 @@ def test_the_slowest_speed_is_never_sent_as_unlimited():
     assert bench.written("profile_velocity")[-1] == 1
 
 
-@pytest.mark.slow
-def test_probe_names_the_servo_without_writing_to_it(tmp_path):
-    line = PtyLine(tmp_path / "servo", DynamixelEmulator(model=1200))
-    with ServoBench(line.emulator):
-        assert probe("any")[:2] == ("XL330-M288", 45)
-    assert not line.emulator.writes
-
-    with serving(line), pytest.raises(IntendonError, match="servo 2 does not answer"):
-        probe(str(line.path), servo_id=2)
+def test_a_servo_with_another_id_does_not_answer():
+    with ServoBench(device={"id": 2}, zeroed=False) as bench:
+        assert "servo 2 does not answer" in bench.arm()

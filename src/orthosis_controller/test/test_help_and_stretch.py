@@ -117,7 +117,7 @@ def stretch(bench, each_tick=lambda test: None):
         each_tick(test)
         if test.over:
             return test
-        bench.tendon.assist(test.action, bench.now_ns, bench.now_ns)
+        bench.tendon.press("assist", test.action, bench.now_ns, bench.now_ns)
     raise AssertionError("the test did not end")
 
 
@@ -157,7 +157,7 @@ def test_stop_ends_a_stretch_test(bench):
 def test_a_stretch_halts_when_its_caller_dies(bench):
     for _ in range(50):
         bench.run(0.02, "relax")
-        bench.tendon.assist("stretch_in", bench.now_ns, bench.now_ns)
+        bench.tendon.press("assist", "stretch_in", bench.now_ns, bench.now_ns)
     bench.run(3, "relax")
 
     assert bench.servo.position_m < 0.01

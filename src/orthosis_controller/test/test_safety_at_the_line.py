@@ -22,6 +22,8 @@ from emg_recordings.bags import write_bag
 from emg_recordings.recording import Recording
 from intendon_benchmarks.live.wall_clock import set_wall_clock, steppable_environment
 from intent_inference.calibration.calibrate import calibrate
+from orthosis_controller.motors import motor_file
+from orthosis_controller.motors.servo_file import ServoRecord
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.pty_line import PtyLine, serving
 from synthetic import noise_recording
@@ -279,6 +281,15 @@ def test_rule_5_a_bags_clock_cannot_make_old_intents_fresh(graph, tmp_path):
     assert node.wait(120) == 2 and "error: use_sim_time" in node.output()
 
 
+def test_the_node_starts_with_a_motor_that_a_spring_scale_has_derated(graph, tmp_path):
+    device = {"port": f"{tmp_path}/board"}
+    motor_file("dc", device).save_now(ServoRecord("", 0, 0, predicted_n=(10.0,), measured_n=(15.0,)))
+    node = graph.start_node(NODE, motor="dc", device=device)
+
+    wait_until(lambda: node.poll() is not None or graph.node.count_publishers("session"), "the controller")
+    assert node.poll() is None
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.every_distro
 def test_rule_6_a_signal_releases_the_tendon_first(rig, number):
@@ -488,7 +499,7 @@ def test_garbage_and_an_unplugged_adapter_leave_it_safe_until_it_is_armed_again(
 
     rig.line.unplug()
     rig.wait_for(lambda state: math.isnan(state.position_m), "the loss")
-    assert "plug it in" in rig.call("arm").message and "by hand" in rig.call("stop").message
+    assert "plug the device in" in rig.call("arm").message and "by hand" in rig.call("stop").message
     rig.line.plug()
     rig.wait_for_motor()
     rig.assert_latched("fault")

@@ -42,10 +42,10 @@ def is_open(bench):
     return bench.servo.position_m > 0.95 * TRAVEL_M
 
 
-def repeat(bench, send, action, seconds, label=None, **intent):
+def repeat(bench, topic, action, seconds, label=None, **intent):
     for _ in range(round(seconds * 50)):
         bench.run(0.02, label, **intent)
-        send(action, bench.now_ns, bench.now_ns)
+        bench.tendon.press(topic, action, bench.now_ns, bench.now_ns)
 
 
 @scheme("hold")
@@ -119,21 +119,21 @@ def test_movement_opens_on_the_finger_or_thumb_and_closes_on_emg(bench, side):
 @scheme("manual")
 def test_manual_follows_a_held_button_and_no_intent_and_halts_when_the_button_is_lost(bench):
     bench.run(0.5, "open")
-    bench.tendon.press("open", bench.now_ns - 300_000_000, bench.now_ns)
+    bench.tendon.press("button", "open", bench.now_ns - 300_000_000, bench.now_ns)
     assert not moves(bench)
 
-    repeat(bench, bench.tendon.press, "open", 0.1, "relax", off_arm=True, barred="not theirs")
-    repeat(bench, bench.tendon.press, "", 2.5, "close")
+    repeat(bench, "button", "open", 0.1, "relax", off_arm=True, barred="not theirs")
+    repeat(bench, "button", "", 2.5, "close")
     assert bench.servo.position_m == pytest.approx(0.003, abs=0.001)
 
-    repeat(bench, bench.tendon.press, "open", 0.02)
+    repeat(bench, "button", "open", 0.02)
     bench.run(1, "open")
     assert bench.servo.position_m < 0.003 + 0.0075 and bench.controller.reason == "no fresh button"
 
 
 @scheme("two-gesture")
 def test_a_button_moves_nothing_under_another_scheme_and_a_change_of_scheme_halts(bench):
-    repeat(bench, bench.tendon.press, "open", 0.2, "relax")
+    repeat(bench, "button", "open", 0.2, "relax")
     assert not moves(bench)
 
     bench.run(0.1, "open")
@@ -144,11 +144,11 @@ def test_a_button_moves_nothing_under_another_scheme_and_a_change_of_scheme_halt
 
 @scheme("two-gesture")
 def test_cues_outrank_emg_but_halt_when_they_stop_or_the_band_comes_off(bench):
-    repeat(bench, bench.tendon.assist, "open", 0.1, "close", barred="not theirs")
-    repeat(bench, bench.tendon.assist, "open", 0.5, "relax", off_arm=True)
+    repeat(bench, "assist", "open", 0.1, "close", barred="not theirs")
+    repeat(bench, "assist", "open", 0.5, "relax", off_arm=True)
     assert bench.servo.position_m == pytest.approx(0.003, abs=0.001)
 
-    repeat(bench, bench.tendon.assist, "open", 0.02, "relax")
+    repeat(bench, "assist", "open", 0.02, "relax")
     bench.run(1, "relax")
     assert 0.005 < bench.servo.position_m < 0.003 + 0.0075 and bench.controller.state == "active"
 

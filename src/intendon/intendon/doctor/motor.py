@@ -13,8 +13,10 @@ from emg_runtime.settings import own_parameters, settings_from
 from intendon.doctor.finding import Finding
 from intendon.doctor.ports import check_latency_timer, check_port
 from intendon.rig.file import read_rig
-from orthosis_controller.motors import create_motor, motor_file
-from orthosis_controller.motors.dynamixel import DynamixelMotor, probe
+from orthosis_controller.motors import create_motor, motor_file, motor_settings
+from orthosis_controller.motors.dynamixel import DynamixelMotor
+from orthosis_controller.motors.dynamixel_bus import Bus
+from orthosis_controller.motors.dynamixel_models import identify
 from orthosis_controller.motors.dynamixel_servo import SLOW_REPLY_S
 from orthosis_controller.motors.homing import HOME_M, ZERO_ADVICE, Move
 from orthosis_controller.motors.interface import Motor, MotorFault, Reading, Setpoint
@@ -76,7 +78,7 @@ def check_motor(parameters: Mapping[str, Any]) -> Iterator[Finding]:
         return
     file = motor_file(controller.motor, controller.device)
     if controller.motor == "dynamixel":
-        yield from _check_servo(settings_from(DynamixelMotor.Settings, controller.device, "device."), file)
+        yield from _check_servo(motor_settings(controller.motor, controller.device), file)
     else:
         yield from _check_reading(controller)
     if file.read_error:
@@ -86,12 +88,15 @@ def check_motor(parameters: Mapping[str, Any]) -> Iterator[Finding]:
 
 def _check_servo(device: DynamixelMotor.Settings, file: ServoFile) -> Iterator[Finding]:
     yield from check_port("controller", device.port)
-    servo = probe(device.port, device.baud, device.id)
-    level = Level.OK
-    message = f"{servo.model}, firmware {servo.firmware}, answers in {1000 * servo.round_trip_s:.1f} ms"
-    if servo.round_trip_s - _PING_BITS / device.baud > SLOW_REPLY_S:
+    with closing(Bus(device.port, device.baud, device.id, reply_timeout_s=0.3)) as bus:
+        model, firmware = identify(bus)
+        delay_s = min(bus.delay_s for _ in range(5) if bus.ping())
+    round_trip_s = delay_s + _PING_BITS / device.baud
+    level, message = Level.OK, f"{model.name}, firmware {firmware}, answers in {1000 * round_trip_s:.1f} ms"
+    if delay_s > SLOW_REPLY_S:
         level, message = Level.WARN, f"{message}, which is slow; set its USB adapter's latency_timer to 1"
-    yield Finding("controller", "servo", level, message, servo._asdict())
+    values = {"model": model.name, "firmware": firmware, "round_trip_s": round_trip_s}
+    yield Finding("controller", "servo", level, message, values)
     if file.read_error:
         return
     if file.stored and file.stored.setup:

@@ -68,19 +68,18 @@ def judge_robot(settings: BridgeSettings, survey: RobotSurvey) -> list[tuple[str
 
 def _interface(settings: BridgeSettings, survey: RobotSurvey) -> Iterator[Verdict]:
     interfaces = {kind: name for name, kind in INTERFACE_TYPES.items()}
-    kind = survey.command_types.get(survey.topic)
+    served = survey.command_types
+    kind = served.get(survey.topic)
+    others = " or ".join(
+        f"{name} ({interfaces[each]})" for name, each in served.items() if each in interfaces
+    )
     if kind == INTERFACE_TYPES[settings.interface]:
         yield Level.OK, f"{survey.topic} takes {kind}"
     elif kind:
         fix = f"set interface: {interfaces[kind]}" if kind in interfaces else "the bridge cannot send that"
         yield Level.ERROR, f"{survey.topic} takes {kind}; {fix}"
-    elif others := [
-        f"{name} ({interfaces[k]})" for name, k in survey.command_types.items() if k in interfaces
-    ]:
-        yield (
-            Level.ERROR,
-            f"nothing serves {survey.topic}; activate it, or set topic to {' or '.join(others)}",
-        )
+    elif others:
+        yield Level.ERROR, f"nothing serves {survey.topic}; activate it, or set topic to {others}"
     else:
         fix = "start the robot's driver on this computer and in this ROS domain, and activate its controller"
         if settings.is_robotiq:
@@ -149,15 +148,13 @@ def _urdf_limits(urdfs: list[str]) -> dict[str, tuple[float, float, float]]:
     """Each joint's lower end, upper end and speed."""
     limits = {}
     for urdf in urdfs:
-        try:
+        with suppress(ElementTree.ParseError, ValueError):  # Its joints are then reported as unknown.
             for joint in ElementTree.fromstring(urdf).findall("joint[limit]"):
                 given = joint.findall("limit")[0].attrib
                 ends = float(given.get("lower", 0)), float(given.get("upper", 0))
                 if joint.get("type") == "continuous":
                     ends = -math.inf, math.inf
                 limits[joint.get("name", "")] = *ends, float(given.get("velocity", 0)) or math.inf
-        except (ElementTree.ParseError, ValueError):
-            continue  # Its joints are then reported as unknown.
     return limits
 
 
@@ -188,18 +185,13 @@ def _controller_grip(settings: BridgeSettings, survey: RobotSurvey) -> Iterator[
 def _force(settings: BridgeSettings, survey: RobotSurvey) -> Verdict:
     interface = survey.parameters.get("max_effort_interface")
     if settings.is_robotiq and settings.max_effort < ROBOTIQ_LEAST_N:
-        return (
-            Level.ERROR,
-            f"a Robotiq 2F-85 grips with {ROBOTIQ_LEAST_N:g} N or more; raise max_effort to match",
-        )
+        fix = "raise max_effort to match"
+        return Level.ERROR, f"a Robotiq 2F-85 grips with {ROBOTIQ_LEAST_N:g} N or more; {fix}"
     if interface:
         return Level.OK, f"max_effort {settings.max_effort:g} goes to {interface}"
+    if "robotiq" not in settings.joints[0] and interface is None:
+        return Level.WARN, "a position controller ignores max_effort; limit the force in the robot's driver"
     if "robotiq" not in settings.joints[0]:
-        if interface is None:
-            return (
-                Level.WARN,
-                "a position controller ignores max_effort; limit the force in the robot's driver",
-            )
         return Level.WARN, "max_effort is ignored; give the controller a max_effort_interface"
     span_n = ROBOTIQ_MOST_N - ROBOTIQ_LEAST_N
     force_n = ROBOTIQ_LEAST_N + span_n * _force_multiplier(survey.urdfs)

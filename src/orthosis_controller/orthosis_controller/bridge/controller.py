@@ -1,8 +1,7 @@
 """Intents to the joint positions of another robot: a state machine with no clock and no I/O."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 
 from orthosis_controller.bridge.joint_following import JointFollowing
 from orthosis_controller.bridge.robot_goals import FrankaGoals, GoalFailed, Outcome, PreemptingGoals
@@ -97,13 +96,12 @@ class Bridge:
 
     def decide(self, decision: Decision, now_ns: int) -> None:
         self._inputs.note(decision)
-        self._follow(partial(self._inputs.decide, decision), "intents", now_ns)
+        if self._listens(now_ns):
+            self._follow(self._inputs.decide(decision, now_ns))
 
-    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
-        self._follow(partial(self._inputs.press, action, sent_ns), "buttons", now_ns)
-
-    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
-        self._follow(partial(self._inputs.assist, action, sent_ns), "cues", now_ns)
+    def press(self, topic: str, action: str, sent_ns: int, now_ns: int) -> None:
+        if self._listens(now_ns):
+            self._follow(self._inputs.press(topic, action, sent_ns, now_ns))
 
     def step(self, now_ns: int) -> Pose | None:
         """Called at `rate_hz`: the positions to send now, if any."""
@@ -125,13 +123,16 @@ class Bridge:
         due, self._cancel_due = self._cancel_due, False
         return due
 
-    def _follow(self, take: Callable[[int], Order | None], source: str, now_ns: int) -> None:
+    def _listens(self, now_ns: int) -> bool:
         self._check(now_ns)
-        if not (self.armed and (order := take(now_ns))):
-            self._check(now_ns)
+        return self.armed
+
+    def _follow(self, order: Order | None) -> None:
+        if order is None:
+            self._check(self._now_ns)
             return
         self.state = State.ACTIVE
-        self.reason = "holding an object" if self._is_holding() else f"following {source}"
+        self.reason = "holding an object" if self._is_holding() else f"following {order.source}"
         if isinstance(self._goals, FrankaGoals) and self._goals.grasp_is_assumed:
             self.reason = "holding an object, unless the hand was left part-way closed; if so, open it first"
         if order.target and order.target in self._settings.gestures:

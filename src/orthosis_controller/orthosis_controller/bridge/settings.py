@@ -1,12 +1,13 @@
 """The robot bridge's parameters."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
 
 from emg_runtime.errors import IntendonError
 from orthosis_controller.safety.freshness import STALE_S
 from orthosis_controller.safety.inputs import SchemeParameters
-from orthosis_controller.safety.limits import require_positive
 from orthosis_controller.schemes.continuity import RELAX
 from orthosis_controller.schemes.scheme import CLOSE, OPEN, Targets
 from orthosis_controller.schemes.settings import TWO_GESTURE
@@ -20,7 +21,8 @@ INTERFACE_TYPES = {
     "gripper": "control_msgs/action/GripperCommand",
     "parallel_gripper": "control_msgs/action/ParallelGripperCommand",
 }
-DRIVERS = ("auto", "ros2_control", "franka")
+Interface = Literal["trajectory", "forward", "gripper", "parallel_gripper"]
+Driver = Literal["auto", "ros2_control", "franka"]
 # Encoders read a little past a joint's end.
 RANGE_SLOP = 0.02
 #: A 2F-85's force register runs from the least force to the most (instruction manual, register rFR).
@@ -29,7 +31,9 @@ ROBOTIQ_LEAST_N, ROBOTIQ_MOST_N = 20.0, 235.0
 
 @dataclass(frozen=True)
 class BridgeSettings(SchemeParameters):
-    interface: Annotated[str, "The kind of controller: trajectory, forward, gripper or parallel_gripper."]
+    interface: Annotated[
+        Interface, "The kind of controller: trajectory, forward, gripper or parallel_gripper."
+    ]
     topic: Annotated[str, "The controller's topic or action."]
     joints: Annotated[tuple[str, ...], "Every joint of the controller."]
     lower: Annotated[tuple[float, ...], "Each joint's lowest position, in SI units."]
@@ -39,24 +43,21 @@ class BridgeSettings(SchemeParameters):
         default_factory=dict
     )
     grasps: Annotated[tuple[str, ...], "The gestures that an object may stop short of their pose."] = ()
-    driver: Annotated[str, "franka, ros2_control, or auto, which goes by the action's name."] = "auto"
+    driver: Annotated[Driver, "franka, ros2_control, or auto, which goes by the action's name."] = "auto"
     joint_states: Annotated[str, "The topic on which the robot reports its joints."] = "joint_states"
     max_effort: Annotated[float, "The grip's force in newtons. The gripper actions need it."] = 0.0
     gripper_speed_m_s: Annotated[float, "For parallel_gripper. 0 uses the controller's own speed."] = 0.0
-    rate_hz: Annotated[float, "Setpoints a second."] = 50.0
+    rate_hz: Annotated[float, "Setpoints a second.", Meta(ge=5, le=200)] = 50.0
     stream: Annotated[bool, "False sends a gripper one goal for the whole move."] = True
     proportional: Annotated[bool, "A stronger effort moves the robot faster."] = False
-    stale_s: Annotated[float, "The robot halts when the newest intent is this old."] = STALE_S
-    follow_s: Annotated[float, "A joint that fails to follow for this long is a fault."] = 2.0
+    stale_s: Annotated[float, "The robot halts when the newest intent is this old.", Meta(gt=0)] = STALE_S
+    follow_s: Annotated[float, "A joint that fails to follow for this long is a fault.", Meta(gt=0)] = 2.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_joints()
         self._check_interface()
         self._check_gestures()
-        require_positive(stale_s=self.stale_s, follow_s=self.follow_s)
-        if not 5 <= self.rate_hz <= 200:
-            raise IntendonError(f"rate_hz must be from 5 to 200, got {self.rate_hz}")
 
     @property
     def uses_action(self) -> bool:
@@ -95,26 +96,16 @@ class BridgeSettings(SchemeParameters):
         return self.lower[index] - slop <= position <= self.upper[index] + slop
 
     def _check_joints(self) -> None:
-        counts = {
-            len(each) for each in (set(self.joints), self.joints, self.lower, self.upper, self.max_speed)
-        }
-        if len(counts) != 1:
+        limits = (self.lower, self.upper, self.max_speed)
+        if any(len(each) != len(set(self.joints)) for each in (self.joints, *limits)):
             raise IntendonError(
                 "lower, upper and max_speed need one value for each joint, and no joint twice"
             )
-        for joint, lower, upper, speed in zip(
-            self.joints, self.lower, self.upper, self.max_speed, strict=True
-        ):
+        for joint, lower, upper, speed in zip(self.joints, *limits, strict=True):
             if not (lower < upper and speed > 0):
                 raise IntendonError(f"joint {joint} needs lower below upper, and a max_speed above 0")
 
     def _check_interface(self) -> None:
-        if self.interface not in INTERFACE_TYPES:
-            raise IntendonError(
-                f"interface must be one of {', '.join(INTERFACE_TYPES)}, got {self.interface!r}"
-            )
-        if self.driver not in DRIVERS:
-            raise IntendonError(f"driver must be one of {', '.join(DRIVERS)}, got {self.driver!r}")
         if self.uses_action and (len(self.joints) != 1 or self.max_effort <= 0):
             raise IntendonError("a gripper action needs exactly one joint, and a max_effort above 0")
         if not self.stream and (self.proportional or not self.uses_action):

@@ -3,12 +3,13 @@
 import pkgutil
 import runpy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
-from orthosis_controller.motors.derated import DeratedMotor
-from orthosis_controller.motors.interface import Motor
+from orthosis_controller.motors.homing import ZERO_ADVICE
+from orthosis_controller.motors.interface import Motor, MotorFault, Reading, Setpoint
 from orthosis_controller.motors.servo_file import ServoFile
 from orthosis_controller.safety.limits import Limits
 
@@ -22,20 +23,22 @@ MOTORS = {
 def create_motor(name: str, device: Mapping[str, Any], limits: Limits) -> Motor:
     """`name` is one of MOTORS, `package.module:Class` or `path/to/file.py:Class`."""
     kind = _motor_class(name)
-    motor: Motor = kind(settings_from(kind.Settings, device, "device."), limits)
-    # A Dynamixel's force is not in proportion to its cap, so its driver applies the check itself.
-    if name not in ("simulated", "dynamixel"):
-        file = motor_file(name, device)
-        if file.stored or file.read_error:
-            return DeratedMotor(motor, file)
+    settings = settings_from(kind.Settings, device, "device.")
+    if name != "simulated" and ((file := motor_file(name, device)).excess > 1 or file.read_error):
+        return _Derated(kind(settings, replace(limits, max_force_n=limits.max_force_n / file.excess)), file)
+    motor: Motor = kind(settings, limits)
     return motor
+
+
+def motor_settings(name: str, device: Mapping[str, Any]) -> Any:
+    return settings_from(_motor_class(name).Settings, device, "device.")
 
 
 def motor_file(name: str, device: Mapping[str, Any]) -> ServoFile:
     if name not in MOTORS:
         # By its class, so that a check is not lost when the lab's files move.
         return ServoFile(f"/{device.get('port', '')}/{name.rpartition(':')[2]}", 0)
-    settings = settings_from(_motor_class(name).Settings, device, "device.")
+    settings = motor_settings(name, device)
     return ServoFile(settings.port, getattr(settings, "id", 0))
 
 
@@ -51,3 +54,25 @@ def _motor_class(name: str) -> Any:
     if not hasattr(kind, "Settings"):
         raise IntendonError(f"cannot load the motor {name}: it has no Settings; see docs/hardware.md")
     return kind
+
+
+class _Derated:
+    """A motor that pulled harder on a spring scale than it reported, or whose check cannot be read."""
+
+    def __init__(self, motor: Motor, file: ServoFile) -> None:
+        self._motor, self._file = motor, file
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._motor, name)
+
+    def read(self, now_s: float) -> Reading:
+        reading, excess = self._motor.read(now_s), self._file.excess
+        return reading._replace(force_n=excess * reading.force_n, noise_n=excess * reading.noise_n)
+
+    def prepare(self) -> None:
+        if self._file.read_error:
+            raise MotorFault(f"{self._file.read_error}; {ZERO_ADVICE}")
+        self._motor.prepare()
+
+    def send(self, setpoint: Setpoint) -> None:
+        self._motor.send(setpoint._replace(force_n=setpoint.force_n / self._file.excess))

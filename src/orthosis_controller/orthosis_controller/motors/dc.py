@@ -9,11 +9,11 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from emg_runtime.errors import IntendonError
 from orthosis_controller.motors.dc_board import Board, Build, Command, Status
 from orthosis_controller.motors.gears import Gears
-from orthosis_controller.motors.homing import HOME_M, RECONNECT_S, ZERO_ADVICE, Move
+from orthosis_controller.motors.homing import HOME_M, ZERO_ADVICE, Move
 from orthosis_controller.motors.interface import MotorFault, Reading, Setpoint
+from orthosis_controller.motors.line import RECONNECT_S, LineSettings
 from orthosis_controller.safety.limits import Limits
 
 # The rotor's inertia and a hand make a spring and a mass. It is damped this much, for a hand this stiff.
@@ -35,13 +35,10 @@ _FAULTS = (
 
 class DcMotor:
     @dataclass(frozen=True)
-    class Settings:
+    class Settings(LineSettings):
         """The defaults are those of the build in docs/hardware.md."""
 
         port: Annotated[str, "The Arduino's port."] = "/dev/intendon-motor"
-        spool_radius_m: Annotated[
-            float, "Travel, speed and force follow from it.", Meta(ge=0.002, le=0.05)
-        ] = 0.01
         reverse: Annotated[bool, "The spool is wound the other way."] = False
         counts_per_turn: Annotated[float, "Encoder edges in a turn of the spool.", Meta(ge=500, le=1e5)] = (
             2248.86
@@ -54,12 +51,6 @@ class DcMotor:
         ] = 0.04
         current_sensor_v_a: Annotated[float, "Its volts for each ampere.", Meta(ge=0.05, le=50)] = 2.0
         load_cell_n_v: Annotated[float, "Its newtons for each volt; 0 for none.", Meta(ge=0, le=200)] = 0.0
-        watchdog_s: Annotated[float, "The board halts after this much silence.", Meta(ge=0.06, le=2.54)] = 0.2
-        reply_timeout_s: Annotated[float, "For each of three attempts.", Meta(ge=0.005)] = 0.04
-
-        def __post_init__(self) -> None:
-            if self.reply_timeout_s > self.watchdog_s / 2:
-                raise IntendonError("device.reply_timeout_s must be at most half of device.watchdog_s")
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
         turn_m = 2 * math.pi * settings.spool_radius_m
@@ -151,12 +142,12 @@ class DcMotor:
         return fmean(each.force_n for _, each in since) + slowing_n, noise_n + max(slowing_n, 0.0)
 
     def _exchange(self, command: Command) -> Status:
-        demand: tuple[float, ...] = ()
+        demand = (0.0, 0.0, 0.0)
         if setpoint := self._setpoint:
             self._gears.aim(0.0 if self._return else setpoint.position_m, setpoint.force_n)
             demand = (self._gears.goal_m, setpoint.speed_m_s, min(self._gears.cap_n, setpoint.force_n))
         try:
-            self._status = status = self._board.ask(command, *demand)
+            self._status = status = self._board.ask(command, demand)
             if setpoint and (status.fault or not status.powered):
                 raise MotorFault(_refusal(status) or f"{_FAULTS[status.fault]}; then call arm")
         except MotorFault as fault:
@@ -167,6 +158,5 @@ class DcMotor:
 
 
 def _refusal(status: Status) -> str:
-    return (
-        "" if status.zeroed else f"the tendon's position is not known: {_FAULTS[status.fault]}; {ZERO_ADVICE}"
-    )
+    refusal = f"the tendon's position is not known: {_FAULTS[status.fault]}; {ZERO_ADVICE}"
+    return "" if status.zeroed else refusal

@@ -1,83 +1,47 @@
 """A Dynamixel servo that winds the tendon on a spool, in current-based position mode."""
 
 import math
-import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, get_args
 
-from emg_runtime.errors import IntendonError
+from msgspec import Meta
+
 from orthosis_controller.motors import dynamixel_models as table
 from orthosis_controller.motors.dynamixel_bus import Bus
 from orthosis_controller.motors.dynamixel_models import TICKS_PER_TURN, TICKS_S_PER_UNIT, ForceLaw, identify
 from orthosis_controller.motors.dynamixel_servo import RESTARTED, TRIPPED, UNRECORDED, Servo
 from orthosis_controller.motors.gears import Gears
-from orthosis_controller.motors.homing import (
-    HOME_M,
-    RECONNECT_S,
-    TRIAL_SPEED_M_S,
-    ZERO_ADVICE,
-    Move,
-    SlackTrial,
-)
+from orthosis_controller.motors.homing import HOME_M, ZERO_ADVICE, Move, SlackTrial
 from orthosis_controller.motors.interface import MotorFault, Reading, Setpoint
+from orthosis_controller.motors.line import RECONNECT_S, LineSettings
 from orthosis_controller.motors.servo_file import SAVE_S, ServoFile
 from orthosis_controller.motors.spool import Spool
-from orthosis_controller.safety.limits import Limits, require_positive
+from orthosis_controller.safety.limits import Limits
 
 WATCHDOG_UNIT_S = 0.02
 # The duty cap follows the speed in this many steps, so that it is not rewritten in every cycle.
 SPEED_STEPS = 8
 CATCHING_UP_SHARE = 1.3
-BAUDS = (57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000)
-
-
-class Probe(NamedTuple):
-    model: str
-    firmware: int
-    round_trip_s: float
-
-
-def probe(port: str, baud: int = 57600, servo_id: int = 1) -> Probe:
-    """Identify the servo on a port. This only pings."""
-    with closing(Bus(port, baud, servo_id, reply_timeout_s=0.3)) as bus:
-        model, firmware = identify(bus)
-        times_s = []
-        for _ in range(5):
-            start_s = time.monotonic()
-            bus.ping()
-            times_s.append(time.monotonic() - start_s)
-    return Probe(model.name, firmware, min(times_s))
+TRIAL_SPEED_M_S = 0.015
+Baud = Literal[57600, 115200, 1_000_000, 2_000_000, 3_000_000, 4_000_000]
+BAUDS = get_args(Baud)
 
 
 class DynamixelMotor:
     @dataclass(frozen=True)
-    class Settings:
+    class Settings(LineSettings):
         port: Annotated[str, "The adapter's port."] = "/dev/ttyUSB0"
-        baud: Annotated[int, "The servo's baud rate."] = 57600
-        id: Annotated[int, "The servo's ID."] = 1
-        spool_radius_m: Annotated[float, "Travel, speed and force follow from it."] = 0.01
+        baud: Annotated[Baud, "The servo's baud rate."] = 57600
+        id: Annotated[int, "The servo's ID.", Meta(ge=0, le=252)] = 1
         reverse: Annotated[bool, "The tendon is drawn in as the servo's position falls."] = False
-        slack_force_n: Annotated[float, "On a first use, a pull under this counts as slack."] = 1.0
-        slack_tick: Annotated[int, "Present Position at slack, modulo 4096; -1 if unknown."] = -1
-        watchdog_s: Annotated[float, "The servo halts after this much silence."] = 0.2
-        reply_timeout_s: Annotated[float, "For each of three attempts."] = 0.04
-
-        def __post_init__(self) -> None:
-            require_positive(slack_force_n=self.slack_force_n)
-            if self.baud not in BAUDS:
-                raise IntendonError(f"device.baud must be one of {BAUDS}, got {self.baud}")
-            ranges = {
-                "id": (0, 252),
-                "slack_tick": (-1, TICKS_PER_TURN - 1),
-                "spool_radius_m": (0.002, 0.05),
-                "watchdog_s": (0.06, 2.54),
-                "reply_timeout_s": (0.005, self.watchdog_s / 2),
-            }
-            for name, (low, high) in ranges.items():
-                if not low <= (value := getattr(self, name)) <= high:
-                    raise IntendonError(f"device.{name} must be from {low} to {high}, got {value}")
+        slack_force_n: Annotated[float, "On a first use, a pull under this counts as slack.", Meta(gt=0)] = (
+            1.0
+        )
+        slack_tick: Annotated[
+            int, "Present Position at slack, modulo 4096; -1 if unknown.", Meta(ge=-1, lt=TICKS_PER_TURN)
+        ] = -1
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self._settings = settings
@@ -213,11 +177,10 @@ class DynamixelMotor:
         servo, radius_m = self._servo, self._settings.spool_radius_m
         if servo.configure():
             self.connect()
-        excess = self.file.excess
         (decivolts,) = servo.bus.read(table.VOLTAGE)
-        self._law = ForceLaw(self._law.model, radius_m, decivolts / 10, excess)
+        self._law = ForceLaw(self._law.model, radius_m, decivolts / 10)
         # The limit in EEPROM is for the rated voltage, so that a ripple does not rewrite it.
-        rated = ForceLaw(self._law.model, radius_m, excess=excess)
+        rated = ForceLaw(self._law.model, radius_m)
         self._mark_as_used()
         servo.store(table.CURRENT_LIMIT, rated.current_units(self._limits.max_force_n))
 

@@ -71,16 +71,14 @@ class ForceLaw:
         duty = force + speed,  motor current = force,  supply current = duty × force
 
     So at stall, a servo that senses its supply pulls with the square root of its current. The force is
-    the motor's, before gear friction. `excess` is how much harder a spring scale found that it pulls.
+    the motor's, before gear friction.
     """
 
-    def __init__(
-        self, model: ServoModel, spool_radius_m: float, supply_v: float = 0.0, excess: float = 1.0
-    ) -> None:
+    def __init__(self, model: ServoModel, spool_radius_m: float, supply_v: float = 0.0) -> None:
         # A weak supply may recover, so only a voltage above the rated one changes the caps.
         gain = supply_v / model.rated_v if model.rated_v < supply_v <= model.max_v else 1.0
         self.model = model
-        self._stall_n = gain * excess * model.stall_nm / spool_radius_m
+        self._stall_n = gain * model.stall_nm / spool_radius_m
         self._stall_units = gain * model.stall_a / model.amperes_per_unit
         self._free_m_s = gain * model.free_rpm / 60 * 2 * math.pi * spool_radius_m
 

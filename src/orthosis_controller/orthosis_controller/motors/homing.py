@@ -6,14 +6,11 @@ from orthosis_controller.motors.interface import MotorFault
 from orthosis_controller.safety.stall import ARRIVED_M
 
 ZERO_ADVICE = "stop the rig, make the tendon slack, and run intendon zero RIG"
-#: How long a motor waits after a fault before it tries its device again.
-RECONNECT_S = 0.5
 HOME_M = 0.0005
 # The motor has stuck if it covers less than this in so many readings, 50 to the second.
 PROGRESS_M = 0.0001
 STUCK_READS = 100
 TRIAL_M = 0.002
-TRIAL_SPEED_M_S = 0.015
 
 
 class Move:

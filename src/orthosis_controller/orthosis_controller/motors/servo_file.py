@@ -3,18 +3,18 @@
 import json
 import os
 import re
-import threading
+from concurrent import futures
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+import msgspec
+
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import home_dir, json_digest, write_atomically
-from emg_runtime.settings import settings_from
+from emg_runtime.files import home_dir, json_digest, read_with_digest, with_digest, write_atomically
 from orthosis_controller.motors.interface import MotorFault
 
 FORMAT_VERSION = 1
 SAVE_S = 2.0
-_MAX_BYTES = 2**16
 
 
 @dataclass(frozen=True)
@@ -46,18 +46,16 @@ class ServoFile:
         self.stored: ServoRecord | None = None
         #: Why the file could not be read, and why the last write failed. Empty if all is well.
         self.read_error = self.write_error = ""
-        self._waiting: ServoRecord | None = None
-        self._lock = threading.Lock()
-        self._idle = threading.Event()
-        self._idle.set()
+        self._writer = futures.ThreadPoolExecutor(1)
+        self._last_write: list[futures.Future[None]] = []
         try:
-            self.stored = self._read()
+            self.stored = msgspec.convert(read_with_digest(self.path, FORMAT_VERSION, "servo"), ServoRecord)
         except (FileNotFoundError, NotADirectoryError):
             pass
         except OSError as error:
             self.read_error = f"{self.path} cannot be read ({error.strerror})"
-        except IntendonError as error:
-            self.read_error = f"{self.path} {error}"
+        except (IntendonError, msgspec.ValidationError) as error:
+            self.read_error = str(error)
 
     @property
     def excess(self) -> float:
@@ -74,57 +72,24 @@ class ServoFile:
             raise MotorFault(self.write_error)
 
     def save(self, record: ServoRecord) -> None:
-        """Return at once. Of several records that wait, only the last is written."""
-        with self._lock:
-            self._waiting = record
-            if self._idle.is_set():
-                self._idle.clear()
-                threading.Thread(target=self._write_waiting, name="servo file", daemon=True).start()
+        self._last_write = [self._writer.submit(self._write, record)]
 
     def wait(self, timeout_s: float) -> bool:
         """Whether every write has ended. `write_error` then says how the last one went."""
-        return self._idle.wait(timeout_s)
-
-    def _read(self) -> ServoRecord:
-        # Opening a pipe would wait for ever.
-        if self.path.stat().st_size > _MAX_BYTES or not self.path.is_file():
-            raise IntendonError("is damaged")
-        try:
-            content = json.loads(self.path.read_bytes())
-            version = content["format_version"]
-        except (ValueError, LookupError, TypeError, RecursionError) as error:
-            raise IntendonError("is damaged") from error
-        if version != FORMAT_VERSION:
-            raise IntendonError(f"has format {version!r}, and this release reads {FORMAT_VERSION}")
-        fields = content.get("servo")
-        # One wrong digit would move the zero, so the content is checked against a digest.
-        if not isinstance(fields, dict) or content.get("sha256") != json_digest(fields):
-            raise IntendonError("is damaged")
-        return settings_from(ServoRecord, fields)
-
-    def _write_waiting(self) -> None:
-        while True:
-            with self._lock:
-                record, self._waiting = self._waiting, None
-                if record is None:
-                    self._idle.set()
-                    return
-            try:
-                self._write(record)
-            except (OSError, IntendonError) as error:
-                cause = getattr(error.__cause__ or error, "strerror", None) or error
-                self.write_error = f"cannot write {self.path} ({cause}); make room, or mend INTENDON_HOME"
-            else:
-                self.stored = record
-                self.write_error = ""
+        return not futures.wait(self._last_write, timeout_s).not_done
 
     def _write(self, record: ServoRecord) -> None:
-        fields = asdict(record)
-        content = {"format_version": FORMAT_VERSION, "servo": fields, "sha256": json_digest(fields)}
-        write_atomically(self.path, json.dumps(content, indent=2).encode(), overwrite=True)
-        # Without this, a power cut can bring the earlier file back.
-        folder = os.open(self.path.parent, os.O_RDONLY)
+        content = json.dumps(with_digest(FORMAT_VERSION, "servo", asdict(record)), indent=2)
         try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+            write_atomically(self.path, content.encode(), overwrite=True)
+            # Without this, a power cut can bring the earlier file back.
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        except Exception as error:  # No failure may pass for a stored zero.
+            cause = getattr(error.__cause__ or error, "strerror", None) or error
+            self.write_error = f"cannot write {self.path} ({cause}); make room, or mend INTENDON_HOME"
+        else:
+            self.stored, self.write_error = record, ""

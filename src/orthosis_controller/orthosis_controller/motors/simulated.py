@@ -3,17 +3,16 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from msgspec import Meta
+
 from orthosis_controller.motors.interface import Reading, Setpoint
-from orthosis_controller.safety.limits import Limits, require_positive
+from orthosis_controller.safety.limits import Limits
 
 
 class SimulatedMotor:
     @dataclass(frozen=True)
     class Settings:
-        stiffness_n_m: Annotated[float, "Of the spring that it pulls against."] = 300.0
-
-        def __post_init__(self) -> None:
-            require_positive(stiffness_n_m=self.stiffness_n_m)
+        stiffness_n_m: Annotated[float, "Of the spring that it pulls against.", Meta(gt=0)] = 300.0
 
     def __init__(self, settings: Settings, limits: Limits) -> None:
         self._stiffness_n_m = settings.stiffness_n_m
@@ -28,9 +27,8 @@ class SimulatedMotor:
         goal_m = min(self._setpoint.position_m, self._setpoint.force_n / self._stiffness_n_m)
         self._position_m = min(max(goal_m, before_m - reach_m), before_m + reach_m)
         velocity_m_s = (self._position_m - before_m) / elapsed_s if elapsed_s else 0.0
-        return Reading(
-            self._position_m, velocity_m_s, self._position_m * self._stiffness_n_m, caps_force=True
-        )
+        force_n = self._position_m * self._stiffness_n_m
+        return Reading(self._position_m, velocity_m_s, force_n, caps_force=True)
 
     def prepare(self) -> None:
         """It has no faults to clear."""

@@ -10,6 +10,7 @@ from orthosis_controller.motors.interface import Motor
 from orthosis_controller.replay.recorded_inputs import GAP, Input
 from orthosis_controller.safety.controller import Rules, State
 from orthosis_controller.safety.freshness import Decision
+from orthosis_controller.safety.inputs import ASSIST, BUTTON
 from orthosis_controller.safety.tendon import TICK_NS, Log, Tendon
 from orthosis_controller.schemes.settings import Help, SchemeSettings
 from orthosis_controller.session.owner import NOT_OWN_MODEL
@@ -89,11 +90,10 @@ class Replay:
         )
         if taken.armed:
             tendon.arm(now_ns)
-        if taken.kind in ("button", "assist"):
-            press = tendon.press if taken.kind == "button" else tendon.assist
+        if taken.kind in (BUTTON, ASSIST):
             # It may be taken a little earlier here than it was live, and must not look future-dated for that.
             early = now_ns < taken.sent_ns <= taken.time_ns
-            press(taken.detail, now_ns if early else taken.sent_ns, now_ns)
+            tendon.press(taken.kind, taken.detail, now_ns if early else taken.sent_ns, now_ns)
 
     def _run_until(self, until_ns: int) -> None:
         if self.now_ns is not None:
@@ -107,13 +107,3 @@ class Replay:
         controller = self.tendon.controller
         waiting = controller.state is State.EASING or not controller.command.setpoint.powered
         return waiting and not (controller.reading and controller.reading.position_m)
-
-
-def replay(decisions: Iterable[tuple[Any, ...]], rules: Rules | None = None) -> Log:
-    """Every command and tendon state that these decisions give, armed from the first."""
-    player, whole = Replay(rules), Log([], [])
-    for decision in decisions:
-        commands, states = player.feed(*decision)
-        whole.commands.extend(commands)
-        whole.states.extend(states)
-    return whole

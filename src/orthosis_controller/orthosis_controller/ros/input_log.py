@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from emg_msgs.msg import ControllerInput
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -12,7 +12,7 @@ from emg_runtime.ros.stamps import header_at
 from orthosis_controller.replay.recorded_inputs import GAP, HELP, INPUT_TOPIC
 from orthosis_controller.ros.session_messages import scheme_message
 from orthosis_controller.safety.controller import State
-from orthosis_controller.schemes.settings import Help, SchemeSettings
+from orthosis_controller.schemes.settings import SchemeSettings
 from orthosis_controller.session.owner import SessionOwner
 
 # Latched, and deep enough that the recorder misses no message of a held button.
@@ -24,33 +24,17 @@ _GAP_NS = 100_000_000
 _KINDS = {State.DISARMED: "start", State.STOPPED: "stop", State.FAULT: "fault"}
 
 
-class InForce(NamedTuple):
-    wearer: str
-    model_ids: tuple[str, ...]
-    limits: Mapping[str, float]
-    scheme: SchemeSettings
-    help: Help
-
-    @classmethod
-    def of(cls, owner: SessionOwner, limits: Mapping[str, float], scheme: SchemeSettings) -> "InForce":
-        """A replay lets any model move the hand of nobody, and only the listed ones that of a wearer."""
-        session = owner.session
-        if owner.other_source:
-            return cls(session.wearer or "unknown", (), limits, scheme, session.help)
-        return cls(session.wearer, session.model_ids, limits, scheme, session.help)
-
-
 class InputLog:
     """`rules` are the rig's parameters that a replay needs; a bridge has none."""
 
-    def __init__(self, node: RigNode, rules: Mapping[str, Any] | None = None) -> None:
-        self._node = node
+    def __init__(self, node: RigNode, owner: SessionOwner, rules: Mapping[str, Any] | None = None) -> None:
+        self._node, self._owner = node, owner
         self._publisher = node.create_publisher(ControllerInput, INPUT_TOPIC, _QOS)
         self._intent_ns = 0  # The stamp of the newest intent heard,
         self._timely_ns = 0  # and of the newest that came in time.
         self._rules = rules
         self._latch = ""  # The last of start, arm, stop and fault.
-        self._in_force: InForce | None = None
+        self._in_force: tuple[Any, ...] = ()
 
     def hear_intent(self, stamp_ns: int, *, timely: bool) -> None:
         """A replay has every intent in time, so it is told of those that came too late or never."""
@@ -63,8 +47,13 @@ class InputLog:
         if self._timely_ns and self._intent_ns - self._timely_ns > _GAP_NS:
             self.note(GAP, sent_ns=self._timely_ns)
 
-    def follow(self, state: State, reason: str, in_force: InForce) -> None:
+    def follow(self, state: State, reason: str, limits: Mapping[str, float], scheme: SchemeSettings) -> None:
         """Publish what has changed. Arming counts from the end of homing, which a replay does not repeat."""
+        session = self._owner.session
+        # A replay lets any model move the hand of nobody, and only the listed ones that of a wearer.
+        barred = self._owner.other_source
+        whose = (session.wearer or "unknown", ()) if barred else (session.wearer, session.model_ids)
+        in_force = (*whose, limits, scheme, session.help)
         latch = self._latch if state is State.HOMING else _KINDS.get(state, "arm")
         latched, changed = latch != self._latch, in_force != self._in_force
         self._latch, self._in_force = latch, in_force
@@ -81,13 +70,17 @@ class InputLog:
         if not self._in_force:
             return
         wearer, model_ids, limits, scheme, help_ = self._in_force
-        message = ControllerInput(header=header_at(self._node.now_ns()), kind=kind, detail=detail, **limits)
-        message.intent_ns = self._intent_ns
-        message.sent_ns = sent_ns
-        message.armed = self._latch == "arm"
-        message.wearer = wearer
-        message.model_ids = list(model_ids)
-        message.scheme = scheme_message(scheme)
-        if self._rules is not None:
-            message.rules = json.dumps({**self._rules, HELP: vars(help_)})
+        message = ControllerInput(
+            header=header_at(self._node.now_ns()),
+            intent_ns=self._intent_ns,
+            kind=kind,
+            detail=detail,
+            sent_ns=sent_ns,
+            armed=self._latch == "arm",
+            wearer=wearer,
+            model_ids=list(model_ids),
+            scheme=scheme_message(scheme),
+            rules="" if self._rules is None else json.dumps({**self._rules, HELP: vars(help_)}),
+            **limits,
+        )
         self._publisher.publish(message)

@@ -3,6 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
+import msgspec
 from emg_msgs import msg
 
 from orthosis_controller.schemes.settings import RANGES, Help, SchemeSettings
@@ -27,13 +28,7 @@ def help_message(help_: Help) -> Any:
 
 
 def session_of(message: Any) -> Session:
-    plain = {name: getattr(message, name) for name in FIELDS}
-    nested: dict[str, Any] = {
-        "scheme": SchemeSettings(**fields_of(message.scheme)),
-        "help": Help(**fields_of(message.help)),
-        "model_ids": tuple(message.model_ids),
-    }
-    return Session(**plain | nested)
+    return msgspec.convert(message, Session, from_attributes=True)
 
 
 def session_message(session: Session) -> Any:

@@ -15,7 +15,7 @@ from std_msgs.msg import String
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED
-from orthosis_controller.ros.intents import decision_of
+from emg_runtime.stamps import stamp_ns
 from orthosis_controller.ros.session_messages import FIELDS, session_message, session_of
 from orthosis_controller.safety.freshness import Decision
 from orthosis_controller.schemes.settings import MOVEMENT, SchemeSettings
@@ -74,7 +74,20 @@ class SessionServer:
         if armed and not self.owner.session.emg_source and self.owner.emg_source:
             self.owner.remember_source()
             self._show()
-        return decision_of(intent, barred=self.owner.bar(intent.model_id))
+        probabilities = intent.probabilities.tolist()
+        named = probabilities[: len(intent.classes)]
+        return Decision(
+            stamp_ns(intent),
+            intent.sample,
+            intent.label,
+            intent.strength,
+            intent.off_arm,
+            finite=math.isfinite(sum(probabilities)),
+            barred=self.owner.bar(intent.model_id),
+            likeliest=intent.classes[named.index(max(named))] if named else "",
+            model_id=intent.model_id,
+            side=tuple(intent.side),
+        )
 
     def set_limits(self, limits: Mapping[str, float]) -> None:
         self.owner.set_limits(limits)

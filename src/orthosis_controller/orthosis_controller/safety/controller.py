@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Annotated, Any, NamedTuple
 
+from msgspec import Meta
+
 from emg_runtime.errors import IntendonError
 from orthosis_controller.motors.interface import Reading, Setpoint
 from orthosis_controller.safety.force import ForceWatch
 from orthosis_controller.safety.freshness import STALE_S, Decision
 from orthosis_controller.safety.inputs import Inputs, Order, SchemeParameters
-from orthosis_controller.safety.limits import Limits, require_positive
+from orthosis_controller.safety.limits import Limits
 from orthosis_controller.safety.openings import ENDED, Opening, Openings
 from orthosis_controller.safety.snap import SnapWatch
 from orthosis_controller.safety.stall import ARRIVED_M, StallWatch
@@ -46,14 +48,13 @@ class Rules(SchemeParameters):
     limits: Limits = field(default_factory=Limits)
     proportional: Annotated[bool, "A stronger effort moves faster, if the model estimates strength."] = False
     gestures: Annotated[dict[str, Any], "open, close, hold or keep."] = field(default_factory=dict)
-    stale_s: Annotated[float, "Halt when the newest intent is this old. A real motor allows no more."] = (
-        STALE_S
-    )
-    stall_s: Annotated[float, "How long the tendon may fail to follow."] = 1.0
+    stale_s: Annotated[
+        float, "Halt when the newest intent is this old. A real motor allows no more.", Meta(gt=0)
+    ] = STALE_S
+    stall_s: Annotated[float, "How long the tendon may fail to follow.", Meta(gt=0)] = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_positive(stale_s=self.stale_s, stall_s=self.stall_s)
         for gesture, action in self.gestures.items():
             if action not in ACTIONS:
                 raise IntendonError(f"gestures.{gesture} must be one of {', '.join(ACTIONS)}, got {action!r}")
@@ -170,17 +171,11 @@ class Controller:
         if self._listens(now_ns):
             if order := self._inputs.decide(decision, now_ns):
                 self.sample = decision.sample
-            self._follow(order, "intents")
+            self._follow(order)
 
-    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
-        """A button of the manual scheme: open, close, or neither. Like an intent, it must be repeated."""
+    def press(self, topic: str, action: str, sent_ns: int, now_ns: int) -> None:
         if self._listens(now_ns):
-            self._follow(self._inputs.press(action, sent_ns, now_ns), "buttons")
-
-    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
-        """A cue of an assisted calibration. It works as a button does, but under every scheme."""
-        if self._listens(now_ns):
-            self._follow(self._inputs.assist(action, sent_ns, now_ns), "cues")
+            self._follow(self._inputs.press(topic, action, sent_ns, now_ns))
 
     def measure(self, reading: Reading, now_ns: int) -> None:
         self._advance(now_ns)
@@ -210,14 +205,14 @@ class Controller:
         self._check_freshness()
         return self.armed and self.state is not State.HOMING
 
-    def _follow(self, order: Order | None, source: str) -> None:
+    def _follow(self, order: Order | None) -> None:
         if order is None:
             self._check_freshness()
             return
         if self.state is not State.ACTIVE:
             self._enter(State.ACTIVE, "")
-            self._hold(f"{source} are fresh")
-        order = self._openings.allow(order, by_wearer=source == "intents")
+            self._hold(f"{order.source} are fresh")
+        source, order = order.source, self._openings.allow(order)
         if self.opening.phase == ENDED and not (self.opening.travel_m or order.target):
             self._inputs.scheme.last_target = CLOSE  # A try that opened nothing must not use up a toggle.
         self.reason = RESISTING if self._stall.resisting else f"following {source}"

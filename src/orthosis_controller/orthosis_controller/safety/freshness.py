@@ -30,7 +30,7 @@ class Freshness:
         self._proportional = proportional
         self._newest_ns = 0
         self._fresh_until_ns: int | None = None
-        self._noun = noun
+        self.noun = noun
         self._waiting = "waiting for an intent" if noun == "intent" else f"waiting for a {noun}"
         self.reason = self._waiting
 
@@ -43,9 +43,9 @@ class Freshness:
         """Whether to act on this decision. A bad signal also ends the last one's freshness."""
         age_ns = now_ns - decision.time_ns
         if age_ns < -FUTURE_NS:
-            self.reason = f"{self._noun}s are dated in the future; synchronise the computers' clocks"
+            self.reason = f"{self.noun}s are dated in the future; synchronise the computers' clocks"
         elif age_ns >= self._stale_ns:
-            self.reason = f"{self._noun}s arrive too late"
+            self.reason = f"{self.noun}s arrive too late"
         elif decision.time_ns <= self._newest_ns:
             pass  # It was decided before `arm`, or has been overtaken. Neither means that anything is slow.
         elif decision.barred:
@@ -59,7 +59,7 @@ class Freshness:
         else:
             self._newest_ns = decision.time_ns
             self._fresh_until_ns = min(decision.time_ns, now_ns) + self._stale_ns
-            self.reason = f"no fresh {self._noun}"
+            self.reason = f"no fresh {self.noun}"
             return True
         return False
 

@@ -8,6 +8,9 @@ from orthosis_controller.schemes.continuity import Intent
 from orthosis_controller.schemes.scheme import CLOSE, OPEN, STRETCH_IN, STRETCH_OUT, Targets, create_scheme
 from orthosis_controller.schemes.settings import DEFAULT, MANUAL, SchemeSettings
 
+#: The topics of emg_msgs/Button: the manual scheme's buttons, and the cues of an assisted calibration.
+BUTTON, ASSIST = "button", "assist"
+
 
 @dataclass(frozen=True, kw_only=True)
 class SchemeParameters:
@@ -33,6 +36,7 @@ class SchemeParameters:
 class Order(NamedTuple):
     """What a fresh input asks for."""
 
+    source: str  # intents, buttons or cues
     reason: str
     target: str | None = None  # None halts,
     keep: bool = False  # unless the last command is to go on.
@@ -102,29 +106,23 @@ class Inputs:
             decision.time_ns, decision.label, decision.likeliest, decision.model_id, *decision.side[1:3]
         )
         if (request := self.scheme.decide(intent)) is None:
-            return Order("following intents", keep=True)
+            return Order("intents", "following intents", keep=True)
         effort = self._intents.effort(decision) if request.graded else 1.0
-        return Order(request.reason, request.target if effort else None, effort=effort)
+        return Order("intents", request.reason, request.target if effort else None, effort=effort)
 
-    def press(self, action: str, sent_ns: int, now_ns: int) -> Order | None:
-        if self._source() is not self._buttons or not self._buttons.admit(
-            Decision(sent_ns, 0, action), now_ns
-        ):
+    def press(self, topic: str, action: str, sent_ns: int, now_ns: int) -> Order | None:
+        """Like an intent, a button or a cue must be repeated. Cues work under every scheme."""
+        is_cue = topic == ASSIST
+        source = self._cues if is_cue else self._buttons
+        pressed = Decision(sent_ns, 0, action, off_arm=is_cue and self._off_arm)
+        if not ((is_cue or self._source() is source) and source.admit(pressed, now_ns)):
             return None
-        return self._order("button", action)
-
-    def assist(self, action: str, sent_ns: int, now_ns: int) -> Order | None:
-        if not self._cues.admit(Decision(sent_ns, 0, action, off_arm=self._off_arm), now_ns):
-            return None
-        self._assisting = True
-        return self._order("cue", action)
-
-    def _order(self, noun: str, action: str) -> Order:
+        self._assisting |= is_cue
         target = {OPEN: OPEN, CLOSE: CLOSE, STRETCH_IN: OPEN, STRETCH_OUT: CLOSE}.get(action)
         if not target:
-            return Order(f"no {noun} asks for a motion")
+            return Order(f"{source.noun}s", f"no {source.noun} asks for a motion")
         self.scheme.last_target = target
-        return Order(f"{noun} {action}", target, stretch=action != target)
+        return Order(f"{source.noun}s", f"{source.noun} {action}", target, stretch=action != target)
 
     def _source(self) -> Freshness:
         if self._assisting:

@@ -38,7 +38,7 @@ class Openings:
         self._sensed = False
         self._heard_ns = self._gripped_ns = self._began_ns = self._asked_ns = 0
         self._start_rad = 0.0
-        self._asked = Order("")
+        self._asked = Order("", "")
 
     def hear(self, decision: Decision) -> None:
         step_ns, self._heard_ns = decision.time_ns - self._heard_ns, decision.time_ns
@@ -53,7 +53,7 @@ class Openings:
         else:
             self._extended_rad.extend([self._extended_rad[-1]] * _LEAD_DECISIONS)
 
-    def allow(self, order: Order, *, by_wearer: bool) -> Order:
+    def allow(self, order: Order) -> Order:
         """The order to follow in place of this one. Only the wearer's own intent has to wait."""
         if order.target == CLOSE or order.stretch:
             self.end()
@@ -67,8 +67,9 @@ class Openings:
         if self.opening.phase != TRYING:
             return order
         waited = self._heard_ns - self._began_ns >= self.help.wait_s * 1e9
-        if by_wearer and (not waited or (self.help.finger_first and self._gained_rad < BEGUN_RAD)):
-            return Order("the wearer tries first")
+        awaits_finger = self.help.finger_first and self._gained_rad < BEGUN_RAD
+        if order.source == "intents" and (not waited or awaits_finger):
+            return Order(order.source, "the wearer tries first")
         self.opening = Opening(HELPING, 0.0, self._gained_rad, self._gained_rad)
         return self._asked
 

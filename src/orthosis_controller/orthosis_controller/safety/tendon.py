@@ -65,17 +65,13 @@ class Tendon:
     def tick(self, now_ns: int) -> None:
         self._read(now_ns)
         self._send(now_ns)
-        controller, limits = self.controller, self.controller.limits
+        controller = self.controller
         reading = controller.reading or _SILENT
         reason = controller.reason if controller.reading else self.motor_fault or controller.reason
         if reading.homing and reading.warning and not controller.armed and reading.warning != reason:
             reason = f"{reason}; {reading.warning}"  # It says why `arm` would be refused.
         status = (controller.state.value, reason, controller.armed)
-        self._log.states.append(
-            TendonState(
-                now_ns, *reading[:3], *status, limits.travel_m, limits.max_speed_m_s, limits.max_force_n
-            )
-        )
+        self._log.states.append(TendonState(now_ns, *reading[:3], *status, **vars(controller.limits)))
 
     def hear(self, decision: Decision) -> None:
         self._heard.append(decision)
@@ -119,12 +115,8 @@ class Tendon:
         self.controller.set_help(help_)
         self._send(now_ns)
 
-    def press(self, action: str, sent_ns: int, now_ns: int) -> None:
-        self.controller.press(action, sent_ns, now_ns)
-        self._send(now_ns)
-
-    def assist(self, action: str, sent_ns: int, now_ns: int) -> None:
-        self.controller.assist(action, sent_ns, now_ns)
+    def press(self, topic: str, action: str, sent_ns: int, now_ns: int) -> None:
+        self.controller.press(topic, action, sent_ns, now_ns)
         self._send(now_ns)
 
     def _read(self, now_ns: int) -> None:

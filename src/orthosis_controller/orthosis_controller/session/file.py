@@ -1,6 +1,5 @@
 """The session in a file, so that it outlasts a restart of its owner."""
 
-import hashlib
 import json
 import logging
 import os
@@ -10,9 +9,10 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
+import msgspec
+
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import json_digest, make_private_folder
-from orthosis_controller.schemes.settings import Help, SchemeSettings
+from emg_runtime.files import json_digest, make_private_folder, read_with_digest, with_digest
 from orthosis_controller.session.state import Session
 
 FORMAT_VERSION = 2
@@ -34,7 +34,7 @@ def session_path(identity: Sequence[str]) -> Path:
             # Format 1 held the wearer's name.
             if _age_s(file) > _KEPT_S or file.read_bytes().startswith(b'{"format_version": 1,'):
                 file.unlink()
-    return folder / f"{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.json"
+    return folder / f"{json_digest(identity)[:16]}.json"
 
 
 class SessionFile:
@@ -49,22 +49,12 @@ class SessionFile:
                 return new
         except OSError:
             return new
-        with suppress(OSError, KeyError, TypeError, ValueError, IntendonError):
-            content = json.loads(self._path.read_bytes())
-            fields = content["session"]
-            # One wrong digit would raise a limit.
-            if (content["format_version"], content["sha256"]) == (FORMAT_VERSION, json_digest(fields)):
-                nested = {
-                    "scheme": SchemeSettings(**fields["scheme"]),
-                    "help": Help(**fields["help"]),
-                    "model_ids": tuple(fields["model_ids"]),
-                }
-                return Session(**fields | nested)
+        with suppress(OSError, msgspec.ValidationError, IntendonError):
+            return msgspec.convert(read_with_digest(self._path, FORMAT_VERSION, "session"), Session)
         return None
 
     def save(self, session: Session) -> None:
-        fields = asdict(session)
-        content = {"format_version": FORMAT_VERSION, "session": fields, "sha256": json_digest(fields)}
+        content = with_digest(FORMAT_VERSION, "session", asdict(session))
         try:
             make_private_folder(self._path.parent)
             with os.fdopen(os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
