@@ -7,11 +7,15 @@ from contextlib import ExitStack
 from unittest.mock import patch
 
 from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.profiles import profile as profile_module
+from adaptation_server.profiles import storage
 from adaptation_server.profiles.profile import Profile
-from adaptation_server.profiles.wearers import Wearers
 from adaptation_server.recalibration.emg_buffer import EmgBuffer
+from adaptation_server.recalibration.lab_methods import LabMethods
 from adaptation_server.recalibration.stream_buffer import StreamBuffer
+from adaptation_server.records import Records
+from adaptation_server.therapy.usage import UsageCounter
+from adaptation_server.wearers import Wearers
+from adaptation_server.wearers.selection import Selection
 from emg_recordings.bags.provenance import Provenance
 from emg_runtime.errors import IntendonError
 from orthosis_controller.session import file as file_module
@@ -32,12 +36,10 @@ class FakeRig:
         self.first = self.live = model
         self.stop, self.buffer = stop, EmgBuffer()
         self.streams = StreamBuffer(self.buffer, Provenance())
+        self.usage = UsageCounter()
 
     def forget(self, model_ids):
         self.live = self.first if self.live.id in model_ids else self.live
-
-    def live_model(self):
-        return self.live
 
     def load(self, model, _poll=None):
         self.live = model
@@ -45,11 +47,8 @@ class FakeRig:
     def connected(self):
         return True
 
-    def connect(self, _poll):
+    def connect(self, _poll=None):
         pass
-
-    def armed(self):
-        return False
 
     def simulated(self):
         return False
@@ -57,7 +56,7 @@ class FakeRig:
     def mark(self, _time_ns, _text):
         pass
 
-    def announce(self, _wearer, _barred_model_id):
+    def announce(self, **_fields):
         pass
 
 
@@ -113,7 +112,7 @@ class LimitsBench(ExitStack):
         self.disk_full = False
         self.server = None
         self.name, self._set, self._away = "", {"": {}}, {}
-        self.enter_context(patch.object(profile_module, "write_atomically", self._write))
+        self.enter_context(patch.object(storage, "write_atomically", self._write))
         self.enter_context(patch.object(file_module.os, "fsync", lambda _file: None))
         self.start_controller()
         self.start_server()
@@ -138,8 +137,11 @@ class LimitsBench(ExitStack):
         self.catch_up()
 
     def start_server(self):
-        self.server = Wearers(self.home, self.rig, self.controller)
+        self.server = Wearers(self.rig, Selection(self.home, self.controller))
         self.server.start()
+
+    def records(self):
+        return Records(self.server, LabMethods("", {}, ""), bool, False)
 
     def kill_server(self):
         self.server = None
@@ -184,11 +186,7 @@ class LimitsBench(ExitStack):
     def recalibrate(self, model):
         """Whether the model went live."""
         try:
-            profile = self.server.select("")
-            source = self.rig.emg_source
-            self.server.model.go_live(
-                profile, model, lambda: profile.add_model(model, "guided", emg_source=source)
-            )
+            self.server.model.go_live(self.server.select(""), model, "guided", emg_source=self.rig.emg_source)
         except IntendonError:
             return False
         return True

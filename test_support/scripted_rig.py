@@ -67,14 +67,18 @@ class ScriptedRig:
         self.simulated = False
         self.calls = []  # Every request that would change the rig.
         self.refusal = ""
-        self.index = Index("Ana", "a1", recordings=[RecordingEntry("guided", "c1", ago(minutes=9), 20.0)])
+        self.index = Index(
+            "Ana", "a1", recordings=[RecordingEntry("guided", "c1", 20.0, time=ago(minutes=9))]
+        )
         self.index.models = [
             ModelEntry("a1", "guided", "auto", CLASSES, recording_ids=["c1"], score=score(2))
         ]
         self.index.models[0].time = ago(minutes=8)
         self.therapy = log.TherapyLog([], [], {}, [])
         self.begin_visit("b1", ago(minutes=10))
-        self.therapy.put_result(log.Result("d1", ago(minutes=7), "motion_test", 12.0, asked=2, completed=2))
+        self.therapy.results.append(
+            log.Result("d1", ago(minutes=7), "motion_test", 12.0, asked=2, completed=2)
+        )
         self.session = msg.Session(wearer=CODE, travel_m=0.03, max_force_n=15.0, limits_set=True)
         self.scheme, self.rules = DEFAULT, {}
         self.motor = msg.MotorState(state="active", armed=True, position_m=0.01)
@@ -190,7 +194,11 @@ class ScriptedRig:
             "methods": [{"name": "auto", "summary": "The default"}],
             "protocols": [{"name": "until-settled", "summary": "The default", "duration_s": 20}],
             "model": {**model, "allowed": [], "suggested_scheme": self.suggested},
-            "profile": {**asdict(self.index), "code": self.session.wearer, "therapy": asdict(self.therapy)},
+            "profile": {
+                **msgspec.to_builtins(self.index),
+                "code": self.session.wearer,
+                "therapy": msgspec.to_builtins(self.therapy),
+            },
             "visit_id": self.visit_id,
             "tasks": [asdict(task) for task in FIRST_TASKS],
         }
@@ -205,7 +213,7 @@ class ScriptedRig:
         elif action == "mark":
             self.therapy.marks.append(log.Mark(ago(), text))
         elif action == "result":
-            self.therapy.put_result(
+            self.therapy.results.append(
                 msgspec.convert({**json.loads(text), "id": "e1", "time": ago()}, log.Result)
             )
         elif action == "rename":

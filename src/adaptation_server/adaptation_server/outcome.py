@@ -1,11 +1,20 @@
-"""How a goal ends. The names are those of the Recalibrate action's result."""
+"""How a goal or a request is run, and how it ends. The names are those of the Recalibrate action."""
 
 import logging
 import math
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import TypeVar
 
 from emg_runtime.errors import IntendonError
+from wearer_tasks.protocols import Step
+
+Answer = TypeVar("Answer")
+#: Called many times a second while waiting. To give up, it raises.
+Poll = Callable[[], None] | None
 
 
 class Fault(str, Enum):
@@ -31,6 +40,16 @@ class GoalError(IntendonError):
         self.fault = fault
 
 
+@dataclass(frozen=True)
+class Feedback:
+    phase: str
+    instruction: str = ""
+    progress: float = 0.0
+    countdown_s: float = 0.0
+    cue: str = ""
+    upcoming: Sequence[tuple[int, Step]] = ()  # Each with its start, in ns.
+
+
 @dataclass
 class Outcome:
     error: str = ""
@@ -48,3 +67,17 @@ def explained(error: BaseException) -> str:
         return str(error)
     logging.getLogger(__name__).error("a request failed", exc_info=error)
     return f"unexpected {type(error).__name__}; see the adaptation node's log"
+
+
+def in_thread(function: Callable[[], Answer]) -> Future[Answer]:
+    """On a daemon thread, which unlike a pool's cannot keep the node from ending."""
+    future: Future[Answer] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(function())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

@@ -22,7 +22,7 @@ def test_a_correction_keeps_none_of_their_models_in_memory(tmp_path, monkeypatch
         bench.set_wearer("P01")
         assert bench.recalibrate(calibrate([simulate(motions(1), WEARER, take=7)]))
         bench.rig.buffer.add_emg(use.signal, use.load())
-        learner = corrections.Corrections(bench.rig, bench.server)
+        learner = corrections.Corrections(bench.server)
         learner.correct("open")
         theirs = set(bench.owner.session.model_ids)
 
@@ -44,7 +44,7 @@ def test_their_model_counts_again_once_they_are_imported(graph):
 
     model, graph.node.rig_nodes = Model.load(V1_MODEL), set()
     service = graph.on_spinner(start_intent_node)
-    link = graph.on_spinner(RigLink, graph.node, bool, bool, Provenance())
+    link = graph.on_spinner(RigLink, graph.node, bool, Provenance())
     link.forget([model.id])
     link.load(model)
 
@@ -54,4 +54,4 @@ def test_their_model_counts_again_once_they_are_imported(graph):
     intents = graph.publisher(Intent, "intent")
     wait_until(lambda: intents.publish(Intent(model_id=model.id)) or link.connected(), "the intent node")
 
-    assert link.live_model() is model
+    assert link.live is model

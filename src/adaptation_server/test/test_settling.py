@@ -2,7 +2,8 @@
 
 import pytest
 
-from adaptation_server.recalibration.settling import UNTIL_SETTLED, has_settled
+from adaptation_server.recalibration.goal import UNTIL_SETTLED
+from adaptation_server.recalibration.settling import has_settled
 from adaptation_server.worker.process import Verdict
 from wearer_tasks.protocols import find_protocol
 

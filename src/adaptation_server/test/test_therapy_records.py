@@ -11,16 +11,13 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from adaptation_server.profiles import exports, transfers
-from adaptation_server.profiles import index as index_module
+from adaptation_server.profiles import downloads
 from adaptation_server.profiles.archive import import_archive, write_archive
-from adaptation_server.profiles.index import RecordingEntry, read_index
+from adaptation_server.profiles.index import INDEX, RecordingEntry
 from adaptation_server.profiles.profile import Profile
-from adaptation_server.records import Records
-from adaptation_server.therapy import edits
-from adaptation_server.therapy.log import FILE_NAME, Visit, editing_log, read_log
-from adaptation_server.therapy.task_list import put_task, read_tasks
-from adaptation_server.therapy.usage import Usage, UsageCounter
+from adaptation_server.therapy.log import LOG, Visit, editing_log, put_result
+from adaptation_server.therapy.task_list import TASKS, put_task
+from adaptation_server.therapy.usage import UsageCounter
 from adaptation_server.therapy.visits import VisitKeeper
 from emg_runtime.errors import IntendonError
 from limits_bench import LimitsBench
@@ -35,7 +32,17 @@ NOON_NS = round(NOON.timestamp() * 1e9)
 @pytest.fixture
 def profile(tmp_path):
     """A wearer as the first release stored them."""
-    return Profile(shutil.copytree(V1_INDEX.parents[2], tmp_path / "home"), read_index(V1_INDEX).name)
+    return Profile(shutil.copytree(V1_INDEX.parents[2], tmp_path / "home"), INDEX.read(V1_INDEX.parent).name)
+
+
+def edit(profile, change, *arguments):
+    with editing_log(profile) as log:
+        getattr(log, change)(*arguments)
+
+
+def read_whole(profile, item):
+    downloads.write_item(profile, item, file := io.BytesIO(), in_parts=False)
+    return file.getvalue()
 
 
 def test_efforts_and_time_count_only_during_exercise_and_a_dropout_splits_no_effort():
@@ -52,11 +59,12 @@ def test_efforts_and_time_count_only_during_exercise_and_a_dropout_splits_no_eff
         ("close", 1, {}),
     ]
     for label, seconds, how in script:
+        counter.on_cue(now_s, label * how.get("cued", True), 0.0)
         for _ in range(round(seconds / 0.02)):
             now_s += 0.02
-            counter.on_intent(now_s, label, **{"off_arm": False, "cued": True, **how})
+            counter.on_intent(now_s, label, off_arm=how.get("off_arm", False))
 
-    assert counter.total[:3] == pytest.approx((2, 0, 6), abs=0.05)
+    assert counter.total == pytest.approx({"repetitions": 2, "active_s": 6}, abs=0.05)
 
 
 def test_an_opening_counts_once_however_it_wavers_and_only_while_armed():
@@ -65,15 +73,15 @@ def test_an_opening_counts_once_however_it_wavers_and_only_while_armed():
         for millimetres in (0, 5, 0, 30, 25, 30, 2, 20, 0):
             counter.on_motor(millimetres / 1000, 0.03, armed=armed)
 
-    assert counter.total.assisted_openings == 2
+    assert counter.total["assisted_openings"] == 2
 
 
 def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_a_new_rig_or_a_long_break(profile):
     def run(selected_ns, start, *gaps):
-        keeper = VisitKeeper(start)
-        keeper.update(profile, selected_ns, Usage(), start)
+        keeper = VisitKeeper(start, bool)
+        keeper.update(profile, selected_ns, {}, start)
         for count, gap in enumerate(gaps, 1):
-            keeper.update(profile, selected_ns, Usage(count, 0, 5.0 * count), start + gap)
+            keeper.update(profile, selected_ns, {"repetitions": count, "active_s": 5.0 * count}, start + gap)
         return keeper
 
     minute, hour = timedelta(minutes=1), timedelta(hours=1)
@@ -82,26 +90,26 @@ def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_a_new_rig_or_
     run(NOON_NS, NOON + 5 * minute, minute)
     run(NOON_NS + 600 * 10**9, NOON + 10 * minute, minute, 20 * hour, 21 * hour)
 
-    visits = read_log(profile.folder).visits
+    visits = LOG.read(profile.folder).visits
     assert [(visit.repetitions, visit.active_s) for visit in visits] == [(3, 15), (1, 5), (1, 5), (2, 10)]
     assert [visit.start[11:16] for visit in visits] == ["12:00", "12:05", "12:10", "08:09"]
 
 
 def test_looking_makes_no_visit_and_a_removed_visit_stays_removed(profile):
-    keeper, later = VisitKeeper(NOON), NOON + timedelta(minutes=5)
+    keeper, later = VisitKeeper(NOON, bool), NOON + timedelta(minutes=5)
     for now in (NOON, later):
-        keeper.update(profile, NOON_NS, Usage(), now)
-    assert not keeper.current_id(profile) and not (profile.folder / FILE_NAME).exists()
+        keeper.update(profile, NOON_NS, {}, now)
+    assert not keeper.current_id(profile) and not (profile.folder / LOG.name).exists()
 
-    keeper.update(profile, NOON_NS, Usage(), later, active=True)
-    (visit,) = read_log(profile.folder).visits
+    keeper.update(profile, NOON_NS, {}, later, active=True)
+    (visit,) = LOG.read(profile.folder).visits
     assert visit.id == keeper.current_id(profile) and visit.start == NOON.isoformat()
 
     keeper.drop(visit.id, later)
-    edits.remove_visit(profile, visit.id)
-    keeper.update(profile, NOON_NS, Usage(), later)
+    edit(profile, "remove_visit", visit.id)
+    keeper.update(profile, NOON_NS, {}, later)
     keeper.end()
-    assert not read_log(profile.folder).visits
+    assert not LOG.read(profile.folder).visits
 
 
 def test_a_log_of_version_1_opens_whole_and_keeps_everything_when_it_is_edited(profile):
@@ -117,11 +125,11 @@ def test_a_log_of_version_1_opens_whole_and_keeps_everything_when_it_is_edited(p
         "invalid": "",
     }
     old = {"visits": [visit], "results": [result], "notes": {"a1": "累了"}, "excluded": ["b2"]}
-    (profile.folder / FILE_NAME).write_text(json.dumps({"format_version": 1, **old}))
+    (profile.folder / LOG.name).write_text(json.dumps({"format_version": 1, **old}))
 
-    edits.put_mark(profile, "Spasm")
+    edit(profile, "put_mark", "Spasm")
 
-    new = json.loads((profile.folder / FILE_NAME).read_text())
+    new = json.loads((profile.folder / LOG.name).read_text())
     assert [mark["text"] for mark in new.pop("marks")] == ["Spasm"]
     assert new["visits"][0].items() >= visit.items() and new["results"][0].items() >= result.items()
     assert (new["format_version"], new["notes"], new["excluded"]) == (2, old["notes"], old["excluded"])
@@ -129,12 +137,12 @@ def test_a_log_of_version_1_opens_whole_and_keeps_everything_when_it_is_edited(p
 
 @pytest.mark.parametrize(("text", "words"), [("{", "damaged"), ('{"format_version": 3}', "upgrade")])
 def test_a_damaged_or_newer_log_is_refused_and_left_as_it_is(profile, text, words):
-    (profile.folder / FILE_NAME).write_text(text)
+    (profile.folder / LOG.name).write_text(text)
 
     with pytest.raises(IntendonError, match=words):
-        edits.put_note(profile, "2026-03-01", "Tired")
+        edit(profile, "put_note", "2026-03-01", "Tired")
 
-    assert (profile.folder / FILE_NAME).read_text() == text
+    assert (profile.folder / LOG.name).read_text() == text
 
 
 @pytest.mark.parametrize(
@@ -143,9 +151,9 @@ def test_a_damaged_or_newer_log_is_refused_and_left_as_it_is(profile, text, word
 )
 def test_a_result_that_makes_no_sense_is_refused(profile, result):
     with pytest.raises(IntendonError):
-        edits.put_result(profile, "", result)
+        put_result(profile, "", result)
 
-    assert not read_log(profile.folder).results
+    assert not LOG.read(profile.folder).results
 
 
 def exported(profile, change=lambda members: None):
@@ -160,19 +168,19 @@ def exported(profile, change=lambda members: None):
 
 
 def test_an_import_brings_everything_and_overwrites_nobody(profile, tmp_path):
-    edits.put_note(profile, "2026-03-01", "Tired")
+    edit(profile, "put_note", "2026-03-01", "Tired")
     file, home = exported(profile), profile.folder.parents[1]
-    edits.put_note(profile, "2026-03-01", "Written after the export")
+    edit(profile, "put_note", "2026-03-01", "Written after the export")
 
     with pytest.raises(IntendonError, match="exists"):
         import_archive(home, file)
     copy = import_archive(home, file, "Another")
 
     assert copy.code != profile.code == import_archive(tmp_path / "elsewhere", file).code
-    assert read_log(profile.folder).notes == {"2026-03-01": "Written after the export"}
-    assert read_log(copy.folder).notes == {"2026-03-01": "Tired"}
+    assert LOG.read(profile.folder).notes == {"2026-03-01": "Written after the export"}
+    assert LOG.read(copy.folder).notes == {"2026-03-01": "Tired"}
     item = f"{profile.read().recordings[0].id}.csv"
-    assert exports.read_whole(copy, item) == exports.read_whole(profile, item)
+    assert read_whole(copy, item) == read_whole(profile, item)
     assert copy.read().models == profile.read().models and copy.read().name == "Another"
 
 
@@ -218,20 +226,22 @@ def test_a_spoilt_export_is_refused_by_name_and_leaves_nothing_behind(profile, t
     with pytest.raises(IntendonError, match=words):
         import_archive(tmp_path / "new", exported(profile, change))
 
-    assert [path.name for path in (tmp_path / "new").rglob("*")] == ["wearers"]
+    assert not list((tmp_path / "new").iterdir())
     assert not list(tmp_path.rglob("outside.json"))
 
 
 def test_a_recording_too_long_for_one_message_comes_whole_in_parts(profile, monkeypatch):
     item = f"{profile.read().recordings[0].id}.csv"
-    whole = exports.read_whole(profile, item)
-    monkeypatch.setattr(exports, "MAX_VALUES", 100)
-    monkeypatch.setattr(transfers, "PART_BYTES", 5000)
+    whole = read_whole(profile, item)
+    monkeypatch.setattr(downloads, "MAX_VALUES", 100)
+    monkeypatch.setattr(downloads, "PART_BYTES", 5000)
     with pytest.raises(IntendonError, match="ask for parts:"):
-        exports.read_whole(profile, item)
+        read_whole(profile, item)
 
-    sender, parts = transfers.Transfers(), []
-    key = first_key = sender.start_download(exports.writer_of(profile, item))
+    sender, parts = downloads.Transfers(), []
+    key = first_key = sender.start_download(
+        lambda file: downloads.write_item(profile, item, file, in_parts=True)
+    )
     while key:
         part, key = sender.next_part(key)
         parts.append(part)
@@ -246,7 +256,7 @@ def test_a_download_that_fails_part_way_ends_in_its_error():
         file.write(b"half")
         raise IntendonError("the bag is damaged")
 
-    sender = transfers.Transfers()
+    sender = downloads.Transfers()
     with pytest.raises(IntendonError, match="damaged"):
         sender.next_part(sender.start_download(write))
 
@@ -254,17 +264,19 @@ def test_a_download_that_fails_part_way_ends_in_its_error():
 def test_an_overview_holds_whole_recent_visits_and_parses_nothing_that_has_not_changed(tmp_path):
     with LimitsBench(tmp_path) as bench:
         bench.set_wearer("P01")
-        profile, records = bench.server.selected, Records(bench.server, UsageCounter(), bool, temporary=False)
+        profile, records = bench.server.selected, bench.records()
         times = [(NOON + timedelta(days=day)).isoformat() for day in range(500)]
         with profile.editing() as index:
-            index.recordings = [RecordingEntry("guided", f"{n}", times[n // 2], 1.0) for n in range(1000)]
+            index.recordings = [
+                RecordingEntry("guided", f"{n}", 1.0, time=times[n // 2]) for n in range(1000)
+            ]
         with editing_log(profile) as log:
             log.visits = [Visit(f"{day}", time, time, 0) for day, time in enumerate(times)]
             log.notes = {"0": "first", "499": "last"}
 
-        whole = json.loads(records.read("", "history.json").data)
-        with patch.object(index_module, "_is_sound", side_effect=AssertionError):
-            newest = json.loads(records.read("", "").data)
+        whole = json.loads(records.read("", "history.json")[1])
+        with patch("msgspec.convert", side_effect=AssertionError):
+            newest = json.loads(records.read("", "")[1])
             bench.catch_up()
 
     assert whole["whole"] and len(whole["profile"]["recordings"]) == 1000
@@ -294,10 +306,10 @@ def test_tasks_are_added_replaced_and_removed_and_a_bad_one_changes_nothing(tmp_
         with pytest.raises(IntendonError, match="no task"):
             put_task(tmp_path, name, text)
 
-    assert read_tasks(tmp_path) == [Task("Box and Block", "counted", 30), Task("Stack cones", "timed")]
+    assert TASKS.read(tmp_path).tasks == [Task("Box and Block", "counted", 30), Task("Stack cones", "timed")]
 
 
 @pytest.mark.parametrize("fields", [{"kind": "score", "name": "ARAT"}, {"kind": "task", "value": 1}])
 def test_a_score_needs_a_name_and_a_value(profile, fields):
     with pytest.raises(IntendonError, match="no result"):
-        edits.put_result(profile, "", json.dumps(fields))
+        put_result(profile, "", json.dumps(fields))

@@ -344,12 +344,12 @@ def test_no_run_of_faults_leaves_a_limit_above_what_a_person_set(p01, seed):
 
     def change_wearer():
         # What could not be saved of a wearer who is no longer selected lasts only as long as the server.
-        if p01.server and not p01.server.storage_fault:
+        if p01.server and not p01.server.selection.storage_fault:
             p01.set_wearer(chance.choice(list(made)))
 
     def lose_session():
         # A limit that is then in neither the session nor the profile is gone, so one of them must hold it.
-        if p01.server and not p01.server.storage_fault:
+        if p01.server and not p01.server.selection.storage_fault:
             os.truncate(p01.session_file, 0)
             p01.start_controller()
 

@@ -128,6 +128,7 @@ def changed(**changes):
         (changed(recordings=[{"source": "guided", "score": {"accuracy": 0.9}}]), "damaged"),
         (changed(limits_not_set=None), "damaged"),
         (changed(scheme={"name": "magic"}), "damaged"),
+        (changed(max_forse_n=5.0), "damaged"),
         (changed(format_version=4), "upgrade"),
     ],
 )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 
 class Level(IntEnum):
@@ -15,4 +16,15 @@ class Level(IntEnum):
 class Health:
     level: Level = Level.OK
     message: str = "running"
-    values: Mapping[str, object] = field(default_factory=dict)
+    values: Mapping[str, Any] = field(default_factory=dict)
+
+
+def reports_in(message: Any, namespace: str) -> dict[str, Health]:
+    """By node, what a DiagnosticArray says of this namespace. Each value is text."""
+    reports = {}
+    for status in message.status:
+        space, _, name = status.name.rpartition("/")
+        if space == namespace.rstrip("/"):
+            values = {pair.key: pair.value for pair in status.values}
+            reports[name] = Health(Level(min(status.level[0], Level.ERROR)), status.message, values)
+    return reports

@@ -7,8 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from adaptation_server.records import Records
-from adaptation_server.therapy.usage import UsageCounter
 from command_line import intendon, output_of, refusal
 from emg_recordings.bags import write_bag
 from lab_console.history import history
@@ -126,10 +124,10 @@ def test_every_kind_of_result_reaches_the_page_and_the_export(tmp_path):
     ]
     with LimitsBench(tmp_path) as bench:
         bench.set_wearer("P01")
-        records = Records(bench.server, UsageCounter(), bool, temporary=False)
+        records = bench.records()
         for result in results:
             records.edit("result", "", "", json.dumps(result), b"")
-        overview = json.loads(records.read("", "").data)
+        overview = json.loads(records.read("", "")[1])
     output_of("visits", "-o", tmp_path / "out", "--home", bench.home)
 
     shown = history({**overview["profile"], "therapy": overview["therapy"]}, overview["visit_id"])

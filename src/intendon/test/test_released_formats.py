@@ -8,7 +8,7 @@ import pytest
 
 from adaptation_server.profiles.archive import import_archive
 from adaptation_server.profiles.profile import Profile
-from adaptation_server.therapy.log import read_log
+from adaptation_server.therapy.log import LOG
 from command_line import intendon
 from emg_recordings.sources import open_recording
 from emg_runtime.install.shipped import interfaces_dir
@@ -113,7 +113,7 @@ def test_a_wearer_of_the_second_release_opens_with_their_settings_and_therapy(tm
             profile = import_archive(tmp_path / "home", file)
     else:
         profile = Profile(shutil.copytree(V2 / "home", tmp_path / "home"), "Second Release")
-    index, log = profile.read(), read_log(profile.folder)
+    index, log = profile.read(), LOG.read(profile.folder)
 
     assert (index.name, index.travel_m, index.max_force_n) == ("Second Release", 0.025, 18.0)
     assert (index.steadiness, index.scheme) == (0.7, {"name": "two-gesture", "dwell_s": 0.4})

@@ -2,7 +2,6 @@ import csv
 import json
 import re
 import time
-from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from urllib.parse import unquote
@@ -10,9 +9,10 @@ from urllib.parse import unquote
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec import to_builtins
 
-from adaptation_server.profiles.index import read_index
-from adaptation_server.therapy.log import read_log
+from adaptation_server.profiles.index import INDEX
+from adaptation_server.therapy.log import LOG
 from lab_console.downloads import content_disposition
 from lab_console.history import history
 from lab_console.progress import progress_chart
@@ -146,10 +146,10 @@ def test_the_csv_shows_the_time_that_the_page_shows_and_says_its_zone(east_of_gr
 @pytest.mark.parametrize("release", ["v1", "v2"])
 def test_a_profile_of_each_release_shows_every_session_note_and_model(release):
     (file,) = (FIXTURES / release).rglob("profile.json")
-    log = read_log(file.parent)
+    log = LOG.read(file.parent)
     stored = json.loads(file.read_text())
 
-    shown = history({**asdict(read_index(file)), "therapy": asdict(log)})
+    shown = history({**to_builtins(INDEX.read(file.parent)), "therapy": to_builtins(log)})
 
     sessions = {entry["id"] for entry in stored["recordings"]} | {result.id for result in log.results}
     assert {row["id"] for row in shown["sessions"]} == sessions != set()

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from types import SimpleNamespace
 
+import msgspec
 import pytest
 from playwright.sync_api import expect
 
@@ -194,7 +195,11 @@ def test_whatever_keeps_the_hand_from_following_shows_in_the_strip_the_steps_and
         ({"unreliable": ["open"]}, "The hand cannot open", "Check"),
         ({"scheme": replace(rig.scheme, name="hold", gesture="pinch")}, "not recognise pinch", "Check"),
         ({"scheme": replace(rig.scheme, name="movement")}, "finger or thumb sensor", "Arm"),
-        ({"therapy": replace(rig.therapy, results=[failed])}, "no try of open worked", "Check"),
+        (
+            {"therapy": msgspec.structs.replace(rig.therapy, results=[failed])},
+            "no try of open worked",
+            "Check",
+        ),
         ({"band_on": False}, "No signal from the band", "Band"),
     ]:
         expect(page.locator("#next-step")).to_contain_text(FOLLOWS)

@@ -1,1 +1,1 @@
-"""Wearer profiles: what is stored for each wearer, and who is selected."""
+"""Wearer profiles: plain storage of each wearer's settings, recordings and models."""

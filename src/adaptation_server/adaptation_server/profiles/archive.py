@@ -11,12 +11,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from adaptation_server.profiles import folders
-from adaptation_server.profiles.folders import INDEX_NAME
-from adaptation_server.profiles.index import Index, index_bytes, read_index
-from adaptation_server.profiles.profile import Profile, checked_name, storing
-from adaptation_server.profiles.upkeep import duration_of
-from adaptation_server.therapy.log import FILE_NAME as LOG_NAME
-from adaptation_server.therapy.log import read_log
+from adaptation_server.profiles.index import INDEX, Index
+from adaptation_server.profiles.profile import Profile, checked_name, duration_of
+from adaptation_server.profiles.storage import MALFORMED, storing
+from adaptation_server.therapy.log import LOG
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import make_private_folder, staged
 from intent_inference.model import Model
@@ -31,7 +29,6 @@ _LISTED = re.compile(
     r"models/(?P<model>[0-9a-f-]+)\.model|recordings/(?P<bag>[0-9a-f-]+)/(metadata\.yaml|\w[\w-]*\.mcap)",
     re.ASCII,
 )
-_NOT_AN_EXPORT = "this is not a whole file of an exported wearer; export the wearer again"
 
 
 def write_archive(profile: Profile, file: BinaryIO) -> None:
@@ -41,23 +38,23 @@ def write_archive(profile: Profile, file: BinaryIO) -> None:
         file, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False
     ) as archive:
         archive.writestr(_MANIFEST, json.dumps({"format_version": FORMAT_VERSION, "code": profile.code}))
-        archive.writestr(INDEX_NAME, index_bytes(index))
+        archive.writestr(INDEX.name, INDEX.encode(index))
         for path in sorted(profile.folder.rglob("*")):
             name = path.relative_to(profile.folder).as_posix()
-            if name != INDEX_NAME and path.is_file() and _belongs(name, index):
+            if name != INDEX.name and path.is_file() and _belongs(name, index):
                 archive.write(path, name)
 
 
 def import_archive(home: Path, file: BinaryIO, name: str = "") -> Profile:
     """Add the wearer in `file`, once all of it has been checked. No stored wearer is changed."""
     with storing(home):
-        make_private_folder(home / "wearers")
+        make_private_folder(home)
         with folders.scratch_folder(home) as scratch:
             with staged(scratch / "wearer") as folder:
                 index, code = _unpack(file, folder)
                 _require_whole(folder, index)
                 index.name = checked_name(name or index.name)
-                (folder / INDEX_NAME).write_bytes(index_bytes(index))
+                (folder / INDEX.name).write_bytes(INDEX.encode(index))
                 folders.mark_name(folder, index.name)
             with folders.names_lock(home):
                 if folders.find_folder(home, index.name):
@@ -74,7 +71,7 @@ def _belongs(member: str, index: Index) -> bool:
     """Nothing else is packed or unpacked, so no name in an archive can lead out of its folder."""
     if listed := _LISTED.fullmatch(member):
         return bool(index.model(listed["model"]) or index.recording(listed["bag"]))
-    return member in (INDEX_NAME, LOG_NAME)
+    return member in (INDEX.name, LOG.name)
 
 
 def _unpack(file: BinaryIO, folder: Path) -> tuple[Index, str]:
@@ -86,15 +83,15 @@ def _unpack(file: BinaryIO, folder: Path) -> tuple[Index, str]:
             manifest = json.loads(archive.read(_MANIFEST))
             if manifest["format_version"] > FORMAT_VERSION:
                 raise IntendonError("the wearer was exported by a newer release; upgrade Intendon")
-            with _checking(INDEX_NAME):
-                index = read_index(Path(archive.extract(INDEX_NAME, folder)))
+            with _checking(INDEX.name):
+                index = INDEX.read(Path(archive.extract(INDEX.name, folder)).parent, to_change=True)
             names = [each.filename for each in members if each.filename != _MANIFEST]
             if len(set(names)) < len(names) or not all(_belongs(name, index) for name in names):
                 raise IntendonError("the file holds more than a wearer's records; export the wearer again")
             archive.extractall(folder, names)
             return index, str(manifest.get("code", ""))
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise IntendonError(_NOT_AN_EXPORT) from error
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, *MALFORMED) as error:
+        raise IntendonError("this is not a whole file of an exported wearer; export it again") from error
 
 
 def _require_room(members: list[zipfile.ZipInfo], place: Path) -> None:
@@ -110,8 +107,8 @@ def _require_room(members: list[zipfile.ZipInfo], place: Path) -> None:
 
 
 def _require_whole(folder: Path, index: Index) -> None:
-    with _checking(LOG_NAME):
-        read_log(folder)
+    with _checking(LOG.name):
+        LOG.read(folder)
     for model in index.models:
         with _checking(f"model {model.id}"):
             if Model.load(folder / "models" / f"{model.id}.model").id != model.id:

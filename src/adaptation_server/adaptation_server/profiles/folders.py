@@ -1,8 +1,6 @@
 """The folders under the home. A wearer's is named by their code, which says nothing about them."""
 
-import functools
 import hashlib
-import json
 import os
 import re
 import secrets
@@ -15,10 +13,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from adaptation_server.profiles.index import INDEX
+from adaptation_server.profiles.storage import StorageError, file_lock
 from emg_runtime.files import make_private_folder
 
-INDEX_NAME = "profile.json"
-LOCK_WAIT_S = 30.0
 CODE = re.compile(r"W-[0-9A-Z]{6}")
 # Without those that people confuse, and without vowels, so that no code is a word.
 _CODE_LETTERS = "23456789BCDFGHJKMNPQRSTVWXZ"
@@ -40,8 +38,7 @@ def code_of(folder: Path) -> str:
 def wearer_folders(home: Path) -> list[Path]:
     """Releases up to 0.1 named a folder after its wearer. Such a folder gets a code when it is found."""
     folders = []
-    for index in sorted(home.glob(f"wearers/*/{INDEX_NAME}")):
-        folder = index.parent
+    for folder in [index.parent for index in sorted(home.glob(f"wearers/*/{INDEX.name}"))]:
         if not CODE.fullmatch(folder.name):
             with suppress(OSError):  # On a read-only disk it is read where it is.
                 (folder / _NAME_DIGEST).touch(0o600)
@@ -54,10 +51,14 @@ def wearer_folders(home: Path) -> list[Path]:
 
 def find_folder(home: Path, name: str) -> Path | None:
     """A profile that can be read goes before a damaged one, which it may have been restored to replace."""
-    names = {folder: _name_in(folder) for folder in wearer_folders(home)}
-    sound = [folder for folder, found in names.items() if found == name]
-    damaged = (folder for folder, found in names.items() if found is None and _is_marked(folder, name))
-    return sound[0] if sound else next(damaged, None)
+    damaged = []
+    for folder in wearer_folders(home):
+        try:
+            if INDEX.read(folder).name == name:
+                return folder
+        except StorageError:
+            damaged.append(folder)
+    return next((folder for folder in damaged if _is_marked(folder, name)), None)
 
 
 def mark_name(folder: Path, name: str) -> None:
@@ -69,7 +70,7 @@ def mark_name(folder: Path, name: str) -> None:
 def names_lock(home: Path) -> FileLock:
     """Held while a name is taken, so that two rigs on one home cannot both take it."""
     make_private_folder(home / "wearers")
-    return FileLock(home / "wearers" / ".lock", timeout=LOCK_WAIT_S, mode=0o600)
+    return file_lock(home / "wearers" / ".lock")
 
 
 @contextmanager
@@ -85,8 +86,8 @@ def sweep(home: Path) -> None:
         if folder.name.startswith(_SCRATCH):
             with suppress(OSError), _locked(folder):
                 shutil.rmtree(folder)
-    for draft in list(home.glob(f"wearers/*/.partial-*/new/{INDEX_NAME}")):
-        with suppress(OSError), FileLock(draft.parents[2] / ".lock", timeout=0, mode=0o600):
+    for draft in list(home.glob(f"wearers/*/.partial-*/new/{INDEX.name}")):
+        with suppress(OSError), file_lock(draft.parents[2] / ".lock", wait_s=0):
             shutil.rmtree(draft.parents[1])
     for draft in list(home.glob("wearers/**/.partial-*")):  # Another rig may be writing a recent one.
         with suppress(OSError):
@@ -115,15 +116,3 @@ def _is_marked(folder: Path, name: str) -> bool:
     with suppress(OSError):
         return (folder / _NAME_DIGEST).read_bytes() == _digest(name).encode()
     return False
-
-
-def _name_in(folder: Path) -> str | None:
-    with suppress(OSError, LookupError, TypeError, ValueError, RecursionError):
-        state = (folder / INDEX_NAME).stat()
-        return _read_name(folder / INDEX_NAME, (state.st_ino, state.st_mtime_ns, state.st_size))
-    return None
-
-
-@functools.lru_cache(maxsize=4096)
-def _read_name(index: Path, _version: tuple[int, ...]) -> str:
-    return str(json.loads(index.read_bytes())["name"])

@@ -1,23 +1,16 @@
-"""What a profile's index holds, and its versioned JSON."""
+"""What a profile's index, profile.json, holds."""
 
-import json
-import math
-import re
 import secrets
-from dataclasses import dataclass, field
 from datetime import datetime, timezone
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from adaptation_server.outcome import Fault, GoalError
+from msgspec import field
+
+from adaptation_server.profiles.storage import Amount, Id, JsonFile, Share, Stored
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model
 from orthosis_controller.schemes.settings import Help, SchemeSettings
-from orthosis_controller.session.state import PROFILE_LIMITS
-
-# Version 2 added `limits_not_set`, `scheme` and `own`, and 3 `emg_source` and `help`.
-# The defaults are what came before.
-FORMAT_VERSION = 3
+from orthosis_controller.session.state import NOT_SET, PROFILE_LIMITS
 
 
 def now_text() -> str:
@@ -28,20 +21,29 @@ def new_id() -> str:
     return f"{datetime.now(timezone.utc):%Y%m%d-%H%M%S}-{secrets.token_hex(2)}"
 
 
-@dataclass
-class RecordingEntry:
-    source: str
-    id: str = field(default_factory=new_id)
+class _Entry(Stored, kw_only=True):
     time: str = field(default_factory=now_text)
-    duration_s: float = 0.0
-    model_id: str = ""  # The model that was live, to which the score belongs.
     score: dict[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        datetime.fromisoformat(self.time)
+        if score := self.score:
+            size, rows = len(score["classes"]), score["confusion"]
+            square = len(rows) == size and all(len(row) == size and min(row) >= 0 for row in rows)
+            if not (square and 0 <= score["accuracy"] <= 1):
+                raise ValueError("that is no score")
+
+
+class RecordingEntry(_Entry):
+    source: str
+    id: Id = field(default_factory=new_id)
+    duration_s: Amount = 0.0
+    model_id: str = ""  # The model that was live, to which the score belongs.
     error: str = ""  # Why no model came of it.
 
 
-@dataclass
-class ModelEntry:
-    id: str
+class ModelEntry(_Entry):
+    id: Id
     source: str
     method: str
     classes: list[str]
@@ -49,25 +51,41 @@ class ModelEntry:
     previous: str = ""  # The model that it took over from, to which a rollback returns.
     recording_ids: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    score: dict[str, Any] | None = None
-    time: str = field(default_factory=now_text)
     own: bool = True  # Whether it may move this wearer's hand.
     emg_source: str = ""  # The device that it was made on, or accepted for. No other moves the hand.
 
 
-@dataclass
-class Index:
+class Index(Stored):
     name: str
     model_id: str = ""
-    travel_m: float = 0.0
-    max_force_n: float = 0.0
-    steadiness: float | None = None  # None until someone turns the knob.
+    travel_m: Amount = 0.0
+    max_force_n: Amount = 0.0
+    steadiness: Share | None = None  # None until someone turns the knob.
     dead_electrodes: list[int] = field(default_factory=list)  # At the last attempt.
     recordings: list[RecordingEntry] = field(default_factory=list)
     models: list[ModelEntry] = field(default_factory=list)
-    limits_not_set: list[str] = field(default_factory=list)  # Nothing moves until this is empty.
+    #: Nothing moves until this is empty.
+    limits_not_set: list[Literal["travel_m", "max_force_n"]] = field(default_factory=list)
     scheme: dict[str, Any] = field(default_factory=dict)  # The fields of SchemeSettings that were chosen.
     help: dict[str, Any] = field(default_factory=dict)  # The fields of Help.
+
+    def __post_init__(self) -> None:
+        if self.model_id and not self.current:
+            raise ValueError("the current model is not listed")
+        try:
+            SchemeSettings(**self.scheme)
+            Help(**self.help)
+        except IntendonError as error:
+            raise ValueError(error) from error
+
+    @property
+    def current(self) -> ModelEntry | None:
+        return self.model(self.model_id)
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """As a session holds them."""
+        return {key: NOT_SET if key in self.limits_not_set else getattr(self, key) for key in PROFILE_LIMITS}
 
     def would_own(self, model: Model) -> bool:
         """A model that guessed which gesture is which needs a person to accept it, or its parent."""
@@ -81,61 +99,5 @@ class Index:
         return next((entry for entry in reversed(self.recordings) if entry.id == recording_id), None)
 
 
-def index_bytes(index: Index) -> bytes:
-    return json.dumps({"format_version": FORMAT_VERSION, **vars(index)}, indent=1, default=vars).encode()
-
-
-def read_index(file: Path) -> Index:
-    try:
-        fields = dict(json.loads(file.read_bytes()))
-        if (version := fields.pop("format_version")) > FORMAT_VERSION:
-            raise GoalError(
-                Fault.STORAGE_FAILED,
-                f"{file} has profile format {version}, newer than this release's; upgrade Intendon",
-            )
-        fields["recordings"] = [RecordingEntry(**entry) for entry in fields["recordings"]]
-        fields["models"] = [ModelEntry(**entry) for entry in fields["models"]]
-        if not _is_sound(index := Index(**fields)):
-            raise ValueError(file)
-        return index
-    except (OSError, KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise GoalError(
-            Fault.STORAGE_FAILED, f"the profile {file} is damaged or unreadable; restore it from a copy"
-        ) from error
-
-
-def _is_sound(index: Index) -> bool:
-    """Ids become file names, limits go to the controller, and the rest goes into reports."""
-    entries: list[RecordingEntry | ModelEntry] = [*index.recordings, *index.models]
-    amounts = [index.travel_m, index.max_force_n, *(entry.duration_s for entry in index.recordings)]
-    texts = [index.name, *(entry.source for entry in entries)]
-    texts += [entry.emg_source for entry in index.models]
-    texts += [name for entry in index.models for name in entry.classes]
-    return (
-        all(re.fullmatch("[0-9a-f-]+", entry.id) and datetime.fromisoformat(entry.time) for entry in entries)
-        and (index.model_id == "" or index.model(index.model_id) is not None)
-        and all(math.isfinite(amount) and amount >= 0 for amount in amounts)
-        and (index.steadiness is None or 0 <= index.steadiness <= 1)
-        and all(isinstance(electrode, int) for electrode in index.dead_electrodes)
-        and all(isinstance(text, str) for text in texts)
-        and isinstance(index.limits_not_set, list)
-        and all(name in PROFILE_LIMITS for name in index.limits_not_set)
-        and all(isinstance(entry.own, bool) for entry in index.models)
-        and _are_settings(index)
-        and all(_is_score(entry.score) for entry in entries if entry.score)
-    )
-
-
-def _are_settings(index: Index) -> bool:
-    try:
-        SchemeSettings(**index.scheme)
-        Help(**index.help)
-    except IntendonError:
-        return False
-    return True
-
-
-def _is_score(score: dict[str, Any]) -> bool:
-    size, rows = len(score["classes"]), score["confusion"]
-    square = len(rows) == size and all(len(row) == size and min(row) >= 0 for row in rows)
-    return square and bool(0 <= score["accuracy"] <= 1)
+# Version 2 added `limits_not_set`, `scheme` and `own`, and 3 `emg_source` and `help`.
+INDEX = JsonFile("profile.json", 3, Index)

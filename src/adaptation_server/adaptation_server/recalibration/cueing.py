@@ -7,13 +7,16 @@ import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from adaptation_server.outcome import Fault, GoalError
+from adaptation_server.outcome import Fault, Feedback, GoalError
 from adaptation_server.recalibration.emg_buffer import RESTART_NS, Cued, EmgBuffer
 from adaptation_server.recalibration.signal_loss import SignalWatch
-from adaptation_server.rig import Feedback, Rig
 from emg_recordings.recording import CLOSE, OPEN, UNLABELLED
 from wearer_tasks.protocols import Part, Protocol, Step
+
+if TYPE_CHECKING:
+    from adaptation_server.ros.rig_link import RigLink
 
 Report = Callable[[Feedback], None]
 
@@ -60,16 +63,9 @@ def await_signal(buffer: EmgBuffer, report: Report) -> None:
     raise GoalError(Fault.NO_SIGNAL, "no EMG is arriving; check that the rig runs and the band is on")
 
 
-def await_use(
-    buffer: EmgBuffer,
-    start_ns: int,
-    duration_s: float,
-    words: str,
-    report: Report,
-    silence_s: float = SILENCE_S,
-) -> int:
+def await_use(buffer: EmgBuffer, start_ns: int, duration_s: float, words: str, report: Report) -> int:
     """Wait until the stream has run for `duration_s` from `start_ns`, and return its time."""
-    times = stream_times(buffer, start_ns, silence_s)
+    times = stream_times(buffer, start_ns)
     while (done_s := ((now_ns := next(times)) - start_ns) / 1e9) < duration_s:
         report(Feedback("recording", words, done_s / duration_s, duration_s - done_s))
     return now_ns
@@ -78,13 +74,9 @@ def await_use(
 class Guide:
     """Gives a protocol's cues. A cue during which the signal was lost is left unlabelled, and given again."""
 
-    def __init__(self, rig: Rig, protocol: Protocol, report: Report, *, assisted: bool = False) -> None:
-        self._rig = rig
-        self._assisted = assisted
-        self._protocol = protocol
-        self._report = report
-        self._done_s = 0.0
-        self._total_s = protocol.duration_s
+    def __init__(self, rig: "RigLink", protocol: Protocol, report: Report, *, assisted: bool = False) -> None:
+        self._rig, self._protocol, self._report, self._assisted = rig, protocol, report, assisted
+        self._done_s, self._total_s = 0.0, protocol.duration_s
         self._times = stream_times(rig.buffer)
         #: Those given so far. The last has no label.
         self.cues: list[Cued] = []
@@ -130,7 +122,7 @@ class Guide:
         lost_before_ns, silent_ticks = self._watch.lost_ns, 0
         self._give(start_ns, step)
         while self._now_ns < end_ns and self._watch.lost_ns == lost_before_ns:
-            if part.motor is not None and bool(self._rig.armed()) != part.motor:
+            if part.motor is not None and bool(self._rig.armed) != part.motor:
                 change = "stopped" if part.motor else "armed"
                 fault = Fault.MOTOR_NOT_ARMED if part.motor else Fault.CANCELLED
                 raise GoalError(fault, f"the motor was {change} during the cues; start again when ready")
@@ -176,10 +168,10 @@ class Guide:
     def _settle_motor(self, on: bool | None) -> None:
         if on is None:
             return
-        if not on and self._rig.armed():
+        if not on and self._rig.armed:
             self._rig.stop()
         start_ns = now_ns = next(self._times)
-        while bool(self._rig.armed()) != on:
+        while bool(self._rig.armed) != on:
             if (left_s := MOTOR_WAIT_S - (now_ns - start_ns) / 1e9) <= 0:
                 cause = "nobody armed the motor" if on else "the motor did not stop"
                 raise GoalError(Fault.MOTOR_NOT_ARMED, f"{cause}; check the controller and start again")

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emg_recordings.recording import SIDE_INPUTS, UNLABELLED, Block, Signal
+from adaptation_server.outcome import Fault, GoalError
+from emg_recordings.recording import SIDE_INPUTS, UNLABELLED, Block, Recording, Signal
 
 KEEP_S = 300.0
 # Stamps may jitter, but a longer step back is another stream.
@@ -102,13 +103,17 @@ class EmgBuffer:
             return None
         seen = {sample: side for time_ns, sample, side in sides if time_ns >= start_ns - RESTART_NS}
         if block.side is None and seen:
-            block = _with_side(block, seen)
+            stale = [math.nan] * len(SIDE_INPUTS)
+            block = replace(
+                block, side=np.array([seen.get(i, stale) for i in block.index.tolist()], np.float32)
+            )
         return _labelled(block, cues) if cues else block
 
-
-def _with_side(block: Block, seen: dict[int, Sequence[float]]) -> Block:
-    stale = [math.nan] * len(SIDE_INPUTS)
-    return replace(block, side=np.array([seen.get(i, stale) for i in block.index.tolist()], np.float32))
+    def recording(self, start_ns: int, stop_ns: int, cues: Sequence[Cued] = ()) -> Recording:
+        signal, block = self.signal, self.cut(start_ns, stop_ns, cues)
+        if signal is None or block is None:
+            raise GoalError(Fault.NO_SIGNAL, "no EMG came in that time; check the band and try again")
+        return Recording.from_block("the recording", signal, block)
 
 
 def _labelled(block: Block, cues: Sequence[Cued]) -> Block:

@@ -1,10 +1,10 @@
 """A Recalibrate goal, checked and with its defaults filled in, before anyone is asked to record for it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from adaptation_server.recalibration.emg_buffer import KEEP_S
-from adaptation_server.recalibration.settling import UNTIL_SETTLED
-from adaptation_server.worker.process import NO_METHOD
 from emg_recordings.recording import CLOSE, OPEN, RELAX
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_RECORDING_S
@@ -17,6 +17,8 @@ GUIDED, RECENT, CUED, BAGS, ONLINE, RECORD = SOURCES = "guided", "recent", "cued
 ASSISTED = "assisted"
 #: Guided, and each scheme's outcomes are kept in the wearer's history.
 SCREEN = "screen"
+NO_METHOD = "none"
+UNTIL_SETTLED = "until-settled"
 
 _DEFAULT_METHODS = {ONLINE: "disagreement", RECORD: NO_METHOD}
 _DEFAULT_DURATIONS_S = {RECENT: 40.0, CUED: 120.0, ONLINE: 10.0, RECORD: MAX_RECORDING_S}
@@ -34,8 +36,8 @@ class Goal:
     protocol: str = ""
     gesture: str = ""
     duration_s: float = 0.0
-    bags: tuple[str, ...] = ()
-    uploads: tuple[tuple[str, bytes], ...] = ()
+    bags: Sequence[str] = ()
+    uploads: Sequence[Any] = ()  # Each an emg_msgs/File.
     no_labels: bool = False
     fresh: bool = False
     seed: int = 0
@@ -58,7 +60,7 @@ class Goal:
             return replace(self, source=GUIDED, assisted=True).completed()
         if self.source == SCREEN:
             goal = replace(self, source=GUIDED, screen=True, protocol=self.protocol or SCREENING)
-            cued = [step.label for part in find_protocol(goal.protocol).parts for step in part.steps]
+            cued = [step.label for step in find_protocol(goal.protocol).steps]
             if self.method == NO_METHOD or min(map(cued.count, (OPEN, CLOSE))) < 2:
                 raise IntendonError("a screening needs a method, and open and close cued twice or more")
             return goal.completed()
@@ -76,6 +78,8 @@ class Goal:
         method = self.method or NO_METHOD * self.only_records or _DEFAULT_METHODS.get(source, "auto")
         goal = replace(self, source=source, method=method, preset=self.preset or "default")
         goal._require_fitting_fields()
+        if self.protocol:
+            find_protocol(self.protocol)
         if method != NO_METHOD:
             check_choice(method, goal.preset, labelled=goal.labelled, has_earlier=not goal.fresh)
         if source == GUIDED and method != NO_METHOD and not (self.protocol or self.gesture):

@@ -3,13 +3,12 @@
 Code is named here, by the rig. A goal can only choose among these names.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from adaptation_server.recalibration.goal import RECORD, Goal
-from adaptation_server.worker.process import NO_METHOD
+from adaptation_server.recalibration.goal import NO_METHOD, RECORD, Goal
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.calibrate import check_choice
 from intent_inference.methods import METHODS
@@ -20,30 +19,24 @@ _RESERVED = (*METHODS, NO_METHOD)
 
 
 class LabMethods:
-    def __init__(
-        self,
-        method: str = "",
-        methods: Mapping[str, Any] | None = None,
-        prior: str = "",
-        live_prior: Callable[[], Model | None] = lambda: None,
-    ) -> None:
-        """With no `prior`, one that was the rig's model stays the prior after a wearer's has replaced it."""
-        named = {**(methods or {}), **({name_of(method): method} if names_code(method) else {})}
+    def __init__(self, method: str, methods: Mapping[str, Any], prior: str) -> None:
+        named = {**methods, **({name_of(method): method} if names_code(method) else {})}
         #: A name, and its FILE.py:CLASS or MODULE:CLASS.
         self.own = {name: _checked(name, code) for name, code in named.items()}
         self._default = name_of(method)
-        self._live_prior = live_prior
-        self._prior = Model.load(Path(prior).expanduser()) if prior else None
-        if self._prior and not self._prior.is_prior:
+        self.prior = Model.load(Path(prior).expanduser()) if prior else None
+        if self.prior and not self.prior.is_prior:
             raise IntendonError(
                 f"{prior} is a wearer's model, and no prior; make one with intendon meta-train"
             )
         if self._default:
-            check_choice(self._code_of(self._default), "default", labelled=True, has_earlier=True)
+            check_choice(
+                self.own.get(self._default, self._default), "default", labelled=True, has_earlier=True
+            )
 
-    @property
-    def prior(self) -> Model | None:
-        return self._prior or self._live_prior()
+    def hear_model(self, model: Model) -> None:
+        """If the rig names no prior, one that was its model stays the prior after a wearer's replaced it."""
+        self.prior = self.prior or (model if model.is_prior else None)
 
     @property
     def names(self) -> list[str]:
@@ -69,10 +62,7 @@ class LabMethods:
             raise IntendonError(
                 f"unknown method {goal.method[:60]!r}; choose from {', '.join((*METHODS, *self.names))}"
             )
-        return replace(goal, method=self._code_of(goal.method)).completed()
-
-    def _code_of(self, name: str) -> str:
-        return self.own.get(name, name)
+        return replace(goal, method=self.own.get(goal.method, goal.method)).completed()
 
 
 def require_no_code(method: str) -> None:

@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from adaptation_server.outcome import Fault
 from adaptation_server.worker.process import Verdict
 
-UNTIL_SETTLED = "until-settled"
 #: The protocol of each further repetition. Its cues are longer, for muscles that are slow.
 REPETITION = "one-motion"
-#: The protocol that shows a model made with no cues which gesture is which.
-ONE_GESTURE = "one-gesture"
 MAX_MORE_REPETITIONS = 4
 #: A forecast that one more repetition moves by less has settled.
 SETTLED_WITHIN = 0.05

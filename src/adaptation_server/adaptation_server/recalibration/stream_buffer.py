@@ -2,15 +2,26 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from rosbags.serde import SerdeError
 
 from adaptation_server.recalibration.emg_buffer import EmgBuffer
-from emg_recordings.bags.copying import IN_A_RECORDING
-from emg_recordings.bags.definitions import LATCHED_TOPICS, TOPIC_TYPES, RawMessage, Topic
+from emg_recordings.bags.copying import IN_A_RECORDING, write_session
+from emg_recordings.bags.definitions import LATCHED_TOPICS, TOPIC_TYPES, RawMessage, Topic, our_types
 from emg_recordings.bags.provenance import Provenance
+from emg_recordings.recording import SIDE_INPUTS, Recording
+from emg_recordings.recording.side_inputs import SIDE_TOPICS
+
+IsOwn = Callable[[str], bool]
 
 #: RViz's drawing is no measurement, and /diagnostics also holds other rigs' reports.
 KEPT_TOPICS = tuple(name for name in TOPIC_TYPES if name not in (*IN_A_RECORDING, "markers", "/diagnostics"))
+#: Decisions and motor commands come this long after the samples that they are about.
+TRAILING_NS = 200_000_000
 
 # A lab may name a camera's topic, and the EMG's clock stands still while the band is away.
 _MAX_BYTES = 2**27
@@ -18,15 +29,17 @@ _OVERHEAD_BYTES = 200
 
 
 class StreamBuffer:
-    """Each message is timed by the newest EMG sample when it came, and is kept as long as that sample."""
+    """Each message is timed by the newest EMG sample when it came, and is kept as long as that sample.
+
+    A model holds a person's data, so a reader gets only those whose id its `is_own` accepts.
+    """
 
     def __init__(self, emg: EmgBuffer, provenance: Provenance) -> None:
         self.provenance = provenance
-        self._emg = emg
+        self._emg, self._stream = emg, emg.stream
         self._lock = threading.Lock()
         self._messages: deque[RawMessage] = deque()
         self._bytes = 0
-        self._stream = emg.stream
         #: Of each latched topic, the newest message that is no longer among the others.
         self._in_force: dict[str, RawMessage] = {}
         self._topics: dict[str, Topic] = {}
@@ -40,28 +53,52 @@ class StreamBuffer:
             while self._messages and (
                 restarted or self._bytes > _MAX_BYTES or self._messages[0].time_ns < self._emg.oldest_ns
             ):
-                self._forget_oldest()
+                oldest = self._messages.popleft()
+                self._bytes -= len(oldest.data) + _OVERHEAD_BYTES
+                self._in_force |= _latched([oldest])
             self._messages.append(RawMessage(self._topics[name], self._emg.now_ns, data))
             self._bytes += len(data) + _OVERHEAD_BYTES
 
-    def between(self, start_ns: int, stop_ns: int) -> list[RawMessage]:
-        """What came from `start_ns` to just before `stop_ns`."""
+    def forget(self, model_ids: Collection[str]) -> None:
         with self._lock:
-            return [each for each in self._messages if start_ns <= each.time_ns < stop_ns]
+            self._messages = deque(each for each in self._messages if _model_in(each) not in model_ids)
+            self._in_force = _latched(
+                each for each in self._in_force.values() if _model_in(each) not in model_ids
+            )
+            self._bytes = sum(len(each.data) + _OVERHEAD_BYTES for each in self._messages)
 
-    def in_force(self, time_ns: int) -> list[RawMessage]:
-        """The newest message of each latched topic from before that time, timed at it."""
+    def between(self, start_ns: int, stop_ns: int, is_own: IsOwn, *, opening: bool) -> list[RawMessage]:
+        """What came from `start_ns` to just before `stop_ns`. An `opening` begins with what was latched."""
         with self._lock:
-            older = [each for each in self._messages if each.time_ns < time_ns and _is_latched(each)]
-            newest = self._in_force | {each.topic.name: each for each in older}
-        return [each._replace(time_ns=time_ns) for each in newest.values()]
+            messages, latched = list(self._messages), dict(self._in_force)
+        found = [each for each in messages if start_ns <= each.time_ns < stop_ns]
+        if opening:
+            latched |= _latched(each for each in messages if each.time_ns < start_ns)
+            found[:0] = [each._replace(time_ns=start_ns) for each in latched.values()]
+        return [each for each in found if (model_id := _model_in(each)) is None or is_own(model_id)]
 
-    def _forget_oldest(self) -> None:
-        oldest = self._messages.popleft()
-        self._bytes -= len(oldest.data) + _OVERHEAD_BYTES
-        if _is_latched(oldest):
-            self._in_force[oldest.topic.name] = oldest
+    def write(self, path: Path, recording: Recording, is_own: IsOwn) -> None:
+        """Write a part of the live stream, with all that came beside it."""
+        block = recording.load()
+        start_ns, stop_ns = int(block.time_ns[0]), int(block.time_ns[-1]) + TRAILING_NS
+        messages = self.between(start_ns, stop_ns, is_own, opening=True)
+        if block.side is None and any(each.topic.name[1:] in SIDE_TOPICS for each in messages):
+            # A method learns from the side inputs that decisions saw, and here they saw none.
+            block = replace(block, side=np.full((len(block), len(SIDE_INPUTS)), np.nan, np.float32))
+        write_session(
+            path, Recording.from_block(recording.name, recording.signal, block), messages, self.provenance
+        )
 
 
-def _is_latched(message: RawMessage) -> bool:
-    return message.topic.name[1:] in LATCHED_TOPICS
+def _latched(messages: Iterable[RawMessage]) -> dict[str, RawMessage]:
+    return {each.topic.name: each for each in messages if each.topic.name[1:] in LATCHED_TOPICS}
+
+
+def _model_in(message: RawMessage) -> str | None:
+    """The id of the model that a message holds. None if it is of another topic."""
+    if message.topic.name != "/model":
+        return None
+    try:
+        return str(vars(our_types().deserialize_cdr(message.data, message.topic.type))["model_id"])
+    except SerdeError:
+        return ""

@@ -5,8 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.rig import Poll, patiently
+from adaptation_server.outcome import Fault, GoalError, Poll
 from emg_runtime.errors import IntendonError
 
 ANSWER_WAIT_S = 30.0
@@ -15,22 +14,19 @@ ASK_AGAIN_S = 4.0
 _TICK_S = 0.01
 
 
-def wait_for(done: Callable[[], bool], failure: str, poll: Poll = patiently) -> None:
+def wait_for(done: Callable[[], bool], failure: str, poll: Poll = None) -> None:
     # Counted in turns, so that time in which this process did not run does not count.
     for _ in range(round(ANSWER_WAIT_S / _TICK_S)):
         if done():
             return
-        poll()
+        if poll:
+            poll()
         time.sleep(_TICK_S)
     raise GoalError(Fault.LOAD_FAILED, failure)
 
 
 def ask(
-    client: Any,
-    request: Any,
-    failure: str,
-    poll: Poll = patiently,
-    late: Callable[[Any], object] | None = None,
+    client: Any, request: Any, failure: str, poll: Poll = None, late: Callable[[Any], object] | None = None
 ) -> Any:
     """The first answer to a request that does no harm if it is repeated. A slow answer still counts.
 

@@ -1,4 +1,4 @@
-"""The controller's session, as the server reaches it."""
+"""The session, as the server reaches it at its owner: the controller, or the robot bridge."""
 
 import threading
 import time
@@ -30,7 +30,9 @@ class SessionLink:
         self._started_s = time.monotonic()
         self._lock = threading.Lock()
         self._revision = 0
-        self.session, self.run, self.limits_set = Session(), "", True
+        self.session, self.limits_set = Session(), True
+        #: It changes when the session's owner restarts, and is empty while none has been heard.
+        self.run = ""
         self._client = node.create_client(SetSession, "set_session")
         node.create_subscription(msg.Session, "session", self._on_session, LATCHED)
 
@@ -38,6 +40,8 @@ class SessionLink:
         return not self.run or bool(self._client.service_is_ready())
 
     def connect(self) -> None:
+        """Wait until the session is known, if the rig has one."""
+
         def settled() -> bool:
             coming = self._expected or self._client.service_is_ready()
             return bool(self.run) or (not coming and time.monotonic() - self._started_s > _SEARCH_S)
@@ -45,6 +49,7 @@ class SessionLink:
         wait_for(settled, _SILENT)
 
     def request(self, action: str, wearer: str, **fields: Any) -> None:
+        """As emg_msgs/SetSession. The change is in force when this returns."""
         with self._lock:
             if not self.run:
                 self.session = self.session.after(action, wearer, fields)

@@ -1,38 +1,38 @@
-"""therapy.json, beside a profile's index. A profile without one has an empty log."""
+"""therapy.json, beside a profile's index, and a therapist's changes to it."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from datetime import datetime
-from pathlib import Path
-from typing import Annotated, Literal
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal
 
 import msgspec
-from filelock import FileLock
 
-from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.profiles.folders import LOCK_WAIT_S
-from adaptation_server.profiles.parsed import Parsed
-from adaptation_server.profiles.profile import Profile, storing
+from adaptation_server.profiles.index import new_id, now_text
+from adaptation_server.profiles.profile import Profile, has_controls
+from adaptation_server.profiles.storage import (
+    MALFORMED,
+    Amount,
+    Id,
+    JsonFile,
+    Share,
+    Stored,
+    file_lock,
+    storing,
+)
 from emg_runtime.errors import IntendonError
-from emg_runtime.files import write_atomically
+from emg_runtime.limits import MAX_NOTE_LENGTH
 from wearer_tasks.screening import Screening
 from wearer_tasks.stretch import Stretch
 from wearer_tasks.tasks import require_name
 
-# Version 2 added the marks, the goal, a visit's fields after `active_s`, and a result's after `invalid`.
-# Their defaults are what version 1 meant.
-FORMAT_VERSION = 2
-FILE_NAME = "therapy.json"
-ROUND = "round"
-
-Id = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f-]+\Z")]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
-Amount = Annotated[float, msgspec.Meta(ge=0)]
+
+# A mark first extends its visit, and is stored a moment later.
+_MARK_LAG = timedelta(seconds=2)
 
 
-@dataclass(frozen=True)
-class Visit:
+class Visit(Stored):
     id: Id
     start: str
     end: str  # Of the last activity.
@@ -52,8 +52,7 @@ class Visit:
         _require_zone(self.start, self.end)
 
 
-@dataclass(frozen=True)
-class Result:
+class Result(Stored):
     """What came of a session. If that was recorded, it has the id of its recording."""
 
     id: Id
@@ -68,9 +67,9 @@ class Result:
     completion_time_s: Amount = 0.0
     invalid: str = ""  # Why it does not count.
     tempo: Amount = 0.0  # Of a round; 0 if it is not known.
-    tries: dict[str, tuple[Count, Count]] = field(default_factory=dict)  # By gesture: completed, asked.
+    tries: dict[str, tuple[Count, Count]] = msgspec.field(default_factory=dict)  # Completed and asked.
     name: str = ""  # Of an exercise, a task or a scale.
-    difficulty: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0  # At which a block of practice ended.
+    difficulty: Share = 0.0  # At which a block of practice ended.
     value: Annotated[float, msgspec.Meta(ge=-1e6, le=1e6)] | None = None  # Of a task or a scale.
     unit: Literal["", "s"] = ""
     motor: bool | None = None  # Whether a task was done with it.
@@ -81,22 +80,14 @@ class Result:
         _require_zone(self.time)
         if self.kind in ("practice", "task", "score"):
             require_name(self.name)
-        needed = {
-            "task": self.value,
-            "score": self.value,
-            "screening": self.screening,
-            "stretch": self.stretch,
-        }
-        if needed.get(self.kind, True) is None and not self.invalid:
+        measured = {"task": "value", "score": "value", "screening": "screening", "stretch": "stretch"}
+        if self.kind in measured and getattr(self, measured[self.kind]) is None and not self.invalid:
             raise ValueError(f"a {self.kind} needs what was measured")
-        if any(
-            completed > asked for completed, asked in [(self.completed, self.asked), *self.tries.values()]
-        ):
+        if any(done > asked for done, asked in [(self.completed, self.asked), *self.tries.values()]):
             raise ValueError("more tries are completed than were asked for")
 
 
-@dataclass(frozen=True)
-class Mark:
+class Mark(Stored):
     """What a therapist said had just happened."""
 
     time: str
@@ -106,43 +97,48 @@ class Mark:
         _require_zone(self.time)
 
 
-@dataclass
-class TherapyLog:
+class TherapyLog(Stored):
     visits: list[Visit]
     results: list[Result]
     notes: dict[str, str]  # By visit.
     excluded: list[str]  # The ids of sessions that are left out of progress.
-    marks: list[Mark] = field(default_factory=list)
+    marks: list[Mark] = msgspec.field(default_factory=list)
     goal: Count = 0  # The repetitions that each visit aims for.
 
     def put_visit(self, visit: Visit) -> None:
         self.visits = list({each.id: each for each in (*self.visits, visit)}.values())
 
-    def put_result(self, result: Result) -> None:
-        self.results = list({each.id: each for each in (*self.results, result)}.values())
+    def put_note(self, visit_id: str, text: str) -> None:
+        """Sessions outside any recorded visit count as one visit a day, whose id is its date."""
+        if not re.fullmatch(r"\d{4}-\d\d-\d\d", visit_id):
+            self._visit(visit_id)
+        self.notes.pop(visit_id, None)
+        if note := _plain(text):
+            self.notes[visit_id] = note
+
+    def put_mark(self, text: str) -> None:
+        self.marks.append(Mark(now_text(), _plain(text)))
+
+    def put_goal(self, text: str) -> None:
+        if not re.fullmatch(r"[0-9]{1,4}", text):
+            raise IntendonError("a goal must be a whole number of repetitions, up to 9999; 0 is none")
+        self.goal = int(text)
+
+    def remove_visit(self, visit_id: str) -> None:
+        """Its counts, its note and its marks go. No session does."""
+        self.visits.remove(visit := self._visit(visit_id))
+        self.notes.pop(visit_id, None)
+        start, end = datetime.fromisoformat(visit.start), datetime.fromisoformat(visit.end) + _MARK_LAG
+        self.marks = [mark for mark in self.marks if not start <= datetime.fromisoformat(mark.time) <= end]
+
+    def _visit(self, visit_id: str) -> Visit:
+        if visit := next((each for each in self.visits if each.id == visit_id), None):
+            return visit
+        raise IntendonError("the wearer has no such visit; choose one from their history")
 
 
-def read_log(folder: Path) -> TherapyLog:
-    """Do not change what it returns; see `editing_log`."""
-    return _LOGS.of(folder / FILE_NAME)
-
-
-def _read(file: Path) -> TherapyLog:
-    if not file.exists():
-        return TherapyLog([], [], {}, [])
-    try:
-        fields = msgspec.json.decode(file.read_bytes())
-        if (version := fields["format_version"]) <= FORMAT_VERSION:
-            return msgspec.convert(fields, TherapyLog)
-    except (OSError, KeyError, TypeError, ValueError, RecursionError, msgspec.MsgspecError) as error:
-        message = f"{file} is damaged or unreadable; restore it from a copy"
-        raise GoalError(Fault.STORAGE_FAILED, message) from error
-    raise GoalError(
-        Fault.STORAGE_FAILED, f"{file} has format {version}, newer than this release's; upgrade Intendon"
-    )
-
-
-_LOGS = Parsed(_read)
+# Version 2 added the marks, the goal, a visit's fields after `active_s`, and a result's after `invalid`.
+LOG = JsonFile("therapy.json", 2, TherapyLog, if_missing=lambda: TherapyLog([], [], {}, []))
 
 
 @contextmanager
@@ -150,11 +146,37 @@ def editing_log(profile: Profile) -> Iterator[TherapyLog]:
     """Yield the log, with other writers locked out. It is saved if the block succeeds."""
     if not profile.exists():
         raise IntendonError("there is no such wearer; pick or add one")
-    with storing(profile.folder), FileLock(profile.folder / ".therapy-lock", timeout=LOCK_WAIT_S, mode=0o600):
-        log = _read(profile.folder / FILE_NAME)
-        yield log
-        data = msgspec.json.encode({"format_version": FORMAT_VERSION, **vars(log)})
-        write_atomically(profile.folder / FILE_NAME, msgspec.json.format(data, indent=1), overwrite=True)
+    with storing(profile.folder), file_lock(profile.folder / ".therapy-lock"):
+        yield (log := LOG.read(profile.folder, to_change=True))
+        LOG.write(profile.folder, log)
+
+
+def set_excluded(profile: Profile, session_id: str, excluded: bool) -> None:
+    with editing_log(profile) as log:
+        if not (profile.read().recording(session_id) or session_id in (each.id for each in log.results)):
+            raise IntendonError("the wearer has no such session; choose one from their history")
+        log.excluded = [other for other in log.excluded if other != session_id] + [session_id] * excluded
+
+
+def put_result(profile: Profile, recording_id: str, text: str) -> str:
+    """Store a result that is given as JSON, and return its id."""
+    recording = profile.read().recording(recording_id)
+    if recording_id and not recording:
+        raise IntendonError("the wearer has no such recording; leave it out")
+    place = {"id": recording_id or new_id(), "time": recording.time if recording else now_text()}
+    try:
+        result = msgspec.convert(msgspec.json.decode(text, type=dict[str, Any]) | place, Result)
+    except MALFORMED as error:
+        raise IntendonError(f"that is no result: {error!s:.200}; see EditProfile.srv") from error
+    with editing_log(profile) as log:
+        log.results = list({each.id: each for each in (*log.results, result)}.values())
+    return result.id
+
+
+def _plain(text: str) -> str:
+    if has_controls(re.sub("[\n\t]", "", text)) or len(text) > MAX_NOTE_LENGTH:
+        raise IntendonError(f"a note must be plain text of up to {MAX_NOTE_LENGTH} characters")
+    return text.strip()
 
 
 def _require_zone(*times: str) -> None:

@@ -1,9 +1,10 @@
 """The newest part of a wearer's history, so that an overview takes the same time however long that is."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime, timezone
 from typing import TypeVar
+
+from msgspec.structs import replace
 
 from adaptation_server.profiles.index import Index, RecordingEntry
 from adaptation_server.therapy.log import Mark, Result, TherapyLog
@@ -29,7 +30,7 @@ def recent(index: Index, log: TherapyLog) -> tuple[Index, TherapyLog]:
         return [entry for entry in entries[-SESSIONS:] if _time(entry.time) >= since]
 
     recordings, results, models = newest(index.recordings), newest(log.results), index.models[-MODELS:]
-    if (current := index.model(index.model_id)) and current not in models:
+    if (current := index.current) and current not in models:
         models.insert(0, current)
     # A day of sessions outside any visit has its date for an id.
     sessions: list[RecordingEntry | Result] = [*recordings, *results]

@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import datetime, timedelta, timezone
+
+from msgspec.structs import replace
 
 from adaptation_server.profiles.index import new_id
 from adaptation_server.profiles.profile import Profile
-from adaptation_server.therapy.log import Visit, editing_log, read_log
-from adaptation_server.therapy.usage import Usage
+from adaptation_server.therapy.log import LOG, Visit, editing_log
 from wearer_tasks.visits import LONGEST_BREAK
+
+Usage = dict[str, float]
 
 # Activity is noticed a little late, and the visit must begin before its first session.
 _NOTICED_WITHIN = timedelta(seconds=10)
@@ -21,7 +23,7 @@ class VisitKeeper:
     It lasts until another wearer is selected, the rig ends, or nothing is done for LONGEST_BREAK.
     """
 
-    def __init__(self, now: datetime, simulated: Callable[[], bool] = bool) -> None:
+    def __init__(self, now: datetime, simulated: Callable[[], bool]) -> None:
         self._simulated = simulated
         self._lock = threading.Lock()
         self._profile: Profile | None = None
@@ -29,22 +31,23 @@ class VisitKeeper:
         self._earliest = now  # The next visit begins no sooner.
         self._visit: Visit | None = None
         self._saved: Visit | None = None
-        self._counted = Usage()
+        self._counted: Usage = {}
 
     def update(
         self, profile: Profile | None, selected_ns: int, total: Usage, now: datetime, *, active: bool = False
     ) -> None:
         """Add the exercise since the last call, and save it. `active` stands for any other work."""
         with self._lock:
-            done, self._counted = total.since(self._counted), total
-            if self._profile and any(done):
+            done = {name: amount - self._counted.get(name, 0) for name, amount in total.items()}
+            self._counted = total
+            if self._profile and any(done.values()):
                 self._extend(done, now)
             try:
                 self._save()
             finally:
                 self._follow(profile, selected_ns, now)
             if self._profile and active:
-                self._extend(Usage(), now)
+                self._extend({}, now)
             self._save()
             if self._visit and _is_over(self._visit, now):
                 self._visit = None
@@ -73,7 +76,7 @@ class VisitKeeper:
             return
         self._profile = self._visit = self._saved = None
         if profile and profile.exists():
-            visits = read_log(profile.folder).visits
+            visits = LOG.read(profile.folder).visits
             if visits and visits[-1].selected_ns == selected_ns and not _is_over(visits[-1], now):
                 self._visit = self._saved = visits[-1]
             selected = datetime.fromtimestamp(selected_ns / 1e9, timezone.utc)
@@ -83,10 +86,10 @@ class VisitKeeper:
     def _extend(self, done: Usage, now: datetime) -> None:
         visit = self._visit
         if visit is None or _is_over(visit, now):
-            waited = now - self._earliest > LONGEST_BREAK
-            start = now - timedelta(seconds=done.active_s) - _NOTICED_WITHIN if waited else self._earliest
+            start = now - timedelta(seconds=done.get("active_s", 0)) - _NOTICED_WITHIN
+            start = start if now - self._earliest > LONGEST_BREAK else self._earliest
             visit = Visit(new_id(), _text(start), _text(now), self._selected_ns, simulated=self._simulated())
-        sums = {name: round(getattr(visit, name) + more, 4) for name, more in done._asdict().items()}
+        sums = {name: round(getattr(visit, name) + more, 4) for name, more in done.items()}
         self._visit = replace(visit, end=_text(now), **sums)
 
     def _save(self) -> None:

@@ -1,43 +1,43 @@
 """Running a job in a process of its own, so that training can neither slow the server nor take it down.
 
-They exchange lines of JSON, and files in their usual formats.
+They exchange messages of JSON, and files in their usual formats.
 """
 
 import json
 import os
-import queue
 import signal
 import subprocess
-import threading
+import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
+from multiprocessing import Pipe
 from pathlib import Path
 from typing import Any
 
 from adaptation_server.outcome import Fault, GoalError
 from adaptation_server.profiles.folders import scratch_folder
+from adaptation_server.profiles.storage import storing
 from emg_runtime.install.ros_environment import python_module
+from intent_inference.model import Model
 
-NO_METHOD = "none"
 # Well below the control path, yet with a tenth of a busy core, so that a goal still ends.
 NICENESS = 10
+#: The models' files, in the worker's folder: the one to beat, the lab's prior, and the one that it makes.
+CURRENT, PRIOR, NEW = "current", "prior", "new"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_POLL_S = 0.05
 
 
 @dataclass(frozen=True)
 class Job:
     bags: list[str]
-    output: str  # Where the new model goes.
-    current: str = ""  # The file of the model to beat.
-    prior: str = ""  # The file of the lab's own.
-    build_on_current: bool = True
-    labelled: bool = True
-    preset: str = "default"
-    seed: int = 0
-    steadiness: float | None = None
-    known_dead: list[int] = field(default_factory=list)
-    screen: bool = False
+    known_dead: list[int]
+    labelled: bool
+    fresh: bool
+    screen: bool
+    choices: dict[str, Any]  # The preset, the seed and the steadiness.
 
 
 @dataclass
@@ -60,22 +60,22 @@ class Worker(ExitStack):
 
     def __init__(self, method: str, place: Path) -> None:
         super().__init__()
-        self.scratch = self.enter_context(scratch_folder(place))
-        self._replies: queue.Queue[str] = queue.Queue()
-        self._process = subprocess.Popen(
-            [*python_module("adaptation_server.worker.training"), method],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-            cwd=self.scratch,
-            env={**os.environ, **_ONE_THREAD},
-        )
+        self._line, theirs = Pipe()
+        with storing(place), theirs:
+            self.scratch = self.enter_context(scratch_folder(place))
+            self._process = subprocess.Popen(
+                [*python_module("adaptation_server.worker.training"), method, str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=sys.stderr,
+                pass_fds=[theirs.fileno()],
+                cwd=self.scratch,
+                env={**os.environ, **_ONE_THREAD},
+            )
+        self.enter_context(self._line)
+        self.enter_context(self._process)
+        self.callback(self._process.kill)
         with suppress(ProcessLookupError):
-            niceness = os.getpriority(os.PRIO_PROCESS, 0) + NICENESS
-            os.setpriority(os.PRIO_PROCESS, self._process.pid, niceness)
-        self._reader = threading.Thread(target=self._read, daemon=True)
-        self._reader.start()
-        self.callback(self._end)
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + NICENESS)
 
     def require_alive(self) -> None:
         if (code := self._process.poll()) is not None:
@@ -83,28 +83,27 @@ class Worker(ExitStack):
             hint = "free some memory" if code == -signal.SIGKILL else "see the server's log"
             raise GoalError(Fault.WORKER_DIED, f"the training process {how}; {hint}, and try again")
 
-    def run(self, job: Job, report: Callable[[str, float], None]) -> Verdict:
+    def run(
+        self, job: Job, current: Model | None, prior: Model | None, report: Callable[[str, float], None]
+    ) -> Verdict:
         """Do a job. `report` often gets the phase and its progress; to cancel, it raises."""
-        assert self._process.stdin
-        with suppress(BrokenPipeError):
-            print(json.dumps(asdict(job)), file=self._process.stdin, flush=True)
+        with storing(self.scratch):
+            for name, model in {CURRENT: current, PRIOR: prior}.items():
+                (self.scratch / name).unlink(missing_ok=True)
+                if model:
+                    model.save(self.scratch / name)
+        with suppress(ConnectionError):
+            self._line.send_bytes(json.dumps(asdict(job)).encode())
         reply: dict[str, Any] = {"phase": "training", "done": 0.0}
         while "phase" in reply:
             report(reply["phase"], reply["done"])
+            self.require_alive()
             try:
-                reply = json.loads(self._replies.get(timeout=0.05))
-            except queue.Empty:
-                self.require_alive()
+                if self._line.poll(_POLL_S):
+                    reply = json.loads(self._line.recv_bytes())
+            except (EOFError, OSError):  # It is dying.
+                time.sleep(_POLL_S)
         return Verdict(**reply)
 
-    def _read(self) -> None:
-        assert self._process.stdout
-        for line in self._process.stdout:
-            if line.endswith("\n"):
-                self._replies.put(line)
-
-    def _end(self) -> None:
-        self._process.kill()
-        self._reader.join()
-        with suppress(BrokenPipeError), self._process:
-            pass
+    def new_model(self) -> Model:
+        return Model.load(self.scratch / NEW)

@@ -1,9 +1,8 @@
-"""The worker process: check the recordings, train, check the model. `worker.Worker` starts it."""
+"""The worker process: check the recordings, train, check the model. `process.Worker` starts it."""
 
 import importlib
 import json
 import os
-import queue
 import signal
 import sys
 import threading
@@ -12,9 +11,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import partial
+from multiprocessing.connection import Connection
+from pathlib import Path
 
-from adaptation_server.outcome import Fault, GoalError
-from adaptation_server.worker.process import NO_METHOD, Job, Verdict
+from adaptation_server.outcome import Fault
+from adaptation_server.recalibration.goal import NO_METHOD
+from adaptation_server.worker.process import CURRENT, NEW, PRIOR, Job, Verdict
 from emg_recordings.bags.definitions import our_types
 from emg_recordings.recording import Recording
 from emg_recordings.recording.joining import require_alike
@@ -33,19 +35,9 @@ REPORT_PERIOD_S = 0.05
 IN_MEMORY_VALUES = 10**7
 
 
-def work(job: Job, method: str, report: Callable[[str, float], None]) -> Verdict:
-    verdict = Verdict()
-    try:
-        _work(job, method, report, verdict)
-    except IntendonError as error:
-        fault = error.fault if isinstance(error, GoalError | CheckError) else Fault.TRAINING_FAILED
-        verdict.fault, verdict.message = fault.value, str(error)
-    return verdict
-
-
 def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: Verdict) -> None:
     recordings = [_open(bag, job.labelled) for bag in job.bags]
-    current = Model.load(job.current) if job.current else None
+    current, prior = (Model.load(name) if Path(name).exists() else None for name in (CURRENT, PRIOR))
     for recording in recordings:
         require_alike(recording, recordings[0])
     if current and not current.signal.matches(recordings[0].signal) and job.labelled:
@@ -63,34 +55,23 @@ def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: 
         else:
             report("checking", (done - TRAINING_SHARE) / (1 - TRAINING_SHARE))
 
-    prior = Model.load(job.prior) if job.prior else None
+    choices = {**job.choices, "prior": prior}
     if job.screen:
         # It comes first, because it has an answer also for a wearer of whom no model can be made.
-        choices = {"preset": job.preset, "seed": job.seed, "prior": prior, "steadiness": job.steadiness}
         verdict.screening = asdict(screen(recordings, method, partial(report, "checking"), **choices))
     checks = Checks(current, strict=True, known_dead=job.known_dead)
+    choices |= {"earlier": None if job.fresh else current, "labelled": job.labelled}
     try:
-        model = calibrate(
-            recordings,
-            method,
-            earlier=current if job.build_on_current else None,
-            labelled=job.labelled,
-            preset=job.preset,
-            seed=job.seed,
-            progress=progress,
-            prior=prior,
-            steadiness=job.steadiness,
-            checks=checks,
-        )
+        model = calibrate(recordings, method, progress=progress, checks=checks, **choices)
     finally:
         if checks.unnamed:
-            checks.unnamed.save(job.output, overwrite=True)
+            checks.unnamed.save(NEW, overwrite=True)
             verdict.needs_one_gesture = True
         verdict.notes, verdict.dead_electrodes = checks.notes, checks.dead_electrodes
         verdict.after = asdict(checks.after) if checks.after else None
     verdict.forecast, verdict.unreliable = model.forecast, list(model.unreliable)
     verdict.clear = is_clear(model)
-    model.save(job.output, overwrite=True)
+    model.save(NEW, overwrite=True)
 
 
 def _open(bag: str, labelled: bool) -> Recording:
@@ -101,27 +82,22 @@ def _open(bag: str, labelled: bool) -> Recording:
     return recording if labelled else recording.without_labels()
 
 
-def _listen(jobs: "queue.Queue[str]") -> None:
-    for line in sys.stdin:
-        jobs.put(line)
-    # The server has gone, and nobody waits for this model.
+def _end_with_the_server() -> None:
+    os.read(0, 1)  # It writes nothing there, so this returns when it has gone.
     os._exit(0)
 
 
-def main(method: str) -> None:
+def main(method: str, line: Connection) -> None:
     # Ctrl-C in a terminal reaches every process; it is for the server to end this one.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)
-    jobs: queue.Queue[str] = queue.Queue()
-    threading.Thread(target=_listen, args=(jobs,), daemon=True).start()
+    threading.Thread(target=_end_with_the_server, daemon=True).start()
     last = ("", 0.0)
 
     def report(phase: str, done: float) -> None:
         nonlocal last
         if phase != last[0] or time.monotonic() - last[1] > REPORT_PERIOD_S:
             last = (phase, time.monotonic())
-            print(json.dumps({"phase": phase, "done": float(done)}), file=replies)
+            line.send_bytes(json.dumps({"phase": phase, "done": float(done)}).encode())
 
     our_types()
     # What fails here fails again in the job, which can report it.
@@ -133,8 +109,15 @@ def main(method: str) -> None:
             load_classifier(method)
             import_extra("skl2onnx", "study")
     while True:
-        print(json.dumps(asdict(work(Job(**json.loads(jobs.get())), method, report))), file=replies)
+        job, verdict = Job(**json.loads(line.recv_bytes())), Verdict()
+        try:
+            _work(job, method, report, verdict)
+        except IntendonError as error:
+            fault = error.fault if isinstance(error, CheckError) else Fault.TRAINING_FAILED
+            verdict.fault, verdict.message = fault.value, str(error)
+        line.send_bytes(json.dumps(asdict(verdict)).encode())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    with suppress(EOFError, BrokenPipeError):  # The server has gone.
+        main(sys.argv[1], Connection(int(sys.argv[2])))

@@ -7,10 +7,11 @@ name a person.
 import argparse
 import sys
 from contextlib import ExitStack
-from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import home_dir, staged
@@ -47,19 +48,18 @@ def run(args: argparse.Namespace) -> int:
 def _profiles(home: Path) -> tuple[list[dict[str, Any]], bool]:
     """Those that can be read, and whether that is all of them."""
 
-    from adaptation_server.profiles.folders import INDEX_NAME, code_of, wearer_folders
-    from adaptation_server.profiles.index import read_index
-    from adaptation_server.therapy.log import read_log
+    from adaptation_server.profiles.folders import code_of, wearer_folders
+    from adaptation_server.profiles.index import INDEX
+    from adaptation_server.therapy.log import LOG
 
     if not (folders := wearer_folders(home)):
         raise IntendonError(f"{home} holds no wearer; set INTENDON_HOME or --home to the rig's folder")
     profiles = []
     for folder in sorted(folders, key=code_of):
         try:
-            index, log = read_index(folder / INDEX_NAME), read_log(folder)
+            index, log = msgspec.to_builtins((INDEX.read(folder), LOG.read(folder)))
         except IntendonError as error:
             print(f"error: {code_of(folder)} is left out: {error}", file=sys.stderr)
             continue
-        more = {"code": code_of(folder), "therapy": asdict(replace(log, notes={}, marks=[]))}
-        profiles.append({**asdict(index), **more})
+        profiles.append({**index, "code": code_of(folder), "therapy": {**log, "notes": {}, "marks": []}})
     return profiles, len(profiles) == len(folders)

@@ -1,5 +1,6 @@
 """The ROS side of `intendon recalibrate`. Its one argument is the command's options, as JSON."""
 
+import io
 import json
 import math
 import shutil
@@ -18,7 +19,7 @@ from emg_msgs.msg import ControlScheme, File, Help
 from emg_msgs.srv import AllowGestures, ReadProfile, SetHelp, SetScheme, SetWearer
 from rclpy.action import ActionClient
 
-from adaptation_server.profiles.exports import as_mcap
+from adaptation_server.profiles.downloads import require_sendable, write_mcap
 from emg_runtime.errors import IntendonError
 from emg_runtime.liveness import RequestWatch
 from emg_runtime.ros.heartbeat import watch_heartbeats
@@ -80,7 +81,7 @@ class Client:
             source=args.source or "",
             duration_s=args.duration or 0.0,
             uploads=[
-                File(name="upload.mcap", data=array("B", as_mcap(recording, Path(path))))
+                File(name="upload.mcap", data=array("B", _as_mcap(recording, Path(path))))
                 for recording, path in zip(
                     open_recordings(args.recordings, args), args.recordings, strict=True
                 )
@@ -226,6 +227,12 @@ class Client:
             missed = 0 if ready() else missed + 1
             if missed > 40 or self._request.is_lost(time.monotonic()):
                 raise IntendonError("the adaptation node has gone; restart it, and see --history")
+
+
+def _as_mcap(recording: Any, source: Path) -> bytes:
+    require_sendable(recording, "cut it shorter, or use intendon calibrate")
+    write_mcap(recording, source, file := io.BytesIO())
+    return file.getvalue()
 
 
 def _row(entry: dict[str, Any], names: tuple[str, ...], current_id: str) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class SessionOwner:
 
     @property
     def other_source(self) -> bool:
-        return bool(self.emg_source) and self.session.emg_source not in ("", self.emg_source)
+        return self.session.is_other_source(self.emg_source)
 
     @property
     def refusal(self) -> str:

@@ -60,6 +60,10 @@ class Session:
     def limits_set(self) -> bool:
         return NOT_SET not in self.limits.values()
 
+    def is_other_source(self, emg_source: str) -> bool:
+        """Whether the EMG is known to come from another device than the wearer's model was made on."""
+        return bool(emg_source) and self.emg_source not in ("", emg_source)
+
     def after(self, action: str, wearer: str, fields: Mapping[str, Any]) -> Session:
         """The session after a request of emg_msgs/SetSession."""
         if action == SELECT:

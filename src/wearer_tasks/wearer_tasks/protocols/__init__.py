@@ -58,12 +58,16 @@ class Protocol:
     summary: str = ""
 
     @property
+    def steps(self) -> list[Step]:
+        return [step for part in self.parts for step in part.steps]
+
+    @property
     def duration_s(self) -> float:
-        return sum(step.duration_s for part in self.parts for step in part.steps)
+        return sum(step.duration_s for step in self.steps)
 
     @property
     def has_cues(self) -> bool:
-        return any(step.label for part in self.parts for step in part.steps)
+        return any(step.label for step in self.steps)
 
     def marked(self, after_trial: int = 0) -> "Protocol":
         return with_marks(self, FORMAT_VERSION, after_trial)
@@ -81,7 +85,7 @@ class Protocol:
 
     def with_taught(self, classes: Iterable[str]) -> "Protocol":
         """With a cue for each of these gestures that was taught, so that a calibration keeps it."""
-        cued = {RELAX, OPEN, CLOSE, *(step.label for part in self.parts for step in part.steps)}
+        cued = {RELAX, OPEN, CLOSE, *(step.label for step in self.steps)}
         return reduce(Protocol.with_gesture, (name for name in classes if name not in cued), self)
 
 

@@ -1,18 +1,20 @@
 """Who wears the rig: what selecting, changing and deleting a wearer do."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from adaptation_server.outcome import GoalError
 from adaptation_server.profiles.profile import Profile
-from adaptation_server.profiles.selection import Selection
-from adaptation_server.profiles.wearers_model import ACCEPT, DEFAULT_WEARER, WearersModel
-from adaptation_server.rig import Controller, Rig, patiently
+from adaptation_server.wearers.live_model import ACCEPT, DEFAULT_WEARER, LiveModel
+from adaptation_server.wearers.selection import Selection
 from emg_runtime.errors import IntendonError
 from orthosis_controller.schemes.settings import Help, SchemeSettings
-from orthosis_controller.session.state import PROFILE_LIMITS, SIMULATED_WEARER, Session
+from orthosis_controller.session.state import PROFILE_LIMITS, SIMULATED_WEARER
+
+if TYPE_CHECKING:
+    from adaptation_server.ros.rig_link import RigLink
 
 
 class Wearers:
@@ -21,50 +23,33 @@ class Wearers:
     Errors and warnings reach logs and bags, so only the answer to a request names a wearer.
     """
 
-    def __init__(self, home: Path, rig: Rig, controller: Controller, first: str = "") -> None:
-        self.home, self._rig, self._controller, self._first = home, rig, controller, first
-        self._selection = Selection(home, controller)
-        self.model = WearersModel(home, rig, self._selection)
-        self.lock = self.model.lock
+    def __init__(self, rig: "RigLink", selection: Selection, first: str = "") -> None:
+        self.rig, self.selection, self._first = rig, selection, first
+        self.model = LiveModel(rig, selection)
+        self.home, self.lock = selection.home, self.model.lock
 
     @property
     def selected(self) -> Profile | None:
-        return self._selection.profile
-
-    @property
-    def session(self) -> Session:
-        return self._selection.session
-
-    @property
-    def unsaved_warning(self) -> str:
-        return profile.unsaved_warning if (profile := self.selected) else ""
-
-    @property
-    def storage_fault(self) -> str:
-        return self.unsaved_warning or self.model.read_fault
+        return self.selection.profile
 
     @property
     def trouble(self) -> str:
-        return self.storage_fault or self.model.fault()
-
-    @property
-    def simulated(self) -> bool:
-        return self._rig.simulated()
+        return self.selection.storage_fault or self.model.fault()
 
     def profile(self, name: str) -> Profile:
         """With no name: the selected wearer, else the one whose model is live, else the default one."""
         if not name and (selected := self.selected):
             return selected
-        live = self._rig.live_model()
-        return self._selection.profile_of(
-            name or self._first or (live and self.model.owner_of(live)) or DEFAULT_WEARER
+        name = (
+            name or self._first or ((live := self.rig.live) and self.model.owner_of(live)) or DEFAULT_WEARER
         )
+        return self.selection.profile_of(name)
 
     def is_selected(self, profile: Profile) -> bool:
-        return self.session.wearer == profile.code
+        return self.selection.session.wearer == profile.code
 
     def start(self) -> None:
-        self._controller.connect()
+        self.selection.controller.connect()
         with self.lock:
             if self._first and not self.selected:
                 self.select(self._first)
@@ -74,17 +59,17 @@ class Wearers:
     def select(self, name: str) -> Profile:
         """Add the wearer if they are new, and give the rig their limits and their model."""
         with self.lock:
-            profile = self._choose(name)
+            profile = self._choose(name, {})
             profile.read()  # A profile that has gone is found before anything is recorded for it.
-            self.model.resume_if_due(profile)
+            self.model.resume_if_due()
             return profile
 
     def delete(self, profile: Profile) -> None:
         """The rig forgets them first, so that a kill cannot leave their model live with no owner."""
         with self.lock:
             if self.is_selected(profile):
-                self._selection.deselect()
-                self._rig.buffer.clear()
+                self.selection.deselect()
+                self.rig.buffer.clear()
                 self.model.wearer_changed()
             self.model.forget(profile)
             profile.delete()
@@ -92,9 +77,8 @@ class Wearers:
     def catch_up(self) -> None:
         """Follow what changed at the controller or in the profile, and save what the disk refused."""
         with self.lock:
-            self.model.keep_in_step()
-            if profile := self.selected:
-                self.model.resume_if_due(profile)
+            self.selection.keep_in_step()
+            self.model.resume_if_due()
             self.model.announce()
 
     def change(
@@ -110,22 +94,22 @@ class Wearers:
             raise IntendonError("limits must be finite numbers, and steadiness from 0 (quick) to 1 (steady)")
         given = zip(PROFILE_LIMITS, (travel_m, max_force_n), strict=True)
         limits = {limit: float(value) for limit, value in given if value >= 0}
+        goes_back = model_id not in ("", ACCEPT)
         if not name or self.is_selected(self.profile(name)):
-            self._selection.lower(limits)  # At once: not after a disk, a lock or a model that is loading.
+            self.selection.lower(limits)  # At once: not after a disk, a lock or a model that is loading.
         if model_id or steadiness >= 0 or not (name or self.selected):
-            self._rig.connect(patiently)
+            self.rig.connect()
         with self.lock:
-            profile = self.profile(name)
-            if model_id not in ("", ACCEPT) and not (profile.exists() or self.is_selected(profile)):
+            if goes_back and not ((profile := self.profile(name)).exists() or self.is_selected(profile)):
                 raise IntendonError("the wearer has no model to go back to; calibrate first")
             profile = self._choose(name, limits, again=not (limits or model_id or steadiness >= 0))
             if limits:
-                self._selection.set_limits(profile, limits)
+                self.selection.set_limits(profile, limits)
             self.model.announce()
             if model_id == ACCEPT:
                 self.model.accept(profile)
-            self.model.resume_if_due(profile)
-            if model_id not in ("", ACCEPT):
+            self.model.resume_if_due()
+            if goes_back:
                 self.model.restore(profile, model_id)
             if steadiness >= 0:
                 self.model.steady(profile, steadiness)
@@ -133,63 +117,75 @@ class Wearers:
 
     def choose_scheme(self, scheme: SchemeSettings) -> str:
         """Serve SetScheme. What is not chosen goes back to the rig's own setting."""
-        if not self.selected:
-            self._rig.connect(patiently)
-        with self.lock:
-            profile = self._choose("")
-            self._selection.set_scheme(profile, scheme)
-            self.model.resume_if_due(profile)
-            self.model.announce()
-            warnings = filter(None, (self.storage_fault, self._gesture_fault(scheme)))
-            return "; ".join(warnings) or f"{profile.name} uses {scheme.name or 'the scheme of the rig'}"
+        profile, live = self._set(scheme=scheme), self.rig.live
+        warnings = [self.selection.storage_fault]
+        if live and scheme.gesture and scheme.gesture not in set(live.gestures) - set(live.masked):
+            warnings += [
+                f"the scheme is set, but the live model does not use {scheme.gesture!r}; calibrate it"
+            ]
+        return (
+            "; ".join(filter(None, warnings))
+            or f"{profile.name} uses {scheme.name or 'the scheme of the rig'}"
+        )
 
     def choose_help(self, help_: Help) -> str:
         """Serve SetHelp."""
-        if not self.selected:
-            self._rig.connect(patiently)
-        with self.lock:
-            self._selection.set_help(self._choose(""), help_)
-            self.catch_up()
-            opens = f"the motor opens {help_.open_share:.0%} of the travel, after {help_.wait_s:g} s"
-            return self.storage_fault or opens + ", once the finger has begun" * help_.finger_first
+        self._set(help=help_)
+        opens = f"the motor opens {help_.open_share:.0%} of the travel, after {help_.wait_s:g} s"
+        return self.selection.storage_fault or opens + ", once the finger has begun" * help_.finger_first
 
-    def _gesture_fault(self, scheme: SchemeSettings) -> str:
-        live = self._rig.live_model()
-        if live and scheme.gesture and scheme.gesture not in set(live.gestures) - set(live.masked):
-            return f"the scheme is set, but the live model does not use {scheme.gesture!r}; calibrate it"
-        return ""
+    def allow_gestures(self, name: str, gestures: Sequence[str]) -> str:
+        """Serve AllowGestures."""
+        with self.lock:
+            if name and not self.is_selected(self.profile(name)):
+                raise IntendonError(f"{name[:100]!r} is not the selected wearer; select them first")
+            if allowed := self.model.allow(self.select(""), gestures).allowed:
+                return f"allowed to move the hand, although unreliable: {', '.join(allowed)}"
+        return "no unreliable gesture moves the hand"
+
+    def _set(self, **chosen: SchemeSettings | Help) -> Profile:
+        if not self.selected:
+            self.rig.connect()
+        with self.lock:
+            self.selection.choose(profile := self._choose("", {}), **chosen)
+            self.catch_up()
+        return profile
 
     def _summary(self, profile: Profile) -> str:
-        model = f", with model {self.model.current_id}" if self.model.current_id else ""
+        model = f", with model {model_id}" if (model_id := self.model.announced.model_id) else ""
         advice = (
             f"the limits of {profile.name} are not set; set travel and force on the console, "
             "or with intendon recalibrate --limits MM NEWTONS"
-        ) * (not self._controller.limits_set)
-        parts = (self.storage_fault, f"{profile.name} is selected{model}", advice, self.model.fault())
+        ) * (not self.selection.controller.limits_set)
+        parts = (
+            self.selection.storage_fault,
+            f"{profile.name} is selected{model}",
+            advice,
+            self.model.fault(),
+        )
         return "; ".join(filter(None, parts))
 
-    def _choose(
-        self, name: str, limits: Mapping[str, float] | None = None, *, again: bool = False
-    ) -> Profile:
+    def _choose(self, name: str, limits: Mapping[str, float], *, again: bool = False) -> Profile:
         """With `again`, or after the session was lost, a named wearer's profile is read anew."""
-        self._controller.connect()
-        self.model.keep_in_step()
+        selection = self.selection
+        selection.controller.connect()
+        selection.keep_in_step()
         profile, first, named = self.profile(name), self.selected is None, bool(name or self._first)
         self._first = ""
         if self.is_selected(profile):
             with suppress(GoalError):  # A profile that cannot be read shows as `storage_fault`.
-                if named and (again or not self._controller.limits_set):
-                    self._selection.select_again(profile, limits or {})
+                if named and (again or not selection.controller.limits_set):
+                    selection.select_again(profile, limits)
             return profile
         stands_in = first and self.model.stands_in(profile)
         if not profile.exists():
-            profile.create(limits_set=stands_in and self.session.limits_set)
+            profile.create(limits_set=stands_in and selection.session.limits_set)
         # Where no person chose a wearer, a rig goes on as it was.
         carry_on = first and (not named or (stands_in and profile.name == SIMULATED_WEARER))
-        self._selection.select(profile, limits or {}, carry_on=carry_on)
+        selection.select(profile, limits, carry_on=carry_on)
         if not first:
-            self._rig.buffer.clear()
-        index, live = profile.read(), self._rig.live_model()
+            self.rig.buffer.clear()
+        index, live = profile.read(), self.rig.live
         carried_on = live.id if live and index.model(live.id) else ""
         if first and not named and index.model_id != carried_on:
             # Nobody was named, so yesterday's model may be anyone's: carry on from the live one.
