@@ -2,22 +2,24 @@
 
 import dataclasses
 import functools
+import itertools
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 from emg_recordings.importers import NO_COLUMN, Overrides
-from emg_recordings.importers.folders import METADATA, is_bag
-from emg_recordings.importers.formats import format_of
-from emg_recordings.importers.label_files import label_file_beside, labelled_from
-from emg_recordings.importers.sessions import open_session
-from emg_recordings.recording import Recording
+from emg_recordings.importers.folders import is_bag
+from emg_recordings.importers.label_files import labelled_from
+from emg_recordings.importers.sessions import open_file, open_session
+from emg_recordings.recording import Block, Recording
 from emg_recordings.recording.joining import require_length, within_limits
 from emg_recordings.recording.labels import parse_labels
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+
+_MOST_KEPT_VALUES = 2**22
 
 
 def open_recording(
@@ -67,23 +69,23 @@ def open_recording(
         if not path.exists():
             raise IntendonError(f"{path} does not exist; check the path")
         is_session = path.is_dir() and not is_bag(path)
-        recording = open_session(path, given, _open_file) if is_session else _open_file(path, given)
+        recording = open_session(path, given) if is_session else open_file(path, given)
         if label_file is not None:
-            recording = labelled_from(recording, Path(label_file), given.labels)
+            recording = labelled_from(recording, Path(label_file), given.labels, trusted=True)
     except OSError as error:
         raise IntendonError(f"cannot read {error.filename or path}: {error.strerror}; check it") from error
     # The blocks are counted exactly as they are read. A folder's count adds up estimates.
     require_length(str(path), recording.sample_count or 0, recording.signal, 1.5 if is_session else 1.0)
     blocks = functools.partial(within_limits, str(path), recording)
-    return dataclasses.replace(recording, blocks=blocks)
+    small = (recording.sample_count or 0) * recording.signal.channels <= _MOST_KEPT_VALUES
+    return dataclasses.replace(recording, blocks=_kept_once_reread(blocks) if small else blocks)
 
 
 def _column(name: str | int | None) -> str | None:
     return None if name is None else NO_COLUMN if str(name).lower() == NO_COLUMN else str(name)
 
 
-def _open_file(path: Path, given: Overrides) -> Recording:
-    recording = format_of(path).open(path.parent if path.name == METADATA else path, given)
-    unlabelled = not recording.findings.labels and given.label_column is None and path.is_file()
-    beside = label_file_beside(path) if unlabelled else None
-    return labelled_from(recording, beside, given.labels, trusted=False) if beside else recording
+def _kept_once_reread(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Iterator[Block]]:
+    """Calibration reads a recording dozens of times. A command that reads it once holds none of it."""
+    readings, kept = itertools.count(), functools.cache(lambda: list(blocks()))
+    return lambda: iter(kept()) if next(readings) > 1 else blocks()

@@ -15,8 +15,7 @@ from emg_recordings.bags.cues import CueLabels
 from emg_recordings.bags.reader import Bag
 from emg_recordings.bags.sensors import SensorInputs
 from emg_recordings.importers import NO_COLUMN, Overrides
-from emg_recordings.importers.tables.names import distinct_names, listed
-from emg_recordings.importers.tables.selection import select
+from emg_recordings.importers.tables.names import distinct_names, listed, select
 from emg_recordings.recording import SIDE_INPUTS, Block, Findings, Recording, Signal
 from emg_recordings.recording.channel_names import with_channels
 from emg_recordings.recording.labels import cue_names

@@ -12,7 +12,7 @@ from emg_recordings.bags.definitions import LATCHED_TOPICS, RawMessage, StoredMo
 from emg_recordings.bags.live import LiveBag
 from emg_recordings.bags.provenance import Provenance
 from emg_recordings.export.protection import require_replaceable
-from emg_recordings.recording import Block, ImuReading, Recording, Signal
+from emg_recordings.recording import IMU_PARTS, Block, ImuReading, Recording, Signal
 from emg_recordings.recording.channel_names import telling_names
 from emg_recordings.recording.joining import joined, require_length, within_limits
 from emg_recordings.recording.packets import packets_of
@@ -107,10 +107,9 @@ def _model_message(time_ns: int, first_sample: int, model_id: str, data: bytes) 
 
 
 def _imu_message(reading: ImuReading) -> RawMessage:
-    fields = {}
-    names = "orientation", "angular_velocity", "linear_acceleration"
-    for name, values in zip(names, reading[1:], strict=True):
-        kind = "Quaternion" if len(values) == 4 else "Vector3"
-        fields[name] = new_message(f"geometry_msgs/msg/{kind}", **dict(zip("xyzw", values, strict=False)))
+    fields, values = {}, iter(reading.values)
+    for name, axes in IMU_PARTS.items():
+        kind = "geometry_msgs/msg/Quaternion" if "w" in axes else "geometry_msgs/msg/Vector3"
+        fields[name] = new_message(kind, **{axis: next(values) for axis in axes})
         fields[f"{name}_covariance"] = np.zeros(9)
     return own_message("imu/forearm", reading.time_ns, fields)

@@ -15,7 +15,7 @@ from emg_recordings.bags.wearer_names import WearerNames
 from emg_recordings.export.rows import MAX_LIST_LENGTH, Row, rows_of
 from emg_recordings.export.table import Table, table_of
 from emg_recordings.importers.folders import METADATA, is_bag
-from emg_recordings.recording import SIDE_INPUTS, Block, Recording
+from emg_recordings.recording import IMU_FIELDS, SIDE_INPUTS, Block, Recording
 from emg_recordings.recording.elapsed import timed_blocks
 
 TIMES = ("time_s", "elapsed_s")
@@ -93,11 +93,9 @@ class Streams:
         }
 
     def _imu_of_a_file(self) -> Table:
-        names = [f"orientation_{axis}" for axis in "xyzw"]
-        names += [f"{part}_{axis}" for part in ("angular_velocity", "linear_acceleration") for axis in "xyz"]
+        names = ["time_ns", *(name.replace(".", "_") for name in IMU_FIELDS)]
         table = table_of(
-            {"time_ns": time_ns} | dict(zip(names, (*orientation, *rates, *acceleration), strict=True))
-            for time_ns, orientation, rates, acceleration in self.recording.imu()
+            dict(zip(names, (time_ns, *values), strict=True)) for time_ns, values in self.recording.imu()
         )
         if not table:
             return {}

@@ -35,7 +35,13 @@ def stalls(steps: NDArray[np.float64], period: float) -> list[tuple[int, int]]:
     return list(zip(firsts[found].tolist(), lasts[found].tolist(), strict=True))
 
 
-def without_stalls(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> Iterator[Block]:
+def even_times(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> Iterator[Block]:
+    """`burst_ns` is the usual time between two bursts; or 0, to leave bursts as they are."""
+    mended = _without_stalls(blocks, rate_hz, burst_ns)
+    return _without_bursts(mended, rate_hz, burst_ns) if burst_ns else mended
+
+
+def _without_stalls(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> Iterator[Block]:
     """Late samples get even times. Where the stall lost some, a gap stays at its start."""
     period_ns = 1e9 / rate_hz
     held: list[Block] = []
@@ -46,7 +52,7 @@ def without_stalls(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> It
         times_ns = block.time_ns
         for first, last in stalls(np.diff(times_ns).astype(np.float64), period_ns):
             count = last + 1 - first
-            # Short bursts are left to `without_bursts`, and a run whose start has gone was seen before.
+            # Short bursts are left to `_without_bursts`, and a run whose start has gone was seen before.
             if (burst_ns and count * period_ns < SHORT_BURST_NS) or not (first or at_start):
                 continue
             step_ns = (times_ns[last] - times_ns[first - 1]) / count if first else period_ns
@@ -68,7 +74,7 @@ def without_stalls(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> It
         yield from mended().in_parts()
 
 
-def without_bursts(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> Iterator[Block]:
+def _without_bursts(blocks: Iterable[Block], rate_hz: float, burst_ns: int) -> Iterator[Block]:
     """Stamps that came in bursts are spread out, so that they rise steadily. Gaps and jumps back remain."""
     gap_ns = 2 * max(burst_ns, SHORT_BURST_NS)
     # A little under the period, so that a device that runs fast cannot drift ahead of its stamps.

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,13 +36,16 @@ class SampleClock:
     shown_hz: float | None = None  # What the stamps show, if that was overruled. Samples are then counted.
 
 
-def measure_clock(
-    stamps: NDArray[np.floating[Any]], unit_ns: int | None, *, is_time: bool = True
-) -> SampleClock:
+def as_ns(times_ns: NDArray[np.floating]) -> NDArray[np.int64]:
+    """A double holds a time since 1970 to a quarter of a microsecond, so that is rounded to whole ones."""
+    unit_ns = np.where(np.abs(times_ns) < 2**50, 1, 1000)
+    return np.asarray(np.rint(times_ns / unit_ns).astype(np.int64) * unit_ns)
+
+
+def measure_clock(stamps: NDArray[np.float64], unit_ns: int | None, is_time: bool) -> SampleClock:
     """`is_time` says that the stamps are named as times, not as a count."""
     stamps = stamps[np.abs(stamps) < 1e19]
-    steps = np.diff(stamps).astype(np.float64)
-    if len(steps) < 1:
+    if not len(steps := np.diff(stamps)):
         raise NoClockError("holds too few times to show a rate")
     if np.mean(steps < 0) > 0.9:
         raise NoClockError("runs backwards")

@@ -3,11 +3,12 @@
 `edfio` (0.4) gave a file with a gap of 5.5 s as one unbroken signal; this keeps each record's time.
 """
 
+import functools
 import logging
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from emg_recordings.importers.label_files import bids_kinds
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.emg_columns import choose_signals
 from emg_recordings.importers.tables.reader import open_table
-from emg_recordings.importers.tables.table import ArrayTable, TableHeader
+from emg_recordings.importers.tables.table import Column, Table
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 
@@ -29,56 +30,35 @@ _ANNOTATION = re.compile(rb"([+-]\d{1,9}(?:\.\d*)?)(?:\x15(\d{1,9}(?:\.\d*)?))?\
 log = logging.getLogger(__name__)
 
 
-class _EdfSignal(NamedTuple):
-    name: str
-    sensor: str
-    unit: str
-    place: slice  # Its bytes in a record.
-    samples: int  # In a record.
-    gain: float
-    offset: float
-
-
 def open_edf(path: Path, given: Overrides) -> Recording:
     try:
         file = _EdfFile(path)
     except (ValueError, ZeroDivisionError, OverflowError, IndexError) as error:
         raise IntendonError(f"{path} has a damaged EDF header; export it again") from error
-    signals, types = file.signals, bids_kinds(path)
-    header = TableHeader("EDF or BDF file", [*(each.name for each in signals), "time_s"], exact_clock=True)
-    for at, each in enumerate(signals):
-        header.units[at], header.rates_hz[at] = each.unit, round(each.samples / file.record_s, 6)
+    kinds = bids_kinds(path)
+    for signal in file.signals:
         # A name such as ECG says more than the amplifier's type does.
-        kind = each.name if names.is_other_kind(each.name) else each.sensor
-        header.kinds[at] = types.get(each.name) or kind
-    header.start_ns = round(file.onset_s(file.records(0, 1)[0]) * 1e9)
-    header.marks = [MarkSource("annotations", file.annotations)]
-    choose_signals(path, header, given, len(signals))
-    samples = max(signals[at].samples for at in header.emg or ())
-
-    def columns(start: int, stop: int) -> list[NDArray[Any]]:
-        first, rows = start // samples, np.arange(start % samples, stop - start + start % samples)
-        records = file.records(first, (stop - 1) // samples + 1)
-        onsets_s = header.start_ns / 1e9 + (first + np.arange(len(records))) * file.record_s
-        if file.has_gaps:
-            onsets_s = np.array([file.onset_s(record) for record in records])
-        times_s = onsets_s[rows // samples] + rows % samples * (file.record_s / samples)
-        # A slower signal, such as a trigger, holds each value.
-        return [*(file.values(each, records)[rows * each.samples // samples] for each in signals), times_s]
-
-    return open_table(ArrayTable(path, header, file.record_count * samples, columns), given)
+        signal.kind = kinds.get(signal.name) or (
+            signal.name if names.is_other_kind(signal.name) else signal.kind
+        )
+    table = Table(path, given, "EDF or BDF file", list(file.signals), exact_clock=True)
+    choose_signals(table, file.signals)
+    samples = round((table.rate_hz or 0) * file.record_s)
+    table.columns.append(Column("time_s", read=functools.partial(file.times_s, samples)))
+    table.row_count, table.start_ns = file.record_count * samples, round(file.onsets_s(0, 1)[0] * 1e9)
+    table.marks = [MarkSource("annotations", file.annotations)]
+    return open_table(table)
 
 
 class _EdfFile:
     def __init__(self, path: Path) -> None:
-        self._path = path
         with path.open("rb") as file:
             head = file.read(256)
             count = int(head[252:256])
             fields = [[file.read(size).decode("latin-1").strip() for _ in range(count)] for size in _FIELDS]
-        self._width, self._start, self._record_bytes = 3 if head[0] == 0xFF else 2, 256 * (count + 1), 0
-        self.record_s = float(head[244:252])
-        self.signals: list[_EdfSignal] = []
+        self._path, self._width, self._start = path, 3 if head[0] == 0xFF else 2, 256 * (count + 1)
+        self._record_bytes, self.record_s = 0, float(head[244:252])
+        self.signals: list[Column] = []
         self._notes: list[slice] = []
         for name, sensor, unit, *ranges, _, samples, _ in zip(*fields, strict=True):
             low, high, low_count, high_count = (float(text.replace(",", ".")) for text in ranges)
@@ -90,37 +70,49 @@ class _EdfFile:
             if name in ("EDF Annotations", "BDF Annotations"):
                 self._notes.append(place)
             else:
-                offset = low - gain * low_count
-                self.signals.append(_EdfSignal(name, sensor, unit, place, int(samples), gain, offset))
-        self.has_gaps = head[195:197] == b"+D" and bool(self._notes)
+                read = functools.partial(self._values, place, gain, low - gain * low_count)
+                self.signals.append(Column(name, unit, sensor, round(int(samples) / self.record_s, 6), read))
+        self._has_gaps = head[195:197] == b"+D"
         promised, present = int(head[236:244]), (path.stat().st_size - self._start) // self._record_bytes
         self.record_count = present if promised < 0 else min(promised, present)
-        if self.record_count < 1 or not 1e-6 < self.record_s < 1e6:
+        if self.record_count < 1 or not 1e-6 < self.record_s < 1e5:
             raise IntendonError(f"{path} holds no EMG samples; export it again")
         if present < promised:
             log.warning(f"{path} is cut short; reading {present} of its {promised} records")
 
-    def records(self, start: int, stop: int) -> NDArray[np.uint8]:
-        """Records × bytes."""
-        size = self._record_bytes
-        count, offset = (min(stop, self.record_count) - start) * size, self._start + start * size
-        return np.fromfile(self._path, np.uint8, count, offset=offset).reshape(-1, size)
+    def _records(self, start: int, stop: int) -> NDArray[np.uint8]:
+        """Records × bytes. Only the parts that are used are read from the disk."""
+        shape = min(stop, self.record_count) - start, self._record_bytes
+        return np.memmap(self._path, np.uint8, "r", self._start + start * self._record_bytes, shape)
 
-    def values(self, signal: _EdfSignal, records: NDArray[np.uint8]) -> NDArray[np.float64]:
+    def _values(self, place: slice, gain: float, offset: float, rows: slice) -> Any:
+        samples = (place.stop - place.start) // self._width
+        counts = self._records(rows.start // samples, (rows.stop - 1) // samples + 1)[:, place]
         # Placed in the high bytes of an int32, 16 or 24 bits keep their sign.
-        wide = np.zeros((len(records) * signal.samples, 4), np.uint8)
-        wide[:, -self._width :] = records[:, signal.place].reshape(-1, self._width)
-        return np.asarray((wide.view("<i4")[:, 0] >> (32 - 8 * self._width)) * signal.gain + signal.offset)
+        wide = np.zeros((len(counts) * samples, 4), np.uint8)
+        wide[:, -self._width :] = counts.reshape(-1, self._width)
+        return (wide.view("<i4")[rows.start % samples :, 0] >> (32 - 8 * self._width)) * gain + offset
 
-    def onset_s(self, record: NDArray[np.uint8]) -> float:
-        found = self._notes and _ANNOTATION.match(record[self._notes[0]].tobytes())
-        return float(found[1]) if found else 0.0
+    def onsets_s(self, start: int, stop: int) -> NDArray[np.float64]:
+        """Of some records."""
+        if not (self._notes and (self._has_gaps or stop == 1)):
+            return np.arange(start, stop) * self.record_s + (self.onsets_s(0, 1) if self._notes else 0)
+        found = (
+            _ANNOTATION.match(notes.tobytes()) for notes in self._records(start, stop)[:, self._notes[0]]
+        )
+        return np.array([float(each[1]) if each else 0.0 for each in found])
+
+    def times_s(self, samples: int, rows: slice) -> NDArray[Any]:
+        """Of a signal with that many samples in a record."""
+        records, within = np.divmod(np.arange(rows.start, rows.stop), samples)
+        onsets_s = self.onsets_s(records[0], records[-1] + 1)
+        return np.asarray(onsets_s[records - records[0]] + within * (self.record_s / samples))
 
     def annotations(self) -> Iterator[Interval]:
         step = 1 + 2**20 // self._record_bytes
         for place in self._notes:
             for start in range(0, self.record_count, step):
-                data = self.records(start, start + step)[:, place].tobytes()
+                data = self._records(start, start + step)[:, place].tobytes()
                 for onset, duration, texts in _ANNOTATION.findall(data):
                     if text := texts.strip(b"\x14").partition(b"\x14")[0].decode(errors="replace"):
                         start_ns = round(float(onset) * 1e9)

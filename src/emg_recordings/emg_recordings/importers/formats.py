@@ -108,11 +108,9 @@ def _rank(file: Path) -> int | None:
         found = by_ending or format_of(file)
     except (IntendonError, OSError):
         return None
-    return (
-        found.rank
-        if by_ending or found not in (LOG, WFDB) or (found is LOG and file.suffix == ".dat")
-        else None
-    )
+    # Any file may be text, and the samples of a WFDB record are read through its header.
+    shown = found not in (LOG, WFDB) or (found is LOG and file.suffix == ".dat")
+    return found.rank if by_ending or shown else None
 
 
 def inner_session(folder: Path, depth: int = 5) -> Path | None:

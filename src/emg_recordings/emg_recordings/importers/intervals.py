@@ -3,11 +3,10 @@
 import dataclasses
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emg_recordings.importers.tables.names import listed, printable
 from emg_recordings.recording import UNLABELLED, Block, Recording
@@ -112,18 +111,15 @@ class LabelTrack:
     def __bool__(self) -> bool:
         return len(self._times_ns) > 0
 
-    def at(self, times_ns: NDArray[np.int64], rate_hz: float) -> NDArray[np.str_]:
+    def applied_to(self, recording: Recording, source: str) -> Recording:
         # An onset is written with few digits, so it goes to the nearest sample.
-        return self._labels[np.searchsorted(self._times_ns, times_ns + int(5e8 / rate_hz), "right")]
+        times_ns = self._times_ns - int(5e8 / recording.signal.rate_hz)
 
+        def labelled(block: Block) -> Block:
+            labels = self._labels[np.searchsorted(times_ns, block.time_ns, "right")]
+            return dataclasses.replace(block, labels=labels, strength=None)
 
-def with_labels(recording: Recording, track: LabelTrack, source: str) -> Recording:
-    def blocks() -> Iterator[Block]:
-        for block in recording.blocks():
-            labels = track.at(block.time_ns, recording.signal.rate_hz)
-            yield dataclasses.replace(block, labels=labels, strength=None)
-
-    return dataclasses.replace(recording, blocks=blocks).with_findings(labels=source)
+        return recording.map(labelled).with_findings(labels=source)
 
 
 def _changes(intervals: list[Interval]) -> list[tuple[int, str]]:

@@ -14,9 +14,11 @@ from emg_recordings.importers.intervals import Interval, MarkSource
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.emg_columns import choose_signals
 from emg_recordings.importers.tables.reader import open_table
-from emg_recordings.importers.tables.table import ArrayTable, TableHeader
+from emg_recordings.importers.tables.table import Column, Table, columns_of
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError, import_extra
+
+_C3D_DESCRIPTIONS = ("LABELS", "UNITS", "DESCRIPTIONS")
 
 log = logging.getLogger(__name__)
 
@@ -25,16 +27,15 @@ def open_wfdb(path: Path, given: Overrides) -> Recording:
     wfdb = import_extra("wfdb", "formats")
     # An absolute path is never taken for an address on the internet.
     name, notes = str(path.absolute().with_suffix("")), path.with_suffix(".atr")
-    with reading_with_library(path, "WFDB"):
-        count = wfdb.rdheader(name).sig_len
-        # A header need not give the length, and then the library can only read all of the record.
-        record = wfdb.rdrecord(name, sampto=min(count, 2) if count else None)
-        titles = [title or "" for title in record.sig_name]
-        header = TableHeader("WFDB record", titles, dict(enumerate(record.units)), float(record.fs))
 
-    def columns(start: int, stop: int) -> Any:
+    @functools.lru_cache(maxsize=1)
+    def samples(start: int, stop: int | None) -> Any:
         with reading_with_library(path, "WFDB"):
-            return (wfdb.rdrecord(name, start, stop).p_signal if count else record.p_signal[start:stop]).T
+            return wfdb.rdrecord(name, start, stop).p_signal
+
+    def read(at: int, rows: slice) -> Any:
+        # A header need not give the length, and then the library can only read all of the record.
+        return samples(rows.start, rows.stop)[:, at] if record.sig_len else samples(0, None)[rows, at]
 
     def marks() -> list[Interval]:
         with reading_with_library(notes, "WFDB annotation"):
@@ -42,49 +43,59 @@ def open_wfdb(path: Path, given: Overrides) -> Recording:
             texts = list(zip(found.sample, (text.strip("(\0 ") for text in found.aux_note), strict=True))
             if not any(text for _, text in texts):
                 log.warning(f"{notes} was left out, because its annotations have no text; pass --label-file")
-            return [Interval(round(sample * 1e9 / record.fs), None, text) for sample, text in texts if text]
+            return [_onset(sample / record.fs, text) for sample, text in texts if text]
 
-    header.marks = [MarkSource(notes.name, marks)] * notes.is_file()
-    return open_table(ArrayTable(path, header, count or len(record.p_signal), columns), given)
+    with reading_with_library(path, "WFDB"):
+        record = wfdb.rdheader(name)
+        first = wfdb.rdrecord(name, sampto=1 if record.sig_len else None)
+        described = enumerate(zip(first.sig_name, first.units, strict=True))
+        columns = [
+            Column(title or "", unit, read=functools.partial(read, at)) for at, (title, unit) in described
+        ]
+    table = Table(path, given, "WFDB record", columns, record.sig_len or first.sig_len, float(record.fs))
+    table.marks = [MarkSource(notes.name, marks)] * notes.is_file()
+    return open_table(table)
 
 
 def open_xdf(path: Path, given: Overrides) -> Recording:
     streams = _xdf_streams(path)
-    titles = [names.printable(_text(each["info"], "name")) for each in streams]
-    kinds = [names.printable(_text(each["info"], "type")) for each in streams]
+    titles, kinds = (
+        [names.printable(_text(each["info"], key)) for each in streams] for key in ("name", "type")
+    )
     worded = [_text(each["info"], "channel_format") == "string" for each in streams]
     single = [at for at, each in enumerate(streams) if _text(each["info"], "channel_count") == "1"]
     markers = [at for at in single if worded[at] or "mark" in kinds[at].lower()]
-    headers = {at: _xdf_header(each) for at, each in enumerate(streams) if not (worded[at] or at in markers)}
+    signals = {
+        at: _xdf_channels(each) for at, each in enumerate(streams) if not (worded[at] or at in markers)
+    }
+    described = [at for at in signals if any(names.is_emg(channel.kind) for channel in signals[at])]
     if given.topic is not None:
-        found = [at for at in headers if given.topic.lower() in (titles[at].lower(), str(at))]
+        found = [at for at in signals if given.topic.lower() in (titles[at].lower(), str(at))]
     else:
-        found = [at for at in headers if names.is_emg(kinds[at])]
-        found = found or [at for at in headers if names.is_emg(titles[at]) or _has_emg(headers[at])]
-        if not found and len(headers) == 1 and not names.is_other_kind(kinds[at := min(headers)]):
+        found = [at for at in signals if names.is_emg(kinds[at])]
+        found = found or [at for at in signals if names.is_emg(titles[at]) or at in described]
+        if not found and len(signals) == 1 and not names.is_other_kind(kinds[at := min(signals)]):
             found = [at]
             log.warning(f"{path}: {titles[at]}, of type {kinds[at]!r}, was read as EMG")
     known = [f"{at} {title} ({kinds[at]})" for at, title in enumerate(titles)]
     chosen = choose_one(path, found, "streams", given.topic, known)
-    header, times_s = headers[chosen], streams[chosen]["time_stamps"]
-    header.source, header.start_ns = f"the stream {titles[chosen]}", _nanoseconds(times_s[0])
-    header.left_out = [(title, "another stream") for at, title in enumerate(titles) if at != chosen]
+    channels, times_s = signals[chosen], streams[chosen]["time_stamps"]
+    for channel in channels if given.topic is not None and chosen not in described else ():
+        channel.kind = ""  # Some amplifiers call all that they send EEG.
 
     def marks(stream: Any) -> list[Interval]:
         pairs = zip(stream["time_stamps"].tolist(), stream["time_series"], strict=True)
-        return [Interval(_nanoseconds(time_s), None, str(cells[0])) for time_s, cells in pairs]
+        return [_onset(time_s, cells[0]) for time_s, cells in pairs]
 
-    header.marks = [MarkSource(titles[at], functools.partial(marks, streams[at])) for at in markers]
-    if given.topic is not None and not _has_emg(header):
-        header.kinds = {}  # Some amplifiers call all that they send EEG.
-    if any(header.names[:-1]) or any(header.kinds.values()):
-        choose_signals(path, header, given, len(header.names) - 1)
-    table = ArrayTable.of(path, header, [streams[chosen]["time_series"], times_s[:, None]])
-    return open_table(table, dataclasses.replace(given, topic=None))
-
-
-def _has_emg(header: TableHeader) -> bool:
-    return any(map(names.is_emg, header.kinds.values()))
+    columns = [*channels, *columns_of(times_s[:, None], ["time_s"])]
+    table = Table(path, dataclasses.replace(given, topic=None), "XDF file", columns, len(times_s))
+    table.rate_hz = float(_text(streams[chosen]["info"], "nominal_srate") or 0) or None
+    table.source, table.start_ns = f"the stream {titles[chosen]}", _onset(times_s[0], "").start_ns
+    table.left_out = [(title, "another stream") for at, title in enumerate(titles) if at != chosen]
+    table.marks = [MarkSource(titles[at], functools.partial(marks, streams[at])) for at in markers]
+    if any(channel.name or channel.kind for channel in channels):
+        choose_signals(table, channels)
+    return open_table(table)
 
 
 def _xdf_streams(path: Path) -> list[Any]:
@@ -103,15 +114,14 @@ def _xdf_streams(path: Path) -> list[Any]:
     return [stream for stream in streams if len(stream["time_stamps"])]
 
 
-def _xdf_header(stream: Any) -> TableHeader:
-    count, channels = stream["time_series"].shape[1], []
+def _xdf_channels(stream: Any) -> list[Column]:
+    columns, nodes = columns_of(stream["time_series"], [""] * stream["time_series"].shape[1]), []
     with contextlib.suppress(KeyError, IndexError, TypeError):
-        channels = stream["info"]["desc"][0]["channels"][0]["channel"]
-    channels = channels if len(channels) == count else [{}] * count
-    titles = [_text(channel, "label") or _text(channel, "name") for channel in channels]
-    units, kinds = ({at: _text(each, key) for at, each in enumerate(channels)} for key in ("unit", "type"))
-    rate_hz = float(_text(stream["info"], "nominal_srate") or 0) or None
-    return TableHeader("XDF file", [*titles, "time_s"], units, rate_hz, kinds=kinds)
+        nodes = stream["info"]["desc"][0]["channels"][0]["channel"]
+    for column, node in zip(columns, nodes, strict=True) if len(nodes) == len(columns) else ():
+        column.name = _text(node, "label") or _text(node, "name")
+        column.unit, column.kind = _text(node, "unit"), _text(node, "type")
+    return columns
 
 
 def _text(node: Any, field: str) -> str:
@@ -119,8 +129,8 @@ def _text(node: Any, field: str) -> str:
     return value if isinstance(value, str) else ""
 
 
-def _nanoseconds(time_s: float) -> int:
-    return round(time_s * 1e9) if abs(time_s) < 2e9 else 0
+def _onset(time_s: float, label: object) -> Interval:
+    return Interval(round(time_s * 1e9) if abs(time_s) < 2**31 else 0, None, str(label).strip())
 
 
 def open_c3d(path: Path, given: Overrides) -> Recording:
@@ -137,17 +147,18 @@ def open_c3d(path: Path, given: Overrides) -> Recording:
             found = reader.get(key)
             return [text.strip() for text in np.ravel(found.string_array)] if found and found.bytes else []
 
-        titles = (texts("ANALOG:LABELS") + [""] * count)[:count]
-        units, kinds = (dict(enumerate(texts(f"ANALOG:{key}")[:count])) for key in ("UNITS", "DESCRIPTIONS"))
-        header = TableHeader("C3D file", titles, units, float(f"{reader.analog_rate:.7g}"), kinds=kinds)
+        titles, units, kinds = ([*texts(f"ANALOG:{key}"), *[""] * count] for key in _C3D_DESCRIPTIONS)
+        columns = [
+            Column(titles[at], units[at], kinds[at], read=samples[:, at].__getitem__) for at in range(count)
+        ]
+        table = Table(path, given, "C3D file", columns, len(samples), float(f"{reader.analog_rate:.7g}"))
         # Events are timed from frame 1, in minutes and seconds, and the file may start at a later frame.
-        header.start_ns = round((int(reader.first_frame) - 1) * 1e9 / float(reader.point_rate))
+        table.start_ns = round((int(reader.first_frame) - 1) * 1e9 / float(reader.point_rate))
         labels = texts("EVENT:LABELS")
         times_s: Any = np.reshape(reader.get("EVENT:TIMES").float_array, (-1, 2)) @ [60, 1] if labels else []
-        events = zip(times_s, labels, strict=False) if labels else reader.header.events
-        marks = [Interval(round(time_s * 1e9), None, str(label).strip()) for time_s, label in events]
-    header.marks = [MarkSource("events", lambda: marks)]
-    return open_table(ArrayTable.of(path, header, [samples]), given)
+        marks = list(map(_onset, times_s, labels)) or [_onset(*event) for event in reader.header.events]
+    table.marks = [MarkSource("events", lambda: marks)]
+    return open_table(table)
 
 
 def open_acq(path: Path, given: Overrides) -> Recording:
@@ -157,48 +168,39 @@ def open_acq(path: Path, given: Overrides) -> Recording:
         data = bioread.read(file)
         if data.event_markers is None and all(each.loaded for each in data.channels):
             log.warning(f"{path} is damaged or cut short, so its events were left out")
-        channels = data.channels
-        titles, units = [each.name for each in channels], [each.units for each in channels]
-        header = TableHeader("Biopac file", titles, dict(enumerate(units)))
-        header.rates_hz = {at: float(each.samples_per_second) for at, each in enumerate(channels)}
-        signals = [each.data for each in channels]
-        marks = [
-            Interval(round(each.sample_index * 1e9 / data.samples_per_second), None, each.text)
-            for each in data.event_markers or ()
-            if each.text and each.type_code != "apnd"  # Such a mark only starts a segment.
-        ]
-    header.marks = [MarkSource("events", lambda: marks)]
-    choose_signals(path, header, given, len(signals))
-    count = min(len(signals[at]) for at in header.emg or () if header.rates_hz[at] == header.rate_hz)
-
-    def slices(start: int, stop: int) -> list[Any]:
-        # A slower signal, such as a trigger, holds each value.
-        times_s = (np.arange(start, stop) + 1e-6) / (header.rate_hz or 1)
-        rows = [(times_s * rate_hz).astype(int) for rate_hz in header.rates_hz.values()]
-        pairs = zip(signals, rows, strict=True)
-        return [np.take(each, at, mode="clip") if len(each) else at * np.nan for each, at in pairs]
-
-    return open_table(ArrayTable(path, header, count, slices), given)
+        lengths = {
+            Column(each.name, each.units, "", float(each.samples_per_second), each.data.__getitem__): len(
+                each.data
+            )
+            for each in data.channels
+        }
+        # A mark of the type `apnd` only starts a segment.
+        events = [each for each in data.event_markers or () if each.text and each.type_code != "apnd"]
+        marks = [_onset(each.sample_index / data.samples_per_second, each.text) for each in events]
+    table = Table(path, given, "Biopac file", list(lengths), marks=[MarkSource("events", lambda: marks)])
+    choose_signals(table, table.columns)
+    table.row_count = min(lengths[each] for each in table.emg or () if each.rate_hz == table.rate_hz)
+    return open_table(table)
 
 
 def open_myo_counts(path: Path, given: Overrides) -> Recording:
     """Little-endian int16, eight to a sample, as in the Myo armband data set."""
-    known, width = layouts.recognise(path), given.channels or 8
+    width, rate_hz = given.channels or 8, None
     count, spare = divmod(path.stat().st_size, 2 * width)
-    header = TableHeader("Myo counts", [""] * width, emg=tuple(range(width)))
-    if not known:
-        header.rate_hz = given.rate_hz or layouts.MYO_RATE_HZ
+    if not layouts.recognise(path):
+        rate_hz = given.rate_hz or layouts.MYO_RATE_HZ
         log.warning(
-            f"{path} has no header, and was read as a Myo's {width} channels at {header.rate_hz:g} Hz; "
+            f"{path} has no header, and was read as a Myo's {width} channels at {rate_hz:g} Hz; "
             "if it is WFDB, put its .hea file beside it"
         )
     if spare:
         log.warning(f"{path} ends in the middle of a sample, which was skipped")
 
-    def columns(start: int, stop: int) -> Any:
-        counts = np.fromfile(path, "<i2", (stop - start) * width, offset=2 * width * start)
+    def read(at: int, rows: slice) -> Any:
+        counts = np.fromfile(path, "<i2", (rows.stop - rows.start) * width, offset=2 * width * rows.start)
         if counts.min() < -128 or counts.max() > 127:
             raise IntendonError(f"{path} is damaged: it holds more than a Myo's counts; fetch it again")
-        return counts.reshape(-1, width).T
+        return counts[at::width]
 
-    return open_table(ArrayTable(path, header, count, columns), given, known)
+    columns = [Column(read=functools.partial(read, at)) for at in range(width)]
+    return open_table(Table(path, given, "Myo counts", columns, count, rate_hz, emg=columns))

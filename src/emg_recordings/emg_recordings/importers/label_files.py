@@ -1,9 +1,10 @@
 """Labels in a file of their own: intervals, onsets, or one label for each sample."""
 
+import glob
 import itertools
 import logging
-import os
 import re
+import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,20 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emg_recordings.importers.clock import UNIT_NAMES
-from emg_recordings.importers.intervals import Interval, LabelTrack, advice_on, with_labels
+from emg_recordings.importers.intervals import Interval, LabelTrack, advice_on
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.cells import open_cells
-from emg_recordings.importers.tables.names import is_number
-from emg_recordings.importers.tables.stamps import time_text_ns
+from emg_recordings.importers.tables.numbers import comma_meaning, is_number, time_text_ns
 from emg_recordings.recording import Recording
 from emg_recordings.recording.labels import ClassNames
 from emg_runtime.errors import IntendonError
 
 _ENDINGS = (".csv", ".tsv", ".txt", ".xlsx")
-#: The words that end the name of a file of labels, after the name of its recording.
-NAME_ENDINGS = ("labels", "label", "events", "segments", "annotations", "markers", "cues")
-
-_MOST_ROWS, _SNIFFED_ROWS = 2**21, 200
+# The words that end the name of a file of labels, after the name of its recording.
+_NAME_ENDINGS = ("labels", "label", "events", "segments", "annotations", "markers", "cues")
+_MOST_ROWS, _SNIFFED_ROWS, _TITLE_ROWS = 2**21, 200, 20
 _SAMPLES = r"samples?|idx|index|rows?|frames?"
 _START = r"(?:.*_)?(?:start|onset|begin|from)(?:_?time)?(?:_.*)?"
 _STOP = r"(?:.*_)?(?:end|stop|offset|to|finish)(?:_?time)?(?:_.*)?"
@@ -59,18 +58,22 @@ def is_label_file(path: Path) -> bool:
     labels = [row[layout.label] for row in rows if len(row) > layout.label]
     changing = 3 * sum(map(str.__ne__, labels, labels[1:])) >= len(labels) > 0
     worded = layout.header or not all(map(is_number, labels))
-    return bool(worded and changing) or (path.stem.lower().endswith(NAME_ENDINGS) and len(rows[0]) <= 3)
+    return bool(worded and changing) or (path.stem.lower().endswith(_NAME_ENDINGS) and len(rows[0]) <= 3)
 
 
 def label_file_beside(path: Path) -> Path | None:
     """`a_labels.csv` for `a.csv`; and `sub-1_events.tsv` for `sub-1_emg.edf`, as in BIDS."""
-    stems = dict.fromkeys([path.stem, re.sub(r"[_.-]emg$", "", path.stem, flags=re.IGNORECASE)])
-    parts = itertools.product(stems, "_-.", NAME_ENDINGS, _ENDINGS)
-    files = [*(path.with_name("".join(name)) for name in parts), *bids_tables(path, "events")]
-    return next((file for file in files if os.path.isfile(file) and is_label_file(file)), None)  # noqa: PTH113
+    stem = re.sub(r"(?i)[_.-]emg$", "", path.stem)
+    pattern = re.compile(rf"(?i){re.escape(stem)}([_.-]emg)?[_.-]({'|'.join(_NAME_ENDINGS)})")
+    found = [file for file in path.parent.glob(f"{glob.escape(stem)}?*") if pattern.fullmatch(file.stem)]
+    files = [
+        *sorted(found, key=lambda file: ("label" not in file.stem[len(stem) :], file)),
+        *_bids_tables(path, "events"),
+    ]
+    return next((file for file in files if file.is_file() and is_label_file(file)), None)
 
 
-def bids_tables(path: Path, suffix: str) -> list[Path]:
+def _bids_tables(path: Path, suffix: str) -> list[Path]:
     """Those that apply to a file, the closest first: the parts of their names are all in the file's."""
     own = set(path.stem.split("_")[:-1])
     folders = path.absolute().parents[:4] if path.name.startswith("sub-") else ()
@@ -80,27 +83,25 @@ def bids_tables(path: Path, suffix: str) -> list[Path]:
 
 def bids_kinds(path: Path) -> dict[str, str]:
     """Each channel's type, by its name, if BIDS gives them beside the file."""
-    for file in bids_tables(path, "channels")[:1]:
+    for file in _bids_tables(path, "channels")[:1]:
         titles, *rows = (line.cells for line in open_cells(file).lines())
-        records = [dict(zip(titles, row, strict=False)) for row in rows]
+        records = [dict(zip(map(str.lower, titles), row, strict=False)) for row in rows]
         return {each.get("name", ""): each.get("type", "") for each in records}
     return {}
 
 
-def labelled_from(
-    recording: Recording, path: Path, given: Mapping[str, str], *, trusted: bool = True
-) -> Recording:
+def labelled_from(recording: Recording, path: Path, given: Mapping[str, str], *, trusted: bool) -> Recording:
     """In a file that is not `trusted` to hold only cues, remarks make no classes."""
     if not path.is_file():
         raise IntendonError(f"{path} is not a file; correct --label-file")
     layout, rows = _layout_and_rows(path, _MOST_ROWS)
-
-    def cells(at: int | None) -> list[str]:
-        return ["".join(row[at : at + 1]) if at is not None else "" for row in rows]
-
-    starts, stops, durations = (np.array(list(map(_time, cells(at)))) for at in layout[1:4])
-    starts = np.arange(len(rows), dtype=np.longdouble) if layout.start is None else starts
-    times = np.column_stack([starts, starts + durations if layout.stop is None else stops])
+    texts, *cells = (
+        ["".join(row[at : at + 1]) for row in rows] if at is not None else [] for at in layout[:4]
+    )
+    comma = comma_meaning(path, cells)
+    starts, stops, durations = (np.array([_time(cell, comma) for cell in each] or np.nan) for each in cells)
+    starts = starts if cells[0] else np.arange(len(rows), dtype=float)
+    times = np.column_stack([starts, stops if cells[1] else starts + durations])
     if (bad := np.isnan(starts)).any():
         fault = f"{path} has no time in the row {','.join(rows[int(bad.argmax())])[:60]!r}"
         if bad.mean() > 0.5:
@@ -108,29 +109,30 @@ def labelled_from(
         log.warning(f"{fault}, so such rows were skipped")
     if (times[:, 1] < starts).any():
         raise IntendonError(f"{path} has an interval that ends before it starts; mend it")
-    # Nanoseconds in the unit of the times; 0 for samples; None if the file does not say.
     word = "".join(layout.header[layout.start or 0 :][:1]).rpartition("_")[2]
-    unit_ns = 10**9 if ":" in cells(layout.start)[0] else names.time_unit_ns(word)
-    unit_ns = 0 if layout.start is None or re.fullmatch(_SAMPLES, word) else unit_ns
-    texts = np.array(cells(layout.label))[~bad].tolist()
-    placed = zip(_place(recording, path, times[~bad], unit_ns), texts, strict=True)
+    counted = not cells[0] or re.fullmatch(_SAMPLES, word)
+    unit_ns = 0 if counted else 10**9 if ":" in cells[0][0] else names.time_unit_ns(word)
+    placed = zip(_place(recording, path, times[~bad], unit_ns), itertools.compress(texts, ~bad), strict=True)
     intervals = [Interval(int(at), int(stop) if stop > at else None, text) for (at, stop), text in placed]
     track = LabelTrack(intervals, ClassNames(str(path), given), None if trusted else given)
     if advice := advice_on(track.remarks):
         log.warning(f"{path}: {advice}")
-    return with_labels(recording, track, path.name) if track or trusted else recording
+    return track.applied_to(recording, path.name) if track or trusted else recording
 
 
 def _layout_and_rows(path: Path, limit: int) -> tuple[_LabelLayout, list[list[str]]]:
     rows = [line.cells for line in itertools.islice(open_cells(path, of_numbers=True).lines(), limit)]
     if len(rows) == _MOST_ROWS:
         raise IntendonError(f"{path} is too long for a file of labels; give one row to each interval")
-    for number, row in enumerate(rows[:20]):
+    for number, row in enumerate(rows[:_TITLE_ROWS]):
         if (layout := _named_layout(row)) and rows[number + 1 :]:
             return layout, rows[number + 1 :]
-    first = [cell for cell in rows[0] if cell] if rows else []
-    if 1 <= len(first) <= 3 and not any(np.isnan(_time(cell)) for cell in first[:-1]):
-        return _LabelLayout(len(first) - 1, *range(len(first) - 1)), rows
+    # With no header, up to two times come before each label. Titles have fewer cells than most rows.
+    filled = [[cell for cell in row if cell] for row in rows[: 2 * _TITLE_ROWS]]
+    width = min(3, statistics.median_high(map(len, filled or [[]])))
+    for number, cells in enumerate(filled):
+        if 0 < len(cells) == width and not any(np.isnan(_time(cell, ".")) for cell in cells[:-1]):
+            return _LabelLayout(width - 1, *range(width - 1)), rows[number:]
     raise IntendonError(f"{path} is not a table of labels; give it the columns start_s, end_s and label")
 
 
@@ -138,29 +140,30 @@ def _named_layout(header: Sequence[str]) -> _LabelLayout | None:
     keys = list(map(names.words_of, header))
 
     def first(*patterns: str, but: int | None = None) -> int | None:
-        matches = (at for each in patterns for at, key in enumerate(keys) if re.fullmatch(each, key))
-        matches = (at for at in matches if at != but)
-        return next(matches, None)
+        ranks = {at: rank for at, key in enumerate(keys) if at != but and (rank := names.rank(key, patterns))}
+        return min(ranks, key=ranks.__getitem__, default=None)
 
     start = first(_START, *names.CLOCKS, _SAMPLES)
-    label = first(*names.LABELS, names.MAYBE_LABELS.pattern, names.MARKERS.pattern, _OTHER_LABELS, but=start)
+    label = first(*names.LABELS, names.MAYBE_LABELS, names.MARKERS, _OTHER_LABELS, but=start)
     if label is None or (start is None and sum(map(bool, keys)) > 1):
         return None
     return _LabelLayout(label, start, first(_STOP, but=start), first(_DURATION), keys)
 
 
-def _time(cell: str) -> np.longdouble:
+def _time(cell: str, comma: str) -> float:
     """A number as it is, or a written time in seconds."""
     try:
-        value = float(cell.replace(",", "."))
+        value = float(cell.replace(",", comma))
     except ValueError:
-        return np.longdouble(time_text_ns(cell)) / 10**9
-    exact = 1e9 < value < 1e19 and is_number(cell)
-    return np.longdouble(cell.replace(",", ".") if exact else value if abs(value) <= 1e9 else np.nan)
+        return time_text_ns(cell) / 1e9
+    return value if abs(value) < 1e19 else np.nan
 
 
 def _place(recording: Recording, path: Path, times: Any, unit_ns: int | None) -> Any:
-    """Times on the recording's clock. They may count from its start or by its clock, in any unit."""
+    """Times on the recording's clock. They may count from its start or by its clock.
+
+    `unit_ns` is 0 if they count samples, and None if the file does not say.
+    """
     in_rows, count, first_ns, last_ns = np.full_like(times, np.inf), 0, 0, -(2**63)
     for block in recording.blocks():
         here = (times >= count) & (times < count + len(block))

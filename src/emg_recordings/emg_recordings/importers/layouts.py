@@ -5,12 +5,13 @@ import json
 import logging
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emg_recordings.recording import RELAX, Block, Recording
 from emg_recordings.recording.labels import tidy
 
 MYO_RATE_HZ = 200.0
@@ -92,6 +93,16 @@ class KnownFile:
     label: str | None
     strength: float | None
     repetition: int
+
+    def applied_to(self, recording: Recording, name: str) -> Recording:
+        """`name` is the class of its label."""
+        cued = 0.0 if name == RELAX else self.strength
+
+        def labelled(block: Block) -> Block:
+            strength = None if self.strength is None else np.full(len(block), cued, np.float32)
+            return replace(block, labels=np.full(len(block), name), strength=strength)
+
+        return recording.map(labelled).with_findings(labels="the file's name")
 
 
 def recognise(path: Path) -> KnownFile | None:

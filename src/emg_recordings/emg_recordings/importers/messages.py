@@ -6,6 +6,8 @@ import itertools
 import logging
 import math
 import re
+import tempfile
+import weakref
 from collections import Counter
 from collections.abc import Callable, Iterator
 from operator import attrgetter
@@ -21,9 +23,9 @@ from emg_recordings.importers import Overrides, choose_one
 from emg_recordings.importers.intervals import Interval, MarkSource
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.reader import open_table
-from emg_recordings.importers.tables.table import Dtypes, Rows, SourceTable, TableHeader, as_dtypes
-from emg_recordings.importers.tables.unpacking import MOST_COLUMNS, Packing
-from emg_recordings.recording import ImuReading, Recording
+from emg_recordings.importers.tables.table import Column, Table
+from emg_recordings.importers.tables.unpacking import MOST_COLUMNS
+from emg_recordings.recording import IMU_FIELDS, ImuReading, Recording
 from emg_runtime.errors import IntendonError
 
 _JUDGED_MESSAGES, _BATCH_ROWS = 200, 2048
@@ -38,24 +40,24 @@ log = logging.getLogger(__name__)
 
 def open_messages(bag: Bag, given: Overrides) -> Recording:
     topic = _emg_topic(bag, given.topic)
-    table = _MessageTable(bag, topic)
+    table, delay_ns = _table_of(bag, topic, dataclasses.replace(given, topic=None))
 
     def marks(name: str) -> Iterator[Interval]:
         for _, logged_ns, message in bag.messages([name]):
             text = getattr(message, "label", None) or getattr(message, "data", "")
-            yield Interval(logged_ns - table.delay_ns, None, str(text))
+            yield Interval(logged_ns - delay_ns, None, str(text))
 
     others = [name for name in bag.topics if name != topic]
-    table.header.left_out = [(name, "another topic") for name in others]
+    table.left_out = [(name, "another topic") for name in others]
     # A topic of gestures may as well be a classifier's output, so only these names are taken unasked.
-    table.header.marks = [
+    table.marks = [
         MarkSource(name, functools.partial(marks, name), bool(re.search(r"(label|cue|truth)s?$", name)))
         for name in others
         if _LABELS.fullmatch(bag.topics[name].type)
         if re.search("label|cue|gest|mark|truth", name)
         or name.strip("/") == str(given.label_column).strip("/")
     ]
-    recording = open_table(table, dataclasses.replace(given, topic=None))
+    recording = open_table(table)
     imu = bag.topics.get(f"{topic.rpartition('/')[0]}/myo_imu")
     if imu and imu.type == IMU and imu.encoding == "ros1" and recording.findings.stamped:
         return dataclasses.replace(recording, imu=lambda: _ros_myo_imu(bag, imu.name))
@@ -64,10 +66,9 @@ def open_messages(bag: Bag, given: Overrides) -> Recording:
 
 def _ros_myo_imu(bag: Bag, topic: str) -> Iterator[ImuReading]:
     # ros_myo puts w, x, y, z into the fields x, y, z, w, and leaves deg/s and g as they are.
-    xyzw, xyz = attrgetter(*"yzwx"), attrgetter(*"xyz")
-    for _, time_ns, each in bag.messages([topic]) if bag.can_decode(topic) else ():
-        motion = xyz(each.angular_velocity), xyz(each.linear_acceleration)
-        yield ImuReading.from_myo(time_ns, xyzw(each.orientation), *motion)
+    values = attrgetter(*IMU_FIELDS[1:4], IMU_FIELDS[0], *IMU_FIELDS[4:])
+    for _, time_ns, message in bag.messages([topic]) if bag.can_decode(topic) else ():
+        yield ImuReading.from_myo(time_ns, values(message))
 
 
 def _emg_topic(bag: Bag, wanted: str | None) -> str:
@@ -102,60 +103,66 @@ class _Field(NamedTuple):
     width: int  # Values in a row; 0 if the message does not say.
 
 
-class _MessageTable(SourceTable):
-    """A message is one row; or several, if it says how many channels it has or if its length varies."""
+def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
+    """Also how long after its stamp the first message was logged.
 
-    row_word = "message"
+    A table is read several times and decoding is slow, so the numbers are kept in a temporary file.
+    """
+    opening = list(itertools.islice(bag.messages([topic]), _JUDGED_MESSAGES))
+    messages = [message for _, _, message in opening]
+    found = max((list(_fields(message)) for message in messages[:10]), key=len, default=[])
+    fields = [each._replace(width=each.width or _width(each, messages)) for each in found]
+    if not 0 < sum(each.width for each in fields) <= MOST_COLUMNS:
+        raise IntendonError(f"{bag.path} has no numbers on {topic}, or too many; choose another --topic")
+    stamp_ns = max(stamp_or_zero(messages[0]), 0)  # Some drivers never fill in their header.
+    kind = f"ROS {1 if bag.topics[topic].encoding == 'ros1' else 2} bag of {bag.topics[topic].type}"
+    table = Table(bag.path, given, kind, [], start_ns=stamp_ns or opening[0][1], source=f"the topic {topic}")
+    table.packed = not all(each.width for each in found)
+    counts, columns = _rows(fields, messages)
+    table.row_word = "message" if counts.max() == 1 else "row"
+    layout = np.dtype([("", each.dtype) for each in columns] + [("", np.int64)])
+    weakref.finalize(table, (spool := tempfile.TemporaryFile()).close)  # noqa: SIM115
+    entries, done = bag.messages([topic]), 0
+    while batch := list(itertools.islice(entries, 1 + _BATCH_ROWS // max(1, counts.max()))):
+        counts, columns = _rows(fields, [message for _, _, message in batch])
+        stamps_ns = [stamp_or_zero(message) if stamp_ns else logged_ns for _, logged_ns, message in batch]
+        spool.write(np.rec.fromarrays([*columns, np.repeat(stamps_ns, counts)], layout).tobytes())
+        for number in np.flatnonzero(counts == 0)[:1].tolist():
+            bag.warn(f"{bag.path}: message {done + number + 1} has an odd length; such ones were skipped")
+        table.row_count, done = table.row_count + int(counts.sum()), done + len(batch)
+    spool.flush()
 
-    def __init__(self, bag: Bag, topic: str) -> None:
-        self._bag, self._topic = bag, topic
-        opening = list(itertools.islice(bag.messages([topic]), _JUDGED_MESSAGES))
-        messages = [message for _, _, message in opening]
-        fields = max((list(_fields(message)) for message in messages[:10]), key=len, default=[])
-        self._fields = [each._replace(width=each.width or _width(each, messages)) for each in fields]
-        if not 0 < sum(each.width for each in self._fields) <= MOST_COLUMNS:
-            raise IntendonError(f"{bag.path} has no numbers on {topic}, or too many; choose another --topic")
-        titles = [name + f"_{at}" * (width > 1) for name, _, width in self._fields for at in range(width)]
-        logged_ns, stamp_ns = opening[0][1], stamp_or_zero(messages[0])
-        self._stamped = stamp_ns > 0  # Some drivers never fill in their header.
-        #: How long after its stamp the first message was logged.
-        self.delay_ns = logged_ns - stamp_ns if self._stamped else 0
-        kind = f"ROS {1 if bag.topics[topic].encoding == 'ros1' else 2} bag of {bag.topics[topic].type}"
-        header = TableHeader(kind, [*titles, "stamp"], source=f"the topic {topic}")
-        header.start_ns, header.packed = logged_ns - self.delay_ns, not all(each.width for each in fields)
-        self._rows_each = max(1.0, self._rows(messages)[0].mean())
-        super().__init__(
-            bag.path, header, [True] * (len(titles) + 1), round(bag.count(topic) * self._rows_each)
-        )
+    @functools.lru_cache(maxsize=1)
+    def part(start: int, stop: int) -> Any:
+        return np.memmap(spool, layout, "r", start * layout.itemsize, stop - start)
 
-    def _read(self, dtypes: Dtypes, lenient: bool, wanted: Callable[[int], bool]) -> Iterator[Rows]:
-        decode, raw, done = self._bag.decoder(self._topic), self._bag.raw_messages([self._topic]), 0
-        while batch := list(itertools.islice(raw, math.ceil(_BATCH_ROWS / self._rows_each))):
-            decoded = [decode(data) for _, _, data in batch] if wanted(round(done * self._rows_each)) else []
-            if sound := [at for at, message in enumerate(decoded) if message is not None]:
-                counts, columns = self._rows([decoded[at] for at in sound])
-                stamps_ns = [stamp_or_zero(decoded[at]) if self._stamped else batch[at][1] for at in sound]
-                columns.append(np.repeat(np.array(stamps_ns, np.int64), counts))
-                numbers = done + 1 + np.array(sound)
-                for number in () if lenient else numbers[counts == 0].tolist():
-                    self.report(number, "has another number of values than the rest")
-                yield np.repeat(numbers, counts), as_dtypes(columns, dtypes)
-            done += len(batch)
+    def read(at: int, rows: slice) -> Any:
+        return part(rows.start, rows.stop)[f"f{at}"]
 
-    def _rows(self, messages: list[Any]) -> tuple[NDArray[np.intp], list[NDArray[Any]]]:
-        """Each message's number of rows, and the columns. A field of one row, as a battery's, repeats."""
-        values = [list(map(each.values, messages)) for each in self._fields]
-        sizes = np.array([[getattr(value, "size", 1) for value in each] for each in values])
-        widths = np.array([[each.width] for each in self._fields])
-        counts = (sizes // widths).max(axis=0) * ((sizes > 0) & (sizes % widths == 0)).all(axis=0)
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        columns = []
-        for found, size, (width,) in zip(values, sizes, widths, strict=True):
-            flat = np.concatenate(found) if np.ndim(found[0]) else np.array(found)
-            starts = np.repeat(np.cumsum(size) - size, counts)
-            starts += width * within * np.repeat(size == width * counts, counts)
-            columns += [flat[starts + at] for at in range(width)]
-        return counts, columns
+    titles = [name + f"_{at}" * (width > 1) for name, _, width in fields for at in range(width)]
+    table.columns = [
+        Column(title, read=functools.partial(read, at)) for at, title in enumerate([*titles, "stamp"])
+    ]
+    return table, opening[0][1] - table.start_ns
+
+
+def _rows(fields: list[_Field], messages: list[Any]) -> tuple[NDArray[np.intp], list[NDArray[Any]]]:
+    """Each message's number of rows, and the columns. A field of one row, as a battery's, repeats.
+
+    A message is one row; or several, if it says how many channels it has or if its length varies.
+    """
+    values = [list(map(each.values, messages)) for each in fields]
+    sizes = np.array([[getattr(value, "size", 1) for value in each] for each in values])
+    widths = np.array([[each.width] for each in fields])
+    counts = (sizes // widths).max(axis=0) * ((sizes > 0) & (sizes % widths == 0)).all(axis=0)
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    columns = []
+    for found, size, (width,) in zip(values, sizes, widths, strict=True):
+        flat = np.concatenate(found) if np.ndim(found[0]) else np.array(found, float)
+        starts = np.repeat(np.cumsum(size) - size, counts)
+        starts += width * within * np.repeat(size == width * counts, counts)
+        columns += [flat[starts + at] for at in range(width)]
+    return counts, columns
 
 
 def _width(field: _Field, messages: list[Any]) -> int:
@@ -185,12 +192,10 @@ def _fields(message: Any, prefix: str = "") -> Iterator[_Field]:
             # A list of samples, each with its channels; or of channels, each with its samples.
             for inner in _fields(value[0]):
                 values = functools.partial(_of_each, get, inner.values)
+                width = np.size(inner.values(value[0]))
                 if _BY_CHANNEL.search(name):
-                    yield _Field(
-                        f"{name}.{inner.name}", functools.partial(_turned, values, len(value)), len(value)
-                    )
-                else:
-                    yield _Field(f"{name}.{inner.name}", values, np.size(inner.values(value[0])))
+                    values, width = functools.partial(_turned, values, len(value)), len(value)
+                yield _Field(f"{name}.{inner.name}", values, width)
         elif dataclasses.is_dataclass(value):
             yield from _fields(value, f"{prefix}{name}.")
 
@@ -201,8 +206,4 @@ def _of_each(items: Callable[[Any], Any], values: Callable[[Any], Any], message:
 
 def _turned(values: Callable[[Any], Any], channels: int, message: Any) -> Any:
     found = values(message)
-    return (
-        found
-        if found.size % channels or not found.size
-        else Packing(found.size, channels, True).samples(found[None]).ravel()
-    )
+    return found if not channels or found.size % channels else found.reshape(channels, -1).T.ravel()

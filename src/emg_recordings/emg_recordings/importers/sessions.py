@@ -1,28 +1,37 @@
-"""A folder of one session's files as one recording. A file that does not belong costs only itself."""
+"""A file, or a folder of one session's files, as one recording."""
 
 import contextlib
 import dataclasses
 import filecmp
 import functools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from emg_recordings.importers import NO_COLUMN, NotARecordingError, Overrides, layouts
-from emg_recordings.importers.formats import inner_session, session_files
-from emg_recordings.importers.label_files import is_label_file, labelled_from
+from emg_recordings.importers.folders import METADATA
+from emg_recordings.importers.formats import format_of, inner_session, session_files
+from emg_recordings.importers.label_files import is_label_file, label_file_beside, labelled_from
 from emg_recordings.recording import Block, Recording, Signal
 from emg_recordings.recording.joining import joined, require_alike
 from emg_runtime.errors import IntendonError
 
-Opener = Callable[[Path, Overrides], Recording]
 Parts = dict[Path, Recording]
 LeftOut = dict[Path, str | Exception]  # Each file, and why.
 
 log = logging.getLogger(__name__)
 
 
-def open_session(folder: Path, given: Overrides, open_file: Opener) -> Recording:
+def open_file(path: Path, given: Overrides) -> Recording:
+    """Or a bag."""
+    recording = format_of(path).open(path.parent if path.name == METADATA else path, given)
+    unlabelled = not recording.findings.labels and given.label_column is None and path.is_file()
+    beside = label_file_beside(path) if unlabelled else None
+    return labelled_from(recording, beside, given.labels, trusted=False) if beside else recording
+
+
+def open_session(folder: Path, given: Overrides) -> Recording:
+    """A file that does not belong costs only itself."""
     left_out: LeftOut = {}
     parts: dict[Path, Recording] = {}
     label_files: list[Path] = []
@@ -32,16 +41,16 @@ def open_session(folder: Path, given: Overrides, open_file: Opener) -> Recording
         if parts:
             left_out.update(dict.fromkeys(files, "it is not of the same kind as the other files"))
         else:
-            parts = _open_each(files, given, open_file, left_out)
+            parts = _open_each(files, given, left_out)
     if not parts:
         raise _no_recording(folder, left_out)
-    parts = _keep_alike(parts, given, open_file, left_out)
+    parts = _keep_alike(parts, given, left_out)
 
     spare = [file for file in label_files if all(one.findings.labels != file.name for one in parts.values())]
     (path, first), *others = parts.items()
     if len(spare) == 1 and not (others or first.findings.labels or given.label_column == NO_COLUMN):
         try:
-            parts[path] = labelled_from(first, spare[0], given.labels)
+            parts[path] = labelled_from(first, spare[0], given.labels, trusted=True)
         except IntendonError as error:
             left_out[spare[0]] = str(error)
     elif given.label_column != NO_COLUMN:
@@ -62,7 +71,7 @@ def _no_recording(folder: Path, left_out: LeftOut) -> IntendonError:
     return IntendonError(str(faults[0]) if faults else f"{folder} holds no recording; name a bag or a file")
 
 
-def _open_each(files: list[Path], given: Overrides, open_file: Opener, left_out: LeftOut) -> Parts:
+def _open_each(files: list[Path], given: Overrides, left_out: LeftOut) -> Parts:
     parts = {}
     for file in files:
         try:
@@ -80,7 +89,7 @@ def _original_of(file: Path, files: Sequence[Path]) -> Path | None:
     return next((other for other in named if filecmp.cmp(other, file, shallow=False)), None)
 
 
-def _keep_alike(parts: Parts, given: Overrides, open_file: Opener, left_out: LeftOut) -> Parts:
+def _keep_alike(parts: Parts, given: Overrides, left_out: LeftOut) -> Parts:
     """The files with the signal that most have. Without such a signal, no file is clearly a stray."""
     widest = max(parts.values(), key=lambda part: part.signal.channels)
     for file, part in parts.items():

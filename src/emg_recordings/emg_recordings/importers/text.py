@@ -3,17 +3,16 @@
 import dataclasses
 import itertools
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from emg_recordings.importers import Overrides, layouts
 from emg_recordings.importers.clock import LATEST_NS
-from emg_recordings.importers.tables.cell_table import CellTable
 from emg_recordings.importers.tables.cells import open_cells
 from emg_recordings.importers.tables.reader import open_table
-from emg_recordings.importers.tables.selection import select
+from emg_recordings.importers.tables.text_table import TextTable
 from emg_recordings.recording import ImuReading, Recording
 from emg_runtime.errors import IntendonError
 
@@ -23,43 +22,48 @@ log = logging.getLogger(__name__)
 
 
 def open_text(path: Path, given: Overrides) -> Recording:
-    file = open_cells(path, given.topic, of_numbers=True)
+    file, known = open_cells(path, given.topic, of_numbers=True), layouts.recognise(path)
     if file.sheet and file.sheet.lower() == str(given.topic).lower():
         given = dataclasses.replace(given, topic=None)
-    known = layouts.recognise(path)
-    recording = open_table(CellTable(file, given.channels), given, known)
-    has_imu = known and known.layout in (layouts.MYO_DATA_CAPTURE, layouts.MYO_PYTHON)
+    recording = open_table(TextTable(file, given))
     # The readings are placed by their stamps, so they need the EMG's too.
-    if has_imu and recording.findings.stamped:
+    if (
+        known
+        and known.layout in (layouts.MYO_DATA_CAPTURE, layouts.MYO_PYTHON)
+        and recording.findings.stamped
+    ):
         return dataclasses.replace(recording, imu=lambda: _imu_beside(path))
     return recording
 
 
 def _imu_beside(emg_file: Path) -> Iterator[ImuReading]:
     """The readings, if their files are there. The EMG is worth having without them."""
-    name, axes = emg_file.name, ("xyzw", "xyz", "xyz")
+    name, axes = emg_file.name, {"orientation": "xyzw", "gyroscope": "xyz", "acceleration": "xyz"}
     if name.lower().startswith("emg-"):
-        files = [emg_file.with_name(kind + name[3:]) for kind in ("orientation", "gyro", "accelerometer")]
-        prefixes = ("", "", "")
+        files = (emg_file.with_name(kind + name[3:]) for kind in ("orientation", "gyro", "accelerometer"))
+        wanted = dict(zip(files, map(list, axes.values()), strict=True))
     else:
-        files = [emg_file.with_name(f"{name[: -len('emg.csv')]}orientation.csv")] * 3
-        prefixes = ("orientation_", "gyroscope_", "acceleration_")
+        titles = [f"{part}_{axis}" for part in axes for axis in axes[part]]
+        wanted = {emg_file.with_name(f"{name[: -len('emg.csv')]}orientation.csv"): titles}
     try:
-        wanted = zip(files, prefixes, axes, strict=True) if any(file.exists() for file in files) else ()
-        parts = [_by_stamp(file, [prefix + axis for axis in each]) for file, prefix, each in wanted]
+        parts = list(itertools.starmap(_by_stamp, wanted.items())) if any(map(Path.exists, wanted)) else [{}]
     except (IntendonError, OSError) as error:
         log.warning(f"the IMU readings beside {emg_file} were left out: {error}")
         return
     # A line skipped in one file must not pair the rest wrongly.
-    for key in parts[0] if parts else ():
+    for key in parts[0]:
         if all(key in part for part in parts) and abs(key[0]) < LATEST_NS / _IMU_STAMP_NS:
-            yield ImuReading.from_myo(round(key[0]) * _IMU_STAMP_NS, *(part[key] for part in parts))
+            yield ImuReading.from_myo(
+                round(key[0]) * _IMU_STAMP_NS, [one for part in parts for one in part[key]]
+            )
 
 
-def _by_stamp(path: Path, titles: Sequence[str]) -> dict[tuple[float, int], list[float]]:
+def _by_stamp(path: Path, titles: list[str]) -> dict[tuple[float, int], list[float]]:
     """Rows by their stamp, and by how many before them have the same one."""
-    table = CellTable(open_cells(path, of_numbers=True))
-    columns = select(path, table.header.names, ["timestamp", *titles], "its header")
-    parts = [np.column_stack(list(cells.values())) for _, cells in table.read(dict.fromkeys(columns, float))]
-    groups = itertools.groupby((row for part in parts for row in part.tolist()), key=lambda row: row[0])
+    table = TextTable(open_cells(path, of_numbers=True), Overrides())
+    columns = [
+        dataclasses.replace(each, numeric=True) for each in table.select(["timestamp", *titles], "its header")
+    ]
+    parts = (np.column_stack([rows[column] for column in columns]).tolist() for rows in table.read(columns))
+    groups = itertools.groupby(itertools.chain.from_iterable(parts), key=lambda row: row[0])
     return {(stamp, at): row[1:] for stamp, rows in groups for at, row in enumerate(rows)}

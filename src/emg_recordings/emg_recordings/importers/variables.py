@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from emg_recordings.importers import Overrides, choose_one, reading_with_library
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.reader import open_table
-from emg_recordings.importers.tables.table import ArrayTable, TableHeader
+from emg_recordings.importers.tables.table import Table, columns_of
 from emg_recordings.importers.tables.unpacking import MOST_COLUMNS, channels_lie_in_rows
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError, import_extra
@@ -22,7 +22,7 @@ _FEWEST_SAMPLES = 10
 # In some of Ninapro's files the labels are a sample shorter than the EMG.
 _LENGTH_SLACK = 2
 _CHANNEL_NAMES = re.compile(r"ch(?:an(?:nel)?)?_?(?:names?|labels?)|channels|columns|names|muscles")
-_CLOCKS_AND_LABELS = (*names.CLOCKS, *names.LABELS, names.MARKERS.pattern, names.MAYBE_LABELS.pattern)
+_CLOCKS_AND_LABELS = (*names.CLOCKS, *names.LABELS, names.MARKERS, names.MAYBE_LABELS)
 
 
 def open_numpy(path: Path, given: Overrides) -> Recording:
@@ -90,20 +90,25 @@ def _open(path: Path, kind: str, found: Mapping[str, Any], given: Overrides) -> 
     arrays = [variables[name].reshape(len(variables[name]), -1) for name in chosen]
     if sum(array.shape[1] for array in arrays) > MOST_COLUMNS:
         raise IntendonError(f"{path} holds a table that is far too wide; save samples × channels")
-    header = TableHeader(f"{kind} file", [title for name in chosen for title in _titles(name, variables)])
-    if all(names.is_emg(_last(name)) for name in chosen) and not any(map(names.is_emg, header.names)):
-        header.emg = [at for at, name in enumerate(header.names) if not names.is_other_kind(name)]
+    columns = [
+        one
+        for name, array in zip(chosen, arrays, strict=True)
+        for one in columns_of(array, _titles(name, variables))
+    ]
+    table = Table(path, dataclasses.replace(given, topic=None), f"{kind} file", columns, len(arrays[0]))
+    if all(names.is_emg(_last(name)) for name in chosen) and not any(map(names.is_emg, table.titles)):
+        table.emg = [column for column in columns if not names.is_other_kind(column.name)]
     asked = str(given.label_column).lower(), str(given.clock_column).lower()
     for name, value in variables.items():
         beside = value.ndim == 1 and abs(len(value) - len(arrays[0])) <= _LENGTH_SLACK and name not in chosen
         if value.ndim == 0 and value.dtype.kind != "U" and names.is_rate(_last(name)) and 0 < value < 1e9:
-            header.rate_hz = float(value)
+            table.rate_hz = float(value)
         elif beside and (_last(name).lower() in asked or _is_clock_or_labels(name)):
-            header.names.append(_last(name))
-            arrays.append(value[:, None])
+            table.columns += columns_of(value[:, None], [_last(name)])
+            table.row_count = min(table.row_count, len(value))
         elif name not in chosen:
-            header.left_out.append((name, "another variable"))
-    return open_table(ArrayTable.of(path, header, arrays), dataclasses.replace(given, topic=None))
+            table.left_out.append((name, "another variable"))
+    return open_table(table)
 
 
 def _time_first(value: NDArray[Any], channels: int | None) -> NDArray[Any]:
@@ -143,7 +148,7 @@ def _last(name: str) -> str:
 
 
 def _is_clock_or_labels(name: str) -> bool:
-    return names.rank(names.simplify(_last(name)), _CLOCKS_AND_LABELS) is not None
+    return bool(names.rank(_last(name), _CLOCKS_AND_LABELS))
 
 
 def _titles(name: str, variables: Variables) -> list[str]:

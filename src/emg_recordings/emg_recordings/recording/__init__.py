@@ -20,6 +20,9 @@ DECISION_RATE_HZ = 50.0
 #: The columns of `Block.side`: m, rad/s and counts/s.
 SIDE_INPUTS = ("motor_position", "finger_angle_rate", "thumb_pressure_rate")
 ENCODER = SIDE_INPUTS[0]
+#: The fields of sensor_msgs/Imu that a file can fill.
+IMU_PARTS = {"orientation": "xyzw", "angular_velocity": "xyz", "linear_acceleration": "xyz"}
+IMU_FIELDS = tuple(f"{part}.{axis}" for part, axes in IMU_PARTS.items() for axis in axes)
 
 
 @dataclass(frozen=True)
@@ -145,13 +148,12 @@ class Findings:
 
 class ImuReading(NamedTuple):
     time_ns: int
-    orientation_xyzw: Sequence[float]
-    angular_velocity_rad_s: Sequence[float]
-    acceleration_m_s2: Sequence[float]
+    values: Sequence[float]  # Those of IMU_FIELDS, in SI units.
 
     @staticmethod
-    def from_myo(time_ns: int, xyzw: Any, deg_s: Sequence[float], g: Sequence[float]) -> ImuReading:
-        return ImuReading(time_ns, xyzw, np.radians(deg_s).tolist(), [each * 9.80665 for each in g])
+    def from_myo(time_ns: int, values: Sequence[float]) -> ImuReading:
+        """A Myo gives deg/s and g."""
+        return ImuReading(time_ns, np.multiply(values, [1] * 4 + [np.pi / 180] * 3 + [9.80665] * 3).tolist())
 
 
 @dataclass(frozen=True)
@@ -208,8 +210,8 @@ class Recording:
     def with_findings(self, **changes: Any) -> Recording:
         return dataclasses.replace(self, findings=dataclasses.replace(self.findings, **changes))
 
-    def without_labels(self) -> Recording:
-        def blocks() -> Iterator[Block]:
-            return (dataclasses.replace(block, labels=None, strength=None) for block in self.blocks())
+    def map(self, change: Callable[[Block], Block]) -> Recording:
+        return dataclasses.replace(self, blocks=lambda: (change(block) for block in self.blocks()))
 
-        return dataclasses.replace(self, blocks=blocks)
+    def without_labels(self) -> Recording:
+        return self.map(lambda block: dataclasses.replace(block, labels=None, strength=None))

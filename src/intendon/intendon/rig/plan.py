@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emg_recordings.importers.folders import is_bag
-from emg_recordings.importers.tables.selection import as_list
+from emg_recordings.importers.tables.names import as_list
 from emg_recordings.recording.channel_names import in_order_of, order_for
 from emg_recordings.recording.playback import PlayerSettings
 from emg_runtime.errors import IntendonError

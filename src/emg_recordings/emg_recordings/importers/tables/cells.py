@@ -1,68 +1,47 @@
 """The one reader of tables, for recordings, label files and manifests: CSV or a spreadsheet, as cells."""
 
 import csv
+import io
 import itertools
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from emg_recordings.importers import NotARecordingError, choose_one, reading_with_library
 from emg_recordings.importers.formats import SPREADSHEET
-from emg_recordings.importers.tables.names import is_number
-from emg_recordings.importers.tables.rewriting import Rewriting, find_rewriting
+from emg_recordings.importers.tables.numbers import is_number
 from emg_runtime.errors import import_extra
 from emg_runtime.text_files import LEGACY_ENCODINGS, open_text
 
 HEAD_LINES = 300
-_CHUNK_CHARACTERS, _CHUNK_ROWS = 2**16, 2048
+_CHUNK_CHARACTERS = 2**17
 _LONGEST_LINE = 2**26  # A channel may fill one line.
-_LOOKALIKES = {"\u2212": "-", "\u200b": "", "\x1a": ""}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u200b": "", "\x1a": ""})
 
-#: The number of its first row, from 1, and the rows. Some may be empty, and cells may end in spaces.
-Chunk = tuple[int, list[list[str]]]
+# The time that Arduino's serial monitor puts before each line.
+_STAMPED = re.compile(r"(?: *(\d\d?:\d\d:\d\d[.:]\d+) *-?> *)?(.*)", re.DOTALL)
+_VALUE = r"[+-]?(?:\d{1,20}(?:\.\d{0,20})?(?:e[+-]?\d+)?|nan)"
+_PAIR = re.compile(rf"[\s,;|>]{{0,8}}([^\W\d][\w .()\[\]-]{{0,40}}?) ?[:=] ?({_VALUE})(?![\d:])", re.I)
+_GAP = re.compile(r"\s*[,;|\t]\s*| +")
+# One number in round brackets is how accountants write a negative one.
+_ARRAY = re.compile(
+    r"""(?:(") *)?(?:array\((?:'\w', ?)?)?(?!\([\d.]+(?:,\d+)?\))"""
+    r"""[\[(]([-+\d.eE ,;naif]{3,9999})[\])](?:, dtype=\w+)?\)?(?(1) *")"""
+)
 
 
 class Line(NamedTuple):
-    number: int
+    number: int  # From 1.
     cells: list[str]
 
 
-class CellFile:
-    """Rows that are in memory, as a sheet's are."""
-
-    sheet = ""
-    legacy_encoding = last_line_cut = False
-    last_comment = 0  # No later line has a #.
-    rewriting: Rewriting | None = None
-
-    def __init__(self, path: Path, kind: str, rows: Callable[[], Iterable[Any]], line_count: int) -> None:
-        self.path, self.format, self._rows, self.line_count = path, kind, rows, line_count
-
-    def chunks(self, wanted: Callable[[int], bool] = lambda _: True) -> Iterator[Chunk]:
-        """`wanted` says whether to read the rows that follow a number of others."""
-        rows = iter(self._rows())
-        for done in range(0, self.line_count, _CHUNK_ROWS):
-            part = list(itertools.islice(rows, _CHUNK_ROWS))
-            if wanted(done):
-                yield done + 1, [list(map(_as_text, row)) for row in part]
-
-    def lines(self) -> Iterator[Line]:
-        """Those that are not empty."""
-        for first, rows in self.chunks():
-            lines = (Line(number, list(map(str.strip, row))) for number, row in enumerate(rows, first))
-            yield from (line for line in lines if any(line.cells))
-
-
-def _as_text(value: object) -> str:
-    return repr(value).removesuffix(".0") if type(value) is float else str(value).replace("\u2212", "-")
-
-
-def open_cells(path: Path, sheet: str | None = None, *, of_numbers: bool = False) -> CellFile:
+def open_cells(path: Path, sheet: str | None = None, *, of_numbers: bool = False) -> "CellFile":
     """Lines `of_numbers` are tidied so that these parse. Others stay as they are, as paths must."""
     if path.suffix.lower() not in SPREADSHEET.endings:
-        return _CsvFile(path, of_numbers=of_numbers)
+        return CellFile(path, "text table", of_numbers=of_numbers)
     calamine = import_extra("python_calamine", "formats")
     with reading_with_library(path, "a spreadsheet"):
         book = calamine.CalamineWorkbook.from_path(str(path))
@@ -73,15 +52,23 @@ def open_cells(path: Path, sheet: str | None = None, *, of_numbers: bool = False
     asked = [name for name in sheets if name.lower() == str(sheet).lower()]
     found = asked if sheet and len(sheets) > 1 else found or sorted(sizes, key=lambda name: -sizes[name])[:1]
     name = choose_one(path, found, "sheets", sheet, list(sheets))
-    cells = CellFile(path, "spreadsheet", sheets[name].iter_rows, sheets[name].end[0] + 1)
+    cells = CellFile(path, "spreadsheet", sheets[name].iter_rows(), of_numbers=of_numbers)
     cells.sheet = name
     return cells
 
 
-class _CsvFile(CellFile):
-    def __init__(self, path: Path, *, of_numbers: bool) -> None:
-        super().__init__(path, "text table", list, 0)
-        self._of_numbers = of_numbers
+class CellFile:
+    """A text file; or `rows`, which are held in memory as text."""
+
+    def __init__(self, path: Path, kind: str, rows: Iterable[Any] | None = None, *, of_numbers: bool) -> None:
+        self.path, self.format, self._of_numbers = path, kind, of_numbers
+        self.sheet = ""
+        self.titles: list[str] = []  # If each line names its own values.
+        self.packed = self.legacy_encoding = False
+        self._rewrite: Callable[[str], str] | None = None
+        self._held = None if rows is None else io.StringIO()
+        if self._held:
+            csv.writer(self._held, "excel-tab").writerows(map(_as_text, row) for row in rows or ())
         if not (head := self._head()):
             raise NotARecordingError(f"{path} is empty; name another file")
         if re.match(r"\s*(\{\s*\"|\[\s*[\[{])", "".join(head[:3])):
@@ -89,31 +76,14 @@ class _CsvFile(CellFile):
                 f"{path} is JSON, which has no standard layout for EMG; save the samples as CSV, one a row, "
                 "or pass them to Recording.from_arrays in Python"
             )
-        if of_numbers and (rewriting := find_rewriting(head, _separator_of)):
-            self.rewriting, self.format = rewriting, rewriting.format
-            head = self._head()
-        self._separator = _separator_of(head)
-        for done, text in self._texts():
-            self.last_line_cut = not text.endswith("\n")
-            self.line_count = done + text.count("\n") + self.last_line_cut
-            if "#" in text:
-                self.last_comment = done + text.count("\n", 0, text.rfind("#")) + 1
+        self._rewrite = self._find_rewriting(head) if of_numbers else None
+        head = self._head() if self._rewrite else head
+        self.separator = "\t" if self._held and not self._rewrite else _separator_of(head)
 
-    def chunks(self, wanted: Callable[[int], bool] = lambda _: True) -> Iterator[Chunk]:
-        for done, text in self._texts():
-            if wanted(done):
-                lines = self._lines(text)
-                if self._separator == " ":
-                    lines = [line.replace("\t", " ").strip() for line in lines]
-                try:
-                    yield done + 1, list(csv.reader(lines, delimiter=self._separator, skipinitialspace=True))
-                except csv.Error as error:
-                    raise NotARecordingError(f"{self.path} is not a CSV file ({error}); mend it") from error
-
-    def _texts(self) -> Iterator[tuple[int, str]]:
+    def texts(self) -> Iterator[tuple[int, str]]:
         """Whole lines, after the number of lines before them."""
-        done = 0
-        with open_text(self.path, NotARecordingError) as file:
+        done, held = 0, self._held
+        with io.StringIO(held.getvalue(), None) if held else open_text(self.path, NotARecordingError) as file:
             self.legacy_encoding = file.encoding in LEGACY_ENCODINGS
             while text := file.read(_CHUNK_CHARACTERS) + file.readline(_LONGEST_LINE):
                 if len(text) >= _LONGEST_LINE:
@@ -121,24 +91,68 @@ class _CsvFile(CellFile):
                 yield done, text
                 done += text.count("\n")
 
-    def _lines(self, text: str) -> list[str]:
-        text = text.replace("\ufeff", "")
+    def lines_of(self, text: str) -> list[str]:
+        if not text.isascii() or "\x1a" in text:
+            text = text.replace("\ufeff", "")
+            text = unicodedata.normalize("NFKC", text).translate(_LOOKALIKES) if self._of_numbers else text
         if "\0" in text:  # What a power cut leaves.
             text = re.sub("\0+", "\ufffd", re.sub("(?m)^\0+$", "", text))
-        for lookalike, plain in _LOOKALIKES.items() if self._of_numbers else ():
-            text = unicodedata.normalize("NFKC", text).replace(lookalike, plain)
         lines = text.removesuffix("\n").split("\n")
         # A quote that the next few lines do not close would swallow all the rest.
         odd = {at for at, line in enumerate(lines if '"' in text else ()) if line.count('"') % 2}
         for at in odd:
             if len(odd.intersection(range(at - 10, at + 11))) == 1:
                 lines[at] = lines[at].replace('"', "")
-        return list(map(self.rewriting.line, lines)) if self.rewriting else lines
+        return list(map(self._rewrite, lines)) if self._rewrite else lines
+
+    def rows_of(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        """Some may be empty, and cells may end in spaces."""
+        if self.separator == " ":
+            lines = (line.replace("\t", " ").strip() for line in lines)
+        try:
+            yield from csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
+        except csv.Error as error:
+            raise NotARecordingError(f"{self.path} is not a CSV file ({error}); mend it") from error
+
+    def lines(self) -> Iterator[Line]:
+        """Those that are not empty."""
+        for done, text in self.texts():
+            for number, row in enumerate(self.rows_of(self.lines_of(text)), done + 1):
+                if any(cells := list(map(str.strip, row))):
+                    yield Line(number, cells)
 
     def _head(self) -> list[str]:
-        texts = itertools.islice(self._texts(), HEAD_LINES)
-        lines = (line[:20_000] for _, text in texts for line in self._lines(text) if line.strip(' \t,;|"'))
-        return list(itertools.islice(lines, HEAD_LINES))
+        lines = (line for _, text in itertools.islice(self.texts(), 150) for line in self.lines_of(text))
+        return list(itertools.islice((line[:20_000] for line in lines if line.strip(' \t,;|"')), HEAD_LINES))
+
+    def _find_rewriting(self, lines: Sequence[str]) -> Callable[[str], str] | None:
+        """For lines that are not yet cells: a serial monitor's log, `name:value` pairs, or arrays."""
+        late = lines[len(lines) // 2 :][:50]
+
+        def most(test: Callable[[str], object]) -> bool:
+            return 2 * sum(bool(test(line)) for line in late) > len(late)
+
+        stamped = most(lambda line: _serial(line)[0])
+        if most(lambda line: _pairs(line)[0]):
+            ((titles, _),) = Counter(found for line in late if (found := _pairs(line)[0])).most_common(1)
+
+            def values(line: str) -> str:
+                found, cells = _pairs(line)
+                return ",".join(cells) if found == titles else "?" * bool(line.strip())
+
+            self.format, self.titles = "serial log", ["time"] * stamped + list(titles)
+            return values
+        if stamped:
+            self.format = "serial log"
+            return _stamped_cells
+        if most(lambda line: ("[" in line or "(" in line) and _ARRAY.search(line)):
+            self.format, self.packed = "table of arrays", True
+            return _array_spreader(lines)
+        return None
+
+
+def _as_text(value: object) -> str:
+    return repr(value).removesuffix(".0") if type(value) is float else str(value).replace("\n", " ")
 
 
 def _separator_of(lines: Sequence[str]) -> str:
@@ -154,3 +168,43 @@ def _separator_of(lines: Sequence[str]) -> str:
         if late[-1].count(",") <= late[-1].count(separator) or any(map(is_number, rows[-1])):
             return separator
     return " "
+
+
+def _serial(line: str) -> tuple[list[str], str]:
+    """The serial monitor's stamp, if there is one, and the rest."""
+    stamp, rest = _STAMPED.findall(line)[0]
+    return [stamp] * bool(stamp), rest
+
+
+def _pairs(line: str) -> tuple[tuple[str, ...], list[str]]:
+    """The names and the cells. There are no names unless the line is nothing but pairs."""
+    (cells, rest), titles, end = _serial(line), [], 0
+    while found := _PAIR.match(rest, end):
+        titles.append(found[1].strip())
+        cells.append(found[2])
+        end = found.end()
+    return () if rest[end:].strip(" \t,;|") else tuple(titles), cells
+
+
+def _stamped_cells(line: str) -> str:
+    stamp, rest = _serial(line)
+    greeting = re.fullmatch(r"[^\d,;\t]*", rest.strip(" \t,;"))  # Such as "EMG ready".
+    return "" if greeting else ",".join(stamp + _GAP.split(rest.strip(" \t,;")))
+
+
+def _array_spreader(lines: Sequence[str]) -> Callable[[str], str]:
+    def items(array: re.Match[str]) -> list[str]:
+        return _GAP.split(array[2].strip(" ,"))
+
+    separator = _separator_of([_ARRAY.sub("0", line) for line in lines]).strip(" ") or ","
+    first = next(number for number, line in enumerate(lines) if _ARRAY.search(line))
+    # For each cell of a row, what its name gains for each of its elements.
+    marked = _ARRAY.sub(lambda array: "".join(f"\1_{at}" for at in range(len(items(array)))), lines[first])
+    cells = next(csv.reader([marked], delimiter=separator))
+    endings = [cell.strip().split("\1")[1:] or [""] for cell in cells]
+    headers = {
+        line: separator.join(f'"{title}{end}"' for at, title in enumerate(titles) for end in endings[at])
+        for line in lines[:first]
+        if len(titles := next(csv.reader([line], delimiter=separator))) == len(endings)
+    }
+    return lambda line: headers.get(line) or _ARRAY.sub(lambda array: separator.join(items(array)), line)

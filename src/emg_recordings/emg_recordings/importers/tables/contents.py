@@ -1,11 +1,11 @@
-"""What the first values of a column say about it, whatever its name."""
+"""What the first values of a column say about it."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.importers.tables.table import Column, SourceTable
+from emg_recordings.importers.tables.table import Column, Table
 
 Floats = NDArray[np.float64]
 #: Raw EMG has most of its power above 50 Hz, so nobody samples it this slowly.
@@ -99,10 +99,8 @@ def motion_in_counts(columns: Sequence[Column]) -> Sequence[Column]:
 
 def _only_offset(emg: Sequence[Column], others: Sequence[Column]) -> bool:
     """An amplifier's channel can sit off zero. It still moves as fast and as far as its neighbours."""
-    if (
-        all(is_whole(column.values) for column in others)
-        and max(abs(column.values.mean()) for column in others) > _LEAST_GRAVITY_COUNTS
-    ):
+    in_counts = all(is_whole(column.values) for column in others)
+    if in_counts and max(abs(column.values.mean()) for column in others) > _LEAST_GRAVITY_COUNTS:
         return False
     usual = np.median([step_size(column) for column in emg])
     return all(is_quick(column) and 0.1 < step_size(column) / (usual or np.inf) < 10 for column in others)
@@ -133,7 +131,7 @@ def step_size(column: Column) -> float:
     return float(np.diff(column.values).std()) if len(column.values) > 2 else 0.0
 
 
-def is_envelope(table: SourceTable, emg: NDArray[np.float32], rate_hz: float) -> bool:
+def is_envelope(table: Table, emg: NDArray[np.float32], rate_hz: float) -> bool:
     """An envelope stays above zero, and is lopsided or smooth. Raw EMG on an offset is neither."""
     live = emg[np.isfinite(emg).all(axis=1)].astype(np.float64)
     live = live[:, (live != live[:1]).any(axis=0)]

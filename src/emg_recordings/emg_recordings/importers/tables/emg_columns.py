@@ -1,26 +1,17 @@
 """Which columns hold EMG: those that the user or the file names, else by their names, else by contents."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
-from emg_recordings.importers import Overrides
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.names import listed
-from emg_recordings.importers.tables.selection import select
-from emg_recordings.importers.tables.table import Column, SourceTable, TableHeader
+from emg_recordings.importers.tables.numbers import MISSING
+from emg_recordings.importers.tables.table import Column, Table, assign
 from emg_runtime.errors import IntendonError
 
 # A channel that lacks more of its first values than this is left out.
 _MOST_MISSING = 0.25
 # Channels of one amplifier differ by less than this factor.
 _UNLIKE_SCALE = 100.0
-_BY_NAME: dict[str, Callable[[Column], object]] = {
-    "named as channels": lambda column: names.NUMBERED_CHANNEL.fullmatch(column.key),
-    "in µV or mV, or named after muscles": lambda column: (
-        names.is_muscle(column.name) or column.unit.lower() in ("uv", "µv", "μv", "mv")
-    ),
-    "in volts": lambda column: column.unit.lower() in ("v", "volts"),
-}
 
 
 class EmgColumns:
@@ -30,82 +21,84 @@ class EmgColumns:
         self.rejected: list[Column] = []
 
     def reject(self, columns: Sequence[Column], why: str) -> None:
-        for column in columns:
-            column.role = why
+        assign(columns, why)
         self.rejected += columns
         self.columns = [column for column in self.columns if column not in columns]
 
+    def keep(self, test: Callable[[Column], object], why: str) -> None:
+        self.reject([column for column in self.columns if not test(column)], why)
 
-def choose_signals(path: Path, header: TableHeader, given: Overrides, count: int) -> None:
-    """For a format whose first `count` columns are described signals: fix the EMG, and with it the rate.
+
+def choose_signals(table: Table, signals: Sequence[Column]) -> None:
+    """For a format that describes its signals: fix the EMG, and with it the table's rate.
 
     The EMG is what is described as EMG or, if nothing is, the fastest signals that are nothing else.
     """
-    titles = header.names[:count]
-    others = names.other_kinds(titles, header.kinds, header.units)
-    possible = [at for at in range(count) if at not in others]
-    found = [at for at in possible if names.is_emg(header.kinds.get(at, "")) or names.is_emg(titles[at])]
-    found = found or [at for at in possible if not names.is_other_sensor(titles[at])]
-    found = found or [at for at in possible if not names.is_other_kind(titles[at])]
-    chosen = select(path, titles, given.columns, "--columns") if given.columns else found
-    rates_hz = {header.rates_hz.get(at) or header.rate_hz for at in chosen}
+    others = names.other_kinds([(each.name, each.kind, each.unit) for each in signals])
+    possible = [each for each, other in zip(signals, others, strict=True) if not other]
+    found = [each for each in possible if names.is_emg(each.kind) or names.is_emg(each.name)]
+    found = found or [each for each in possible if not names.is_other_sensor(each.name)]
+    found = found or [each for each in possible if not names.is_other_kind(each.name)]
+    chosen = table.select(table.given.columns, "--columns") if table.given.columns else found
+    rates_hz = {each.rate_hz for each in chosen}
     if not chosen:
-        raise IntendonError(f"{path} has no EMG among {listed(titles, 12)}; choose signals with --columns")
-    if given.columns and len(rates_hz) > 1:
-        raise IntendonError(f"{path} has those signals at different rates; give --columns those of one")
-    header.emg, header.signals, header.rate_hz = chosen, count, max(rates_hz, key=lambda rate: rate or 0)
+        raise IntendonError(
+            f"{table.path} has no EMG among {listed(signals, 12)}; choose signals with --columns"
+        )
+    if table.given.columns and len(rates_hz) > 1:
+        raise IntendonError(f"{table.path} has those signals at different rates; give --columns those of one")
+    table.emg, table.of_signals, table.rate_hz = chosen, True, max(rates_hz) or table.rate_hz
 
 
-def find_emg(table: SourceTable) -> EmgColumns:
+def find_emg(table: Table) -> EmgColumns:
     """Among the columns that have no role yet."""
-    header, envelope = table.header, table.given.envelope
-    units = {column.position: column.unit for column in table.columns}
-    for at, kind in names.other_kinds(header.names, header.kinds, units).items():
-        table.columns[at].role = table.columns[at].role or f"not EMG but {kind}"
-    free = table.free
-    if header.emg is not None:
-        emg = EmgColumns([table.columns[at] for at in header.emg if at < len(units)], "as the file has it")
-    elif found := [one for one in free if one.numeric and names.is_emg(header.kinds.get(one.position, ""))]:
+    others = names.other_kinds([(each.name, each.kind, each.unit) for each in table.columns])
+    for column, other in zip(table.columns, others, strict=True):
+        column.role = column.role or (other and f"not EMG but {other}")
+    if table.emg is not None:
+        emg = EmgColumns(table.emg, "as the file has it")
+    elif found := [column for column in table.free if column.numeric and names.is_emg(column.kind)]:
         emg = EmgColumns(found, "described as EMG")
-        _keep_one_processing(emg, envelope, lambda column: header.kinds[column.position])
-    elif named := _by_name(free):
+        _keep_one_processing(table, emg, lambda column: column.kind)
+    elif named := _by_name(table.free):
         emg = named
-        _keep_one_processing(emg, envelope)
+        _keep_one_processing(table, emg, lambda column: column.name)
         _keep_numbered(table, emg)
-        advancing = [column for column in emg.columns if contents.advances(column)]
-        if advancing and any(contents.is_quick(each) for each in emg.columns if each not in advancing):
-            emg.reject(advancing, "a counter or a clock")
+        if any(contents.is_quick(column) and not contents.advances(column) for column in emg.columns):
+            emg.keep(lambda column: not contents.advances(column), "a counter or a clock")
         if not names.is_emg(emg.columns[0].name):
             _reject_motion(emg)
-        unexplained = [each for each in _signals(table.free) if each not in emg.columns]
+        unexplained = _signals([column for column in table.free if column not in emg.columns])
         emg.reject([each for each in unexplained if not contents.is_constant(each)], f"not {emg.reason}")
     else:
-        emg = _by_content(table, envelope)
-    rates_hz = {column: header.rates_hz.get(column.position, 0) for column in emg.columns}
-    fastest = max(rates_hz.values(), default=0)
-    emg.reject([each for each, rate in rates_hz.items() if 0 < rate < 0.999 * fastest], "sampled more slowly")
+        emg = _by_content(table)
+    fastest = max((column.rate_hz for column in emg.columns), default=0)
+    emg.keep(lambda column: not 0 < column.rate_hz < 0.999 * fastest, "sampled more slowly")
     least = (1 - _MOST_MISSING) * max((len(column.values) for column in emg.columns), default=0)
-    lacking = [column for column in emg.columns if len(column.values) <= least]
-    emg.reject(lacking, "many values are missing or not numbers")
-    for why in dict.fromkeys(column.role for column in emg.rejected) if emg.columns else ():
-        left_out = listed([column for column in emg.rejected if column.role == why])
-        table.warn(f"left out {left_out} ({why}), and read {listed(emg.columns)}; if wrongly, pass --columns")
+    emg.keep(lambda column: len(column.values) > least, "many values are missing or not numbers")
     return emg
 
 
 def _by_name(free: Sequence[Column]) -> EmgColumns | None:
     # A channel with no numbers is still reported. A column of words, such as a unit, is no channel.
-    free = [one for one in free if one.numeric or names.MISSING.issuperset(map(str.lower, one.cells[:200]))]
-    named_emg = EmgColumns([column for column in free if names.is_emg(column.name)], "named as EMG")
-    others = [column for column in free if not names.is_other_sensor(column.name)]
-    channels, muscles, in_volts = (EmgColumns([*filter(test, others)], why) for why, test in _BY_NAME.items())
-    if any(column in in_volts.columns for column in muscles.columns):
-        muscles.columns = [column for column in free if column in muscles.columns + in_volts.columns]
+    free = [each for each in free if each.numeric or MISSING.issuperset(map(str.lower, each.cells[:200]))]
+    named_emg = [each for each in free if names.is_emg(each.name)]
+    free = [each for each in free if not names.is_other_sensor(each.name)]
+    channels = [each for each in free if names.NUMBERED_CHANNEL.fullmatch(each.key)]
+    small = ("uv", "µv", "μv", "mv")
+    muscles = [each for each in free if names.is_muscle(each.name) or each.unit.lower() in small]
+    in_volts = [each for each in free if each.unit.lower() in ("v", "volts")]
+    if set(muscles) & set(in_volts):
+        muscles = [each for each in free if each in muscles + in_volts]
     # One column such as `emg_sum` does not outrank `ch1` to `ch8`.
-    lone = len(named_emg.columns) == 1 and names.number_of(named_emg.columns[0].name) is None
-    if lone and len(channels.columns) > 1:
-        return channels
-    return next((each for each in (named_emg, channels, muscles, in_volts) if each.columns), None)
+    lone = len(named_emg) == 1 < len(channels) and names.number_of(named_emg[0].name) is None
+    found = {
+        "named as EMG": [] if lone else named_emg,
+        "named as channels": channels,
+        "in µV or mV, or named after muscles": muscles,
+        "in volts": in_volts,
+    }
+    return next((EmgColumns(columns, reason) for reason, columns in found.items() if columns), None)
 
 
 def _signals(free: Sequence[Column]) -> list[Column]:
@@ -114,25 +107,23 @@ def _signals(free: Sequence[Column]) -> list[Column]:
     return [column for column in numeric if not contents.advances(column)]
 
 
-def _keep_one_processing(
-    emg: EmgColumns, envelope: bool | None, title: Callable[[Column], str] = lambda column: column.name
-) -> None:
+def _keep_one_processing(table: Table, emg: EmgColumns, title: Callable[[Column], str]) -> None:
     """A sensor's raw signal is often saved beside a filtered copy and an envelope."""
-    order = ["envelope", "", "filtered", "raw"] if envelope else ["raw", "", "filtered", "envelope"]
-    kinds = {column: names.processing(title(column)) for column in emg.columns}
-    best = min(kinds.values(), key=order.index, default="")
-    emg.reject([column for column in emg.columns if kinds[column] != best], "another form of the same signal")
+    order = (
+        ["envelope", "", "filtered", "raw"] if table.given.envelope else ["raw", "", "filtered", "envelope"]
+    )
+    best = min((names.processing(title(column)) for column in emg.columns), key=order.index, default="")
+    emg.keep(lambda column: names.processing(title(column)) == best, "another form of the same signal")
 
 
-def _keep_numbered(table: SourceTable, emg: EmgColumns) -> None:
+def _keep_numbered(table: Table, emg: EmgColumns) -> None:
     """Channels that are only numbered go in the order of their numbers."""
-    numbered = [column for column in emg.columns if names.number_of(column.name) is not None]
-    keys = [column.key for column in numbered]
+    keys = [column.key for column in emg.columns if names.number_of(column.name) is not None]
     if len(set(keys)) < len(keys):
         twice = max(keys, key=keys.count)
         raise IntendonError(f"{table.path} has two columns named {twice}; give positions with --columns")
-    if numbered:
-        emg.reject([each for each in emg.columns if each not in numbered], "not numbered as the others are")
+    if keys:
+        emg.keep(lambda column: column.key in keys, "not numbered as the others are")
         emg.columns.sort(key=lambda column: names.number_of(column.name) or 0)
 
 
@@ -141,11 +132,11 @@ def _reject_motion(emg: EmgColumns) -> None:
         emg.reject(motion, "an accelerometer or an orientation")
 
 
-def _by_content(table: SourceTable, envelope: bool | None) -> EmgColumns:
+def _by_content(table: Table) -> EmgColumns:
     signals = _signals(table.free)
     # Beside columns with names, one with none is an index or a remark.
     emg = EmgColumns([column for column in signals if column.name] or signals, "their contents look like EMG")
-    _keep_one_processing(emg, envelope)
+    _keep_one_processing(table, emg, lambda column: column.name)
     if any(names.BARE_NUMBER.fullmatch(column.key) for column in emg.columns):
         _keep_numbered(table, emg)
     _reject_motion(emg)

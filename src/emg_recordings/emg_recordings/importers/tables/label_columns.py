@@ -1,21 +1,25 @@
 """Where a table's labels are: in a column, on every row or only at each onset; or in marks beside it."""
 
 import itertools
-from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.importers import NO_COLUMN
-from emg_recordings.importers.intervals import LabelTrack, advice_on, is_surely_a_cue, remarks_among
+from emg_recordings.importers.intervals import (
+    LabelTrack,
+    advice_on,
+    is_surely_a_cue,
+    label_after,
+    remarks_among,
+)
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.names import listed
-from emg_recordings.importers.tables.selection import select
-from emg_recordings.importers.tables.table import TEXT, Column, SourceTable, assign
-from emg_recordings.recording import CLOSE, OPEN, RELAX
+from emg_recordings.importers.tables.table import Column, Rows, Table, assign, named_as
+from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED
 from emg_recordings.recording.labels import ClassNames, run_starts, tidy
 from emg_runtime.errors import IntendonError
 
@@ -25,20 +29,22 @@ _ENOUGH_RUNS, _MOST_RUNS = 4, 2000
 _ONSET_SHARE, _ONSET_ROWS = 0.05, 25
 
 
-@dataclass(eq=False)
 class LabelColumn:
     """A column that may hold the labels, as runs of equal ones."""
 
-    column: Column
-    labels: list[str]
-    lengths: list[int]
-    reason: str
-    remarks: Collection[str] = ()
+    def __init__(self, column: Column, reason: str) -> None:
+        self.column, self.reason = column, reason
+        #: The same column, read as text: words may follow many numbers.
+        self.text = replace(column, numeric=False, cells=np.empty(0), values=np.empty(0))
+        self.labels: list[str] = []
+        self.lengths: list[int] = []
+        self.remarks: Collection[str] = ()
 
     def add(self, cells: NDArray[Any]) -> None:
         starts = run_starts(cells)[: _MOST_RUNS - len(self.labels) + 1]
-        lengths = np.diff(starts, append=len(cells)).tolist()
-        for cell, length in zip(cells[starts].tolist(), lengths, strict=True):
+        for cell, length in zip(
+            cells[starts].tolist(), np.diff(starts, append=len(cells)).tolist(), strict=True
+        ):
             if self.labels[-1:] == [label := tidy(str(cell))]:
                 self.lengths[-1] += length
             elif len(self.labels) < _MOST_RUNS:
@@ -48,13 +54,13 @@ class LabelColumn:
     @property
     def filler(self) -> str | None:
         """What stands between labels that are given only at their onsets; None if they are not."""
-        rows: Counter[str] = Counter()
-        for label, length in zip(self.labels, self.lengths, strict=True):
-            rows[label] += length
-        filler = max(("", "0"), key=rows.__getitem__)
-        marks = [length for label, length in zip(self.labels, self.lengths, strict=True) if label != filler]
-        sparse = marks and sum(marks) < _ONSET_SHARE * rows[filler] and max(marks) <= _ONSET_ROWS
-        return filler if sparse else None
+        for filler in ("", "0"):
+            marks = [
+                length for label, length in zip(self.labels, self.lengths, strict=True) if label != filler
+            ]
+            if 0 < sum(marks) < _ONSET_SHARE * (sum(self.lengths) - sum(marks)) and max(marks) <= _ONSET_ROWS:
+                return filler
+        return None
 
     @property
     def varies(self) -> bool:
@@ -66,10 +72,29 @@ class LabelColumn:
         """To tell a remark from a cue, all the onsets must be known."""
         return len(self.labels) >= (_ENOUGH_RUNS if self.filler is None else _MOST_RUNS)
 
+    def reader(self, table: Table, class_names: ClassNames) -> Callable[[Rows], NDArray[np.str_]]:
+        """Gives the classes of one part of the rows after another."""
+        filler, held = self.filler, UNLABELLED
 
-def find_marks(table: SourceTable) -> tuple[str, LabelTrack] | None:
+        def classes_of(rows: Rows) -> NDArray[np.str_]:
+            nonlocal held
+            starts, found = run_starts(cells := rows[self.text]), []
+            for text in map(str, cells[starts].tolist()):
+                if "\ufffd" in text or (table.legacy_encoding and not text.isascii()):
+                    table.warn(f"it is not UTF-8, and a label was read as {text!r}; if wrongly, save it so")
+                if filler is None:
+                    held = class_names(text)
+                elif tidy(text) not in (filler, "", *self.remarks):
+                    held = label_after(text, class_names)
+                found.append(held)
+            return np.repeat(found, np.diff(starts, append=len(cells)))
+
+        return classes_of
+
+
+def find_marks(table: Table) -> tuple[str, LabelTrack] | None:
     """The name and the labels of the topic, stream or annotations that the user names, or the likely one."""
-    given, sources = table.given, table.header.marks
+    given, sources = table.given, table.marks
     wanted = str(given.label_column).strip("/").lower()
     asked = [each for each in sources if each.name.strip("/").lower() == wanted]
     if not asked and (given.label_column is not None or not sources):
@@ -87,35 +112,34 @@ def find_marks(table: SourceTable) -> tuple[str, LabelTrack] | None:
     return next(iter(found), None)
 
 
-def find_labels(table: SourceTable, *, guess: bool, classes: Collection[str]) -> LabelColumn | None:
-    """Without `guess`, only a column that is named as labels will do. `classes` are known to be labels."""
+def find_labels(table: Table, *, guess: bool) -> LabelColumn | None:
+    """Without `guess`, only a column that is named as labels will do."""
     wanted = table.given.label_column
     free = [column for column in table.free if not names.is_emg(column.name)]
-    named = names.ranked(free, names.LABELS)
+    named = named_as(free, names.LABELS)
     assign(named, "other labels")
     if wanted == NO_COLUMN or (wanted is not None and not guess):
         return None
     if wanted is not None:
-        first, *others = select(table.path, table.header.names, [wanted], "--label-column")
+        first, *others = table.select([wanted], "--label-column")
         if others:
-            raise IntendonError(f"{table.path} has several columns {wanted!r}; pass --label-column {first}")
-        (found,) = _survey(table, [table.columns[first]], "chosen with --label-column")
-        return _checked(table, found, classes)
+            raise IntendonError(f"{table.path} has {wanted!r} twice; pass --label-column {first.position}")
+        return _checked(table, _survey(table, [first], "chosen with --label-column")[0], guessed=False)
     # Where a format has signals, one such as a trigger is no label unless it is named.
-    free = [column for column in free if column not in named and column.position >= table.header.signals]
+    free = [column for column in free if column not in named and not table.of_signals]
     candidates = _survey(table, named, "named as labels")
     best = _among_named(table, candidates) or (_among_others(table, free, bool(named)) if guess else None)
     best = best or next(iter(candidates), None) or (_among_codes(table, free) if guess else None)
-    return best and _checked(table, best, classes, guessed=best not in candidates)
+    return best and _checked(table, best, guessed=best not in candidates)
 
 
-def _checked(
-    table: SourceTable, found: LabelColumn, classes: Collection[str], guessed: bool = False
-) -> LabelColumn | None:
+def _checked(table: Table, found: LabelColumn, *, guessed: bool) -> LabelColumn | None:
     """None if the column holds only remarks, or was a guess and holds one thing throughout."""
     column, filler = found.column, found.filler
     marks = [label for label in found.labels if label not in ("", filler)]
-    lone = guessed and len(marks) == 1 and not is_surely_a_cue(marks[0], classes)
+    lone = (
+        guessed and len(marks) == 1 and not is_surely_a_cue(marks[0], [*table.given.labels, table.path.stem])
+    )
     found.remarks = remarks_among(marks, table.given.labels) if filler is not None else marks * lone
     _warn_of_remarks(table, column, found.remarks)
     column.role = "holds no cues"
@@ -128,12 +152,12 @@ def _checked(
     return found
 
 
-def _warn_of_remarks(table: SourceTable, source: object, remarks: Collection[str]) -> None:
+def _warn_of_remarks(table: Table, source: object, remarks: Collection[str]) -> None:
     if advice := advice_on(remarks):
         table.warn(f"in {source}, {advice}")
 
 
-def _among_named(table: SourceTable, named: Sequence[LabelColumn]) -> LabelColumn | None:
+def _among_named(table: Table, named: Sequence[LabelColumn]) -> LabelColumn | None:
     """A column that never changes, such as a person's number, gives way to one that does."""
     varying = [each for each in named if each.varies]
     if not table.given.labels:
@@ -150,19 +174,15 @@ def _among_named(table: SourceTable, named: Sequence[LabelColumn]) -> LabelColum
     return next(iter(varying), None)
 
 
-def _warn_of_rivals(table: SourceTable, best: LabelColumn, rivals: Sequence[Column]) -> None:
+def _warn_of_rivals(table: Table, best: LabelColumn, rivals: Sequence[Column]) -> None:
     if rivals:
         table.warn(f"labels were read from {best.column}, not {listed(rivals)}; to swap, pass --label-column")
 
 
-def _among_others(table: SourceTable, others: Sequence[Column], has_named: bool) -> LabelColumn | None:
+def _among_others(table: Table, others: Sequence[Column], has_named: bool) -> LabelColumn | None:
     """Markers, a name such as `activity`, or the words relax, open and close."""
-    likely = [
-        column
-        for column in others
-        if names.MARKERS.fullmatch(column.key) or names.MAYBE_LABELS.fullmatch(column.key)
-        if not column.numeric or contents.holds_codes(column)
-    ]
+    likely = [column for column in others if names.rank(column.name, (names.MARKERS, names.MAYBE_LABELS))]
+    likely = [column for column in likely if not column.numeric or contents.holds_codes(column)]
     worded = [column for column in others if not column.numeric and column not in likely]
     found = _survey(table, likely + worded, "its name or its words suggest labels")
     nameless = [each for each in found if not each.column.name and any(each.labels)]
@@ -180,7 +200,7 @@ def _among_others(table: SourceTable, others: Sequence[Column], has_named: bool)
     return next(iter(best), None)
 
 
-def _among_codes(table: SourceTable, others: Sequence[Column]) -> LabelColumn | None:
+def _among_codes(table: Table, others: Sequence[Column]) -> LabelColumn | None:
     """With no header: whole numbers that seldom change, before or after the EMG."""
     numeric = [each for each in others if each.numeric and (not each.name or each.key.isdecimal())]
     leading = list(itertools.takewhile(contents.holds_codes, numeric[:-1]))
@@ -199,17 +219,17 @@ def _among_codes(table: SourceTable, others: Sequence[Column]) -> LabelColumn | 
     return ends[0] if trailing and expected else None
 
 
-def _survey(table: SourceTable, columns: Sequence[Column], reason: str) -> list[LabelColumn]:
+def _survey(table: Table, columns: Sequence[Column], reason: str) -> list[LabelColumn]:
     """Labels may first change late, so the file is read on until enough is known of each column."""
-    found = [LabelColumn(column, [], [], reason) for column in columns]
+    found = [LabelColumn(column, reason) for column in columns]
     for each in found:
         each.add(each.column.cells)
-    if all(len(each.column.cells) >= table.row_count or each.known_enough for each in found):
+    if table.is_loaded or all(each.known_enough for each in found):
         return found
-    found = [LabelColumn(column, [], [], reason) for column in columns]
-    for _, cells in table.read({column.position: TEXT for column in columns}, lenient=True):
+    found = [LabelColumn(column, reason) for column in columns]
+    for rows in table.read((each.text for each in found), lenient=True):
         for each in found:
-            each.add(cells[each.column.position])
+            each.add(rows[each.text])
         if all(each.known_enough for each in found):
             break
     return found

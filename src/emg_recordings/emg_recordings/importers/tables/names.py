@@ -1,13 +1,13 @@
-"""What the name of a column, a channel or a topic says about its contents."""
+"""What the name of a column, a channel or a topic says about its contents; and choosing columns by name."""
 
+import csv
+import fnmatch
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
 
 from emg_runtime.errors import IntendonError
 
-_Keyed = TypeVar("_Keyed", bound=Any)
 # Patterns match a whole key: the name in lower case, with `_` for each run of punctuation.
 _VOLTS = r"(?:_[muµμ]?v)?"
 NUMBERED_EMG = re.compile(rf"(?:s?emg|exg)_?(?:ch(?:an(?:nel)?)?_?)?(\d{{1,6}}){_VOLTS}")
@@ -38,14 +38,12 @@ LABELS = (
     r"restimulus",
     r"stimulus|(?!.*(?:pred|time|prob|conf|count|onset))(?:.*(?:label|gesture).*|(?:.*_)?class(?:_?id|es)?)",
 )
-MARKERS = re.compile(r"(?:.*_)?(?:markers?|events?|trig(?:ger)?s?|annotations?|comments?)(?:_.*)?")
-MAYBE_LABELS = re.compile(
+MARKERS = r"(?:.*_)?(?:markers?|events?|trig(?:ger)?s?|annotations?|comments?)(?:_.*)?"
+MAYBE_LABELS = (
     r"(?:current_?)?(?:activity|movement|motion|action|posture|grasp|grip|target|task|condition|state|y)"
     r"(?:_?(?:name|id|type))?|trial_type"
 )
 RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|^\W{0,3}(?:frequency|rate|fs|srate|sfreq)"
-#: What programs write where they have no number.
-MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "ovf"}
 #: The name of the column that a text table's comments are put in.
 COMMENTS = "comments"
 #: A table with one of these columns may be a list of people.
@@ -76,12 +74,6 @@ _OTHER_KIND = (
 )
 _SCALP = re.compile(r"(?:eeg_)?(?:(fp[12z]|[fcpo]z)|(?:af|f|fc|ft|c|cp|tp|t|p|po|o)\d\d?)(?:_.*)?")
 _OTHER_UNIT = re.compile(r"(?i)n|n.?mm?|kgf?|g|deg.*|rad.*|m/s.*|[uµμ]s|micro(?:siemens|mho)|mmhg|bpm|°.*")
-_DRESSED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|-?[\d.,]+ ?[^\W\d]{1,3}")
-# A date with points is no number.
-_NUMBER = re.compile(
-    r"(?!\d\d?\.\d\d?\.\d{2,4}$|\d{4}\.\d\d\.\d\d$)(?:[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|[+-]?(nan|inf))",
-    re.IGNORECASE | re.ASCII,
-)
 _MUSCLE = (
     r"flex\w*|ext|extens\w*|bicep\w*|tricep\w*|delt\w*|trap\w*|brachio\w*|pronator|supinator|abductor|adductor"
     r"|thenar|fd[spi]|ed[cm]?|ec[ru][bl]?|fc[ru]|ap[bl]|[ef]pl|muscle|forearm"
@@ -90,12 +82,8 @@ _ENVELOPE = r"env|envelope|rms|rect\w*|mav|smooth\w*|iemg|avg|average|mean|abs"
 _FILTERED = r"filt\w*|bandpass\w*|notch\w*|clean\w*|processed|norm\w*|[hbl]pf"
 
 _BRACKETED_UNIT = re.compile(r"\s*(?:[(\[]\s*([^\W\d_]{1,12}|%)\s*[)\]]|[,_ ]\s*([muµμ]V|UV))\s*$")
-_KNOWN = re.compile(
-    "|".join(
-        f"(?:{pattern})"
-        for pattern in (NUMBERED_CHANNEL.pattern, r".*e[mx]g.*", *CLOCKS, *LABELS, "index|(?:sub_)?frame")
-    )
-)
+_KNOWN = re.compile("|".join((NUMBERED_CHANNEL.pattern, ".*e[mx]g.*|index|(?:sub_)?frame", *CLOCKS, *LABELS)))
+_POSITIONS = re.compile(r"(\d{1,4})(?: ?[-–] ?(\d{1,4}))?", re.ASCII)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -106,17 +94,6 @@ def simplify(name: str) -> str:
 def words_of(name: str) -> str:
     """As `simplify`, but `StartTime` is two words too."""
     return simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name))
-
-
-@functools.lru_cache(maxsize=4096)
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
-
-
-def refuse_dressed_numbers(source: object, cells: Iterable[str]) -> None:
-    """Numbers with brackets or a unit would pass for words, and be left out."""
-    if len(dressed := {cell for cell in cells if _DRESSED_NUMBER.fullmatch(cell.strip())}) > 5:
-        raise IntendonError(f"{source} has cells such as {min(dressed)[:40]!r}; save them as plain numbers")
 
 
 def listed(things: Sequence[object], most: int = 8) -> str:
@@ -148,15 +125,9 @@ def time_unit_ns(word: str) -> int | None:
     return next((unit for words, unit in units.items() if re.fullmatch(words, word.lower())), None)
 
 
-def rank(key: str, patterns: Sequence[str]) -> int | None:
-    """Which of the patterns a key matches first."""
-    return next((number for number, pattern in enumerate(patterns) if re.fullmatch(pattern, key)), None)
-
-
-def ranked(columns: Iterable[_Keyed], patterns: Sequence[str]) -> list[_Keyed]:
-    """The columns that match a pattern, in the order of the patterns."""
-    ranks = {column: found for column in columns if (found := rank(column.key, patterns)) is not None}
-    return sorted(ranks, key=ranks.__getitem__)
+def rank(name: str, patterns: Sequence[str]) -> int:
+    """Which of the patterns a name matches first, from 1; or 0."""
+    return next((at for at, pattern in enumerate(patterns, 1) if re.fullmatch(pattern, simplify(name))), 0)
 
 
 def is_known(name: str) -> bool:
@@ -175,15 +146,16 @@ def is_other_kind(description: str) -> bool:
     return _has_word(description, _OTHER_KIND) and not is_emg(description)
 
 
-def other_kinds(titles: Sequence[str], kinds: Mapping[int, str], units: Mapping[int, str]) -> dict[int, str]:
-    """What each column is that its kind, its unit or a place on the scalp shows not to be EMG."""
-    places = {at: found for at, title in enumerate(titles) if (found := _SCALP.fullmatch(simplify(title)))}
+def other_kinds(signals: Sequence[tuple[str, str, str]]) -> list[str]:
+    """For each name, kind and unit: what they show the signal to be, if that is surely not EMG."""
+    places = [_SCALP.fullmatch(simplify(name)) for name, _, _ in signals]
     # F1 and C3 may as well be electrodes on an arm, unless they come with a name such as Cz.
-    others = dict.fromkeys(places, "EEG") if any(found[1] for found in places.values()) else {}
-    others |= {at: f"in {unit}" for at, unit in units.items() if _OTHER_UNIT.fullmatch(unit)}
-    others = {at: what for at, what in others.items() if not is_emg(titles[at])}
-    others |= {at: kind for at, kind in kinds.items() if is_other_kind(kind)}
-    return {at: printable(what) for at, what in others.items() if not is_emg(kinds.get(at, ""))}
+    on_scalp = any(place and place[1] for place in places)
+    found = []
+    for (name, kind, unit), place in zip(signals, places, strict=True):
+        what = f"in {unit}" if _OTHER_UNIT.fullmatch(unit) else "EEG" if place and on_scalp else ""
+        found.append(printable(kind if is_other_kind(kind) else "" if is_emg(kind) or is_emg(name) else what))
+    return found
 
 
 def is_muscle(name: str) -> bool:
@@ -213,3 +185,45 @@ def _has_word(name: str, pattern: str) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=EMG)(?=[A-Z])", " ", name[:200]).lower()
     words = re.findall(r"[^\W\d_]\d+|[^\W\d_]+", spaced)
     return any(re.fullmatch(pattern, word) for word in words)
+
+
+def select(source: object, names: Sequence[str], wanted: str | Sequence[str], flag: str) -> list[int]:
+    """Positions, in the order asked for. Numbers are names only if the header has every one of them."""
+    if isinstance(wanted, str):
+        whole = wanted in names or "\n" in wanted or "\r" in wanted
+        wanted = [wanted] if whole else next(csv.reader([wanted[:9999]], skipinitialspace=True), [])
+    items = [item.strip() for item in wanted if item.strip()]
+    ends = filter(None, map(_POSITIONS.fullmatch, items))
+    spans = {each[0]: range(int(each[1]), int(each[2] or each[1]) + 1) for each in ends}
+    numbers_are_names = all(str(number) in names for span in spans.values() for number in span)
+    positions: list[int] = []
+    for item in items:
+        if not spans.get(item):
+            found = _named(names, item)
+        elif numbers_are_names:
+            found = [names.index(str(number)) for number in spans[item]]
+        else:
+            found = list(spans[item]) if spans[item][-1] < len(names) else []
+        if not found:
+            known = listed([name for name in names if name], 24)
+            has = f"positions 0 to {len(names) - 1}{f', named {known}' if known else ''}"
+            raise IntendonError(f"{source} has no column {item[:80]!r}; correct {flag}: it has {has}")
+        positions += found
+    if not positions or len(set(positions)) < len(positions):
+        raise IntendonError(f"{flag} must name each column of {source} at most once, and at least one")
+    return positions
+
+
+def as_list(names: Sequence[str]) -> str:
+    """The text of --columns that chooses these."""
+    return ",".join('"{}"'.format(name.replace('"', '""')) for name in names)
+
+
+def _named(names: Sequence[str], item: str) -> list[int]:
+    def fits(name: str) -> bool:
+        if "*" in item or "?" in item:  # Square brackets are part of many names, so only these are wild.
+            return fnmatch.fnmatchcase(name.lower(), item.lower().replace("[", "[[]"))
+        return simplify(item) in (simplify(name), simplify(without_unit(name)))
+
+    exact = [at for at, name in enumerate(names) if name == item]
+    return exact or [at for at, name in enumerate(names) if name and fits(name)]

@@ -1,13 +1,13 @@
 """Rows that are not samples of this recording: another device's, another sensor's, or logged twice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.importers.tables import contents, names
-from emg_recordings.importers.tables.table import Cells, Column, RowTest, SourceTable
+from emg_recordings.importers.tables.table import NUMBER, Column, Rows, Table, joined, take
 from emg_recordings.recording.labels import run_starts, tidy
 from emg_runtime.errors import IntendonError
 
@@ -18,21 +18,20 @@ _MOST_DEVICES = 16
 _REMEMBERED_ROWS = 4096
 
 
-def keep_one_device(table: SourceTable) -> None:
+def keep_one_device(table: Table) -> None:
     """The rows of the device that --topic names. Without it, a second device is refused."""
-    column, wanted = _device_column(table), table.given.topic
+    column, wanted = None if table.of_signals else _device_column(table), table.given.topic
     if column:
         column.role = "names the device"
     elif wanted not in (None, _ALL_DEVICES):
         table.warn("it has no column of devices, so --topic is not used")
     if column is None or wanted == _ALL_DEVICES:
         return
-    first = _device_names(column.cells)
-    devices = [str(name) for name in dict.fromkeys(first.tolist()) if name]
+    devices = [name for name in dict.fromkeys(_device_names(column.cells).tolist()) if name]
     device = tidy(wanted) if wanted is not None else next(iter(devices), "")
 
-    def keep(cells: Cells) -> NDArray[np.bool_]:
-        found = _device_names(cells[column.position])
+    def is_kept(cells: NDArray[Any]) -> NDArray[np.bool_]:
+        found = _device_names(cells)
         if wanted is None and device and (others := sorted(set(found.tolist()) - {device, ""})):
             raise IntendonError(
                 f"{table.path} holds several devices: {column} is {names.listed([device, *others])}; "
@@ -40,14 +39,14 @@ def keep_one_device(table: SourceTable) -> None:
             )
         return np.asarray((found == device) | (wanted is None))
 
-    share = float(keep({column.position: column.cells}).mean())
-    table.keep_rows([column], lambda: keep, share or 0.5)
+    share = float(is_kept(column.cells).mean()) or 0.5
+    table.filter_rows([column], lambda parts: (take(rows, is_kept(rows[column])) for rows in parts), share)
     if not len(column.cells):
         raise IntendonError(f"{table.path} has no {wanted!r}; give --topic one of {names.listed(devices)}")
 
 
-def _device_column(table: SourceTable) -> Column | None:
-    columns = table.columns[table.header.signals :]
+def _device_column(table: Table) -> Column | None:
+    columns = table.columns
     named = [column for column in columns if names.DEVICES.fullmatch(column.key)]
     by_content = len(columns) > 2 and (table.given.columns is None or table.given.topic is not None)
     # Words that take turns are names of devices, whatever the column is called. So are a few odd numbers.
@@ -55,7 +54,7 @@ def _device_column(table: SourceTable) -> Column | None:
         column
         for column in columns
         if names.MAYBE_DEVICES.fullmatch(column.key)
-        or (not column.numeric and names.rank(column.key, (*names.LABELS, names.COMMENTS)) is None)
+        or not (column.numeric or names.rank(column.name, (*names.LABELS, names.COMMENTS)))
         or (by_content and not column.name and _takes_turns(column, columns))
     ]
     steady = [column for column in named if len(run_starts(column.cells)) <= _MOST_DEVICES]
@@ -82,52 +81,49 @@ def _device_names(cells: NDArray[Any]) -> NDArray[np.str_]:
     return np.asarray(np.array([names.printable(tidy(str(cell))) for cell in distinct.tolist()])[inverse])
 
 
-def keep_rows_of_emg(table: SourceTable, emg: Sequence[Column]) -> None:
+def keep_rows_of_emg(table: Table, emg: Sequence[Column]) -> None:
     """Where sensors take turns in one table."""
 
-    def keep(cells: Cells) -> NDArray[np.bool_]:
-        return np.asarray(~np.all([np.isnan(cells[column.position]) for column in emg], axis=0))
+    def is_kept(rows: Rows) -> NDArray[np.bool_]:
+        return np.asarray(~np.all([np.isnan(rows[column]) for column in emg], axis=0))
 
-    kept = keep({column.position: column.cells for column in emg})
+    kept = is_kept({column: column.cells for column in emg})
     filled = (~np.isnan(column.cells) for column in table.columns if column.numeric)
     if 0 < kept.mean() < 0.98 and any(rows[~kept].mean() > 0.3 > rows[kept].mean() for rows in filled):
-        table.keep_rows(emg, lambda: keep, float(kept.mean()))
+        table.filter_rows(
+            emg, lambda parts: (take(rows, is_kept(rows)) for rows in parts), float(kept.mean())
+        )
 
 
-def drop_repeats(table: SourceTable, stamps: Sequence[Column], emg: Sequence[Column]) -> None:
+def drop_repeats(table: Table, stamps: Sequence[Column], emg: Sequence[Column]) -> None:
     """The rows that repeat an earlier one, stamp and all. `stamps` are clocks and counters."""
     both = [*stamps, *emg]
     doubled = comes_in_pairs([column.cells for column in both])
-    if not stamps:
-        if doubled:
-            table.warn("every row is there twice; if the logger doubled them, remove the copies")
-        return
 
-    def new_rows(columns: list[NDArray[Any]]) -> NDArray[np.bool_] | None:
+    def new_rows(rows: Rows) -> NDArray[np.bool_] | None:
         """None where samples share stamps, as in bursts, since two of them can be equal by chance."""
-        if any((column[1:] > column[:-1]).all() for column in columns[: len(stamps)]):
-            return np.ones(len(columns[0]), bool)
-        new_stamp, new = _is_new(columns[: len(stamps)]), _is_new(columns)
+        times = [rows[column] for column in stamps]
+        if any((cells[1:] > cells[:-1]).all() for cells in times):
+            return np.ones(len(times[0]), bool)
+        new_stamp, new = _is_new(times), _is_new([rows[column] for column in both])
         shared = np.sum(~new) < 0.9 * np.sum(~new_stamp) or new_stamp.mean() < 0.02
         # A clock that starts again repeats a stamp once, with other values. A burst does so more often.
-        shared |= not _is_new([column[new & ~new_stamp] for column in columns[: len(stamps)]]).all()
+        shared |= not _is_new([cells[new & ~new_stamp] for cells in times]).all()
         return new if doubled or not shared else None
 
-    def start() -> RowTest:
-        recent: Cells = {}
-
-        def keep(cells: Cells) -> NDArray[np.bool_]:
-            joined = [np.r_[recent.get(at := each.position, cells[at][:0]), cells[at]] for each in both]
-            recent.update((each.position, joined[at][-_REMEMBERED_ROWS:]) for at, each in enumerate(both))
-            kept, count = new_rows(joined), len(cells[emg[0].position])
-            if kept is not None and not kept.all():
+    def without_repeats(parts: Iterator[Rows]) -> Iterator[Rows]:
+        recent: Rows = {}
+        for rows in parts:
+            recent = joined(take(recent, slice(-_REMEMBERED_ROWS, None)), {each: rows[each] for each in both})
+            if (kept := new_rows(recent)) is not None and not kept.all():
                 table.warn("duplicate rows, with the same stamp and values as an earlier row, were dropped")
-            return np.ones(count, bool) if kept is None else kept[-count:]
+                rows = take(rows, kept[-len(rows[NUMBER]) :])
+            yield rows
 
-        return keep
-
-    if (first := new_rows([column.cells for column in both])) is not None:
-        table.keep_rows(both, start, float(first.mean()))
+    if stamps and (first := new_rows({column: column.cells for column in both})) is not None:
+        table.filter_rows(both, without_repeats, float(first.mean()))
+    elif doubled:
+        table.warn("every row is there twice; if the logger doubled them, remove the copies")
 
 
 def comes_in_pairs(columns: Sequence[NDArray[Any]]) -> bool:

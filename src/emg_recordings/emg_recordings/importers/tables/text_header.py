@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from emg_recordings.importers import NotARecordingError
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.cells import Line
-from emg_recordings.importers.tables.names import is_number
-from emg_recordings.importers.tables.table import TableHeader
+from emg_recordings.importers.tables.numbers import is_number
+from emg_recordings.importers.tables.table import Column, Table
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MIN_RATE_HZ
 
@@ -32,8 +32,8 @@ _KINDS_LIST = re.compile(r"(?i)\W*((channel|signal|sensor)s?[ _]?|(label|type|ki
 _CHANNEL = re.compile(r"\b(?:ch(?:an(?:nel)?)?|col(?:umn)?|a)[ _#]?([0-9]{1,3})\b", re.IGNORECASE)
 
 
-def find_header(source: object, lines: Sequence[Line]) -> tuple[TableHeader, list[Line], list[Line]]:
-    """The header, the lines above the rows, and the first rows."""
+def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[Line]]:
+    """Give a table its columns and its rate. Returns the lines above the rows, and the first rows."""
     numeric = [line for line in lines if _count_numbers(line.cells)]
     # Under a line of names, 0, 1, 2, 3 is only a row.
     if numeric and _names_columns(numeric[0].cells):
@@ -41,7 +41,7 @@ def find_header(source: object, lines: Sequence[Line]) -> tuple[TableHeader, lis
         if not any(len(cells) == len(numeric[0].cells) and all(cells[1:]) for cells in earlier):
             numeric = numeric[1:] or numeric
     if not numeric:
-        raise NotARecordingError(f"{source} holds no rows of numbers; name a recording of EMG")
+        raise NotARecordingError(f"{table.path} holds no rows of numbers; name a recording of EMG")
     late = numeric[len(numeric) // 2 :]
     width = Counter(len(line.cells) for line in late).most_common(1)[0][0]
     # Rows get shorter once a slower sensor's columns have ended.
@@ -61,16 +61,24 @@ def find_header(source: object, lines: Sequence[Line]) -> tuple[TableHeader, lis
     while above and above[-1] is not title and _is_row(above[-1].cells, width, usual, titled=bool(title)):
         above.pop()
     rows = list(lines[len(above) :])
-    header = TableHeader("text table", [""] * width)
-    if title:
-        header.names = _fitted(source, _without_comment_mark(title.cells), width, rows)
-        _add_groups(header, [line for line in above if line.number < title.number])
-    for line in above:
-        if line is not title and _holds_units(line.cells) and len(line.cells) >= width - 1:
-            _add_units(header, line.cells)
-    _add_kinds(header, [line.cells for line in above if line is not title])
-    header.rate_hz = _stated_rate([line.cells for line in above if line is not title])
-    return header, above, rows
+    titles = _fitted(table.path, _without_comment_mark(title.cells), width, rows) if title else [""] * width
+    titles = _with_groups(titles, [line.cells for line in above if title and line.number < title.number])
+    table.columns, others = (
+        [Column(title, position=at) for at, title in enumerate(titles)],
+        [line.cells for line in above if line is not title],
+    )
+    for cells in others:
+        if _holds_units(cells) and len(cells) >= width - 1:
+            _add_units(table.columns, cells)
+    _add_kinds(filled_columns(table, rows), [_trimmed(cells) for cells in others])
+    table.rate_hz = _stated_rate(others)
+    return above, rows
+
+
+def filled_columns(table: Table, rows: Sequence[Line]) -> list[Column]:
+    """Without those that a separator at the end of each line makes."""
+    width = max(len(_trimmed(cells)) for cells in (table.titles, *(row.cells for row in rows)))
+    return table.columns[:width]
 
 
 def _count_numbers(cells: Sequence[str]) -> int:
@@ -129,9 +137,9 @@ def _fitted(source: object, cells: list[str], width: int, rows: Sequence[Line]) 
     """Rows may leave out their last cells only where those are labels or remarks."""
     named = list(_trimmed(cells))
     filled = Counter(len(_trimmed(row.cells)) for row in rows).most_common(1)[0][0]
-    keys = [names.simplify(name) for name in named[width:]]
-    patterns = (*names.LABELS, names.MARKERS.pattern, "notes?|remarks?")
-    optional = all(names.rank(key, patterns) is not None for key in keys)
+    optional = all(
+        names.rank(name, (*names.LABELS, names.MARKERS, "notes?|remarks?")) for name in named[width:]
+    )
     if not optional or (filled > len(cells) and width != len(cells)):
         raise IntendonError(
             f"{source} has {len(named)} names in its header but {width} cells in its rows; "
@@ -140,18 +148,18 @@ def _fitted(source: object, cells: list[str], width: int, rows: Sequence[Line]) 
     return [name.lstrip("#% ") for name in named] + [""] * (width - len(named))
 
 
-def _add_groups(header: TableHeader, above: Sequence[Line]) -> None:
+def _with_groups(titles: list[str], above: Sequence[Sequence[str]]) -> list[str]:
     """Where names repeat, the titles of their groups tell them apart: `Sensor 2` over `EMG 1 (mV)`."""
-    repeated = {name for name, count in Counter(header.names).items() if name and count > 1}
-    for line in above[::-1][:3] if repeated else ():
-        titles = [cell for cell in line.cells if cell]
-        width = len(header.names)
-        if len(set(titles)) == len(titles) > 1 and width / 2 < len(line.cells) <= width + 1:
-            group = ""
-            for position, name in enumerate(header.names):
-                group = "".join(line.cells[position : position + 1]) or group
-                header.names[position] = f"{group}: {name}" if group and name else name
-            return
+    named = list(filter(None, titles))
+    for cells in above[::-1][:3] if len(set(named)) < len(named) else ():
+        filled = list(filter(None, cells))
+        if len(set(filled)) == len(filled) > 1 and len(titles) / 2 < len(cells) <= len(titles) + 1:
+            group, grouped = "", []
+            for title, cell in zip(titles, [*cells, *[""] * len(titles)], strict=False):
+                group = cell or group
+                grouped.append(f"{group}: {title}" if group and title else title)
+            return grouped
+    return titles
 
 
 def _holds_units(cells: Sequence[str]) -> bool:
@@ -159,20 +167,18 @@ def _holds_units(cells: Sequence[str]) -> bool:
     return bool(filled) and sum(bool(_UNIT_CELL.fullmatch(cell)) for cell in filled) > 0.6 * len(filled)
 
 
-def _add_units(header: TableHeader, cells: Sequence[str]) -> None:
-    for position, cell in enumerate(cells[: len(header.names)]):
-        found = _UNIT_CELL.fullmatch(cell)
+def _add_units(columns: Sequence[Column], cells: Sequence[str]) -> None:
+    for column, found in zip(columns, map(_UNIT_CELL.fullmatch, cells), strict=False):
         if found and not found[1]:
-            header.units[position] = found[2]
+            column.unit = found[2]
         elif found and found[2].lower() == "hz":
-            header.rates_hz[position] = _amount(found[1])
+            column.rate_hz = _amount(found[1])
 
 
-def _add_kinds(header: TableHeader, lines: Sequence[Sequence[str]]) -> None:
+def _add_kinds(columns: Sequence[Column], lines: Sequence[Sequence[str]]) -> None:
     """From a list such as `Labels: ECG EMG`, a row of such words, or lines such as `Channel 2: ECG`."""
-    width = len(header.names)
-    numbered = {n: at for at, name in enumerate(header.names) if (n := names.number_of(name)) is not None}
-    described: dict[int, str] = {}
+    numbered = {number: each for each in columns if (number := names.number_of(each.name)) is not None}
+    width, described = len(columns), dict[int, str]()
     for cells in lines:
         text = "\t".join(cells)[:2000]
         if len(parts := _CHANNEL.split(text)) > 1:
@@ -181,19 +187,20 @@ def _add_kinds(header: TableHeader, lines: Sequence[Sequence[str]]) -> None:
             }
             continue
         start = _KINDS_LIST.match(text)
-        if not start and not all(cells[1:]):
-            continue  # Titles of groups.
         words = re.split(r"\s*[\t,;]\s*", text[start.end() :].strip(" \t=")) if start else list(cells)
         words = words[0].split() if start and len(words) == 1 < width else words
         of_kinds = any(names.is_emg(word) or names.is_other_kind(word) for word in words)
-        if of_kinds and (start or len(words) == width > 1):
-            # A list may leave out the clock, which comes first.
-            places = list(numbered.values()) if len(words) == len(numbered) else range(width)[-len(words) :]
-            if len(places) == len(words) >= width / 2:
-                header.kinds |= zip(places, words, strict=True)
-    if not any(header.names) and 0 <= width - len(described) <= 1:
-        numbered = dict(zip(sorted(described), range(width - len(described), width), strict=True))
-    header.kinds |= {numbered[n]: words.strip(" :=-,;") for n, words in described.items() if n in numbered}
+        # A row with empty cells holds the titles of groups. A list may leave out the clock, which is first.
+        places = list(numbered.values()) if len(words) == len(numbered) else columns[-len(words) :]
+        if of_kinds and (start or (len(words) == width > 1 and all(cells[1:]))):
+            for column, word in (
+                zip(places, words, strict=True) if len(places) == len(words) >= width / 2 else ()
+            ):
+                column.kind = word
+    if not any(column.name for column in columns) and 0 <= width - len(described) <= 1:
+        numbered = dict(zip(sorted(described), columns[width - len(described) :], strict=True))
+    for number in described.keys() & numbered.keys():
+        numbered[number].kind = described[number].strip(" :=-,;")
 
 
 def _stated_rate(lines: Sequence[Sequence[str]]) -> float | None:

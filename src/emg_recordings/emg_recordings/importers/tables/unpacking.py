@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from emg_recordings.importers.layouts import holds_myo_counts
 from emg_recordings.importers.tables import names
-from emg_recordings.importers.tables.table import Column, Rows, SourceTable
+from emg_recordings.importers.tables.table import NUMBER, Column, Rows, Table, joined, take
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CHANNELS
 
@@ -35,16 +35,13 @@ class Packing:
 
     def whole_samples(self, parts: Iterable[Rows]) -> Iterator[Rows]:
         """The same rows, cut so that no sample lies in two parts."""
-        held: Rows | None = None
-        for numbers, cells in parts:
-            if held:
-                numbers = np.concatenate([held[0], numbers])
-                cells = {at: np.concatenate([held[1][at], column]) for at, column in cells.items()}
-            stop = len(numbers) - len(numbers) % max(1, self.channels // self.width)
-            rest = {at: column[stop:] for at, column in cells.items()}
-            held = (numbers[stop:], rest) if stop < len(numbers) else None
+        held: Rows = {}
+        for part in parts:
+            rows = joined(held, part)
+            stop = len(rows[NUMBER]) - (spare := len(rows[NUMBER]) % max(1, self.channels // self.width))
+            held = take(rows, slice(stop, None)) if spare else {}
             if stop:
-                yield numbers[:stop], {at: column[:stop] for at, column in cells.items()}
+                yield take(rows, slice(stop))
 
 
 def channels_lie_in_rows(rows: int, width: int, channels: int | None) -> bool:
@@ -54,13 +51,13 @@ def channels_lie_in_rows(rows: int, width: int, channels: int | None) -> bool:
     return width > MAX_CHANNELS + 3 and 0 < 4 * rows < width
 
 
-def find_packing(table: SourceTable, columns: Sequence[Column]) -> Packing:
+def find_packing(table: Table, columns: Sequence[Column]) -> Packing:
     """Where a row holds several samples, the columns of one channel have the same offset and level."""
     width, given, row = len(columns), table.given.channels, table.row_word
     if given and width % given and width > 1:
         raise IntendonError(f"{table.path} has {width} EMG values in a {row}; correct --channels {given}")
     plain = Packing(width, given or width)
-    one_sample = (width <= 8 and not table.header.packed) or table.given.columns or table.header.signals
+    one_sample = (width <= 8 and not table.packed) or table.given.columns or table.of_signals
     if width == 1 or given == width or (one_sample and not given):
         return _within_limit(table, columns, plain)
     values = np.column_stack([column.cells for column in columns])
@@ -71,7 +68,7 @@ def find_packing(table: SourceTable, columns: Sequence[Column]) -> Packing:
         by_channel = Packing(width, given, by_channel=True)
         return by_channel if by_channel in fitting and plain not in fitting else plain
     best = fitting[0] if fitting and spreads[Packing(width, 1)] > _UNLIKE else None
-    sure = table.header.packed and width > 16 and best and not best.by_channel
+    sure = table.packed and width > 16 and best and not best.by_channel
     numbered = all(names.number_of(each.name) is not None for each in columns if each.name)
     counts = numbered and holds_myo_counts(values) and bool((values < 0).any())
     if counts and width >= 32 and Packing(width, 8) in fitting:
@@ -84,20 +81,20 @@ def find_packing(table: SourceTable, columns: Sequence[Column]) -> Packing:
     if best and width > MAX_CHANNELS:
         raise IntendonError(f"{table.path} has several samples in a {row}; pass --channels {best.channels}")
     _within_limit(table, columns, plain)
-    flat = table.header.packed or not (table.header.emg or any(names.is_known(each.name) for each in columns))
+    flat = table.packed or not (table.emg or any(names.is_known(each.name) for each in columns))
     odd = width > 16 and width not in (32, 64) and numbered and (flat or fitting)
-    unsure = (best or (table.header.packed and fitting)) if width > 8 else (best and not best.by_channel)
+    unsure = (best or (table.packed and fitting)) if width > 8 else (best and not best.by_channel)
     if unsure or odd:
         channels = best.channels if best else "N"
         table.warn(f"read {width} channels a {row}; if it holds several samples, pass --channels {channels}")
     return plain
 
 
-def _within_limit(table: SourceTable, columns: Sequence[Column], packing: Packing) -> Packing:
+def _within_limit(table: Table, columns: Sequence[Column], packing: Packing) -> Packing:
     if packing.channels <= MAX_CHANNELS:
         return packing
     # Choosing columns among packed samples would drop most of the samples.
-    packed = f"if a {table.row_word} holds several samples, pass --channels N; " * (not table.header.signals)
+    packed = f"if a {table.row_word} holds several samples, pass --channels N; " * (not table.of_signals)
     first = columns[0].position
     raise IntendonError(
         f"{table.path} has {packing.channels} EMG channels, outside the limit of 1 to {MAX_CHANNELS}; "

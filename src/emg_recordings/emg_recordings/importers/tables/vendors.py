@@ -1,6 +1,5 @@
 """Exports whose columns have no names, or have them in a form of their own."""
 
-import json
 import re
 from collections.abc import Sequence
 
@@ -8,7 +7,8 @@ import numpy as np
 
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.cells import Line
-from emg_recordings.importers.tables.table import Column, TableHeader
+from emg_recordings.importers.tables.table import Column, Table
+from emg_recordings.importers.tables.text_header import filled_columns
 
 VICON = "Vicon export"
 # In a Vicon file, the rows of `Devices` end at the title of another section.
@@ -22,7 +22,7 @@ _TITLES = {
     r"Label: .*Sampling frequency|Application:.*Trigno": "Delsys",
     r"type\W.*frequency": "Noraxon",
     r"[\d.,e-]+\W*m?sec/sample": "Biopac",
-    r"ChannelTitle=": "LabChart",
+    r"ChannelTitle ?=": "LabChart",
 }
 
 
@@ -35,66 +35,93 @@ def section_end(rows: Sequence[Sequence[str]], *, inside: bool = False) -> int |
     return None
 
 
-def read_preamble(header: TableHeader, above: Sequence[Line], rows: list[Line]) -> list[Line]:
-    """Complete a header from the lines above the rows. Returns the rows that hold samples."""
-    lines = [" ".join(filter(None, line.cells)) for line in above]
+def read_preamble(table: Table, above: Sequence[Line], rows: list[Line]) -> list[Line]:
+    """Describe the columns by the lines above the rows. Returns the rows that hold samples."""
+    lines = {line.number: " ".join(filter(None, line.cells)) for line in above}
+    text, columns = "\n".join(lines.values()), filled_columns(table, rows)
     for pattern, vendor in _TITLES.items():
-        if any(re.match(pattern, line[:300]) for line in lines):
-            header.format = f"{vendor} export"
-    text = "\n".join(lines)
-    if header.format == "Biopac export":
-        return _describe_biopac(header, {line.number: lines[at] for at, line in enumerate(above)}, rows)
-    if header.format == "LabChart export":
-        _name_labchart(header, above)
-    elif header.format == "OpenSignals export":
-        _name_opensignals(header, [",".join(line.cells) for line in above])
-    elif header.format == "OpenBCI export" and not any("EXG" in name for name in header.names):
+        if any(re.match(pattern, line[:300], re.IGNORECASE) for line in lines.values()):
+            table.format = f"{vendor} export"
+    if table.format == "Biopac export":
+        return _describe_biopac(columns, lines, rows)
+    if table.format == "LabChart export":
+        _name_labchart(columns, above)
+    elif table.format == "OpenSignals export":
+        _name_opensignals(table, text)
+    elif table.format == "OpenBCI export" and "exg" not in "".join(table.titles).lower():
         stated = re.search(r"Number of channels = ([0-9]{1,2})", text)
         # A counter, the channels, and three axes of acceleration.
-        fitting = [count for count in (16, 8, 4) if count + 4 <= len(header.names)]
-        _name_board(header, int(stated[1]) if stated else max(fitting, default=0))
+        fitting = [count for count in (16, 8, 4) if count + 4 <= len(columns)]
+        _name_board(table, int(stated[1]) if stated else max(fitting, default=0))
     elif rate := re.search(r"^\W?Devices\W*\n\W?([0-9]{1,6}(\.[0-9]+)?)\W*$", text, re.MULTILINE):
-        header.rate_hz = float(rate[1])
+        table.rate_hz = float(rate[1])
     return rows
 
 
-def _describe_biopac(header: TableHeader, lines: dict[int, str], rows: list[Line]) -> list[Line]:
+def _describe_biopac(columns: Sequence[Column], lines: dict[int, str], rows: list[Line]) -> list[Line]:
     """After `3 channels` come two lines for each, its name and its unit. The first row counts the samples."""
     start = next((number for number, line in lines.items() if re.fullmatch(r"\d{1,3} channels?", line)), 0)
-    places = range(len(header.names))[-int(lines[start].split()[0]) :] if start else range(0)
-    named = [at for at, name in enumerate(header.names) if re.fullmatch(r"CH\d+", name.upper())]
+    named = [column for column in columns if re.fullmatch(r"ch\d{1,3}", column.key)]
+    counted = all(
+        cell.isdecimal() if each in named else not cell
+        for each, cell in zip(columns, rows[0].cells, strict=False)
+    )
+    channels = sorted(named, key=lambda column: int(column.key[2:]))
+    channels = (channels or list(columns[-int(lines[start].split()[0]) :])) if start else []
     start += lines.get(start + 1, "").startswith("Recording on")
-    header.units = {}
-    for order, at in enumerate((named or places) if start else ()):
-        header.kinds[at], header.units[at] = (lines.get(start + 2 * order + step, "") for step in (1, 2))
-    counted = rows[0].cells[0].isdecimal() if named[:1] == [0] else not rows[0].cells[0]
+    for column in columns:
+        place = start + 2 * channels.index(column) if column in channels else -9
+        column.kind, column.unit = lines.get(place + 1, ""), lines.get(place + 2, "")
     return rows[1:] if named and counted else rows
 
 
-def _name_labchart(header: TableHeader, above: Sequence[Line]) -> None:
+def _name_labchart(columns: Sequence[Column], above: Sequence[Line]) -> None:
     """Each line is a key and a value for each channel. The times come first, if they were saved."""
-    values = {line.cells[0]: [cell for cell in line.cells[1:] if cell] for line in above}
-    titles = values.get("ChannelTitle=", [])
-    if (start := len(header.names) - len(titles)) in (0, 1):
-        header.names = ["time"] * start + titles
-        if any(map(names.is_muscle, titles)):  # The others still have the names that LabChart gave them.
-            header.kinds = {at: "misc" for at, name in enumerate(header.names) if name.startswith("Channel ")}
-        units = values.get("UnitName=") or [cell.rpartition(" ")[2] for cell in values.get("Range=", [])]
-        header.units = dict(enumerate(units[: len(titles)], start))
+    values = {line.cells[0].lower().strip(" ="): list(filter(None, line.cells[1:])) for line in above}
+    titles = values.get("channeltitle", [])
+    units = values.get("unitname") or [cell.rpartition(" ")[2] for cell in values.get("range", [])]
+    if (start := len(columns) - len(titles)) in (0, 1):
+        rename(columns, ["time"] * start + titles)
+        for column, unit in zip(columns[start:], units, strict=False):
+            column.unit = unit
+        # Beside channels named after muscles, the others still have the names that LabChart gave them.
+        for column in columns if any(map(names.is_muscle, titles)) else ():
+            column.kind = "misc" * column.key.startswith("channel_")
 
 
-def name_by_layout(header: TableHeader, columns: Sequence[Column]) -> bool:
-    """Name the columns of a BrainFlow or pyomyo file, which has no header. Returns whether it is one."""
-    if any(header.names) or not all(len(column.values) for column in columns):
-        return False
+def _name_opensignals(table: Table, text: str) -> None:
+    """A line of JSON describes each device. A spreadsheet splits that line, so only its words are read."""
+
+    def lists(key: str) -> list[list[str]]:
+        found = re.findall(rf"\b{key}\W{{1,4}}\[([^\[\]]*)\]", text)
+        return [re.findall(r"\w[\w./-]*", each) for each in found]
+
+    devices = list(zip(lists("column"), lists("label"), lists("sensor"), strict=False))
+    places = [*map(int, re.findall(r"\bposition\W+([0-9]{1,2})", text)), *range(len(devices))]
+    titles, sensors = [], []
+    for place, (own, labels, kinds) in sorted(zip(places, devices, strict=False)):
+        titles += [f"device {place} " * (len(devices) > 1) + title for title in own]
+        sensors += [dict(zip(labels, kinds, strict=False)).get(title, "").upper() for title in own]
+    if 0 < len(titles) <= len(table.columns):
+        rename(table.columns, titles)
+        for column, sensor in zip(table.columns, sensors, strict=False):
+            column.kind = sensor
+        table.emg = [column for column in table.columns if "EMG" in column.kind]
+        table.emg = table.emg or [column for column in table.columns if column.kind == "RAW"]
+
+
+def name_by_layout(table: Table) -> None:
+    """Name the columns of a BrainFlow or pyomyo file, which has no header."""
+    columns = [column for column in table.columns if column.numeric or any(column.cells)]
+    if any(table.titles) or not all(len(column.values) for column in columns):
+        return
     if _is_brainflow(columns):
-        header.format = "BrainFlow export"
-        _name_board(header, _BRAINFLOW_CHANNELS[len(columns)])
-        header.names[-2:] = "Timestamp", "Marker"
+        table.format = "BrainFlow export"
+        _name_board(table, _BRAINFLOW_CHANNELS[len(columns)])
+        rename(columns[-2:], ["Timestamp", "Marker"])
     elif _is_pyomyo(columns):
-        header.format = "pyomyo log"
-        header.names = [*(f"emg{number}" for number in range(8)), "game position", "time"]
-    return any(header.names)
+        table.format = "pyomyo log"
+        rename(columns, [*(f"emg{number}" for number in range(8)), "game position", "time"])
 
 
 def _is_brainflow(columns: Sequence[Column]) -> bool:
@@ -111,32 +138,16 @@ def _is_brainflow(columns: Sequence[Column]) -> bool:
 def _is_pyomyo(columns: Sequence[Column]) -> bool:
     if len(columns) != 10 or not contents.rises(columns[-1].values):
         return False
-    counted = contents.advances(columns[0])
     in_nanoseconds = contents.step_size(columns[-1]) > 1e3 or np.ptp(columns[-1].values) > 1e8
-    return bool(in_nanoseconds and not counted and not contents.is_quick(columns[8]))
+    return bool(in_nanoseconds and not contents.advances(columns[0]) and not contents.is_quick(columns[8]))
 
 
-def _name_board(header: TableHeader, channels: int) -> None:
-    known = ["Sample Index", *(f"EXG Channel {number}" for number in range(channels))]
-    known += [f"Accel {axis}" for axis in "XYZ"]
-    header.names = (known + [""] * len(header.names))[: len(header.names)]
-    header.emg = tuple(range(1, channels + 1))
+def _name_board(table: Table, channels: int) -> None:
+    emg = [f"EXG Channel {number}" for number in range(channels)]
+    rename(table.columns, ["Sample Index", *emg, *(f"Accel {axis}" for axis in "XYZ")])
+    table.emg = table.columns[1 : channels + 1]
 
 
-def _name_opensignals(header: TableHeader, lines: Sequence[str]) -> None:
-    """Its second line is JSON: for each device, the columns, and the sensor on each labelled one."""
-    found: list[tuple[str, str]] = []
-    try:
-        devices = json.loads(next(line for line in lines if line.startswith("# {"))[1:]).values()
-        for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            sensors = dict(zip(device["label"], device["sensor"], strict=False))
-            prefix = f"device {device.get('position', len(found))} " * (len(devices) > 1)
-            found += [(f"{prefix}{name}", str(sensors.get(name, "")).upper()) for name in device["column"]]
-            header.rate_hz = float(device["sampling rate"])
-    except (StopIteration, ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
-        return
-    if len(found) <= len(header.names):
-        header.names = [name for name, _ in found] + [""] * (len(header.names) - len(found))
-        header.kinds = {at: sensor for at, (_, sensor) in enumerate(found) if sensor}
-        emg = tuple(at for at, sensor in header.kinds.items() if "EMG" in sensor)
-        header.emg = emg or tuple(at for at, sensor in header.kinds.items() if sensor == "RAW")
+def rename(columns: Sequence[Column], titles: Sequence[str]) -> None:
+    for column, title in zip(columns, [*titles, *[""] * len(columns)], strict=False):
+        column.name = title
