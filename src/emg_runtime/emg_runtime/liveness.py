@@ -1,8 +1,10 @@
-"""Noticing that a server has died. DDS takes 20 s to say so, and never does if a successor has started."""
+"""Noticing that a process has died. DDS takes 20 s to say so, and never does if a successor has started."""
 
 import math
 import os
 import secrets
+import socket
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +13,24 @@ HEARTBEAT_PERIOD_S = 0.5
 REMOTE_SILENCE_S = 2.5
 #: A server on this computer whose process still exists may only be short of CPU, so it gets longer.
 FROZEN_SILENCE_S = 10.0
+#: Holds the process id of `ros2 launch`, which leaves its nodes running when it is killed or gets SIGTERM.
+LAUNCHER_VARIABLE = "INTENDON_LAUNCHER_PID"
+
+
+def launcher_is_gone() -> bool:
+    return bool(launcher := os.environ.get(LAUNCHER_VARIABLE, "")) and not _is_running(launcher)
+
+
+def machine_lock(name: str) -> socket.socket | None:
+    """Hold `name` against every user until the socket is closed or this process ends. None if it is taken."""
+    holder = socket.socket(socket.AF_UNIX)
+    try:
+        if sys.platform == "linux":  # Only Linux has abstract sockets, which leave no file behind.
+            holder.bind(f"\0intendon-{name}")
+    except OSError:
+        holder.close()
+        return None
+    return holder
 
 
 def new_identity() -> str:

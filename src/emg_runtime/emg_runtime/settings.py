@@ -1,4 +1,4 @@
-"""Checked settings: from flat, dotted names to a dataclass, and back.
+"""Checked settings: from flat, dotted names to a dataclass.
 
 A field is annotated with its description, and with any range: `Annotated[float, "The rate.", Meta(gt=0)]`.
 It is a bool, int, float, str, Literal, a tuple of one of those, another dataclass, or a `dict[str, Any]`
@@ -8,8 +8,9 @@ that takes every name under its own. Rules that join two fields belong in `__pos
 import dataclasses
 import difflib
 import math
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar, get_args, get_origin, get_type_hints
+from collections.abc import Mapping
+from dataclasses import is_dataclass
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin, get_type_hints
 
 import msgspec
 
@@ -28,33 +29,24 @@ class RigParameters:
     rig_format: Annotated[int, "The version of the rig file's format."] = 1
     rig_nodes: Annotated[tuple[str, ...], "The nodes that were started with this one."] = ()
     rig_session: Annotated[str, "Names the rig, so that a restarted node finds its session."] = ""
-    rig_wearer: Annotated[bool, "The rig file selects a wearer, whose limits the controller waits for."] = (
-        False
-    )
+    rig_wearer: Annotated[bool, "The rig selects a wearer, whose limits the controller waits for."] = False
 
 
 ROS_PARAMETERS = ("use_sim_time", "start_type_description_service")
-RESERVED_PARAMETERS = (*ROS_PARAMETERS, *vars(RigParameters()))
-
-
-class Described(NamedTuple):
-    name: str
-    value: Any
-    kind: Any  # The annotation, without its description and range.
-    description: str
-    constraints: str
 
 
 def own_parameters(values: Mapping[str, Any]) -> dict[str, Any]:
     """A node's parameters, without those that every node has."""
-    return {name: value for name, value in values.items() if name not in RESERVED_PARAMETERS}
+    reserved = {*ROS_PARAMETERS, *vars(RigParameters())}
+    return {name: value for name, value in values.items() if name not in reserved}
 
 
 def settings_from(shape: type[Settings], values: Mapping[str, Any], prefix: str = "") -> Settings:
     """Build the dataclass `shape`, refusing unknown names, wrong types and values out of range."""
     hints = get_type_hints(shape, include_extras=True)
     fields = {field.name: field for field in dataclasses.fields(shape)}  # type: ignore[arg-type]
-    groups = {name: kind for name in fields if _is_group(kind := _split(hints[name])[0])}
+    kinds = {name: split_hint(hints[name])[0] for name in fields}
+    groups = {name for name, kind in kinds.items() if is_dataclass(kind) or get_origin(kind) is dict}
     for key in values:
         head, dotted, _ = key.partition(".")
         if head not in fields or (dotted and head not in groups):
@@ -68,10 +60,9 @@ def settings_from(shape: type[Settings], values: Mapping[str, Any], prefix: str 
     for name, field in fields.items():
         inner = {key[len(name) + 1 :]: value for key, value in values.items() if key.startswith(f"{name}.")}
         required = field.default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING
-        if name in groups:
-            if inner or required:
-                is_map = get_origin(groups[name]) is dict
-                chosen[name] = inner if is_map else settings_from(groups[name], inner, f"{prefix}{name}.")
+        if name in groups and (inner or required):
+            is_map = get_origin(kinds[name]) is dict
+            chosen[name] = inner if is_map else settings_from(kinds[name], inner, f"{prefix}{name}.")
         elif name in values:
             chosen[name] = _checked(prefix + name, hints[name], values[name])
         elif required:
@@ -79,27 +70,9 @@ def settings_from(shape: type[Settings], values: Mapping[str, Any], prefix: str 
     return shape(**chosen)
 
 
-def describe(settings: Any, prefix: str = "") -> Iterator[Described]:
-    """Each value of a settings dataclass, under its dotted name."""
-    hints = get_type_hints(type(settings), include_extras=True)
-    for field in dataclasses.fields(settings):
-        name, value = prefix + field.name, getattr(settings, field.name)
-        kind, notes = _split(hints[field.name])
-        description = " ".join(note for note in notes if isinstance(note, str))
-        if dataclasses.is_dataclass(value):
-            yield from describe(value, f"{name}.")
-        elif isinstance(value, dict):
-            yield from (Described(f"{name}.{key}", each, Any, description, "") for key, each in value.items())
-        else:
-            yield Described(name, value, kind, description, _expected(hints[field.name]))
-
-
-def _split(hint: Any) -> tuple[Any, tuple[Any, ...]]:
+def split_hint(hint: Any) -> tuple[Any, tuple[Any, ...]]:
+    """The type, and its notes: a description and a range."""
     return (hint.__origin__, hint.__metadata__) if get_origin(hint) is Annotated else (hint, ())
-
-
-def _is_group(kind: Any) -> bool:
-    return dataclasses.is_dataclass(kind) or get_origin(kind) is dict
 
 
 def _checked(name: str, hint: Any, value: Any) -> Any:
@@ -110,15 +83,16 @@ def _checked(name: str, hint: Any, value: Any) -> Any:
             return checked
     except (msgspec.ValidationError, UnicodeError):
         pass
-    raise IntendonError(f"{name} must be {_expected(hint)}, got {value!r}{_advice(_split(hint)[0], value)}")
+    advice = _advice(split_hint(hint)[0], value)
+    raise IntendonError(f"{name} must be {expected(hint)}, got {value!r}{advice}")
 
 
-def _expected(hint: Any) -> str:
-    kind, notes = _split(hint)
+def expected(hint: Any) -> str:
+    kind, notes = split_hint(hint)
     if get_origin(kind) is Literal:
         return f"one of {', '.join(str(choice) for choice in get_args(kind) if choice != '')}"
     if get_origin(kind) is tuple:
-        return f"a list, each item {_expected(get_args(kind)[0])}"
+        return f"a list, each item {expected(get_args(kind)[0])}"
     bounds = [
         f"{word} {bound:g}"
         for note in notes

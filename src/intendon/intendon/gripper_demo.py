@@ -8,7 +8,7 @@ from typing import Any
 from emg_recordings.bags.writer import write_bag
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Recording
 from emg_recordings.sources import open_recording
-from emg_runtime.errors import IntendonError
+from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.files import refuse_existing, write_atomically
 from emg_runtime.install.gripper_actions import provide_gripper_actions
 from intendon.output import print_table
@@ -16,7 +16,7 @@ from intendon.rig.file import rig_text
 from intendon.rig.plan import Choices
 from intendon.rig.runner import run_rig
 from intent_inference.calibration.calibrate import calibrate_unmasked
-from orthosis_sim.gripper import ACTION, JOINT, OPEN_M, import_mujoco
+from orthosis_sim.gripper import ACTION, JOINT, OPEN_M
 from orthosis_sim.gripper_steps import STEPS, Frame, cut_for_steps, judge
 from orthosis_sim.gripper_window import has_screen
 from orthosis_sim.session import motions, simulate
@@ -39,7 +39,7 @@ BRIDGE = {
 
 
 def run_demo(data: Path, report: Path | None, *, headless: bool, overwrite: bool) -> int:
-    import_mujoco()
+    import_extra("mujoco", "physics")
     if report:
         refuse_existing(report, overwrite=overwrite)
     window = not headless and has_screen()
@@ -97,7 +97,7 @@ def _play(
     demo = {"first_samples": first_samples, "frames_file": str(frames), "window": window}
     rig.write_text(rig_text({"bridge": BRIDGE, "gripper_demo": demo}), encoding="utf-8")
     code = run_rig(Choices(rig, replay=bag, model=model, headless=True, monitor=False), NAMESPACE)
-    return code, [Frame(**frame) for frame in json.loads(frames.read_text())] if frames.exists() else []
+    return code, [Frame(*frame) for frame in json.loads(frames.read_text())] if frames.exists() else []
 
 
 def _page(source: str, rows: list[dict[str, Any]], frames: list[Frame]) -> str:

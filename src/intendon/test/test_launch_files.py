@@ -12,7 +12,7 @@ import pytest
 from command_line import refusal
 from emg_recordings.bags import read_messages
 from emg_runtime.install.shipped import launch_dir
-from emg_runtime.launcher import LAUNCHER_VARIABLE
+from emg_runtime.liveness import LAUNCHER_VARIABLE
 from intendon.rig.exits import MAX_RESTARTS
 from waiting import wait_until
 

@@ -109,7 +109,7 @@ class BridgeNode(MotorNode):
         status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
         self._socket.report({"time_ns": now_ns, **status, **no_tendon})
         self._states.publish(MotorState(header=header_at(self.now_ns()), **status, **no_tendon))
-        self._inputs.follow(bridge.state, bridge.reason, {}, bridge.scheme)
+        self._inputs.follow(bridge, limits={})
 
     def _cancel_if_due(self) -> None:
         if self._bridge.take_cancel():

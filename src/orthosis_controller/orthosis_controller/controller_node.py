@@ -16,7 +16,7 @@ from emg_runtime.ros.node import RESEND_WAIT_S, run_node
 from emg_runtime.ros.parameters import declare_settings
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.settings import own_parameters, settings_from
+from emg_runtime.settings import settings_from
 from emg_runtime.stamps import stamp_ns
 from orthosis_controller.motors import create_motor
 from orthosis_controller.replay.controller import Replay
@@ -38,7 +38,7 @@ SLOW_S, CATCH_UP_S = 0.01, 0.003
 class ControllerNode(MotorNode):
     def __init__(self) -> None:
         super().__init__("controller")
-        self._settings = settings = settings_from(ControllerSettings, own_parameters(self.given))
+        self._settings = settings = settings_from(ControllerSettings, self.given)
         self.serve(real=settings.motor != "simulated")
         self._motor = create_motor(settings.motor, settings.device, settings.limits)
         motor: Any = self._motor
@@ -160,9 +160,8 @@ class ControllerNode(MotorNode):
     def press(self, topic: str, button: Button) -> None:
         def obey() -> None:
             self._obey()  # The intents that came before it.
-            self._tendon.press(
-                topic, button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns()
-            )
+            sent_ns = stamp_ns(button) - self.clock_step_ns()
+            self._tendon.press(topic, button.action, sent_ns, self.steady_ns())
             if self._inputs and self._tendon.controller.armed:
                 self._inputs.note(topic, button.action[:20], stamp_ns(button))
             self._publish()
@@ -223,9 +222,7 @@ class ControllerNode(MotorNode):
     def _publish(self, log: Log | None = None) -> None:
         controller, log = self._tendon.controller, log or self._tendon.take_log()
         if self._inputs:
-            self._inputs.follow(
-                controller.state, controller.reason, vars(controller.limits), controller.scheme
-            )
+            self._inputs.follow(controller, vars(controller.limits))
         for state in log.states:
             self._socket.report(state._asdict())
         step_ns = 0 if self._replay else self.clock_step_ns()

@@ -1,15 +1,13 @@
 """Every emulated device on one wearer, with the loop closed through the tendon."""
 
-import dataclasses
 import math
 import random
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import MYO, UNLABELLED, Block, Recording
+from emg_recordings.recording import MYO, Recording
 from orthosis_sim.emulators import Emulator
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.firmata import FirmataBoard
@@ -18,7 +16,7 @@ from orthosis_sim.emulators.myo_band import GRAVITY_M_S2
 from orthosis_sim.emulators.rvc import RvcImu
 from orthosis_sim.hand import ANGLE_NOISE_RAD, THUMB_NOISE_COUNTS, Hand
 from orthosis_sim.pty_line import PtyLine
-from orthosis_sim.wearer import STEP_S, STEP_SAMPLES, Forearm, Wearer, approach
+from orthosis_sim.wearer import STEP_S, Forearm, Wearer, approach
 
 _RAISED_PITCH_RAD = -0.5
 
@@ -30,9 +28,8 @@ class Devices:
         self.forearm = Forearm(wearer)
         self.hand = Hand(self.forearm)
         self.servo = DynamixelEmulator(self.hand.load_n)
-        #: While a recording plays, its label at the sample being sent.
-        self.played_label: str | None = None
-        self._dongle = MyoDongle(MyoBand(self._emg, self._forearm_imu))
+        self.band = MyoBand(self._emg, self._forearm_imu)
+        self._dongle = MyoDongle(self.band)
         self._noise = random.Random(wearer.seed)
         self._unsent: NDArray[np.float32] = np.empty((0, MYO.channels), np.float32)
         self._now_s = self._step_due_s = -math.inf
@@ -60,20 +57,10 @@ class Devices:
 
     def play(self, recording: Recording | None) -> None:
         """Swap the band for one that plays `recording`, or the wearer's. The driver must reconnect."""
-        if recording is None:
-            band = MyoBand(self._emg, self._forearm_imu)
-        else:
-            band = MyoBand.playing(dataclasses.replace(recording, blocks=lambda: self._followed(recording)))
+        self.band = MyoBand(self._emg, self._forearm_imu) if recording is None else MyoBand.playing(recording)
         with self.lines["myo"].lock:
             self._dongle.drop_links()
-            self._dongle.bands = [band]
-            self.played_label = None if recording is None else UNLABELLED
-
-    def _followed(self, recording: Recording) -> Iterator[Block]:
-        for block in recording.blocks():
-            for start in range(0, len(block), STEP_SAMPLES):
-                self.played_label = UNLABELLED if block.labels is None else str(block.labels[start])
-                yield block[start : start + STEP_SAMPLES]
+            self._dongle.bands = [self.band]
 
     def _emg(self, count: int) -> NDArray[np.float32]:
         while len(self._unsent) < count:

@@ -1,11 +1,10 @@
 """A two-finger gripper and a block, in MuJoCo. Its arm lifts by itself once the fingers grip."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from emg_runtime.errors import IntendonError, how_to_install
+from emg_runtime.errors import import_extra
 
 ACTION = "gripper/gripper_cmd"
 JOINT = "finger"
@@ -17,21 +16,11 @@ GRIP_N = 2.0
 GRIP_S = 0.3
 
 
-def import_mujoco() -> Any:
-    try:
-        import mujoco
-    except ImportError as error:
-        raise IntendonError(
-            f"the simulated gripper needs the 'physics' extra: {how_to_install('physics')}"
-        ) from error
-    return mujoco
-
-
 class SimulatedGripper:
     """The fingers are a position servo, so they press only while they are sent past the block's face."""
 
     def __init__(self) -> None:
-        self._mujoco = import_mujoco()
+        self._mujoco = import_extra("mujoco", "physics")
         self.model = self._mujoco.MjModel.from_xml_string(Path(__file__).with_suffix(".xml").read_text())
         self.data = self._mujoco.MjData(self.model)
         self._gripped_s = 0.0

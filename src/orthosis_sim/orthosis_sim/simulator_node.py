@@ -1,6 +1,5 @@
 """The simulator node: a wearer who follows `cue`, and every device of the rig on a pty."""
 
-import dataclasses
 import math
 import time
 from contextlib import ExitStack
@@ -12,7 +11,7 @@ from emg_msgs.msg import Cue
 from msgspec import Meta
 from rcl_interfaces.msg import SetParametersResult
 
-from emg_recordings.recording import UNLABELLED, Recording
+from emg_recordings.recording import UNLABELLED
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
@@ -20,10 +19,9 @@ from emg_runtime.ros.node import POLL_S, RigNode, run_node
 from emg_runtime.ros.parameters import declare_settings
 from emg_runtime.ros.qos import LOSSLESS
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.settings import RESERVED_PARAMETERS, settings_from
+from emg_runtime.settings import settings_from
 from orthosis_sim.demo import WEARER
 from orthosis_sim.devices import Devices
-from orthosis_sim.emulators.myo import MyoBand
 from orthosis_sim.prompter import HOLD_S, Prompter, arm_raised_by
 from orthosis_sim.pty_line import serving
 from orthosis_sim.wearer import Wearer
@@ -60,9 +58,8 @@ class Controls(Wearer):
     plugged: Plugged = field(default_factory=Plugged)
 
     def as_parameters(self) -> dict[str, Any]:
-        values = dataclasses.asdict(self)
-        plugged = {f"plugged.{name}": value for name, value in values.pop("plugged").items()}
-        return {**values, **plugged}
+        values = dict(vars(self))
+        return {f"plugged.{name}": value for name, value in vars(values.pop("plugged")).items()} | values
 
 
 class SimulatorNode(RigNode):
@@ -70,24 +67,20 @@ class SimulatorNode(RigNode):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        fixed = {"folder", *RESERVED_PARAMETERS}
-        given = {name: self.given.pop(name) for name in set(self.given) - fixed}
-        controls = settings_from(Controls, given)
+        controls = settings_from(Controls, {key: self.given.pop(key) for key in set(self.given) - {"folder"}})
         folder = Path(self.settings(Settings).folder)
-        recording = _playable(controls.recording)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._devices = Devices(folder, controls)
         except OSError as error:
-            raise IntendonError(
-                f"cannot link the ports in {folder}: {error.strerror}; set folder to an empty one"
-            ) from error
+            cause = f"cannot link the ports in {folder}: {error.strerror}"
+            raise IntendonError(f"{cause}; set folder to an empty one") from error
         self._prompter = Prompter()
         self._label = UNLABELLED
         self._cueing = False
         self._controls = Controls()
         self._cues = self.create_publisher(Cue, "cue", LOSSLESS)
-        self._apply(controls, recording)
+        self._apply(controls)
         declare_settings(self, controls, read_only=False)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_subscription(Cue, "cue", self._on_cue, LOSSLESS)
@@ -113,16 +106,14 @@ class SimulatorNode(RigNode):
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters}
         try:
-            controls = settings_from(Controls, {**self._controls.as_parameters(), **changes})
-            changed = controls.recording != self._controls.recording
-            self._apply(controls, _playable(controls.recording) if changed else None)
+            self._apply(settings_from(Controls, self._controls.as_parameters() | changes))
         except IntendonError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def _apply(self, controls: Controls, recording: Recording | None) -> None:
+    def _apply(self, controls: Controls) -> None:
         if controls.recording != self._controls.recording:
-            self._devices.play(recording)
+            self._devices.play(open_recording(Path(controls.recording)) if controls.recording else None)
         self._controls = self._devices.forearm.wearer = controls
         self._devices.hand.stiffness_n_m = controls.stiffness_n_m
         for name, line in self._devices.lines.items():
@@ -142,7 +133,7 @@ class SimulatorNode(RigNode):
     def _prompt(self) -> None:
         if self._server.error:
             self.finish()  # Closing raises it.
-        now_s, played = time.monotonic(), self._devices.played_label
+        now_s, played = time.monotonic(), self._devices.band.played_label
         if self.ending or not self._controls.cues or self._prompter.giving_way(now_s):
             return
         if played is None:
@@ -165,15 +156,6 @@ class SimulatorNode(RigNode):
     def _follow(self, label: str, strength: float) -> None:
         self._label = label
         self._devices.forearm.follow(label, strength)
-
-
-def _playable(path: str) -> Recording | None:
-    """Refuse now what the band could not send, and not later in the thread that serves the ports."""
-    if not path:
-        return None
-    recording = open_recording(Path(path))
-    MyoBand.playing(recording)
-    return Recording.from_block(recording.name, recording.signal, recording.load())
 
 
 def main() -> None:

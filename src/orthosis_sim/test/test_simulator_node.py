@@ -28,8 +28,8 @@ def test_the_real_drivers_see_a_wearer_who_follows_cues_and_obeys_the_controls(g
     emg, thumb, cues = graph.listen(Emg, "emg"), graph.listen(Fsr, "fsr/thumb"), graph.listen(Cue, "cue")
     hand, finger, forearm = (graph.listen(Imu, f"imu/{name}") for name in ("hand", "finger", "forearm"))
     simulator = graph.start_node(NODE, folder=tmp_path, cues=False, impairment=0)
-    for name, module in (("myo", "myo"), ("fsr", "fsr"), ("imu_hand", "imu"), ("imu_finger", "imu")):
-        graph.start_node(f"emg_driver.{module}_node", name, port=tmp_path / name)
+    for name in ("myo", "fsr", "imu_hand", "imu_finger"):
+        graph.start_node("emg_driver.driver_node", name, port=tmp_path / name)
     wait_until(lambda: emg and thumb and hand and finger and forearm, "every sensor")
 
     def flexion_rad():
@@ -47,6 +47,7 @@ def test_the_real_drivers_see_a_wearer_who_follows_cues_and_obeys_the_controls(g
     refusal = set_parameter(graph, "fatigue", 3.0)
     assert not refusal.successful
     assert "from 0 to 1" in refusal.reason
+    assert not set_parameter(graph, "folder", "elsewhere").successful
     assert set_parameter(graph, "plugged.myo", False).successful
     assert not (tmp_path / "myo").exists()
     assert set_parameter(graph, "band_turn_deg", 0.0).successful

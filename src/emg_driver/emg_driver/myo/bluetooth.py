@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import sys
 import time
 from contextlib import suppress
 from functools import partial
@@ -12,6 +11,7 @@ from emg_driver.myo import band as myo
 from emg_driver.readings import READ_WAIT_S, SensorData
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.health import Health
+from emg_runtime.liveness import machine_lock
 
 SET_UP_S = 30.0
 PAUSE_S = 0.5
@@ -77,7 +77,7 @@ class BluetoothSource:
         adapter = await self._bleak.BleakAdapter.get()
         connected = await adapter.get_connected_devices(services)
         devices = {device.address.upper(): device for device in (*advertising, *connected)}
-        free = [address for address in devices if address == band.address or not _is_locked(address)]
+        free = [address for address in devices if address == band.address or _is_free(address)]
         if devices and not free and not band.address:
             raise _in_use(min(devices))
         band.choose(free)
@@ -117,25 +117,18 @@ class BluetoothSource:
 
 
 def _lock(address: str) -> socket.socket:
-    """Mark a band as in use until the socket is closed or this process ends.
+    """Mark a band as in use.
 
     BlueZ shares a link among all programs. Without the lock, a second rig or `doctor` would take a
-    running rig's band, and then disconnect it. An abstract socket's name is shared by all users.
+    running rig's band, and then disconnect it.
     """
-    holder = socket.socket(socket.AF_UNIX)
-    try:
-        if sys.platform == "linux":
-            holder.bind(f"\0intendon-myo-{address}")
-    except OSError as error:
-        holder.close()
-        raise _in_use(address) from error
-    return holder
+    if holder := machine_lock(f"myo-{address}"):
+        return holder
+    raise _in_use(address)
 
 
-def _is_locked(address: str) -> bool:
-    try:
-        _lock(address).close()
-    except IntendonError:
+def _is_free(address: str) -> bool:
+    with suppress(IntendonError), _lock(address):
         return True
     return False
 

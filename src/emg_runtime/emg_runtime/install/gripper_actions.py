@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.install.ros_environment import build_interfaces, on_wheels, ros_environment
+from emg_runtime.install.ros_environment import build_once, on_wheels, ros_environment
 
 SOURCE = Path(__file__).with_name("control_msgs")
 
@@ -26,22 +26,13 @@ def gripper_action(name: str) -> Any:
 
 def provide_gripper_actions() -> None:
     """Build them, if ROS 2 is here as wheels and they are missing."""
-    from filelock import FileLock
-
-    if not on_wheels():
-        return
     prefix = Path(sys.prefix)
     built = prefix / "share" / "control_msgs" / "built"
-    lock = built.with_suffix(".lock")
-    # The lock file without the mark means that our build is under way, or was interrupted.
-    if built.exists() or (importlib.util.find_spec("control_msgs") and not lock.exists()):
+    not_ours = importlib.util.find_spec("control_msgs") and not built.with_suffix(".lock").exists()
+    if not_ours or not on_wheels():
         return
     try:
-        built.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(lock):
-            if not built.exists():
-                build_interfaces(SOURCE, prefix, ros_environment())
-                built.touch()
+        build_once(SOURCE, prefix, ros_environment(), built)
     except OSError as error:
         raise IntendonError(
             f"the gripper actions are built into {prefix} on first use; run this once as its owner"

@@ -88,25 +88,12 @@ def _built_by_colcon() -> bool:
 
 
 def _built_messages(env: dict[str, str]) -> Path:
-    from filelock import FileLock
-
     source = interfaces_dir()
     fingerprint = _fingerprint(source)
     # Inside the virtual environment, its plain `python` can import the messages too.
     ours = sys.prefix != sys.base_prefix and os.access(sys.prefix, os.W_OK)
     prefix = Path(sys.prefix) if ours else cache_dir() / f"emg_msgs-{fingerprint}"
-    stamp = prefix / "share" / "emg_msgs" / "fingerprint"
-
-    def current() -> bool:
-        return stamp.exists() and stamp.read_text() == fingerprint
-
-    if not current():
-        stamp.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(stamp.with_suffix(".lock")):
-            if not current():
-                stamp.write_text("")
-                build_interfaces(source, prefix, env)
-                stamp.write_text(fingerprint)
+    build_once(source, prefix, env, prefix / "share" / "emg_msgs" / "fingerprint", fingerprint)
     return prefix
 
 
@@ -119,11 +106,25 @@ def _fingerprint(source: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def build_interfaces(source: Path, prefix: Path, env: dict[str, str]) -> None:
+def build_once(source: Path, prefix: Path, env: dict[str, str], stamp: Path, text: str = "") -> None:
+    """Build a package of interfaces, unless the file `stamp` holds `text`."""
+    from filelock import FileLock
+
+    def current() -> bool:
+        return stamp.exists() and stamp.read_text() == text
+
+    if not current():
+        stamp.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(stamp.with_suffix(".lock")):
+            if not current():
+                stamp.write_text("unfinished")
+                _build(source, prefix, env)
+                stamp.write_text(text)
+
+
+def _build(source: Path, prefix: Path, env: dict[str, str]) -> None:
     require_toolchain()
-    print(
-        f"Building the ROS messages of {source.name}. This happens once, in under a minute.", file=sys.stderr
-    )
+    print(f"Building the messages of {source.name}. This happens once, in under a minute.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix="emg_msgs-") as scratch:
         # rosidl cannot cope with a colon or a space in the source path, so it gets a copy.
         copy = shutil.copytree(source, Path(scratch, "emg_msgs"))

@@ -22,16 +22,14 @@ from rclpy.task import Future
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
-from emg_runtime.launcher import launcher_is_gone
+from emg_runtime.liveness import launcher_is_gone
 from emg_runtime.ros.distro import answer_later, handle_queued_messages, make_executor
 from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.network import configure_middleware, network_of, require_confined
-from emg_runtime.ros.parameters import declare_settings, take_overrides
-from emg_runtime.ros.rosout import RosoutHandler
+from emg_runtime.ros.parameters import declare_settings
 from emg_runtime.ros.stamps import header_at
-from emg_runtime.ros.timer import SteadyTimer
-from emg_runtime.settings import RigParameters, own_parameters, settings_from
-from emg_runtime.steady_time import SteadyTime
+from emg_runtime.settings import ROS_PARAMETERS, RigParameters, own_parameters, settings_from
+from emg_runtime.steady_time import SteadyTime, SteadyTimer
 
 Settings = TypeVar("Settings")
 
@@ -41,6 +39,7 @@ LISTENER_WAIT_S = 30.0
 RESEND_WAIT_S = 4.0
 UPSTREAM_WAIT_S = RESEND_WAIT_S + 2.0
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_ONLY_ROSOUT = ("--ros-args", "--disable-stdout-logs", "--disable-external-lib-logs", "--")
 
 
 class RigNode(Node):
@@ -58,10 +57,13 @@ class RigNode(Node):
         except ValueError as error:
             raise IntendonError("a parameter has no value, or is an empty list; remove it") from error
         require_confined()
-        #: The parameters that it was started with.
-        self.given = take_overrides(self)
-        own = own_parameters(self.given)
-        self.rig = settings_from(RigParameters, {k: v for k, v in self.given.items() if k not in own})
+        declared = self.get_parameters_by_prefix("")
+        given = {key: each.value for key, each in declared.items() if key not in ROS_PARAMETERS}
+        for key in given:
+            self.undeclare_parameter(key)  # To be declared again, with its description.
+        #: Its own parameters, as it was started with them.
+        self.given = own_parameters(given)
+        self.rig = settings_from(RigParameters, {key: given[key] for key in given.keys() - self.given.keys()})
         declare_settings(self, self.rig)
         #: The names of the nodes started with this one; empty when it runs alone.
         self.rig_nodes = frozenset(self.rig.rig_nodes)
@@ -75,7 +77,7 @@ class RigNode(Node):
 
     def settings(self, shape: type[Settings]) -> Settings:
         """This node's parameters as the dataclass `shape`. They are read once, so they are read-only."""
-        settings = settings_from(shape, own_parameters(self.given))
+        settings = settings_from(shape, self.given)
         declare_settings(self, settings)
         return settings
 
@@ -169,6 +171,21 @@ class RigNode(Node):
         return bool(present & self.rig_nodes & set(self.upstream))
 
 
+class _ToRosout(logging.Handler):
+    """Passes on the warnings of the pure cores, which use Python's logging."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy allows one severity for each line that logs.
+        if record.levelno >= logging.ERROR:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.warning(self.format(record))
+
+
 def run_node(create: Callable[[], RigNode], *, only_rosout: bool = False) -> None:
     """Run a node until it finishes or a signal ends it. An IntendonError exits with one line.
 
@@ -180,12 +197,8 @@ def run_node(create: Callable[[], RigNode], *, only_rosout: bool = False) -> Non
     teardown, code = ExitStack(), 1
     try:
         configure_middleware(os.environ)  # Also for a node that is started by itself.
+        quiet = _ONLY_ROSOUT if only_rosout else ()
         # rclpy's own handlers would take the context down before the tendon is released.
-        quiet = (
-            ["--ros-args", "--disable-stdout-logs", "--disable-external-lib-logs", "--"]
-            if only_rosout
-            else []
-        )
         rclpy.init(args=[sys.argv[0], *quiet, *sys.argv[1:]], signal_handler_options=SignalHandlerOptions.NO)
         teardown.callback(rclpy.try_shutdown)
         node = create()
@@ -193,7 +206,7 @@ def run_node(create: Callable[[], RigNode], *, only_rosout: bool = False) -> Non
         executor = make_executor()
         teardown.callback(executor.shutdown)
         teardown.callback(node.cancel_timers)
-        logging.root.addHandler(handler := RosoutHandler(node))
+        logging.root.addHandler(handler := _ToRosout(node))
         teardown.callback(logging.root.removeHandler, handler)
         _run(node, executor, signalled)
         code = 0

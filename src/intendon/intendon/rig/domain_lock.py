@@ -4,10 +4,10 @@ import hashlib
 import os
 import re
 import socket
-import sys
 from collections.abc import Mapping, MutableMapping
 
 from emg_runtime.errors import IntendonError
+from emg_runtime.liveness import machine_lock
 
 _SPARE_DOMAINS = range(1, 40)
 
@@ -28,18 +28,11 @@ def domain_lock(env: MutableMapping[str, str], namespace: str, *, may_move: bool
     if namespace and not re.fullmatch(r"[A-Za-z]\w*(/[A-Za-z]\w*)*", namespace, re.ASCII):
         raise IntendonError(f"'{namespace}' is not a ROS namespace; use letters, digits and underscores")
     chosen = env.get("ROS_DOMAIN_ID", "")
-    # An abstract socket's name is one for every user of the machine, and goes with its process.
-    holder = socket.socket(socket.AF_UNIX)
     place = hashlib.sha256(namespace.encode()).hexdigest()[:32]
     for domain in [domain_of(env), *(_SPARE_DOMAINS if may_move and not chosen else ())]:
-        try:
-            if sys.platform == "linux":
-                holder.bind(f"\0intendon-rig-{domain}-{place}")
-        except OSError:
-            continue
-        env["ROS_DOMAIN_ID"] = str(domain)
-        return holder
-    holder.close()
+        if holder := machine_lock(f"rig-{domain}-{place}"):
+            env["ROS_DOMAIN_ID"] = str(domain)
+            return holder
     raise IntendonError(
         f"another rig is running in ROS domain {chosen or 0}; stop it, or give this one "
         "a namespace or a ROS_DOMAIN_ID of its own"

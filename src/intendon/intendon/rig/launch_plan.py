@@ -18,7 +18,7 @@ from typing import Any
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import python_module, ros_environment
-from emg_runtime.launcher import LAUNCHER_VARIABLE
+from emg_runtime.liveness import LAUNCHER_VARIABLE
 from intendon.rig.domain_lock import domain_lock
 from intendon.rig.exits import ExitPolicy, Next
 from intendon.rig.nodes import NODE_ENVIRONMENT, NODES

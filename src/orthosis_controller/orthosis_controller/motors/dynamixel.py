@@ -48,7 +48,7 @@ class DynamixelMotor:
         self._limits = limits
         self._servo = Servo(Bus(settings.port, settings.baud, settings.id, settings.reply_timeout_s))
         self.file = ServoFile(settings.port, settings.id)
-        self.spool = Spool(
+        self._spool = Spool(
             self.file, settings.spool_radius_m, settings.reverse, settings.slack_tick, limits.travel_m
         )
         self._watchdog_units = round(settings.watchdog_s / WATCHDOG_UNIT_S)
@@ -71,36 +71,36 @@ class DynamixelMotor:
         self._tried_s = now_s
         with self._minding_faults():
             if self._fault:
-                self.connect()
+                self._connect()
             current = self._measure()
             force_n = self._law.force_n(current, self._velocity_m_s)
             least_n, most_n = self._law.force_range_n(current, self._velocity_m_s)
             if self._setpoint:
                 self._home(force_n)
                 if not self._trial:
-                    self._gears.follow(self.spool.position_m, self._velocity_m_s, force_n, most_n)
+                    self._gears.follow(self._spool.position_m, self._velocity_m_s, force_n, most_n)
                 self._drive(self._setpoint)
-        known = not self.spool.unknown
-        homing = bool(not known or self._return or (not self._setpoint and self.spool.position_m > HOME_M))
+        known = not self._spool.unknown
+        homing = bool(not known or self._return or (not self._setpoint and self._spool.position_m > HOME_M))
         # A motor that pushes outward only works against its own gears.
         pull_n = max(force_n, 0.0)
         noise_n = pull_n - max(least_n, 0.0)
-        motion = (self.spool.position_m, self._velocity_m_s)
+        motion = (self._spool.position_m, self._velocity_m_s)
         return Reading(*motion, pull_n, homing, self._warning(), known, noise_n, caps_force=True)
 
     def prepare(self) -> None:
         if self._setpoint and not self._fault:
             return  # Still paying out after a stop; cutting the power now would jolt the hand.
         with self._minding_faults():
-            self.connect()
+            self._connect()
             if self._servo.bus.alert:
                 self._servo.reboot()
-                self.connect()
+                self._connect()
             if not self._refusal():
                 self._configure()
         if refusal := self._refusal():
             raise MotorFault(refusal)
-        if not self.spool.unknown and self.spool.store(in_use=True):
+        if not self._spool.unknown and self._spool.store(in_use=True):
             self.file.finish_saving()
         with self._minding_faults():
             self._servo.set_watchdog(self._watchdog_units, self._servo.checked_status())
@@ -126,7 +126,7 @@ class DynamixelMotor:
         self._servo.bus.close()
         self.file.wait(SAVE_S)
 
-    def connect(self) -> None:
+    def _connect(self) -> None:
         """Leave the servo unpowered, whatever an earlier fault or process left it doing."""
         servo, settings = self._servo, self._settings
         model, _ = identify(servo.bus)
@@ -141,29 +141,29 @@ class DynamixelMotor:
             self._first_use = unused and not (self.file.stored or self.file.read_error)
             if status.watchdog == TRIPPED:
                 self._mark_as_used()
-        recorded = self.spool.locate(
+        recorded = self._spool.locate(
             status.tick,
             setup,
             counted_here=servo.watchdog is not None and status.watchdog in (servo.watchdog, TRIPPED),
             counted_in_file=status.watchdog not in (RESTARTED, UNRECORDED),
         )
-        self._first_use &= bool(self.spool.unknown)
+        self._first_use &= bool(self._spool.unknown)
         servo.set_watchdog(self._watchdog_units if recorded else UNRECORDED, status)
         self._fault = None
         self._park()
 
     def store_zero(self) -> None:
         """Take the present position as slack. The motor stays unpowered."""
-        self.connect()
+        self._connect()
         if self._servo.reversed:
             self._servo.configure()
-            self.connect()
+            self._connect()
         self._mark_as_used()
         status = self._servo.status()
         self._servo.set_watchdog(UNRECORDED, status)
-        self.spool.follow(status.tick, 0.0)
-        self.spool.zero_here()
-        self.file.save_now(self.spool.record(in_use=False))
+        self._spool.follow(status.tick, 0.0)
+        self._spool.zero_here()
+        self.file.save_now(self._spool.record(in_use=False))
 
     @contextmanager
     def _minding_faults(self) -> Iterator[None]:
@@ -176,7 +176,7 @@ class DynamixelMotor:
     def _configure(self) -> None:
         servo, radius_m = self._servo, self._settings.spool_radius_m
         if servo.configure():
-            self.connect()
+            self._connect()
         (decivolts,) = servo.bus.read(table.VOLTAGE)
         self._law = ForceLaw(self._law.model, radius_m, decivolts / 10)
         # The limit in EEPROM is for the rated voltage, so that a ripple does not rewrite it.
@@ -194,14 +194,14 @@ class DynamixelMotor:
         self._servo.cut_power()
 
     def _park(self) -> None:
-        if not self.spool.unknown:
-            self.spool.store(in_use=False)
+        if not self._spool.unknown:
+            self._spool.store(in_use=False)
 
     def _power_on(self, setpoint: Setpoint) -> None:
         if not self._prepared:
             self.prepare()
         self._measure()
-        position_m = self.spool.position_m
+        position_m = self._spool.position_m
         self._servo.set_caps(*self._caps(setpoint.force_n, position_m, setpoint.speed_m_s))
         self._servo.set_goal(table.PROFILE_ACCELERATION, 0)
         self._head_for(position_m, setpoint.speed_m_s)
@@ -209,33 +209,33 @@ class DynamixelMotor:
         self._setpoint = setpoint
         self._gears = Gears(self._limits.max_force_n)
         # The next reading sets the goal, once it has shown that the servo did not restart meanwhile.
-        if self.spool.unknown:
+        if self._spool.unknown:
             self._trial = SlackTrial(position_m)
         elif position_m > HOME_M:
             self._return = Move(0.0)
 
     def _measure(self) -> int:
         """Returns the current, positive when it draws in."""
-        status, spool = self._servo.checked_status(), self.spool
+        status, spool = self._servo.checked_status(), self._spool
         spool.follow(status.tick, self._gears.goal_m if self._setpoint else 0.0)
         self._velocity_m_s = spool.sign * status.velocity * TICKS_S_PER_UNIT * spool.m_per_tick
         return spool.sign * status.current
 
     def _home(self, force_n: float) -> None:
-        if self._trial and (pull_n := self._trial.step(self.spool.position_m, force_n)) is not None:
+        if self._trial and (pull_n := self._trial.step(self._spool.position_m, force_n)) is not None:
             self._trial = None
             self._first_use = False
             if pull_n < -self._settings.slack_force_n:
                 raise MotorFault(f"the tendon pulls the wrong way; change device.reverse, {ZERO_ADVICE}")
             if pull_n > self._settings.slack_force_n:
                 raise MotorFault(f"the tendon is taut, and no zero is stored; {ZERO_ADVICE}")
-            self.spool.found_slack()
-            self._awaits_file = self.spool.store(in_use=True)
+            self._spool.found_slack()
+            self._awaits_file = self._spool.store(in_use=True)
             self._return = Move(0.0)
         if self._awaits_file and self.file.wait(0):
             self._awaits_file = False
             self.file.finish_saving()
-        if self._return and not self._awaits_file and self._return.arrived(self.spool.position_m):
+        if self._return and not self._awaits_file and self._return.arrived(self._spool.position_m):
             self._return = None
 
     def _drive(self, setpoint: Setpoint) -> None:
@@ -256,7 +256,7 @@ class DynamixelMotor:
     def _caps(self, force_n: float, goal_m: float, speed_m_s: float) -> tuple[int, int]:
         """The caps on duty and current."""
         pwm = table.MAX_PWM
-        if self._law.model.senses_supply and goal_m >= self.spool.position_m - HOME_M:
+        if self._law.model.senses_supply and goal_m >= self._spool.position_m - HOME_M:
             # A few milliamperes are hard to regulate. With no more duty than the present speed needs,
             # the duty caps the force as well.
             steps = int(SPEED_STEPS * min(max(self._velocity_m_s / speed_m_s, 0.0), 1.0))
@@ -265,11 +265,11 @@ class DynamixelMotor:
 
     def _head_for(self, position_m: float, speed_m_s: float) -> None:
         # To the servo, a speed of 0 means no limit.
-        speed_units = max(int(speed_m_s / self.spool.m_per_tick / TICKS_S_PER_UNIT), 1)
-        goal = (speed_units, self.spool.tick_at(position_m))
+        speed_units = max(int(speed_m_s / self._spool.m_per_tick / TICKS_S_PER_UNIT), 1)
+        goal = (speed_units, self._spool.tick_at(position_m))
         # The profile runs ahead of a shaft that is held back. A new goal starts it from the shaft again.
         if goal != self._goal or self._velocity_m_s > CATCHING_UP_SHARE * speed_m_s:
-            self.spool.allow(position_m)
+            self._spool.allow(position_m)
             self._servo.set_goal(table.SPEED_AND_GOAL, *goal)
             self._goal = goal
 
@@ -277,9 +277,9 @@ class DynamixelMotor:
         if self._servo.reversed and not self._first_use:
             # Clearing the bit would mirror the zero, and turn the spool the other way.
             return f"the servo's Reverse Mode is on; change device.reverse, {ZERO_ADVICE}, which clears it"
-        if not self.spool.unknown or self._first_use:
+        if not self._spool.unknown or self._first_use:
             return ""
-        return f"the tendon's position is not known: {self.spool.unknown}; {ZERO_ADVICE}"
+        return f"the tendon's position is not known: {self._spool.unknown}; {ZERO_ADVICE}"
 
     def _warning(self) -> str:
         return self._refusal() or self.file.write_error or self._servo.delay_warning()

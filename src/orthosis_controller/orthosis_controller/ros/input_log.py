@@ -5,20 +5,18 @@ from collections.abc import Mapping
 from typing import Any
 
 from emg_msgs.msg import ControllerInput
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.stamps import header_at
+from orthosis_controller.bridge.controller import Bridge
 from orthosis_controller.replay.recorded_inputs import GAP, HELP, INPUT_TOPIC
 from orthosis_controller.ros.session_messages import scheme_message
-from orthosis_controller.safety.controller import State
-from orthosis_controller.schemes.settings import SchemeSettings
+from orthosis_controller.safety.controller import Controller, State
 from orthosis_controller.session.owner import SessionOwner
 
 # Latched, and deep enough that the recorder misses no message of a held button.
-_QOS = QoSProfile(
-    depth=50, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL
-)
+_QOS = QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Intents come every 20 ms.
 _GAP_NS = 100_000_000
 _KINDS = {State.DISARMED: "start", State.STOPPED: "stop", State.FAULT: "fault"}
@@ -47,13 +45,13 @@ class InputLog:
         if self._timely_ns and self._intent_ns - self._timely_ns > _GAP_NS:
             self.note(GAP, sent_ns=self._timely_ns)
 
-    def follow(self, state: State, reason: str, limits: Mapping[str, float], scheme: SchemeSettings) -> None:
+    def follow(self, machine: Controller | Bridge, limits: Mapping[str, float]) -> None:
         """Publish what has changed. Arming counts from the end of homing, which a replay does not repeat."""
-        session = self._owner.session
+        session, state, reason = self._owner.session, machine.state, machine.reason
         # A replay lets any model move the hand of nobody, and only the listed ones that of a wearer.
         barred = self._owner.other_source
         whose = (session.wearer or "unknown", ()) if barred else (session.wearer, session.model_ids)
-        in_force = (*whose, limits, scheme, session.help)
+        in_force = (*whose, limits, machine.scheme, session.help)
         latch = self._latch if state is State.HOMING else _KINDS.get(state, "arm")
         latched, changed = latch != self._latch, in_force != self._in_force
         self._latch, self._in_force = latch, in_force

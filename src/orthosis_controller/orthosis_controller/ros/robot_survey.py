@@ -65,9 +65,7 @@ class Surveyor:
         namespace, _, name = controller.rpartition("/")
         service = f"{namespace}/controller_manager/list_controllers"
         answer = yield from self._call(ListControllers, service, deadline_s)
-        return next(
-            (str(each.state) for each in (answer.controller if answer else ()) if each.name == name), ""
-        )
+        return str({each.name: each.state for each in answer.controller}.get(name, "")) if answer else ""
 
     def _descriptions(self, deadline_s: float) -> Generator[None, None, list[str]]:
         topics = [

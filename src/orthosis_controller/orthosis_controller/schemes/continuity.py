@@ -34,15 +34,12 @@ class Continuity:
     def step_ns(self, intent: Intent) -> int | None:
         """The time since the intent before; 0 if this one is the first to be known; None if unknown."""
         last, self._last = self._last, intent
-        if (
-            not last
-            or intent.model_id != last.model_id
-            or not 0 < intent.time_ns - last.time_ns <= MAX_GAP_NS
-        ):
+        step_ns = intent.time_ns - last.time_ns if last and intent.model_id == last.model_id else 0
+        if not 0 < step_ns <= MAX_GAP_NS:
             self._began_ns = intent.time_ns
             self._known = False
         elif self._known:
-            return intent.time_ns - last.time_ns
+            return step_ns
         # The stream also says relax while it waits for an effort to end, as after a model swap.
         warm = intent.time_ns - self._began_ns >= WARM_UP_NS
         self._known = intent.label != RELAX or (warm and intent.likeliest in ("", RELAX))

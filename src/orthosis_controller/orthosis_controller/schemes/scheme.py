@@ -3,19 +3,12 @@
 A scheme is a state machine on message time, with no I/O. It only asks; the safety rules decide.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from orthosis_controller.schemes.continuity import RELAX, Continuity, Intent
-from orthosis_controller.schemes.settings import (
-    DEFAULT,
-    HOLD,
-    MANUAL,
-    MOVEMENT,
-    TOGGLE,
-    TWO_GESTURE,
-    SchemeSettings,
-)
+from orthosis_controller.schemes.settings import DEFAULT, SchemeSettings
 
 OPEN, CLOSE = "open", "close"
 #: The actions of a stretch test, on the topic `assist`. Each takes STRETCH_S for the whole travel limit.
@@ -91,7 +84,7 @@ class Toggle(Scheme):
     _ready = False  # The last effort is known to have ended.
     _effort_ns = 0
     _rest_ns = 0
-    _changed_ns: int | None = None
+    _changed_ns = -math.inf
 
     def _decide(self, intent: Intent, step_ns: int | None) -> Request | None:
         if not step_ns:
@@ -108,9 +101,7 @@ class Toggle(Scheme):
         if not self._ready or self._effort_ns < _ns(self.settings.dwell_s):
             return None
         self._ready = False
-        if self._changed_ns is not None and 0 <= intent.time_ns - self._changed_ns < _ns(
-            self.settings.refractory_s
-        ):
+        if 0 <= intent.time_ns - self._changed_ns < _ns(self.settings.refractory_s):
             return None
         self._changed_ns = intent.time_ns
         return Request(CLOSE if self.last_target == OPEN else OPEN, f"an effort of {intent.label}")
@@ -139,7 +130,7 @@ class Movement(Scheme):
         return None
 
 
-_KINDS = {TWO_GESTURE: TwoGesture, HOLD: Hold, TOGGLE: Toggle, MOVEMENT: Movement, MANUAL: Scheme}
+_KINDS = {"two-gesture": TwoGesture, "hold": Hold, "toggle": Toggle, "movement": Movement, "manual": Scheme}
 
 
 def create_scheme(

@@ -7,16 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from orthosis_controller.session.state import (
-    CHANGE,
-    NO_LIMITS,
-    NOT_SET,
-    PROFILE_LIMITS,
-    RIG_LIMIT,
-    SELECT,
-    Session,
-    bound,
-)
+from orthosis_controller.session.state import CHANGE, NO_LIMITS, NOT_SET, RIG_LIMIT, SELECT, Session, bound
 
 _SET_LIMITS = (
     "select the wearer, or set travel and force on the console, "
@@ -87,5 +78,5 @@ class SessionOwner:
             self.session = replace(self.session, emg_source=self.emg_source)
 
     def _checked(self, session: Session) -> Session:
-        unchosen = [name for name in PROFILE_LIMITS if self._real and session.limits[name] == RIG_LIMIT]
+        unchosen = [name for name in NO_LIMITS if self._real and session.limits[name] == RIG_LIMIT]
         return session.lowered(dict.fromkeys(unchosen, NOT_SET))

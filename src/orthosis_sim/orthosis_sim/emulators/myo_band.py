@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emg_recordings.recording import MYO, Recording, Signal
+from emg_recordings.recording import MYO, UNLABELLED, Recording, Signal
 from emg_runtime.errors import IntendonError
 
 GRAVITY_M_S2 = 9.80665
@@ -48,6 +48,8 @@ class MyoBand:
     ) -> None:
         self._emg, self._imu, self._envelope = emg, imu, envelope
         self.address = address
+        #: While it plays a recording, the label of the samples that it is sending.
+        self.played_label: str | None = None
         self.battery_percent = 87
         self.firmware = (1, 5, 1970, 2)
         self.vibrations: list[int] = []
@@ -70,12 +72,18 @@ class MyoBand:
             raise IntendonError(
                 f"{recording.name} holds {recording.signal}, which no Myo sends; use intendon run --replay"
             )
-        rows = _endless_rows(recording)
+        if not len(block := recording.load()):
+            raise IntendonError(f"{recording.name} holds no EMG samples")
+        numbers = (number % len(block) for number in itertools.count())
 
         def samples(count: int) -> ArrayLike:
-            return np.array(list(itertools.islice(rows, count)))
+            rows = list(itertools.islice(numbers, count))
+            band.played_label = UNLABELLED if block.labels is None else str(block.labels[rows[0]])
+            return np.nan_to_num(block.emg[rows])
 
-        return MyoBand(samples) if raw else MyoBand(None, envelope=samples)
+        band = MyoBand(samples) if raw else MyoBand(None, envelope=samples)
+        band.played_label = UNLABELLED
+        return band
 
     def connect(self, now_s: float) -> None:
         self.connections += 1
@@ -172,13 +180,3 @@ def _packed(reading: ImuReading) -> bytes:
         *(16 * math.degrees(axis) for axis in reading.angular_rate_rad_s),
     )
     return struct.pack("<10h", *(max(-32768, min(32767, round(count))) for count in counts))
-
-
-def _endless_rows(recording: Recording) -> Iterator[ArrayLike]:
-    while True:
-        empty = True
-        for block in recording.blocks():
-            empty &= not len(block)
-            yield from np.nan_to_num(block.emg)
-        if empty:
-            raise IntendonError(f"{recording.name} holds no EMG samples")
