@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import MYO, Recording
+from emg_recordings.recording import MYO
 from orthosis_sim.emulators import Emulator
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.firmata import FirmataBoard
@@ -55,9 +55,9 @@ class Devices:
             self.forearm.step(self.hand.stretch)
             self._step_due_s = max(self._step_due_s, now_s - STEP_S) + STEP_S
 
-    def play(self, recording: Recording | None) -> None:
-        """Swap the band for one that plays `recording`, or the wearer's. The driver must reconnect."""
-        self.band = MyoBand(self._emg, self._forearm_imu) if recording is None else MyoBand.playing(recording)
+    def wear(self, band: MyoBand | None) -> None:
+        """Swap the band for this one, or for the wearer's own. The driver must reconnect."""
+        self.band = band or MyoBand(self._emg, self._forearm_imu)
         with self.lines["myo"].lock:
             self._dongle.drop_links()
             self._dongle.bands = [self.band]

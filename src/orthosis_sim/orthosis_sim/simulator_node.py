@@ -22,6 +22,7 @@ from emg_runtime.ros.stamps import header_at
 from emg_runtime.settings import settings_from
 from orthosis_sim.demo import WEARER
 from orthosis_sim.devices import Devices
+from orthosis_sim.emulators.myo_band import MyoBand
 from orthosis_sim.prompter import HOLD_S, Prompter, arm_raised_by
 from orthosis_sim.pty_line import serving
 from orthosis_sim.wearer import Wearer
@@ -69,6 +70,7 @@ class SimulatorNode(RigNode):
         super().__init__("simulator")
         controls = settings_from(Controls, {key: self.given.pop(key) for key in set(self.given) - {"folder"}})
         folder = Path(self.settings(Settings).folder)
+        band = _playing(controls.recording)  # Refuse it before any port is linked.
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._devices = Devices(folder, controls)
@@ -78,7 +80,7 @@ class SimulatorNode(RigNode):
         self._prompter = Prompter()
         self._label = UNLABELLED
         self._cueing = False
-        self._controls = Controls()
+        self._devices.wear(band)
         self._cues = self.create_publisher(Cue, "cue", LOSSLESS)
         self._apply(controls)
         declare_settings(self, controls, read_only=False)
@@ -106,15 +108,17 @@ class SimulatorNode(RigNode):
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {parameter.name: parameter.value for parameter in parameters}
         try:
-            self._apply(settings_from(Controls, self._controls.as_parameters() | changes))
+            controls = settings_from(Controls, self._controls.as_parameters() | changes)
+            if controls.recording != self._controls.recording:
+                self._devices.wear(_playing(controls.recording))
         except IntendonError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._apply(controls)
         return SetParametersResult(successful=True)
 
     def _apply(self, controls: Controls) -> None:
-        if controls.recording != self._controls.recording:
-            self._devices.play(open_recording(Path(controls.recording)) if controls.recording else None)
-        self._controls = self._devices.forearm.wearer = controls
+        self._controls: Controls = controls
+        self._devices.forearm.wearer = controls
         self._devices.hand.stiffness_n_m = controls.stiffness_n_m
         for name, line in self._devices.lines.items():
             (line.plug if getattr(controls.plugged, name) else line.unplug)()
@@ -156,6 +160,10 @@ class SimulatorNode(RigNode):
     def _follow(self, label: str, strength: float) -> None:
         self._label = label
         self._devices.forearm.follow(label, strength)
+
+
+def _playing(recording: str) -> MyoBand | None:
+    return MyoBand.playing(open_recording(Path(recording))) if recording else None
 
 
 def main() -> None:

@@ -119,4 +119,4 @@ def test_a_bad_parameter_ends_it_with_one_line(graph, tmp_path, wrong):
     simulator = graph.start_node(NODE, folder=tmp_path, **wrong)
     assert simulator.wait(60) == 2
     assert simulator.output().startswith("error: ")
-    assert len(simulator.output().splitlines()) == 1
+    assert len(simulator.output().splitlines()) == 1 and not (tmp_path / "servo").is_symlink()
