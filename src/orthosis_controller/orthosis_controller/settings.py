@@ -25,7 +25,9 @@ class ControllerSettings(Rules):
     wearer: WearerLimits = field(default_factory=WearerLimits)
     motor: Annotated[str, "simulated, dynamixel, dc, or your own as FILE.py:CLASS."] = "simulated"
     device: Annotated[dict[str, Any], "A setting of the motor."] = field(default_factory=dict)
-    clock: Annotated[Literal["wall", "message"], "message runs on the intents' stamps, in a replay."] = "wall"
+    clock: Annotated[Literal["wall", "message"], "wall, or message for a replay on the intents' stamps."] = (
+        "wall"
+    )
     arm_on_start: Annotated[bool, "Arm once, unasked. Only for a simulated motor."] = False
     follow_bag: Annotated[bool, "In a replay, follow the bag's arms, stops, buttons and settings."] = True
     inputs_file: Annotated[str, "Where intendon run has put the bag's inputs."] = ""
