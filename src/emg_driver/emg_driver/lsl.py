@@ -1,4 +1,8 @@
-"""Any amplifier that streams through Lab Streaming Layer."""
+"""Any amplifier that streams through Lab Streaming Layer.
+
+People name streams and computers after people, and a bag keeps a driver's health. So no name is shown,
+except to choose among several streams.
+"""
 
 import hashlib
 import re
@@ -62,9 +66,7 @@ class LslSource:
         return []
 
     def health(self) -> Health:
-        name = self._identity[0] if self._identity else self._settings.stream
-        advice = "check the amplifier and its LSL program"
-        return self._stream.health(self._problem, advice, stream=name)
+        return self._stream.health(self._problem, "check the amplifier and its LSL program")
 
     def close(self) -> None:
         self._inlet = None  # pylsl disconnects an inlet when it is dropped.
@@ -74,7 +76,6 @@ class LslSource:
         if self._identity is None:
             self._channels, self._identity = self._checked_channels(stream), _identity(stream)
             self._stream = Stream(stream.nominal_srate())
-            # A digest, because people name streams and computers after people.
             self._stream.identify("lsl", hashlib.sha256(repr(self._identity[:2]).encode()).hexdigest()[:12])
         self._inlet = self._lsl.StreamInlet(stream, max_buflen=_BUFFER_S, recover=False)
         self._inlet.time_correction(ANSWER_S)
@@ -90,11 +91,11 @@ class LslSource:
             if (stream.name() == name if name else stream.type().upper() == "EMG")
         ]
         if not streams:
-            wanted = f"named {name!r}" if name else "of type EMG"
+            wanted = "of that name" if name else "of type EMG"
             raise IntendonError(f"no LSL stream {wanted}; start the amplifier's LSL program, or set stream")
         streams = [stream for stream in streams if self._identity in (None, _identity(stream))]
         if not streams:
-            raise IntendonError(f"{name!r} is back with another source, rate or width; start the rig again")
+            raise IntendonError("the stream is back with another source, rate or width; start the rig again")
         if len(streams) > 1:
             names = ", ".join(sorted(repr(stream.name()) for stream in streams))
             raise IntendonError(
@@ -103,15 +104,15 @@ class LslSource:
         return streams[0]
 
     def _checked_channels(self, stream: Any) -> Sequence[int]:
-        name, _, rate_hz, width = _identity(stream)
+        rate_hz, width = stream.nominal_srate(), stream.channel_count()
         channels = self._settings.channels or range(width)
         if stream.channel_format() == self._lsl.cf_string or not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise IntendonError(
-                f"{name!r} is not numbers at a steady {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; set stream"
+                f"the stream is not numbers at a steady {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz; set stream"
             )
         if not 1 <= len(channels) <= MAX_CHANNELS or max(channels) >= width:
             raise IntendonError(
-                f"{name!r} has channels 0 to {width - 1}; set channels to at most {MAX_CHANNELS} of them"
+                f"the stream has channels 0 to {width - 1}; set channels to at most {MAX_CHANNELS} of them"
             )
         return channels
 

@@ -128,19 +128,20 @@ def test_a_source_is_the_same_on_another_day_and_hides_the_name_of_its_stream(ls
     def source_of(serial):
         outlet = outlet_of(lsl, "Maria", source=serial)
         with closing(LslSource(LslSettings("Maria"))) as source:
-            return read_until(source, lambda packets: outlet.push_sample([0] * 4) or packets)[0].source
+            packets = read_until(source, lambda packets: outlet.push_sample([0] * 4) or packets)
+            assert "Maria" not in repr((packets, source.health()))  # A bag keeps both.
+            return packets[0].source
 
     first = source_of("serial-1")
 
     assert first == source_of("serial-1") != source_of("serial-2")
     assert source_of("") == source_of("-4823904823094823094")  # As pylsl makes one up.
-    assert "Maria" not in first
 
 
 @pytest.mark.parametrize(
     ("shapes", "words"),
     [
-        ([], "no LSL stream named"),
+        ([], "no LSL stream"),
         ([(4, 0)], "steady"),
         ([(65, 500)], "at most 64"),
         ([(4, 500)] * 2, "several"),
@@ -157,5 +158,6 @@ def test_a_stream_that_cannot_be_used_is_reported(lsl, shapes, words):
             return source.health()
 
     # A search can miss an outlet on a busy machine.
-    assert wait_until(lambda: words in (health := verdict()).message and health).level is Level.ERROR
+    health = wait_until(lambda: words in (health := verdict()).message and health)
+    assert health.level is Level.ERROR and (name not in repr(health) or words == "several")
     outlets.clear()

@@ -12,7 +12,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.install.ros_environment import on_wheels
 from emg_runtime.install.shipped import bags_dir, launch_dir
 from intendon.rig.domain_lock import domain_lock
-from intendon.rig.file import read_rig
+from intendon.rig.file import read_rig, rig_text
 from intendon.rig.plan import Choices, configure, plan
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model.schedule import load_schedule
@@ -58,6 +58,15 @@ def test_a_wrong_rig_file_is_refused_with_the_cause(tmp_path, text, cause):
 
     with pytest.raises(IntendonError, match=cause):
         read_rig(tmp_path / "rig.yaml", tmp_path)
+
+
+def test_the_rig_that_a_bag_keeps_has_no_name_of_a_wearer_or_of_their_stream(tmp_path):
+    rig = {"lsl": {"stream": "Maria", "envelope": True}, "adaptation": {"wearer": "Maria"}}
+    (tmp_path / "rig.yaml").write_text(rig_text(rig))
+
+    plan(Choices(tmp_path / "rig.yaml", headless=True, monitor=False), tmp_path)
+
+    assert read_rig(tmp_path / "rig-record.yaml") == {"lsl": {"envelope": True}, "adaptation": {}}
 
 
 def test_simulation_and_lab_start_the_same_nodes(tmp_path):

@@ -49,9 +49,12 @@ def test_a_port_that_turns_out_not_to_be_a_pty_cannot_be_armed_on_start(tmp_path
     assert "arm_on_start" in settings.unfit_for_motor()
 
 
-def test_the_manuals_own_motor_works_from_one_file(tmp_path):
+@pytest.mark.parametrize("imports", ["", "from __future__ import annotations\n"])
+def test_the_manuals_own_motor_works_from_one_file(tmp_path, imports):
     manual = section("docs/hardware.md", "Your own motor")
-    (tmp_path / "my_motor.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    source = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    described = source.replace(": float =", ': Annotated[float, "Of the spring."] =')
+    (tmp_path / "my_motor.py").write_text(f"{imports}from typing import Annotated\n{described}")
     replay = Replay(
         motor=motor_for({"motor": f"{tmp_path}/my_motor.py:MyMotor", "device.stiffness_n_m": 100})
     )

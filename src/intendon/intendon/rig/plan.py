@@ -93,13 +93,14 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
 
 
 def _without_secrets(rig: Rig) -> Rig:
-    """The rig as a bag keeps it, which is also without the wearer's name."""
+    """The rig as a bag keeps it: also without the wearer's name, which an LSL stream may bear."""
     given = [each for parameters in rig.values() for each in parameters.items()]
     # A token that is set for all nodes, or is part of an address, must not get through either.
     secrets = [value for name, value in given if _SECRET.search(name) and isinstance(value, str) and value]
 
     def is_public(name: str, value: Any) -> bool:
-        return not (name == "wearer" or _SECRET.search(name) or any(each in str(value) for each in secrets))
+        is_name = name == "wearer" or (name == "stream" and isinstance(value, str))
+        return not (is_name or _SECRET.search(name) or any(each in str(value) for each in secrets))
 
     return {node: dict(each for each in rig[node].items() if is_public(*each)) for node in rig}
 

@@ -1,9 +1,11 @@
 """The motors that a rig can name."""
 
-import pkgutil
 import runpy
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
+from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
 
 from emg_runtime.errors import IntendonError
@@ -47,13 +49,18 @@ def _motor_class(name: str) -> Any:
     if not source:
         raise IntendonError(f"unknown motor {name!r}; use {', '.join(MOTORS)}, or your own as FILE.py:CLASS")
     try:
-        in_file = source.endswith(".py")
-        kind = runpy.run_path(source)[member] if in_file else pkgutil.resolve_name(f"{source}:{member}")
-    except (OSError, ImportError, SyntaxError, KeyError, AttributeError, ValueError) as error:
+        kind = getattr(_run_file(source) if source.endswith(".py") else import_module(source), member)
+    except (OSError, ImportError, SyntaxError, AttributeError, TypeError, ValueError) as error:
         raise IntendonError(f"cannot load the motor {name}: {error!r}; see docs/hardware.md") from error
     if not hasattr(kind, "Settings"):
         raise IntendonError(f"cannot load the motor {name}: it has no Settings; see docs/hardware.md")
     return kind
+
+
+def _run_file(path: str) -> Any:
+    module: Any = SimpleNamespace(**runpy.run_path(path, run_name="own_motor"))
+    sys.modules["own_motor"] = module  # The types of its settings are looked up there.
+    return module
 
 
 class _Derated:
