@@ -1,4 +1,4 @@
-"""The console's real web server and backend, with a script in place of its link to a rig."""
+"""The console's real web server and commands, with a script in place of its link to a rig."""
 
 import asyncio
 import json
@@ -23,8 +23,8 @@ from adaptation_server.profiles.index import Index, ModelEntry, RecordingEntry
 from adaptation_server.therapy import log
 from emg_runtime.ros.stamps import header_at
 from lab_console.access import ConsoleSettings, listen
-from lab_console.page_requests import SIMULATOR_CONTROLS, TechnicalError
-from lab_console.ros.backend import ConsoleBackend
+from lab_console.commands import TechnicalError
+from lab_console.ros.console import SIMULATOR_CONTROLS, Console
 from lab_console.ros.web_server import WebServer
 from orthosis_controller.ros.session_messages import scheme_message
 from orthosis_controller.schemes.settings import DEFAULT, SchemeSettings
@@ -49,8 +49,8 @@ def scripted_console():
     """Yields the rig and the page's address."""
     rig = ScriptedRig()
     with listen("127.0.0.1", 0, or_any_port=False) as listener:
-        rig.backend = ConsoleBackend(rig)
-        server = WebServer(rig.backend, ConsoleSettings(), listener)
+        rig.console = Console(rig)
+        server = WebServer(rig.console, ConsoleSettings(), listener)
         try:
             yield rig, f"http://127.0.0.1:{listener.getsockname()[1]}/"
         finally:
@@ -105,7 +105,7 @@ class ScriptedRig:
     def offers(self, service):
         return True
 
-    def cue(self, _time_ns, label, _duration_s):
+    def cue(self, label, _duration_s, _time_ns=0):
         self.label_at = lambda _time_s: label
 
     def mark(self, text):
@@ -203,6 +203,9 @@ class ScriptedRig:
             "tasks": [asdict(task) for task in FIRST_TASKS],
         }
         return json.loads(json.dumps(overview))
+
+    async def profile(self, wearer, whole=False):
+        return (await self.overview(wearer))["profile"]
 
     async def download(self, _wearer, _item):
         yield b"bytes"

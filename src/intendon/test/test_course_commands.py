@@ -9,7 +9,7 @@ import pytest
 
 from command_line import intendon, output_of, refusal
 from emg_recordings.bags import write_bag
-from lab_console.history import history
+from lab_console.history.rows import history
 from limits_bench import LimitsBench
 from orthosis_controller.replay.recorded_inputs import inputs_of
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator

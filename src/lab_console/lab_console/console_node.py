@@ -9,7 +9,7 @@ from emg_runtime.errors import import_extra
 from emg_runtime.health import Health, Level
 from emg_runtime.ros.node import RigNode, run_node
 from lab_console.access import ConsoleSettings, listen
-from lab_console.ros.backend import ConsoleBackend
+from lab_console.ros.console import Console
 from lab_console.ros.rig_link import RigLink
 
 
@@ -21,8 +21,8 @@ class ConsoleNode(RigNode):
         import_extra("aiohttp", "console")
         from lab_console.ros.web_server import WebServer
 
-        self._link = RigLink(self)
-        self._server = WebServer(ConsoleBackend(self._link), settings, listener)
+        self._console = Console(RigLink(self))
+        self._server = WebServer(self._console, settings, listener)
         self._host, self._port = settings.host, listener.getsockname()[1]
         address = settings.address(self._port)
         with suppress(OSError):  # A closed pipe is no reason to end a rig.
@@ -31,13 +31,13 @@ class ConsoleNode(RigNode):
             _open_browser(address)
 
     def health(self) -> Health:
-        values = {"host": self._host, "port": self._port, "watched": self._link.watched}
+        values = {"host": self._host, "port": self._port, "watched": self._console.link.watched}
         if not self._server.alive:
             return Health(Level.ERROR, "the web server has stopped; restart the rig", values)
         return Health(message="serving", values=values)
 
     def release(self) -> None:
-        self._server.cancel_activities()
+        self._server.loop.call_soon_threadsafe(self._console.cancel_activities)
 
     def close(self) -> None:
         self._server.close()

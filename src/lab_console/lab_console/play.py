@@ -26,6 +26,7 @@ class Round:
         repeats = 1 if short else None
         self._song = compose(classes, seed, tempo=tempo, repeats=repeats, lengths_s=PLAYABLE_LENGTHS_S)
         self._tempo = tempo
+        self.model_ids: set[str] = set()  # Of those that decided meanwhile.
         self._lanes = list(dict.fromkeys(part for name in playable(classes) for part in parts_of(name)))
         self._scorer = Scorer(self._song)
         self._start_s: float | None = None  # None until the server says where the song is.
@@ -83,15 +84,16 @@ class Round:
         song = self._song
         end_s = max(0.0, self._time_s) if ending else song.duration_s
         self._miss_until(min(end_s, song.notes[-1].start_s + song.notes[-1].duration_s))
-        spoilt = self._missed_s > MAX_MISSED_SHARE * song.duration_s
+        if self._missed_s > MAX_MISSED_SHARE * song.duration_s:
+            ending = ending or f"the signal was lost for {self._missed_s:.0f} s"
         notes = zip(song.notes, self._scorer.hit, strict=True)
+        ended = [(note.label, hit) for note, hit in notes if note.start_s + note.duration_s <= end_s]
         return {
             "kind": "round",
             "duration_s": round(end_s, 2),
-            **_counted((note.label, hit) for note, hit in notes if note.start_s + note.duration_s <= end_s),
             "points": self._scorer.points,
             "tempo": self._tempo,
-            "invalid": ending or (f"the signal was lost for {self._missed_s:.0f} s" if spoilt else ""),
+            **_scores(ended, self.model_ids, ending),
         }
 
     def _miss_until(self, time_s: float) -> None:
@@ -106,9 +108,10 @@ class LiveMotionTest:
 
     def __init__(self, classes: Sequence[str], seed: int, repeats: int) -> None:
         self.test = MotionTest(classes, seed, repeats=repeats)
-        self._stamp_s: float | None = None
+        self.model_ids: set[str] = set()
+        self.stamp_s: float | None = None
+        self.time_s = 0.0  # It stands still while the signal is lost.
         self._lost_s = 0.0
-        self._time_s = 0.0  # It stands still while the signal is lost.
 
     @property
     def cue_key(self) -> tuple[str, int]:
@@ -120,14 +123,14 @@ class LiveMotionTest:
         return (PAUSE_TICKS if self.test.cue == REST else TIMEOUT_TICKS) * TICK_S
 
     def push(self, stamp_s: float, label: str, *, lost: bool) -> None:
-        step_s = 0.0 if self._stamp_s is None else stamp_s - self._stamp_s
-        self._stamp_s = stamp_s
+        step_s = 0.0 if self.stamp_s is None else stamp_s - self.stamp_s
+        self.stamp_s = stamp_s
         if lost or not 0 <= step_s <= MAX_GAP_S:
             self._lost_s = stamp_s
             self.test.restart_attempt()
             return
-        self._time_s += step_s
-        self.test.push(self._time_s, label)
+        self.time_s += step_s
+        self.test.push(self.time_s, label)
 
     def state(self) -> dict[str, Any]:
         test = self.test
@@ -144,15 +147,14 @@ class LiveMotionTest:
         summary, ended = self.test.summary(), self.test.trials[: self.test.position]
         return {
             "kind": "motion_test",
-            "duration_s": round(self._time_s, 2),
-            **_counted((attempt.label, attempt.progress >= 1) for attempt in ended),
+            "duration_s": round(self.time_s, 2),
             "selection_time_s": summary["selection_time_s"] or 0.0,
             "completion_time_s": summary["completion_time_s"] or 0.0,
-            "invalid": ending,
+            **_scores([(attempt.label, attempt.progress >= 1) for attempt in ended], self.model_ids, ending),
         }
 
 
-def _counted(tries: Iterable[tuple[str, bool]]) -> dict[str, Any]:
+def _scores(tries: Iterable[tuple[str, bool]], model_ids: set[str], ending: str) -> dict[str, Any]:
     """From each try's gesture, and whether it worked."""
     by_gesture: dict[str, list[bool]] = {}
     for gesture, worked in sorted(tries, key=lambda each: (each[0] != "open", each[0])):
@@ -161,4 +163,6 @@ def _counted(tries: Iterable[tuple[str, bool]]) -> dict[str, Any]:
         "asked": sum(map(len, by_gesture.values())),
         "completed": sum(map(sum, by_gesture.values())),
         "tries": {gesture: (sum(each), len(each)) for gesture, each in by_gesture.items()},
+        "model_id": min(model_ids, default=""),
+        "invalid": "the model was changed part-way" if len(model_ids) > 1 else ending,
     }

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from emg_runtime.electrodes import judge_electrodes
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings, listen
+from lab_console.commands import COMMANDS, StaleError, command
 from lab_console.following import Following
 from lab_console.live_view import LiveView
-from lab_console.page_requests import ChangeWearer, Note, StaleError, parse, require_current
 from lab_console.traces import Traces
 
 CLASSES = ["relax", "open", "close"]
@@ -39,6 +39,14 @@ def test_a_busy_port_that_nobody_chose_gives_way_to_a_free_one():
             assert second.getsockname()[1] != port
 
 
+@command("a test's", "wearer", "activity")
+async def change(console, name: str = "", travel_m: float = -1.0, steadiness: float = -1.0):
+    pass
+
+
+CHANGE = COMMANDS.pop("a test's")
+
+
 @given(
     st.dictionaries(
         st.sampled_from(["name", "travel_m", "steadiness", "other"]),
@@ -52,7 +60,7 @@ def test_a_busy_port_that_nobody_chose_gives_way_to_a_free_one():
 )
 def test_a_request_is_either_refused_or_fit_for_a_message(values):
     try:
-        request = parse(ChangeWearer, json.dumps(values).encode())
+        request = SimpleNamespace(**CHANGE.arguments(json.dumps(values).encode(), {}))
     except IntendonError as error:
         assert "\n" not in str(error)
     else:
@@ -62,14 +70,12 @@ def test_a_request_is_either_refused_or_fit_for_a_message(values):
 
 
 def test_a_request_is_refused_only_if_a_part_of_the_state_that_it_acts_on_has_changed():
-    body = {"visit": "v", "text": "two\nlines", "seen": {"wearer": "A", "model": "old"}}
-    note = parse(Note, json.dumps(body).encode())
+    body = json.dumps({"name": "Bo", "seen": {"wearer": "A", "model": "old"}}).encode()
     state = {"wearer": "A", "model": "new", "activity": "round"}
 
-    require_current(note.seen, state, ["wearer", "activity"])
-    with pytest.raises(StaleError, match="the model was changed"):
-        require_current(note.seen, state, ["wearer", "model"])
-    assert note.text == "two\nlines"
+    assert CHANGE.arguments(body, state)["name"] == "Bo"
+    with pytest.raises(StaleError, match="another wearer"):
+        CHANGE.arguments(body, {**state, "wearer": "B"})
 
 
 def test_each_electrode_fault_is_named():
@@ -104,11 +110,11 @@ def test_a_viewer_gets_the_columns_that_it_lacks_and_never_a_backlog():
 def test_stale_data_is_left_out_and_another_rigs_devices_are_too():
     view = LiveView("/left", ["myo", "console"])
     lists = {"classes": CLASSES, "probabilities": [0, 1, 0], "thresholds": [0.5] * 3, "side": []}
-    view.on_intent(SimpleNamespace(label="open", strength=1, off_arm=False, model_id="m", **lists), 10.0)
+    view.hear("intent", SimpleNamespace(label="open", strength=1, off_arm=False, model_id="m", **lists), 10.0)
     reports = [
         SimpleNamespace(name=name, level=b"\0", message="", values=[]) for name in ("/left/myo", "/fsr")
     ]
-    view.on_diagnostics(SimpleNamespace(status=reports), 10.0)
+    view.hear("diagnostics", SimpleNamespace(status=reports), 10.0)
 
     assert view.state(10.4)["intent"]["label"] == "open" and view.state(10.6)["intent"] is None
     levels = [[(each["name"], each["level"]) for each in view.state(now_s)["devices"]] for now_s in (11, 15)]
@@ -120,12 +126,12 @@ def test_a_trouble_lasts_only_once_two_reports_have_given_it_since_the_rig_chang
     report = SimpleNamespace(status=[SimpleNamespace(name="/controller", level=b"\1", message="", values=[])])
 
     def lasting(now_s):
-        view.on_diagnostics(report, now_s)
+        view.hear("diagnostics", report, now_s)
         return view.state(now_s)["devices"][0]["lasting"]
 
     view.state(0.5)
     assert [lasting(1), lasting(2)] == [False, True]
-    view.on_wearer(SimpleNamespace(name="Bo", model_id="", steadiness=0.5), 2.5)
+    view.hear("wearer", SimpleNamespace(name="Bo", model_id="", steadiness=0.5), 2.5)
     view.state(2.5)
     assert [lasting(3), lasting(4)] == [False, True]
 

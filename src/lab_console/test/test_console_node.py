@@ -120,6 +120,7 @@ def test_an_arm_from_before_the_last_stop_is_refused(console, calls):
         ("wearer", "[" * 5000, "not a JSON object"),
         ("wearer", {"name": "a\ud800"}, "plain text"),
         ("wearer", {"name": "two\nlines"}, "plain text"),
+        ("scheme", {"name": "hold", "gesture": "a\0"}, "plain text"),
         ("teach", {"gesture": " Rest"}, "of its own"),
         ("wearer", {"max_force_n": 0}, "above 0"),
         ("wearer", '{"travel_m": NaN}', "finite"),

@@ -13,11 +13,11 @@ from msgspec import to_builtins
 
 from adaptation_server.profiles.index import INDEX
 from adaptation_server.therapy.log import LOG
-from lab_console.downloads import content_disposition
-from lab_console.history import history
-from lab_console.progress import progress_chart
-from lab_console.report import report_html
-from lab_console.spreadsheets import sessions_csv, visits_csv
+from lab_console.history.file_names import content_disposition
+from lab_console.history.progress import progress_chart
+from lab_console.history.report import report_html
+from lab_console.history.rows import history
+from lab_console.history.spreadsheets import sessions_csv, visits_csv
 
 FIXTURES = Path(__file__).parents[2] / "intendon" / "test" / "fixtures"
 
@@ -52,6 +52,7 @@ def profile(name="W-1", excluded=()):
     return {
         "name": name,
         "code": "W-7KQ2MX",
+        "simulated": False,
         "recordings": recordings,
         "models": [],
         "therapy": therapy,
@@ -64,7 +65,7 @@ def table(text):
 
 
 def test_each_visit_has_its_measures_and_an_invalid_session_is_in_none():
-    rows = table(visits_csv(profile(), simulated=False))
+    rows = table(visits_csv(profile()))
 
     assert [
         [row[key] for key in ("visit", "repetitions", "active_s", "success", "accuracy")] for row in rows
@@ -86,12 +87,12 @@ def test_each_visit_has_its_measures_and_an_invalid_session_is_in_none():
 def test_an_excluded_session_is_listed_under_its_kind_but_not_counted():
     wearer = profile(excluded=["a", "c"])
 
-    kinds = [(row["kind"], row["excluded"]) for row in table(sessions_csv(wearer, simulated=False))]
+    kinds = [(row["kind"], row["excluded"]) for row in table(sessions_csv(wearer))]
     assert kinds[0] == ("calibration", "true") and kinds[-2:] == [
         ("round", "false"),
         ("motion_test", "false"),
     ]
-    visits = table(visits_csv(wearer, simulated=False))
+    visits = table(visits_csv(wearer))
     assert [(row["success"], row["accuracy"]) for row in visits[:2]] == [("", "0.7"), ("", "")]
 
 
@@ -100,7 +101,7 @@ def test_a_failed_calibration_does_not_count_but_a_round_that_taught_nothing_doe
     for entry in wearer["recordings"][1:3]:
         entry["error"] = "worse_than_current"
 
-    visits = table(visits_csv(wearer, simulated=False))
+    visits = table(visits_csv(wearer))
     assert [(row["success"], row["accuracy"]) for row in visits[:2]] == [("", "0.5"), ("0.75", "0.9")]
 
 
@@ -137,7 +138,7 @@ def east_of_greenwich(monkeypatch):
 
 
 def test_the_csv_shows_the_time_that_the_page_shows_and_says_its_zone(east_of_greenwich):
-    shown, listed = history(profile())["sessions"][-1], table(sessions_csv(profile(), simulated=False))[0]
+    shown, listed = history(profile())["sessions"][-1], table(sessions_csv(profile()))[0]
 
     assert (shown["when"], listed["time"]) == ("2026-03-01 21:00", "2026-03-01T21:00:00+09:00")
     assert datetime.fromisoformat(listed["time"]) == datetime.fromisoformat(at(1))
@@ -162,12 +163,12 @@ def test_a_profile_of_each_release_shows_every_session_note_and_model(release):
 @given(st.text("=+-@;,\"'<>&/\\. aé李", min_size=1))
 def test_a_name_or_a_note_is_never_markup_a_path_or_a_formula(name):
     wearer = profile(name)
-    report, plain = (report_html(each, simulated=True) for each in (wearer, profile()))
+    report, plain = (report_html(each) for each in (wearer, profile()))
 
     assert all(report.count(mark) == plain.count(mark) for mark in "<>")
     called = unquote(content_disposition(wearer, "wearer.zip").rpartition("''")[2])
     assert re.fullmatch(r"[^-./\\][^./\\]*wearer\.zip", called) and ("李" in called) == ("李" in name[:50])
-    lines = (sessions_csv(wearer, simulated=True) + visits_csv(wearer, simulated=True)).splitlines()
+    lines = (sessions_csv(wearer) + visits_csv(wearer)).splitlines()
     for delimiter in ",;":
         rows = csv.reader(lines, delimiter=delimiter)
         assert not any(cell.lstrip().startswith(("=", "+", "-", "@")) for row in rows for cell in row)

@@ -206,14 +206,14 @@ def test_whatever_keeps_the_hand_from_following_shows_in_the_strip_the_steps_and
         expect(ticks(page)).to_have_count(6)
         before = {name: getattr(rig, name) for name in changes}
         vars(rig).update(changes)
-        rig.backend.bump_revision()
+        rig.console.changed()
 
         expect(page.locator("#status")).to_contain_text(words)
         expect(page.locator("#strip")).to_have_attribute("data-level", re.compile("warn|error"))
         expect(page.locator("#next-step")).to_contain_text("Next:")
         expect(ticks(page).filter(has_text=unticked)).to_have_count(0)
         vars(rig).update(before)
-        rig.backend.bump_revision()
+        rig.console.changed()
 
     rig.classes, rig.rules = ["relax", "close"], {"gestures.relax": "open"}
     expect(page.locator("#probabilities .meter")).to_have_count(2)
@@ -349,7 +349,7 @@ def test_a_motion_test_that_ends_early_is_kept(console, rig, why, monkeypatch):
     if why == "it was cancelled":
         press(page, "Cancel")
     else:
-        monkeypatch.setattr("lab_console.ros.activities.SIGNAL_WAIT_S", 0.5)
+        monkeypatch.setattr("lab_console.ros.session_commands.SIGNAL_WAIT_S", 0.5)
         rig.band_on = False
 
     expect(page.locator("#result-title")).to_have_text("This test does not count")

@@ -1,8 +1,11 @@
-"""A therapist's list of tasks, such as picking up a cup."""
+"""A therapist's tasks, such as picking up a cup, and how long a visit lasts."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any, Literal
 
+#: On a rig that was left running, what is done after so long a break belongs to a new visit.
+LONGEST_BREAK = timedelta(hours=3)
 MAX_TASKS = 50
 MAX_NAME_LENGTH = 60
 #: A timed task ends by itself after this long.

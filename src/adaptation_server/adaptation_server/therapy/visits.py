@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from adaptation_server.profiles.index import new_id
 from adaptation_server.profiles.profile import Profile
 from adaptation_server.therapy.log import LOG, Visit, editing_log
-from wearer_tasks.visits import LONGEST_BREAK
+from wearer_tasks.tasks import LONGEST_BREAK
 
 Usage = dict[str, float]
 

@@ -7,11 +7,7 @@ name a person.
 import argparse
 import sys
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
-from typing import Any
-
-import msgspec
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import home_dir, staged
@@ -25,41 +21,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lab_console.report import report_html
-    from lab_console.spreadsheets import sessions_csv, visits_csv
+    from msgspec import to_builtins
+
+    from adaptation_server.profiles.folders import code_of, wearer_folders
+    from adaptation_server.profiles.index import INDEX
+    from adaptation_server.therapy.log import LOG
+    from lab_console.history.report import report_html
+    from lab_console.history.spreadsheets import sessions_csv, visits_csv
     from orthosis_controller.session.state import SIMULATED_WEARER
 
-    profiles, whole = _profiles(args.home or home_dir())
-    texts: dict[str, str] = {}
-    for profile in profiles:
-        simulated = profile["name"] == SIMULATED_WEARER
-        texts[f"{profile['code']}.html"] = report_html(profile, simulated=simulated)
-        for name, write in (("visits.csv", partial(visits_csv, total=False)), ("sessions.csv", sessions_csv)):
-            head, newline, rows = write(profile, simulated=simulated).partition("\n")
-            texts[name] = texts.get(name, head + newline) + rows
+    if not (folders := wearer_folders(home := args.home or home_dir())):
+        raise IntendonError(f"{home} holds no wearer; set INTENDON_HOME or --home to the rig's folder")
+    profiles = []
+    for folder in sorted(folders, key=code_of):
+        try:
+            index, log = to_builtins((INDEX.read(folder), LOG.read(folder)))
+            index |= {"code": code_of(folder), "simulated": index["name"] == SIMULATED_WEARER}
+            profiles.append({**index, "therapy": {**log, "notes": {}, "marks": []}})
+        except IntendonError as error:
+            print(f"error: {code_of(folder)} is left out: {error}", file=sys.stderr)
+    texts = {f"{profile['code']}.html": report_html(profile) for profile in profiles}
+    if profiles:
+        texts |= {"visits.csv": visits_csv(*profiles, total=False), "sessions.csv": sessions_csv(*profiles)}
     with ExitStack() as stack:  # All files appear together, or none does.
         for name, text in texts.items():
             draft = stack.enter_context(staged(args.output / name, overwrite=args.force))
             draft.write_bytes(text.encode("utf-8-sig"))
     print(f"Wrote the visits of {len(profiles)} wearer{'s' * (len(profiles) != 1)} in {args.output}")
-    return 0 if whole else 1
-
-
-def _profiles(home: Path) -> tuple[list[dict[str, Any]], bool]:
-    """Those that can be read, and whether that is all of them."""
-
-    from adaptation_server.profiles.folders import code_of, wearer_folders
-    from adaptation_server.profiles.index import INDEX
-    from adaptation_server.therapy.log import LOG
-
-    if not (folders := wearer_folders(home)):
-        raise IntendonError(f"{home} holds no wearer; set INTENDON_HOME or --home to the rig's folder")
-    profiles = []
-    for folder in sorted(folders, key=code_of):
-        try:
-            index, log = msgspec.to_builtins((INDEX.read(folder), LOG.read(folder)))
-        except IntendonError as error:
-            print(f"error: {code_of(folder)} is left out: {error}", file=sys.stderr)
-            continue
-        profiles.append({**index, "code": code_of(folder), "therapy": {**log, "notes": {}, "marks": []}})
-    return profiles, len(profiles) == len(folders)
+    return int(len(profiles) < len(folders))

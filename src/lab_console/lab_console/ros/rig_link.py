@@ -25,7 +25,7 @@ from emg_runtime.ros.heartbeat import watch_heartbeats
 from emg_runtime.ros.node import RigNode
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
-from lab_console.page_requests import TechnicalError
+from lab_console.commands import TechnicalError
 
 ANSWER_WAIT_S = 60.0
 # Just after a restart a request can still go to the node that was killed, so the overview is asked for again.
@@ -113,10 +113,9 @@ class RigLink:
         down = _SERVICES[service][1] == _ADAPTATION and self.adaptation_down
         return bool(self._clients[service].service_is_ready()) and not down
 
-    def cue(self, time_ns: int, label: str, duration_s: float) -> None:
-        self._cues.publish(
-            Cue(header=header_at(time_ns), label=label, strength=math.nan, duration_s=duration_s)
-        )
+    def cue(self, label: str, duration_s: float, time_ns: int = 0) -> None:
+        header = header_at(time_ns or self.node.now_ns())
+        self._cues.publish(Cue(header=header, label=label, strength=math.nan, duration_s=duration_s))
 
     def mark(self, text: str) -> None:
         """It names its frame, so the adaptation node leaves storing it to the console."""
@@ -156,6 +155,12 @@ class RigLink:
             overview["profile"]["therapy"] = overview.pop("therapy")
         return overview
 
+    async def profile(self, wearer: str, *, whole: bool = False) -> dict[str, Any]:
+        """With only the newest visits, unless `whole`."""
+        if not (profile := (await self.overview(wearer, whole=whole))["profile"]):
+            raise IntendonError("there is no such wearer; choose one under Calibrate")
+        return dict(profile)
+
     async def download(self, wearer: str, item: str) -> AsyncIterator[bytes]:
         """A file of any size, in parts. Each answer's message names the next part."""
         item = f"parts:{item}"
@@ -165,14 +170,10 @@ class RigLink:
             item = answer.message
 
     async def edit(self, action: str, wearer: str, item: str, text: str = "", data: bytes = b"") -> str:
-        fields: dict[str, Any] = {
-            "action": action,
-            "wearer": wearer,
-            "item": item,
-            "text": text,
-            "data": array("B", data),
-        }
-        return str((await self.call("edit_profile", **fields)).message)
+        asked = self.call(
+            "edit_profile", action=action, wearer=wearer, item=item, text=text, data=array("B", data)
+        )
+        return str((await asked).message)
 
     async def run_goal(self, show: Callable[[Any], None], cancel: asyncio.Event, **fields: Any) -> Any:
         """Send a Recalibrate goal and return its result. `show` gets the feedback, on this thread."""

@@ -1,27 +1,30 @@
 """The console's routes, served on a thread of their own."""
 
 import asyncio
-import json
 import logging
-import math
 import socket
 import threading
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
+import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from emg_runtime.errors import IntendonError
 from lab_console.access import ConsoleSettings
-from lab_console.downloads import WRITERS, content_disposition
-from lab_console.page_requests import QuestionError, StaleError, TechnicalError, require_line
-from lab_console.progress import progress_chart
-from lab_console.ros.backend import ConsoleBackend
+from lab_console.buttons import Buttons
+from lab_console.commands import COMMANDS, QuestionError, StaleError, TechnicalError, require_line
+from lab_console.history.file_names import content_disposition
+from lab_console.history.progress import progress_chart
+from lab_console.history.report import report_html
+from lab_console.history.spreadsheets import sessions_csv, visits_csv
+from lab_console.ros import session_commands, wearer_commands  # noqa: F401 (they fill COMMANDS)
+from lab_console.ros.console import Console, stop
 
 FRAME_PERIOD_S = 0.05
+_READ_PERIOD_S = 0.2
 _MAX_REQUEST_BYTES = 2**15
 _PART_BYTES = 2**19
 _END_WAIT_S = 1.0
@@ -36,42 +39,41 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
+_WRITERS: dict[str, Callable[..., str]] = {
+    "report.html": report_html,
+    "sessions.csv": sessions_csv,
+    "visits.csv": visits_csv,
+}
+# It writes NaN, which JSON lacks, as null.
+_to_json = msgspec.json.Encoder(enc_hook=float).encode
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class WebServer:
-    def __init__(self, backend: ConsoleBackend, settings: ConsoleSettings, listener: socket.socket) -> None:
-        self._backend, self._settings, self._listener = backend, settings, listener
+    def __init__(self, console: Console, settings: ConsoleSettings, listener: socket.socket) -> None:
+        self._console, self._link, self._settings = console, console.link, settings
+        self._buttons = Buttons(console.link.press)
         # Cookies ignore ports, so each console on a machine needs a name of its own.
         self._cookie = f"intendon-{listener.getsockname()[1]}"
         self._files = {file.name: file.read_bytes() for file in _PAGE.iterdir() if file.suffix in _TYPES}
-        self._loop = asyncio.new_event_loop()
-        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self.loop = asyncio.new_event_loop()
+        self._serving = self.loop.create_task(self._serve(listener))
+        self._serving.add_done_callback(asyncio.Task.result)  # So that the loop logs a failure.
+        self._thread = threading.Thread(target=self.loop.run_forever, daemon=True)
         self._thread.start()
 
     @property
     def alive(self) -> bool:
-        return self._thread.is_alive()
-
-    def cancel_activities(self) -> None:
-        self._loop.call_soon_threadsafe(self._backend.sessions.cancel_all)
+        return not self._serving.done()
 
     def close(self) -> None:
         """Waits for no viewer: a frozen one would never answer, and the sockets close with the process."""
-        self._loop.call_soon_threadsafe(self._halt)
+        self.loop.set_exception_handler(lambda _loop, _context: None)
+        self.loop.call_soon_threadsafe(self.loop.stop)
         self._thread.join(_END_WAIT_S)
 
-    def _halt(self) -> None:
-        self._loop.set_exception_handler(lambda _loop, _context: None)
-        self._loop.stop()
-
-    def _serve(self) -> None:
-        self._loop.run_until_complete(self._start())
-        self._reader_task = self._loop.create_task(self._backend.read_messages_forever())
-        self._loop.run_forever()
-
-    async def _start(self) -> None:
+    async def _serve(self, listener: socket.socket) -> None:
         @web.middleware
         async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
             return await self._guard(request, handler)
@@ -88,7 +90,10 @@ class WebServer:
         log.addFilter(_is_server_error)
         runner = web.AppRunner(app, access_log=None, logger=log)
         await runner.setup()
-        await web.SockSite(runner, self._listener).start()
+        await web.SockSite(runner, listener).start()
+        while True:
+            self._console.read_messages()
+            await asyncio.sleep(_READ_PERIOD_S)
 
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         local = request.get_extra_info("sockname", ("",))[0]
@@ -119,34 +124,43 @@ class WebServer:
         return web.Response(body=self._files[name], content_type=_TYPES[Path(name).suffix], charset="utf-8")
 
     async def _overview(self, _request: web.Request) -> web.Response:
-        return web.json_response(_finite(await self._backend.overview()))
+        return web.json_response(body=_to_json(await self._console.overview()))
 
     async def _command(self, request: web.Request) -> web.Response:
-        if request.match_info["command"] not in self._backend.commands:
+        if not (command := COMMANDS.get(request.match_info["command"])):
             raise web.HTTPNotFound
-        command = self._backend.commands[request.match_info["command"]]
-        return web.json_response(await self._backend.run(command, await request.read()) or {})
+        body = await request.read()
+        self._console.read_messages()
+        arguments = command.arguments(body, self._console.state_tokens())
+        try:
+            return web.json_response(await command.handler(self._console, **arguments) or {})
+        finally:
+            self._console.changed()
 
     async def _import(self, request: web.Request) -> web.Response:
-        name = require_line(request.query.get("name", ""))
-        wearer = await self._backend.wearers.import_file(request.content.iter_chunked(_PART_BYTES), name)
-        self._backend.bump_revision()
+        name, key = require_line(request.query.get("name", "")), ""
+        async for part in request.content.iter_chunked(_PART_BYTES):
+            key = await self._link.edit("upload", "", key, data=part)
+        if not key:
+            raise IntendonError("the file is empty; choose a file that Export wearer made")
+        wearer = await self._link.edit("import", "", key, name)
+        self._console.changed()
         return web.json_response({"wearer": wearer})
 
     async def _download(self, request: web.Request) -> web.StreamResponse:
-        item = require_line(request.match_info["item"])
-        wearer = require_line(request.query.get("wearer", ""))
-        profile = await self._backend.wearers.profile(wearer, whole=item in WRITERS)
+        item, wearer = map(require_line, (request.match_info["item"], request.query.get("wearer", "")))
+        profile = await self._link.profile(wearer, whole=item in _WRITERS)
+        profile["simulated"] = self._link.simulated
         if item == "progress.svg":
             return web.Response(text=progress_chart(profile), content_type=_TYPES[".svg"])
         headers = {"Content-Disposition": content_disposition(profile, item)}
-        if item in WRITERS:
-            write, encoding = WRITERS[item]
-            text = write(profile, simulated=self._backend.link.simulated)
-            return web.Response(body=text.encode(encoding), headers=headers)
+        if item in _WRITERS:
+            # The byte order mark tells a spreadsheet that notes are UTF-8.
+            text = "\ufeff" * item.endswith(".csv") + _WRITERS[item](profile)
+            return web.Response(body=text.encode(), headers=headers)
         response = web.StreamResponse(headers=headers)
         try:
-            async for part in self._backend.link.download(profile["name"], item):
+            async for part in self._link.download(profile["name"], item):
                 await response.prepare(request)
                 await response.write(part)
         except IntendonError:
@@ -161,43 +175,39 @@ class WebServer:
         """A frame for each `next`, so a slow viewer gets only the newest and a frozen one costs nothing."""
         channel = web.WebSocketResponse(compress=False, max_msg_size=_MAX_REQUEST_BYTES)
         await channel.prepare(request)
-        wanted = asyncio.Event()
-        wanted.set()
+        answered = asyncio.Event()
         unanswered_ns: list[int] = []  # When the frame that awaits its answer was made.
-        tasks = {asyncio.create_task(self._send_frames(channel, wanted, unanswered_ns))}
+
+        async def send_frames() -> None:
+            columns_seen = 0
+            with suppress(ConnectionError):
+                while True:
+                    frame = self._console.frame(columns_seen)
+                    columns_seen, unanswered_ns[:] = frame["traces"]["count"], [self._link.node.now_ns()]
+                    answered.clear()
+                    await channel.send_str(_to_json(frame).decode())
+                    await asyncio.sleep(FRAME_PERIOD_S)
+                    await answered.wait()
+
+        async def send_stop() -> None:
+            with suppress(IntendonError):  # The page also posts its stop, and learns of a failure from that.
+                await stop(self._console)
+
+        tasks = {asyncio.create_task(send_frames())}
         try:
             async for message in channel:
                 if message.data == "stop":
-                    tasks.add(task := asyncio.create_task(self._stop()))
+                    tasks.add(task := asyncio.create_task(send_stop()))
                     task.add_done_callback(tasks.discard)
                     continue
                 if unanswered_ns:
-                    self._backend.buttons.hear(wanted, message.data, unanswered_ns.pop())
-                wanted.set()
+                    self._buttons.hear(answered, message.data, unanswered_ns.pop())
+                answered.set()
         finally:
             for task in tasks:
                 # After the tasks that were made before it, so a last stop is still sent.
-                self._loop.call_soon(task.cancel)
+                self.loop.call_soon(task.cancel)
         return channel
-
-    async def _stop(self) -> None:
-        # The page also posts its stop, and learns of a failure from that.
-        with suppress(IntendonError):
-            await self._backend.stop()
-
-    async def _send_frames(
-        self, channel: web.WebSocketResponse, wanted: asyncio.Event, unanswered_ns: list[int]
-    ) -> None:
-        columns_seen = 0
-        with suppress(ConnectionError):
-            while await wanted.wait():
-                wanted.clear()
-                frame = self._backend.frame(columns_seen)
-                traces = frame.pop("traces")
-                columns_seen = traces["count"]
-                unanswered_ns[:] = [self._backend.link.node.now_ns()]
-                await channel.send_str(json.dumps({**_finite(frame), "traces": traces}))
-                await asyncio.sleep(FRAME_PERIOD_S)
 
 
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
@@ -207,12 +217,3 @@ async def _add_headers(_request: web.Request, response: web.StreamResponse) -> N
 def _is_server_error(record: logging.LogRecord) -> bool:
     """A garbled or abandoned request deserves no traceback."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -5,9 +5,9 @@ from datetime import datetime
 from html import escape
 from typing import Any
 
-from lab_console.course import Profile, visits_of
-from lab_console.history import history
-from lab_console.progress import progress_chart
+from lab_console.history.course import Profile, total_of, visits_of
+from lab_console.history.progress import progress_chart
+from lab_console.history.rows import history
 from orthosis_controller.schemes.settings import Help
 from wearer_tasks.stretch import NOT_CLINICAL, Stretch
 from wearer_tasks.stretch_plot import stretch_plot
@@ -49,10 +49,10 @@ _MODEL_COLUMNS = {
 }
 
 
-def report_html(profile: Profile, *, simulated: bool) -> str:
+def report_html(profile: Profile) -> str:
     code = escape(profile["code"])
     rows = history(profile)
-    simulated = simulated or any(visit.get("simulated") for visit in profile["therapy"]["visits"])
+    simulated = profile["simulated"] or any(visit.get("simulated") for visit in profile["therapy"]["visits"])
     made = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
     visits = [*rows["visits"], rows["total"]] if rows["total"] else []
     notes = [row for row in rows["visits"] if row["note"]]
@@ -88,7 +88,7 @@ Each depends on the band and the model too, and is no measure of recovery.</p>
 
 def _stretches(profile: Profile) -> str:
     """The first and the last."""
-    tests = [each for visit in visits_of(profile) for each in visit.counted("stretch")]
+    tests = total_of(visits_of(profile)).counted("stretch")
     figures = ""
     for session in tests[:1] + tests[1:][-1:]:
         stretch = Stretch(**session.result["stretch"])

@@ -3,9 +3,9 @@
 import math
 import textwrap
 from html import escape
+from statistics import fmean
 
-from lab_console.course import Profile, Visit, visits_of
-from lab_console.measures import Measure, measures_of
+from lab_console.history.course import Profile, Visit, visits_of
 
 VISITS_SHOWN = 40
 _COLUMNS = 3
@@ -13,15 +13,28 @@ _WIDTH, _HEIGHT = 300, 160  # Of one panel.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 8, 274, 62, 130
 _LABELS = 6  # More would overlap.
 _TITLE_LETTERS = 34
+# For each of a visit's measures: its title, how a value is written, and the factor to that unit.
+_MEASURES = {
+    "opened": ("Tries that opened", "{:.0%}", 1),
+    "closed": ("Tries that closed", "{:.0%}", 1),
+    "success": ("Success", "{:.0%}", 1),
+    "repetitions": ("Repetitions", "{:g}", 1),
+    "active_s": ("Active time, minutes", "{:.1f}", 1 / 60),
+    "assisted_openings": ("Assisted openings", "{:g}", 1),
+    "motor_travel_m": ("Motor's opening, mm", "{:.0f}", 1000),
+    "own_share": ("Wearer's share of opening", "{:.0%}", 1),
+    "travel_m": ("Range, mm", "{:.0f}", 1000),
+    "stiffness_n_m": ("Stiffness, N/m", "{:.0f}", 1),
+}
 
 
 def progress_chart(profile: Profile) -> str:
     """SVG of the last visits. A visit without a measure has a dash there, not a zero."""
     visits = visits_of(profile)[-VISITS_SHOWN:]
-    measured = list(map(measures_of, visits))
+    measured = list(map(_values, visits))
     known = dict.fromkeys(measure for each in measured for measure in each)
     series = {measure: [each.get(measure) for each in measured] for measure in known}
-    panels = [_panel(key, values, visits) for key, values in series.items() if set(values) != {None}]
+    panels = [_panel(*key, values, visits) for key, values in series.items() if set(values) != {None}]
     body = "".join(
         f'<g transform="translate({place % _COLUMNS * _WIDTH} {place // _COLUMNS * _HEIGHT})">{panel}</g>'
         for place, panel in enumerate(panels)
@@ -35,13 +48,24 @@ def progress_chart(profile: Profile) -> str:
     )
 
 
-def _panel(measure: Measure, values: list[float | None], visits: list[Visit]) -> str:
+def _values(visit: Visit) -> dict[tuple[str, str], float | None]:
+    """By title and style. A task or a scale has the mean of its scores."""
+    measures, scores, values = visit.measures(), dict[str, list[float]](), {}
+    for name, (title, style, factor) in _MEASURES.items():
+        values[title, style] = (value := measures[name]) and value * factor
+    for each in visit.counted("practice"):
+        values[f"Level: {each.name.lower()}", "{:.0%}"] = each.result["difficulty"]
+    for each in (*visit.counted("task"), *visit.counted("score")):
+        scores.setdefault(each.name + ", s" * (each.result["unit"] == "s"), []).append(each.result["value"])
+    return values | {(title, "{:g}"): round(fmean(each), 1) for title, each in scores.items()}
+
+
+def _panel(title: str, style: str, values: list[float | None], visits: list[Visit]) -> str:
     top = max(1, *(value or 0 for value in values))
     slot, every = (_RIGHT - _LEFT) / max(len(visits), 5), math.ceil(len(visits) / _LABELS)
-    lines = textwrap.wrap(measure.title, _TITLE_LETTERS)
-    lines[1:] = [
-        f"…{rest[-_TITLE_LETTERS:]}" if lines[2:] else rest for rest in [" ".join(lines[1:])] if rest
-    ]
+    lines = textwrap.wrap(title, _TITLE_LETTERS)
+    if lines[2:]:
+        lines[1:] = [f"…{' '.join(lines[1:])[-_TITLE_LETTERS:]}"]
     parts = [
         f'<text x="{_LEFT}" y="{20 + 17 * row}" font-weight="bold">{escape(line)}</text>'
         for row, line in enumerate(lines)
@@ -59,6 +83,6 @@ def _panel(measure: Measure, values: list[float | None], visits: list[Visit]) ->
             )
         # A measure that is seldom taken shows each of its values.
         if every == 1 or (value is not None and (dated or len(values) - values.count(None) <= _LABELS)):
-            label = "–" if value is None else measure.style.format(value)
+            label = "–" if value is None else style.format(value)
             parts.append(f'<text {middle} y="{y - 5 if every == 1 else _TOP - 5}">{label}</text>')
     return "".join(parts)

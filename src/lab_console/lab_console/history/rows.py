@@ -3,9 +3,8 @@
 from datetime import datetime
 from typing import Any
 
-from lab_console.course import (
+from lab_console.history.course import (
     CORRECTION,
-    KINDS,
     Profile,
     Session,
     Tries,
@@ -15,7 +14,6 @@ from lab_console.course import (
     tries_in,
     visits_of,
 )
-from lab_console.measures import name_of
 from wearer_tasks.practice import FIRST_DIFFICULTY
 from wearer_tasks.stretch import Stretch
 from wearer_tasks.stretch_plot import stretch_plot
@@ -23,6 +21,7 @@ from wearer_tasks.stretch_plot import stretch_plot
 Row = dict[str, Any]
 
 NO_VALUE = "–"
+_KINDS = {"round": "Rhythm game", "motion_test": "Motion Test", "stretch": "Stretch test", "use": "Free use"}
 _MODEL_KINDS = {"rig": "Came with the rig", "guided": "Calibration", "cued": "Calibration"}
 _PACES = {0.0: "", 0.6: ", gentle", 1.0: ", regular"}
 # A model from one of these is its parent with one setting changed or one correction, so the two share a row.
@@ -32,39 +31,33 @@ _VARIANT_SOURCES = ("steadiness", "allowed", CORRECTION)
 def history(profile: Profile, current_visit_id: str = "") -> Row:
     """Each list is newest first. `done` says what the visit under way has had so far."""
     visits = visits_of(profile, keep=current_visit_id)
-    current = next((visit for visit in visits if visit.id == current_visit_id), None)
-    sessions = [session for visit in visits for session in visit.sessions]
+    whole = total_of(visits)
+    current = next((visit for visit in visits if visit.id == current_visit_id), total_of([]))
     models = {entry["id"]: entry for entry in profile["models"]}
     *changes, model = _lineage(models, profile["model_id"]) or [{}]
     corrected = _corrections(sum(entry["source"] == CORRECTION for entry in changes))
     in_use = f"In use, with {corrected}" if corrected else "In use"
     made = local_time(model["time"]) if model and model["source"] != "rig" else None
-    calibrated = bool(current and made and made >= current.start)
     learned = [entry for entry in models.values() if not _is_variant(entry, models)]
-    since = [each for each in (current.sessions if current else []) if made and each.time >= made]
-    tests = [each for each in since if each.kind == "motion_test" and each.counts]
+    tests = [each for each in current.counted("motion_test") if made and each.time >= made]
     tested = tests[-1].by_gesture if tests else {}
-    whole = total_of(visits) if visits else Visit("", datetime.min)
     stretches = [Stretch(**each.result["stretch"]) for each in whole.counted("stretch")[-1:]]
     advised = [name for each in whole.counted("screening", "practice") for name in _exercises(each)[:1]]
     return {
         "goal": profile["therapy"].get("goal", 0),
-        "repetitions": current.repetitions if current else 0,
+        "repetitions": current.sums.get("repetitions", 0),
         "stretch": next(({"words": each.in_words(), "plot": stretch_plot(each)} for each in stretches), None),
         "exercise": advised[-1] if advised else "",
         "scales": sorted({each.result["name"] for each in whole.counted("score")}),
         "visits": [{**_visit_row(visit), "current": visit is current} for visit in reversed(visits)],
         "total": {**_visit_row(whole), "when": "All visits", "removable": False} if visits else None,
-        "sessions": [_session_row(each) for each in reversed(sessions) if each.kind != CORRECTION],
+        "sessions": [_session_row(each) for each in reversed(whole.sessions) if each.kind != CORRECTION],
         "models": [_model_row(entry, in_use if entry is model else "") for entry in reversed(learned)],
         "done": {
             "model_id": model.get("id", ""),
-            "calibration": calibrated,
+            "calibration": bool(current.sums and made and made >= current.start),
             "motion_test": bool(tests),
-            **{
-                kind: bool(current and current.counted(kind))
-                for kind in ("screening", "stretch", "practice", "task")
-            },
+            **{kind: bool(current.counted(kind)) for kind in ("screening", "stretch", "practice", "task")},
             "new_wearer": not any(entry["source"] != "rig" for entry in learned)
             and not whole.counted("screening"),
             "failed": [name for name, tries in tested.items() if not tries.completed],
@@ -74,10 +67,8 @@ def history(profile: Profile, current_visit_id: str = "") -> Row:
 
 def last_difficulty(profile: Profile, exercise: str) -> float:
     """A block of practice starts where the last of its kind ended."""
-    blocks = [each.result for visit in visits_of(profile) for each in visit.counted("practice")]
-    return float(
-        next((each["difficulty"] for each in reversed(blocks) if each["name"] == exercise), FIRST_DIFFICULTY)
-    )
+    blocks = [each.result for each in total_of(visits_of(profile)).counted("practice")]
+    return float({each["name"]: each["difficulty"] for each in blocks}.get(exercise, FIRST_DIFFICULTY))
 
 
 def _exercises(session: Session) -> list[str]:
@@ -102,33 +93,34 @@ def _corrections(count: int) -> str:
 
 
 def _visit_row(visit: Visit) -> Row:
-    success = visit.tries()
+    success, sums = visit.tries(), visit.sums
     return {
         "id": visit.id,
         "when": _when(visit.start),
-        "repetitions": NO_VALUE if visit.repetitions is None else str(visit.repetitions),
-        "openings": NO_VALUE if visit.assisted_openings is None else str(visit.assisted_openings),
-        "active": NO_VALUE if visit.active_s is None else _length(visit.active_s),
+        "repetitions": str(sums.get("repetitions", NO_VALUE)),
+        "openings": str(sums.get("assisted_openings", NO_VALUE)),
+        "active": _length(sums["active_s"]) if sums else NO_VALUE,
         "success": NO_VALUE if success.share is None else f"{success.share:.0%} ({_out_of(success)})",
         "opened": _out_of(visit.tries("open")),
         "closed": _out_of(visit.tries("close")),
         "note": visit.note,
-        "marks": [f"{mark.time:%H:%M:%S} {mark.text}" for mark in visit.marks],
+        "marks": visit.marks,
         "corrections": _corrections(sum(session.kind == CORRECTION for session in visit.sessions)),
-        "removable": visit.active_s is not None and not visit.sessions,
+        "removable": bool(sums) and not visit.sessions,
     }
 
 
 def _session_row(session: Session) -> Row:
-    tempo, name = session.result.get("tempo", 0.0), session.result.get("name") and name_of(session)
+    kind, tempo = _KINDS.get(session.kind, session.kind.capitalize()), session.result.get("tempo", 0.0)
+    length = _length((session.recording or session.result)["duration_s"])
     tries = _in_words(session.by_gesture)
     if session.kind == "practice" and tries and (after := _in_words(tries_in(session.check))):
         tries = f"before: {tries}\nafter: {after}"
     return {
         "id": session.id,
         "when": _when(session.time),
-        "kind": KINDS[session.kind] + _PACES.get(tempo, f", pace {tempo:g}") + (f": {name}" if name else ""),
-        "length": NO_VALUE if session.kind == "score" else _length(session.duration_s),
+        "kind": kind + _PACES.get(tempo, f", pace {tempo:g}") + (session.name and f": {session.name}"),
+        "length": NO_VALUE if session.kind == "score" else length,
         "worked": _outcome(session),
         "tries": tries,
         "remark": f"Not counted: {session.invalid}" if session.invalid else "Excluded" * session.excluded,

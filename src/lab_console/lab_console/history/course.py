@@ -1,6 +1,7 @@
 """A wearer's course of therapy: their sessions and marks, grouped into visits, with the measures of each.
 
-`profile` is the JSON of read_profile, with the therapy log under `therapy`. Times are in the local zone.
+`profile` is the JSON of read_profile, with the therapy log under `therapy`, and `simulated`.
+Times are in the local zone.
 """
 
 from bisect import bisect_right
@@ -10,23 +11,12 @@ from datetime import datetime
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from wearer_tasks.visits import LONGEST_BREAK
+from wearer_tasks.practice import EXERCISES
+from wearer_tasks.tasks import LONGEST_BREAK
 
 Profile = Mapping[str, Any]
 
 CORRECTION = "correction"
-KINDS = {
-    "calibration": "Calibration",
-    "round": "Rhythm game",
-    "motion_test": "Motion Test",
-    "screening": "Screening",
-    "practice": "Practice",
-    "stretch": "Stretch test",
-    "task": "Task",
-    "score": "Score",
-    "imported": "Imported",
-    "use": "Free use",
-}
 #: Why a session does not count, by the error of its goal.
 ENDINGS = {
     "cancelled": "it was cancelled",
@@ -62,11 +52,6 @@ def tries_in(scores: Mapping[str, Any] | None) -> dict[str, Tries]:
     return {name: Tries(*counts) for name, counts in (scores or {}).get("tries", {}).items()}
 
 
-class Mark(NamedTuple):
-    time: datetime
-    text: str
-
-
 @dataclass(frozen=True)
 class Session:
     id: str
@@ -78,8 +63,12 @@ class Session:
     check: Mapping[str, Any]  # The score of the model that came of it, on cues that were hidden from it.
 
     @property
-    def duration_s(self) -> float:
-        return float((self.recording or self.result)["duration_s"])
+    def name(self) -> str:
+        """Of an exercise, a task or a scale. A task with the motor is not compared with one without."""
+        name, motor = self.result.get("name", ""), self.result.get("motor")
+        if self.kind == "practice" and name in EXERCISES:
+            return EXERCISES[name].title
+        return str(name if motor is None or not name else f"{name}, {'with' if motor else 'no'} motor")
 
     @property
     def accuracy(self) -> float | None:
@@ -89,12 +78,10 @@ class Session:
     def by_gesture(self) -> dict[str, Tries]:
         """Empty for a session from before tries were stored."""
         if self.kind == "screening":
-            by_gesture = self.result["screening"]["schemes"]["two-gesture"]["tries"]
-            return {name: Tries(*counts) for name, counts in by_gesture.items()}
+            return tries_in(self.result["screening"]["schemes"]["two-gesture"])
         if self.kind == "practice":  # With the model in use, before it learned from the block.
             return tries_in(self.recording.get("score"))
-        scores = self.result or ({} if self.invalid else self.check or self.recording.get("score") or {})
-        return tries_in(scores)
+        return tries_in(self.result or ({} if self.invalid else self.check or self.recording.get("score")))
 
     @property
     def tries(self) -> Tries:
@@ -116,73 +103,70 @@ class Session:
 
 @dataclass
 class Visit:
-    """The three amounts are None for a day of sessions outside any recorded visit."""
-
     id: str
     start: datetime
-    repetitions: int | None = None
-    assisted_openings: int | None = None
-    active_s: float | None = None
-    note: str = ""
+    sums: Mapping[str, Any]  # Its entry in the therapy log. Empty for a day of sessions outside any visit.
     sessions: list[Session] = field(default_factory=list)
-    marks: list[Mark] = field(default_factory=list)
-    sums: Mapping[str, Any] = field(default_factory=dict)  # Its entry in the therapy log.
+    marks: list[str] = field(default_factory=list)
+    note: str = ""
 
     def counted(self, *kinds: str) -> list[Session]:
         return [each for each in self.sessions if each.kind in kinds and each.counts]
 
     def tries(self, gesture: str = "") -> Tries:
         """In rounds and Motion Tests. Those of one gesture also count screening and practice."""
-        played = self.counted("round", "motion_test", *(("screening", "practice") if gesture else ()))
-        return Tries.total(
-            each.by_gesture.get(gesture, Tries()) if gesture else each.tries for each in played
-        )
+        if not gesture:
+            return Tries.total(each.tries for each in self.counted("round", "motion_test"))
+        played = self.counted("round", "motion_test", "screening", "practice")
+        return Tries.total(each.by_gesture.get(gesture, Tries()) for each in played)
 
-    @property
-    def accuracy(self) -> float | None:
-        known = [each.accuracy for each in self.sessions if each.counts and each.accuracy is not None]
-        return fmean(known) if known else None
+    def measures(self) -> dict[str, float | None]:
+        """By a spreadsheet's column. Of several stretch tests, the last counts."""
+        sums, stretches = self.sums, [each.result["stretch"] for each in self.counted("stretch")]
+        scored = [each.accuracy for each in self.sessions if each.counts and each.accuracy is not None]
+        return {
+            **{name: sums.get(name) for name in _AMOUNTS},
+            "success": self.tries().share,
+            "opened": self.tries("open").share,
+            "closed": self.tries("close").share,
+            "accuracy": fmean(scored) if scored else None,
+            "goal": sums.get("goal") or None,
+            "motor_travel_m": sums["helped_m"] / sums["helped"] if sums.get("helped") else None,
+            "own_share": sums["own_rad"] / sums["total_rad"] if sums.get("total_rad") else None,
+            **{name: stretches[-1][name] if stretches else None for name in ("travel_m", "stiffness_n_m")},
+        }
 
 
 def visits_of(profile: Profile, keep: str = "") -> list[Visit]:
     """Oldest first. A visit in which nothing happened is left out, unless its id is `keep`."""
     therapy = profile["therapy"]
-    entries = sorted(therapy["visits"], key=lambda entry: local_time(entry["start"]))
-    recorded = [
-        Visit(entry["id"], local_time(entry["start"]), sums=entry, **{name: entry[name] for name in _AMOUNTS})
-        for entry in entries
-    ]
+    recorded = [Visit(entry["id"], local_time(entry["start"]), entry) for entry in therapy["visits"]]
+    recorded.sort(key=lambda visit: visit.start)
     days: dict[str, Visit] = {}
 
     def visit_at(time: datetime) -> Visit:
-        begun = bisect_right(recorded, time, key=lambda visit: visit.start)
-        day = time.date().isoformat()
-        if begun and time - local_time(entries[begun - 1]["end"]) <= LONGEST_BREAK:
+        begun, day = bisect_right(recorded, time, key=lambda visit: visit.start), time.date().isoformat()
+        if begun and time - local_time(recorded[begun - 1].sums["end"]) <= LONGEST_BREAK:
             return recorded[begun - 1]
-        return days.setdefault(day, Visit(day, time))
+        return days.setdefault(day, Visit(day, time, {}))
 
     for session in _sessions_of(profile):
         visit_at(session.time).sessions.append(session)
-    for mark in (Mark(local_time(entry["time"]), entry["text"]) for entry in therapy["marks"]):
-        visit_at(mark.time).marks.append(mark)
-    visits = sorted([*days.values(), *recorded], key=lambda visit: visit.start)
-    for visit in visits:
+    for mark in therapy["marks"]:
+        visit_at(time := local_time(mark["time"])).marks.append(f"{time:%H:%M:%S} {mark['text']}")
+    visits = []
+    for visit in sorted([*days.values(), *recorded], key=lambda visit: visit.start):
         visit.note = therapy["notes"].get(visit.id, "")
-    return [
-        each
-        for each in visits
-        if each.sessions or each.marks or each.active_s or each.note or each.id == keep
-    ]
+        if visit.sessions or visit.marks or visit.sums.get("active_s") or visit.note or visit.id == keep:
+            visits.append(visit)
+    return visits
 
 
 def total_of(visits: list[Visit]) -> Visit:
-    def total(name: str) -> Any:
-        known = [getattr(visit, name) for visit in visits if getattr(visit, name) is not None]
-        return sum(known) if known else None
-
-    whole = Visit("all", visits[0].start, *map(total, _AMOUNTS))
-    whole.sessions = [session for visit in visits for session in visit.sessions]
-    return whole
+    recorded = [visit.sums for visit in visits if visit.sums]
+    sums = {name: sum(each[name] for each in recorded) for name in _AMOUNTS if recorded}
+    sessions = [session for visit in visits for session in visit.sessions]
+    return Visit("all", visits[0].start if visits else datetime.min, sums, sessions)
 
 
 def local_time(text: str) -> datetime:

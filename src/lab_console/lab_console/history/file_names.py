@@ -1,19 +1,10 @@
-"""The files that a page may download: those that the console writes, and what each is called."""
+"""What a downloaded file is called."""
 
 import re
 from urllib.parse import quote
 
-from lab_console.course import Profile
-from lab_console.report import report_html
-from lab_console.spreadsheets import sessions_csv, visits_csv
+from lab_console.history.course import Profile
 
-#: How to write each, and in which encoding. The byte order mark tells a spreadsheet that notes are UTF-8.
-WRITERS = {
-    "report.html": (report_html, "utf-8"),
-    "sessions.csv": (sessions_csv, "utf-8-sig"),
-    "visits.csv": (visits_csv, "utf-8-sig"),
-}
-_WHOLE_WEARER = "wearer.zip"
 _NOT_IN_A_FILE_NAME = re.compile(r'[\s\x00-\x1f\x7f/\\:*?"<>|.\u202a-\u202e\u2066-\u2069]+')
 # Of up to four bytes each, in a file name of up to 255.
 _NAME_LETTERS = 50
@@ -23,5 +14,5 @@ def content_disposition(profile: Profile, item: str) -> str:
     """Only the exported wearer, which is their own profile, is called by their name. See RFC 6266."""
     name = _NOT_IN_A_FILE_NAME.sub("-", profile["name"][:_NAME_LETTERS]).strip("-")
     by_code = re.sub(r"[^\w.-]", "_", f"{profile['code']}-{item}", flags=re.ASCII)
-    chosen = f"{name}-{item}" if name and item == _WHOLE_WEARER else by_code
+    chosen = f"{name}-{item}" if name and item == "wearer.zip" else by_code
     return f"attachment; filename=\"{by_code}\"; filename*=UTF-8''{quote(chosen, safe='')}"
