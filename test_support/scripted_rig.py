@@ -67,13 +67,11 @@ class ScriptedRig:
         self.simulated = False
         self.calls = []  # Every request that would change the rig.
         self.refusal = ""
-        self.index = Index(
-            "Ana", "a1", recordings=[RecordingEntry("guided", "c1", 20.0, time=ago(minutes=9))]
+        recording = RecordingEntry("guided", "c1", 20.0, time=ago(minutes=9))
+        model = ModelEntry(
+            "a1", "guided", "auto", CLASSES, "", "", ["c1"], score=score(2), time=ago(minutes=8)
         )
-        self.index.models = [
-            ModelEntry("a1", "guided", "auto", CLASSES, recording_ids=["c1"], score=score(2))
-        ]
-        self.index.models[0].time = ago(minutes=8)
+        self.index = Index("Ana", "a1", recordings=[recording], models=[model])
         self.therapy = log.TherapyLog([], [], {}, [])
         self.begin_visit("b1", ago(minutes=10))
         self.therapy.results.append(

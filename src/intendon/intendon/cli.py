@@ -9,9 +9,10 @@ import os
 import platform
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from emg_runtime import __version__
 from emg_runtime.errors import IntendonError
 
 #: Name: (module, summary). A module with no dot in its name is in intendon.commands.
@@ -66,21 +67,15 @@ class _Once(logging.Filter):
         return new
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from intendon import __version__
-
-        print(f"intendon {__version__}")
-        parser.exit()
-
-
 def build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(
         prog="intendon",
         description="Infer relax, open and close from EMG, and drive a hand orthosis.",
         epilog="Start with: intendon demo. Research software, not a medical device.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    parser.add_argument(
+        "--version", action="version", version=f"intendon {__version__}", help="print the version"
+    )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, (module_name, summary) in COMMANDS.items():
         command = commands.add_parser(
@@ -111,16 +106,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal cannot show.
     args = build_parser(argv).parse_args(argv)
+    return run_guarded(args.run_command, args, warn_once=argv[0] in _OFFLINE_COMMANDS)
+
+
+def run_guarded(
+    command: Callable[[argparse.Namespace], int | None], args: argparse.Namespace, *, warn_once: bool
+) -> int:
+    """Run a command, with one line for whatever goes wrong, and return its exit code."""
     logging.addLevelName(logging.WARNING, "warning")
     logging.addLevelName(logging.ERROR, "error")
     handler = logging.StreamHandler()
-    if argv[0] in _OFFLINE_COMMANDS:
+    if warn_once:
         handler.addFilter(_Once())
     logging.basicConfig(format="%(levelname)s: %(message)s", handlers=[handler])
     # Ending by exception lets half-written output be cleared away.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     try:
-        return int(args.run_command(args) or 0)
+        return int(command(args) or 0)
     except IntendonError as error:
         print(f"error: {error}", file=sys.stderr)
     except MemoryError:

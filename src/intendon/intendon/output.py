@@ -1,12 +1,15 @@
-"""What commands print: progress bars, tables and strict JSON."""
+"""What commands print: progress bars, cues, tables and strict JSON."""
 
 import dataclasses
 import json
 import math
+import shutil
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
+
+_BAR_WIDTH = 20
 
 
 @contextmanager
@@ -26,9 +29,40 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
         yield show
 
 
+@contextmanager
+def cue_display(out: TextIO) -> Iterator[Callable[[Any], None]]:
+    """Yield a function that takes a goal's feedback, and writes a line for each cue.
+
+    On a terminal the line counts down, and a bell marks each new cue.
+    """
+    shown: tuple[str, str] | None = None
+
+    def show(feedback: Any) -> None:
+        nonlocal shown
+        words = printable(feedback.instruction.upper() if feedback.cue else feedback.instruction)
+        before, shown = shown, (feedback.cue, words)
+        if out.isatty():
+            bar = "#" * round(_BAR_WIDTH * feedback.progress)
+            seconds = f"{math.ceil(feedback.countdown_s)} s" if feedback.countdown_s else ""
+            line = f"[{bar:{_BAR_WIDTH}}] {seconds:>6}  {words}"[: shutil.get_terminal_size().columns - 1]
+            start = "\n" * bool(before) + "\a" * bool(feedback.cue) if shown != before else ""
+            print(
+                f"{start}\r\033[K\033[{1 if feedback.cue else 0}m{line}\033[0m", end="", flush=True, file=out
+            )
+        elif shown != before:
+            print(words, flush=True, file=out)
+
+    try:
+        yield show
+    finally:
+        if shown and out.isatty():
+            print(file=out)
+
+
 def print_json(value: Any) -> None:
     """NaN, which JSON lacks, becomes null."""
-    print(json.dumps(_plain(value), indent=2, allow_nan=False))
+    strict = json.loads(json.dumps(value, default=_plain), parse_constant=lambda _nan: None)
+    print(json.dumps(strict, indent=2))
 
 
 def print_table(rows: Sequence[Mapping[str, Any]]) -> None:
@@ -53,12 +87,7 @@ def _cell(value: Any) -> str:
 
 
 def _plain(value: Any) -> Any:
+    """A dataclass, an array or a mapping, as what `json` can write."""
     if dataclasses.is_dataclass(value):
-        value = vars(value)
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return vars(value)
+    return value.tolist() if hasattr(value, "tolist") else dict(value)

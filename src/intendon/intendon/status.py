@@ -33,7 +33,7 @@ class Observed:
     messages: dict[str, list[Any]] = field(default_factory=dict)  # By topic.
 
     def newest(self, topic: str) -> Any:
-        return self.messages.get(topic, [None])[-1]
+        return (self.messages.get(topic) or [None])[-1]
 
     def silent_topics(self) -> list[str]:
         present = self.expected | self.nodes.keys()
@@ -66,7 +66,7 @@ def status_of(seen: Observed) -> dict[str, Any]:
         problems.append("the live model does not belong to the wearer; run intendon recalibrate")
     if motor and motor.state == "fault" and not any(motor.reason in problem for problem in problems):
         problems.append(f"motor: {motor.reason}")
-    limits_set = session.limits_set if session else True
+    limited = motor and motor.travel_m and (not session or session.limits_set)
     opened = any(health.values.get("network") != LOOPBACK for health in seen.nodes.values())
     return {
         "ok": bool(nodes) and not problems,
@@ -80,12 +80,7 @@ def status_of(seen: Observed) -> dict[str, Any]:
         "electrodes": electrodes,
         "wearer": (wearer and wearer.name) or (session and session.wearer) or None,
         "model": model,
-        "limits": _fields(
-            motor if motor and motor.travel_m and limits_set else None,
-            "travel_m",
-            "max_speed_m_s",
-            "max_force_n",
-        ),
+        "limits": _fields(motor if limited else None, "travel_m", "max_speed_m_s", "max_force_n"),
         "motor": _fields(motor, "state", "reason", "armed", "position_m", "velocity_m_s", "force_n"),
     }
 
@@ -124,7 +119,7 @@ def _rates(seen: Observed) -> dict[str, float]:
     rates.update(dict.fromkeys(seen.silent_topics(), 0.0))
     for name, health in sorted(seen.nodes.items()):
         if "rate_hz" in health.values:
-            rates[name] = float(str(health.values["rate_hz"]))
+            rates[name] = float(health.values["rate_hz"])
     return rates
 
 
@@ -151,7 +146,7 @@ def _model(seen: Observed) -> dict[str, Any] | None:
     return {
         "id": model_id,
         "classes": list(intent.classes) if intent else [],
-        "forecast": float(str(values["forecast"])) if "forecast" in values else None,
+        "forecast": float(values["forecast"]) if "forecast" in values else None,
     }
 
 

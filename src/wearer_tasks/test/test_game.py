@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emg_runtime.errors import IntendonError
-from wearer_tasks.game.movements import action_changes, exact_match_ratio, macro_f1
+from wearer_tasks.game.movements import macro_f1
 from wearer_tasks.game.score import Scorer, normalised_return, reward
 from wearer_tasks.game.song import PLAYABLE_LENGTHS_S, compose
 from wearer_tasks.motion_test import MotionTest
@@ -32,8 +32,7 @@ def test_twelve_movements_give_the_papers_song_and_range_of_returns():
     }
     assert sum(map(reward, perfect.asked, perfect.made)) == 1200
     assert sum(map(reward, hopeless.asked, hopeless.made)) == -2740
-    assert action_changes(perfect.made) == 96
-    assert (perfect.points, perfect.notes_hit, hopeless.points, hopeless.notes_hit) == (3940, 48, 0, 0)
+    assert (perfect.points, sum(perfect.hit), hopeless.points, sum(hopeless.hit)) == (3940, 48, 0, 0)
 
 
 def test_never_moving_has_the_return_that_the_papers_formula_gives():
@@ -88,40 +87,40 @@ def test_an_intent_that_goes_stale_stops_scoring():
 
 @given(st.lists(st.tuples(st.floats(), st.sampled_from(INTENTS)), max_size=20))
 def test_points_never_fall_whatever_times_arrive(intents):
-    scorer, test = Scorer(compose(INTENTS, repeats=1)), MotionTest(INTENTS, repeats=1)
+    scorer, test = Scorer(compose(INTENTS, repeats=1)), MotionTest(INTENTS, 0, 1)
     for time_s, intent in intents:
         before = scorer.points
         scorer.push(time_s, intent)
-        test.push(time_s, intent)
+        test.push(time_s, intent, lost=False)
         assert scorer.points >= before
         assert test.cue in INTENTS
     assert len(scorer.made) <= scorer.song.duration_s * 20
 
 
-def test_half_of_a_combination_earns_f1_but_no_exact_match():
+def test_half_of_a_combination_earns_f1():
     asked = ["flexion+pronation", "flexion", "relax", "relax"]
     made = ["flexion", "flexion", "relax", "pronation"]
 
-    assert exact_match_ratio(asked, made) == 0.5
     assert macro_f1(asked, made) == pytest.approx((1 + 0 + 2 / 3) / 3)
 
 
 def test_the_motion_test_completes_what_is_made_and_times_out_on_the_rest():
-    test, cues = MotionTest(INTENTS), ["relax"] * 25
+    test, cues = MotionTest(INTENTS, 0, 3), ["relax"] * 25
     while not test.finished:
-        test.push(len(cues) / 50, "open" if cues[-25] == "open" else "relax")
+        test.push(len(cues) / 50, "open" if cues[-25] == "open" else "relax", lost=False)
         cues.append(test.cue)
-    summary = test.summary()
+    summary = test.result()
 
     assert Counter(trial.label for trial in test.trials) == {"open": 3, "close": 3}
     assert [len(trial.made) for trial in test.trials if trial.label == "close"] == [200] * 3
-    assert summary["completion_rate"] == 0.5
+    assert (summary["completed"], summary["asked"]) == (3, 6)
     assert summary["selection_time_s"] == pytest.approx(0.5, abs=0.051)
     assert summary["completion_time_s"] == pytest.approx(2.5, abs=0.051)
 
 
 @pytest.mark.parametrize(
-    "start", [lambda: compose(["relax"]), lambda: compose(INTENTS, tempo=math.nan), lambda: MotionTest([])]
+    "start",
+    [lambda: compose(["relax"]), lambda: compose(INTENTS, tempo=math.nan), lambda: MotionTest([], 0, 3)],
 )
 def test_a_game_that_cannot_be_played_is_refused(start):
     with pytest.raises(IntendonError):

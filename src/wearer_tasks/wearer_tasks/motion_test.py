@@ -4,10 +4,11 @@ import random
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
-from emg_runtime.errors import IntendonError
-from wearer_tasks.game.movements import REST, exact_match_ratio, macro_f1, playable
-from wearer_tasks.game.ticks import TICK_S, Ticks
+from wearer_tasks.game.movements import REST, playable
+from wearer_tasks.game.score import stored_tries
+from wearer_tasks.game.ticks import MAX_GAP_S, TICK_S, Ticks
 
 NEEDED_TICKS = 40
 TIMEOUT_TICKS = 200
@@ -23,63 +24,75 @@ class Attempt:
     def progress(self) -> float:
         return self.made.count(self.label) / NEEDED_TICKS
 
-    @property
-    def over(self) -> bool:
-        return self.progress >= 1 or len(self.made) >= TIMEOUT_TICKS
-
 
 class MotionTest:
-    """Fed like a Scorer. Its prompts depend on the player, so read `cue` after each push."""
+    """Fed with stamped intents. Its prompts depend on the player, so read `cue` after each push.
 
-    def __init__(self, classes: Iterable[str], seed: int = 0, *, repeats: int = 3) -> None:
-        if repeats < 1:
-            raise IntendonError(f"the Motion Test needs 1 repeat or more, got {repeats}")
+    A try during which the signal is lost starts again, after a rest.
+    """
+
+    def __init__(self, classes: Iterable[str], seed: int, repeats: int) -> None:
         prompts = sorted(playable(classes)) * repeats
         self.trials = [Attempt(label) for label in random.Random(seed).sample(prompts, len(prompts))]
-        self.position = 0  # Of the trial that is under way, or comes next.
-        self._pause = PAUSE_TICKS
-        self._ticks = Ticks()
+        self.model_ids: set[str] = set()  # Of those that decided meanwhile.
+        #: Of the newest intent, and of the last at which the signal was lost.
+        self.stamp_s = self.lost_s = 0.0
+        #: It stands still while the signal is lost.
+        self.time_s = 0.0
+        self._position = 0  # Of the trial that is under way, or comes next.
+        self._pause, self._ticks = PAUSE_TICKS, Ticks()
 
     @property
     def finished(self) -> bool:
-        return self.position == len(self.trials)
+        return self._position == len(self.trials)
 
     @property
     def cue(self) -> str:
-        return REST if self._pause else self.trials[self.position].label
+        return REST if self._pause else self.trials[self._position].label
 
-    def push(self, time_s: float, intent: str) -> None:
-        for _, made in self._ticks.until(time_s, intent):
-            if self.finished:
-                return
-            if self._pause:
+    @property
+    def longest_cue_s(self) -> float:
+        return (PAUSE_TICKS if self._pause else TIMEOUT_TICKS) * TICK_S
+
+    def push(self, stamp_s: float, label: str, *, lost: bool) -> None:
+        step_s, self.stamp_s = stamp_s - self.stamp_s, stamp_s
+        if self.finished:
+            return
+        attempt = self.trials[self._position]
+        if lost or not 0 <= step_s <= MAX_GAP_S:
+            self.lost_s, self._pause, attempt.made = stamp_s, PAUSE_TICKS, []
+            return
+        self.time_s += step_s
+        for _, made in self._ticks.until(self.time_s, label):
+            if self._pause:  # It is longer than any step, so one push never reaches the next try.
                 self._pause -= 1
                 continue
-            self.trials[self.position].made.append(made)
-            if self.trials[self.position].over:
-                self.position += 1
-                self._pause = PAUSE_TICKS
+            attempt.made.append(made)
+            if attempt.progress >= 1 or len(attempt.made) >= TIMEOUT_TICKS:
+                self._position, self._pause = self._position + 1, PAUSE_TICKS
 
-    def restart_attempt(self) -> None:
-        """Forget the attempt that is under way, and ask for it again after a pause."""
-        if not self.finished:
-            self.trials[self.position].made.clear()
-            self._pause = PAUSE_TICKS
-
-    def summary(self) -> dict[str, float | None]:
-        """Over the trials that have ended. Times are means over those completed, and None if none was."""
-        ended = self.trials[: self.position]
-        completed = [trial for trial in ended if trial.progress >= 1]
-        asked = [trial.label for trial in ended for _ in trial.made]
-        made = [intent for trial in ended for intent in trial.made]
+    def state(self) -> dict[str, Any]:
+        attempt = self.trials[min(self._position, len(self.trials) - 1)]
         return {
-            "completion_rate": len(completed) / max(len(ended), 1),
-            "selection_time_s": _mean_s([trial.made.index(trial.label) + 1 for trial in completed]),
-            "completion_time_s": _mean_s([len(trial.made) for trial in completed]),
-            "exact_match_ratio": exact_match_ratio(asked, made),
-            "macro_f1": macro_f1(asked, made),
+            "cue": self.cue,
+            "held": attempt.progress,
+            "left_s": (TIMEOUT_TICKS - len(attempt.made)) * TICK_S,
+            "done": self._position,
+            "trials": len(self.trials),
+        }
+
+    def result(self, ending: str = "") -> dict[str, Any]:
+        """The fields of a stored result, over the tries that have ended. `ending` says why it ended early."""
+        ended = self.trials[: self._position]
+        completed = [each for each in ended if each.progress >= 1]
+        return {
+            "kind": "motion_test",
+            "duration_s": round(self.time_s, 2),
+            "selection_time_s": _mean_s([each.made.index(each.label) + 1 for each in completed]),
+            "completion_time_s": _mean_s([len(each.made) for each in completed]),
+            **stored_tries([(each.label, each.progress >= 1) for each in ended], self.model_ids, ending),
         }
 
 
-def _mean_s(ticks: list[int]) -> float | None:
-    return statistics.fmean(ticks) * TICK_S if ticks else None
+def _mean_s(ticks: list[int]) -> float:
+    return statistics.fmean(ticks) * TICK_S if ticks else 0.0

@@ -79,7 +79,7 @@ class Goal:
         goal = replace(self, source=source, method=method, preset=self.preset or "default")
         goal._require_fitting_fields()
         if self.protocol:
-            find_protocol(self.protocol)
+            find_protocol(self.protocol)  # It refuses one that is unknown or faulty.
         if method != NO_METHOD:
             check_choice(method, goal.preset, labelled=goal.labelled, has_earlier=not goal.fresh)
         if source == GUIDED and method != NO_METHOD and not (self.protocol or self.gesture):

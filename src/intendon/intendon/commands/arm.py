@@ -14,4 +14,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    become_client("intendon.ros.motor_client", args, command="arm")
+    become_client("intendon.ros.motor_client:run", args, command="arm")

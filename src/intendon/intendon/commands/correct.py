@@ -9,6 +9,7 @@ examples:
 import argparse
 
 from intendon.commands.rig_client import add_client_options, become_client
+from intendon.output import print_json, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,4 +18,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    become_client("intendon.ros.correct_client", args)
+    become_client(f"{__name__}:send", args)
+
+
+def send(args: argparse.Namespace) -> None:
+    from intendon.ros.adaptation_client import AdaptationClient
+
+    answer = AdaptationClient(args.namespace, args.timeout).call("correct", label=args.label)
+    if args.json:
+        print_json({"message": answer.message, "model_id": answer.model_id})
+    else:
+        print(f"Done: {printable(answer.message)}.")

@@ -24,4 +24,4 @@ def run(args: argparse.Namespace) -> None:
     text = " ".join(args.text).encode(errors="replace").decode()
     if not text.strip() or len(text) > MAX_LENGTH:
         raise IntendonError(f"a mark needs a text of 1 to {MAX_LENGTH} characters")
-    become_client("intendon.ros.mark_client", args, text=text, time_ns=time_ns)
+    become_client("intendon.ros.mark_client:run", args, text=text, time_ns=time_ns)

@@ -17,27 +17,23 @@ examples:
 """
 
 import argparse
+import json
 import math
 import os
+import signal
+import sys
 from pathlib import Path
+from typing import Any
 
 from emg_runtime.errors import IntendonError
-from intendon.commands.reading import add_reading_options
+from intendon.commands.reading import add_reading_options, open_recordings
 from intendon.commands.rig_client import become_client
+from intendon.output import cue_display, print_json, print_table, printable
 from intent_inference.methods import METHODS
 from orthosis_controller.schemes.settings import SCHEMES, Help, SchemeSettings
 
-_GOAL_OPTIONS = (
-    "recordings",
-    "source",
-    "method",
-    "preset",
-    "protocol",
-    "gesture",
-    "duration",
-    "no_labels",
-    "fresh",
-)
+_SAME_IN_A_GOAL = ("method", "preset", "protocol", "gesture", "no_labels", "fresh")
+_HISTORY = {"models": ("method", "source", "parent"), "recordings": ("source", "duration_s", "error")}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -84,25 +80,47 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    chosen = args.history or args.cancel or args.limits or args.accept or args.select or args.scheme
-    if chosen or args.motor_help or args.roll_back is not None or args.allow is not None:
-        if any(getattr(args, option) for option in _GOAL_OPTIONS):
-            raise IntendonError(
-                "--roll-back, --history, --cancel, --limits, --scheme, --motor-help, --allow, --select "
-                "and --accept train nothing; leave out the other options"
-            )
-        if not all(0 < limit < math.inf for limit in args.limits or ()):
+    goal = {name: getattr(args, name) for name in _SAME_IN_A_GOAL}
+    goal |= {"source": args.source or "", "duration_s": args.duration or 0.0}
+    if not ((change := _change(args)) or args.history or args.cancel):
+        if not 0 <= args.seed < 2**32:
+            raise IntendonError(f"--seed must be from 0 to {2**32 - 1}, got {args.seed}")
+        goal = checked_goal(args.recordings, wearer=args.wearer, seed=args.seed, **goal)
+        become_client(f"{__name__}:send_goal", args, goal=goal)
+    if args.recordings or any(goal.values()):
+        raise IntendonError(
+            "--roll-back, --history, --cancel, --limits, --scheme, --motor-help, --allow, --select "
+            "and --accept train nothing; leave out the other options"
+        )
+    become_client(f"{__name__}:send_request", args, change=change)
+
+
+def _change(args: argparse.Namespace) -> tuple[str, str, dict[str, Any]] | None:
+    """What to say once it is done, the service to call, and the request's fields."""
+    wearer = {"name": args.wearer}
+    if args.limits:
+        if not all(0 < limit < math.inf for limit in args.limits):
             raise IntendonError("--limits takes millimetres and newtons above 0, such as --limits 20 12")
-        if args.select and not args.wearer:
-            raise IntendonError("--select needs --wearer NAME")
-        if args.motor_help:
-            args.motor_help = vars(_help_of(args.motor_help))
-        if args.scheme:
-            name, *gesture = args.scheme
-            args.scheme = SchemeSettings(name, " ".join(gesture)).chosen
-    else:
-        check_goal(args)
-    become_client("intendon.ros.recalibrate_client", args)
+        travel_mm, force_n = args.limits
+        done = f"Limits set to {travel_mm:g} mm and {force_n:g} N, or the rig's where those are lower"
+        return done, "set_wearer", {**wearer, "travel_m": travel_mm / 1000, "max_force_n": force_n}
+    if args.scheme:
+        return (
+            "Done",
+            "set_scheme",
+            {"scheme": SchemeSettings(args.scheme[0], " ".join(args.scheme[1:])).chosen},
+        )
+    if args.motor_help:
+        return "Done", "set_help", {"help": vars(_help_of(args.motor_help))}
+    if args.allow is not None:
+        return "Done", "allow_gestures", {**wearer, "gestures": args.allow}
+    if args.roll_back is not None:
+        return "Rolled back", "set_wearer", {**wearer, "model_id": args.roll_back or "previous"}
+    if args.accept:
+        return "Accepted", "set_wearer", {**wearer, "model_id": "accept"}
+    if args.select and not args.wearer:
+        raise IntendonError("--select needs --wearer NAME")
+    return ("Done", "set_wearer", wearer) if args.select else None
 
 
 def _help_of(words: list[str]) -> Help:
@@ -116,27 +134,77 @@ def _help_of(words: list[str]) -> Help:
     return Help(percent / 100, wait_s, finger_first)
 
 
-def check_goal(args: argparse.Namespace) -> None:
-    """Refuse at once what the server would, and replace a protocol's file by its text."""
+def checked_goal(recordings: list[Path], *, method: str, protocol: str, **more: Any) -> dict[str, Any]:
+    """Refuse at once what the server would. In the fields returned, a protocol's file has become its text."""
     from adaptation_server.recalibration.goal import Goal
     from adaptation_server.recalibration.lab_methods import require_no_code
     from emg_runtime.yaml_files import read_text
-    from wearer_tasks.protocols import MAX_TEXT_LENGTH, find_protocol, parse_protocol, protocol_names
+    from wearer_tasks.protocols import MAX_TEXT_LENGTH, parse_protocol, protocol_names
 
-    if not 0 <= args.seed < 2**32:
-        raise IntendonError(f"--seed must be from 0 to {2**32 - 1}, got {args.seed}")
-    if args.protocol not in protocol_names() and os.path.isfile(args.protocol):  # noqa: PTH113
-        args.protocol = read_text(Path(args.protocol), 4 * MAX_TEXT_LENGTH)
-        parse_protocol(args.protocol)
-    elif args.protocol:
-        find_protocol(args.protocol)
-    same = {
-        name: getattr(args, name)
-        for name in ("method", "preset", "protocol", "gesture", "no_labels", "fresh")
-    }
-    require_no_code(args.method)
-    if args.method not in ("", "none", *METHODS):
-        # Only the rig knows the names of its own classifiers.
-        same["method"] = f"the rig's:{args.method}"
-    bags = tuple(map(str, args.recordings))
-    Goal(source=args.source or "", duration_s=args.duration or 0.0, bags=bags, **same).completed()
+    if protocol not in protocol_names() and os.path.isfile(protocol):  # noqa: PTH113
+        parse_protocol(protocol := read_text(Path(protocol), 4 * MAX_TEXT_LENGTH))
+    require_no_code(method)
+    # Only the rig knows the names of its own classifiers.
+    known = method if method in ("", "none", *METHODS) else f"the rig's:{method}"
+    Goal(method=known, protocol=protocol, bags=list(map(str, recordings)), **more).completed()
+    return {"method": method, "protocol": protocol, **more}
+
+
+def send_goal(args: argparse.Namespace) -> int:
+    from intendon.ros.adaptation_client import AdaptationClient, uploads_of
+
+    client = AdaptationClient(args.namespace)
+    goal = {**args.goal, "uploads": uploads_of(open_recordings(args.recordings, args), args.recordings)}
+    with cue_display(sys.stdout) as show:
+        result = client.run_goal(goal, (lambda _feedback: None) if args.json else show)
+    return conclude(result, as_json=args.json, interrupted=bool(client.interrupts))
+
+
+def conclude(result: Any, *, as_json: bool, interrupted: bool) -> int:
+    if as_json:
+        print_json({name: getattr(result, name) for name in result.get_fields_and_field_types()})
+    else:
+        for note in result.notes:
+            print(f"Note: {printable(note)}")
+    if result.error:
+        print(f"error: {result.error}: {printable(result.message)}", file=sys.stderr)
+        return 128 + signal.SIGINT if interrupted else 1
+    if not as_json:
+        print(f"Done: {printable(result.message)}.")
+        if result.model_id:
+            print(f"Model {result.model_id}. To undo it: intendon recalibrate --roll-back")
+    return 0
+
+
+def send_request(args: argparse.Namespace) -> None:
+    from intendon.ros.adaptation_client import AdaptationClient
+
+    client = AdaptationClient(args.namespace)
+    if args.cancel:
+        count = client.cancel_goals()
+        words = f"Cancelled {count} goal{'s' * (count > 1)}." if count else "No goal was running."
+        print(json.dumps({"cancelled": count}) if args.json else words)
+    elif args.history:
+        (print_json if args.json else _print_history)(client.overview(args.wearer, "history.json"))
+    else:
+        done, service, fields = args.change
+        if args.wearer and "name" not in fields:
+            client.call("set_wearer", name=args.wearer)
+        message = client.call(service, **fields).message
+        print(json.dumps({"message": message}) if args.json else printable(f"{done}: {message}."))
+
+
+def _print_history(overview: dict[str, Any]) -> None:
+    def row(entry: dict[str, Any], columns: tuple[str, ...]) -> dict[str, Any]:
+        return {
+            "id": entry["id"] + " (current)" * (entry["id"] == profile["model_id"]),
+            **{name: entry[name] for name in ("time", *columns)},
+            "accuracy": entry["score"]["accuracy"] if entry["score"] else math.nan,
+        }
+
+    print(printable(f"Wearers: {', '.join(overview['wearers']) or 'none yet'}"))
+    profile = overview["profile"] or {}
+    for kind, columns in _HISTORY.items():
+        if entries := profile.get(kind):
+            print(f"\nThe {kind} of {printable(profile['name'])} ({profile['code']}):")
+            print_table([row(entry, columns) for entry in entries])

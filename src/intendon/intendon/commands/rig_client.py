@@ -23,17 +23,17 @@ def add_client_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def become_client(module: str, args: argparse.Namespace, **more: object) -> NoReturn:
-    """Replace this process by `module`, in the environment that ROS needs. It gets the options as JSON."""
+def become_client(function: str, args: argparse.Namespace, **more: object) -> NoReturn:
+    """Replace this process by one in the environment that ROS needs, which calls MODULE:FUNCTION(args)."""
     # `intendon stop` seldom needs this, and cannot wait for it.
     from emg_runtime.install.ros_environment import python_module, ros_environment
 
-    options = {name: value for name, value in vars(args).items() if name != "run_command"}
+    options = json.dumps({**vars(args), **more}, default=str)
     domain_of()
     env = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **ros_environment()}
     # A Ctrl-C waits until the client can answer one.
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    os.execve(sys.executable, [*python_module(module), json.dumps({**options, **more}, default=str)], env)
+    os.execve(sys.executable, [*python_module("intendon.ros"), function, options], env)
 
 
 def _seconds(text: str) -> float:

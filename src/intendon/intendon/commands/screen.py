@@ -6,14 +6,16 @@ examples:
 """
 
 import argparse
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from emg_runtime.errors import IntendonError
 from intendon.commands.reading import add_reading_options, open_recordings
+from intendon.commands.recalibrate import checked_goal, conclude
 from intendon.commands.rig_client import become_client
-from intendon.output import print_json, print_table, printable, progress_bar
+from intendon.output import cue_display, print_json, print_table, printable, progress_bar
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,22 +31,36 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if not args.recordings:
-        from intendon.commands.recalibrate import check_goal
-
-        unused = {"preset": "", "gesture": "", "duration": None, "no_labels": False, "fresh": False}
-        vars(args).update(unused, source="screen", seed=0)
-        check_goal(args)
-        become_client("intendon.ros.screen_client", args)
+        goal = checked_goal(
+            [], wearer=args.wearer, source="screen", method=args.method, protocol=args.protocol
+        )
+        become_client(f"{__name__}:screen_live", args, goal=goal)
     if args.wearer or args.protocol:
         raise IntendonError("--wearer and --protocol are for a live screening; leave them out, or each REC")
     from intent_inference.calibration.screening import screen
 
     recordings = [recording.cut() for recording in open_recordings(args.recordings, args)]
     with progress_bar("Screening") as progress:
-        show(asdict(screen(recordings, args.method or "auto", progress)), as_json=args.json)
+        _show(asdict(screen(recordings, args.method or "auto", progress)), as_json=args.json)
 
 
-def show(screening: dict[str, Any], *, as_json: bool) -> None:
+def screen_live(args: argparse.Namespace) -> int:
+    from intendon.ros.adaptation_client import AdaptationClient
+
+    client = AdaptationClient(args.namespace)
+    with cue_display(sys.stderr if args.json else sys.stdout) as show:
+        result = client.run_goal(args.goal, show)
+    stored = client.overview(args.wearer)["therapy"]["results"] if result.recording_id else []
+    if not (found := [each["screening"] for each in stored if each["id"] == result.recording_id]):
+        return conclude(result, as_json=args.json, interrupted=bool(client.interrupts))
+    _show(found[0], as_json=args.json)
+    if not args.json:
+        made = f"No model came of it: {printable(result.message)}" if result.error else "Their model is live"
+        print(f"\n{made}. To choose the scheme: intendon recalibrate --scheme NAME [GESTURE]")
+    return 0
+
+
+def _show(screening: dict[str, Any], *, as_json: bool) -> None:
     if as_json:
         print_json(screening)
         return

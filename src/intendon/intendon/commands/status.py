@@ -13,4 +13,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    become_client("intendon.ros.status_client", args)
+    become_client("intendon.ros.status_client:run", args)

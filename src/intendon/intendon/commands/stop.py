@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not connections:
         try:
-            become_client("intendon.ros.motor_client", args, command="stop")
+            become_client("intendon.ros.motor_client:run", args, command="stop")
         except IntendonError as error:
             return print_outcome(False, not_confirmed(str(error)), None, as_json=args.json)
     for connection in connections:

@@ -20,4 +20,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     if args.output:
         refuse_existing(args.output, overwrite=args.force)
-    become_client("intendon.ros.stretch_client", args)
+    become_client("intendon.ros.stretch_client:run", args)

@@ -1,25 +1,18 @@
-"""The frame of a short-lived ROS client, which `commands.rig_client.become_client` starts."""
+"""The node of a command that talks to a running rig."""
 
-import json
 import os
 import signal
-import sys
 import time
-from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import rclpy
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.signals import SignalHandlerOptions
 
 from emg_runtime.errors import IntendonError
-from emg_runtime.ros.exit_deadline import exit_if_stuck
 from emg_runtime.ros.network import LOOPBACK, NETWORK_VARIABLE, network_of
 
-INTERRUPTED = 128 + signal.SIGINT
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
@@ -53,24 +46,3 @@ class ClientNode(Node):
         domain = os.environ.get("ROS_DOMAIN_ID") or "0"
         where = "on this computer" if network_of() == LOOPBACK else f"with {NETWORK_VARIABLE}=subnet"
         return f"check that the rig runs {where}, in the namespace {here} and with ROS_DOMAIN_ID={domain}"
-
-
-def run_client(work: Callable[[Namespace], int]) -> int:
-    """Call `work` with the command's options, and return the exit code."""
-    args = Namespace(**json.loads(sys.argv[1]))
-    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    code = 1
-    try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
-        code = work(args)
-    except IntendonError as error:
-        print(f"error: {error}", file=sys.stderr)
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        code = INTERRUPTED
-    finally:
-        with exit_if_stuck(code):
-            rclpy.try_shutdown()
-    return code

@@ -1,7 +1,6 @@
 """The ROS side of `intendon arm` and of `intendon stop` for a rig on another computer."""
 
 import signal
-import sys
 import time
 from argparse import Namespace
 from typing import Any
@@ -12,7 +11,7 @@ from std_srvs.srv import Trigger
 from emg_runtime.errors import IntendonError
 from emg_runtime.ros.qos import RECENT
 from emg_runtime.stamps import stamp_ns
-from intendon.ros.client import ENDING_SIGNALS, ClientNode, run_client
+from intendon.ros.client import ENDING_SIGNALS, ClientNode
 from intendon.stopping import ROBOT_STOPPED, RestDetector, not_confirmed, print_outcome
 
 # A new client's first request or answer can be lost while DDS is still matching it.
@@ -108,7 +107,7 @@ class MotorClient(ClientNode):
         self._interrupted = True
 
 
-def _command(args: Namespace) -> int:
+def run(args: Namespace) -> int:
     client = None
     try:
         client = MotorClient(args.namespace, args.timeout)
@@ -117,7 +116,3 @@ def _command(args: Namespace) -> int:
         nothing_sent = client is None and args.command == "stop"
         success, message = False, not_confirmed(str(error)) if nothing_sent else str(error)
     return print_outcome(success, message, client and client.state, as_json=args.json)
-
-
-if __name__ == "__main__":
-    sys.exit(run_client(_command))

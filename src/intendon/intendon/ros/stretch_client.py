@@ -18,7 +18,7 @@ from emg_runtime.files import write_atomically
 from emg_runtime.ros.qos import LATCHED, LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
 from intendon.output import print_json, printable
-from intendon.ros.client import ClientNode, run_client
+from intendon.ros.client import ClientNode
 from wearer_tasks.stretch import INSTRUCTION, LONGEST_S, NOT_CLINICAL, Stretch, StretchTest
 from wearer_tasks.stretch_plot import stretch_plot
 
@@ -26,12 +26,10 @@ ASKING_PERIOD_S = 0.05
 _BAR_WIDTH = 40
 
 
-def run_stretch_test(args: Namespace) -> int:
+def run(args: Namespace) -> None:
     node, test = ClientNode("stretch_client", args.namespace), StretchTest()
-    assist, cues = (
-        node.create_publisher(Button, "assist", LOSSLESS),
-        node.create_publisher(Cue, "cue", LOSSLESS),
-    )
+    assist = node.create_publisher(Button, "assist", LOSSLESS)
+    cues = node.create_publisher(Cue, "cue", LOSSLESS)
     edit, stop = node.create_client(EditProfile, "edit_profile"), node.create_client(Trigger, "stop")
     states: list[Any] = []
     sessions: list[Any] = []
@@ -75,8 +73,7 @@ def run_stretch_test(args: Namespace) -> int:
             print("warning: the test could not be stored in the wearer's history", file=sys.stderr)
     if not result["stretch"]:
         raise IntendonError(printable(f"the test ended early: {test.ending}"))
-    _show(Stretch(**result["stretch"]), args)
-    return 0
+    _show(test.measured(), args)
 
 
 def _show(stretch: Stretch, args: Namespace) -> None:
@@ -90,7 +87,3 @@ def _show(stretch: Stretch, args: Namespace) -> None:
                 print(f"{1000 * travel_m:5.1f} mm {force_n:5.1f} N  {bar}")
     if args.output:
         write_atomically(Path(args.output), stretch_plot(stretch).encode(), overwrite=args.force)
-
-
-if __name__ == "__main__":
-    sys.exit(run_client(run_stretch_test))

@@ -14,11 +14,12 @@ from emg_runtime.stamps import stamp_ns
 from lab_console.commands import command
 from lab_console.history.course import ENDINGS
 from lab_console.history.rows import last_difficulty
-from lab_console.play import LiveMotionTest, Round
 from lab_console.ros.activity import Activity, Listener, Result
 from lab_console.ros.console import Console
 from wearer_tasks import stretch
 from wearer_tasks.activation import Activation
+from wearer_tasks.game.round import Round
+from wearer_tasks.motion_test import MotionTest
 from wearer_tasks.practice import OPEN_GENTLY, Practice
 from wearer_tasks.protocols import spelled
 from wearer_tasks.stretch_plot import stretch_plot
@@ -123,23 +124,22 @@ async def learn_from_round(console: Console) -> None:
 
 @command("motion-test", *STAGE)
 async def test_motions(console: Console, repeats: Few = 3) -> None:
-    live = LiveMotionTest(_classes(console), random.getrandbits(32), repeats)
+    test = MotionTest(_classes(console), random.getrandbits(32), repeats)
 
     async def run(activity: Activity) -> Result:
         cued, ending, heard_s, lost_polls = None, "", 0.0, 0
-        while not (live.test.finished or ending):
-            if live.stamp_s is not None and live.cue_key != cued:
-                cued = live.cue_key
-                console.link.cue(live.test.cue, live.longest_cue_s, round(live.stamp_s * 1e9))
+        while not (test.finished or ending):
+            if test.stamp_s and cued != (cued := (test.cue, int(test.lost_s))):  # Again after a loss.
+                console.link.cue(test.cue, test.longest_cue_s, round(test.stamp_s * 1e9))
             await asyncio.sleep(_POLL_S)
-            heard_s, lost_polls = live.time_s, lost_polls + 1 if live.time_s == heard_s else 0
+            heard_s, lost_polls = test.time_s, lost_polls + 1 if test.time_s == heard_s else 0
             if activity.cancelled.is_set() or lost_polls * _POLL_S > SIGNAL_WAIT_S:
                 ending = ENDINGS["cancelled" if activity.cancelled.is_set() else "no_signal"]
-        if live.stamp_s is not None:
-            console.link.cue("", 0.0, round(live.stamp_s * 1e9))
-        return await activity.store(live.result("" if live.test.finished else ending))
+        if cued:
+            console.link.cue("", 0.0, round(test.stamp_s * 1e9))
+        return await activity.store(test.result("" if test.finished else ending))
 
-    console.begin("motion_test", console.view.wearer, run, play=live.state, listeners=_scoring(console, live))
+    console.begin("motion_test", console.view.wearer, run, play=test.state, listeners=_scoring(console, test))
 
 
 @command("practice", *STAGE)
@@ -313,7 +313,7 @@ def _classes(console: Console) -> list[str]:
     return list(intent.classes)
 
 
-def _scoring(console: Console, play: Round | LiveMotionTest) -> dict[str, Listener]:
+def _scoring(console: Console, play: Round | MotionTest) -> dict[str, Listener]:
     def on_intent(intent: Any) -> None:
         play.model_ids.add(intent.model_id)
         play.push(stamp_ns(intent) / 1e9, intent.label, lost=console.view.signal_lost)

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 from emg_runtime.errors import IntendonError
 
@@ -21,15 +20,10 @@ def playable(classes: Iterable[str]) -> list[str]:
     return movements
 
 
-def exact_match_ratio(asked: Sequence[str], made: Sequence[str]) -> float:
-    """The share of decisions that are right in every part."""
-    return sum(a == m for a, m in zip(asked, made, strict=True)) / max(len(asked), 1)
-
-
 def macro_f1(asked: Sequence[str], made: Sequence[str]) -> float:
     """F1 averaged over single movements and rest, so that half of a combination earns credit.
 
-    scikit-learn has this too, but the console uses it and must run without that library.
+    scikit-learn has this too, but is an optional dependency.
     """
     right: Counter[str] = Counter()
     wrong: Counter[str] = Counter()
@@ -39,7 +33,3 @@ def macro_f1(asked: Sequence[str], made: Sequence[str]) -> float:
         wrong.update(dict.fromkeys(wanted_parts ^ got_parts, count))
     scores = [right[part] / (right[part] + wrong[part] / 2) for part in sorted(right | wrong)]
     return sum(scores) / max(len(scores), 1)
-
-
-def action_changes(made: Sequence[str]) -> int:
-    return sum(before != after for before, after in pairwise(made))

@@ -1,6 +1,7 @@
 """The reward that training sees, and the score that the player sees."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from wearer_tasks.game.movements import REST
 from wearer_tasks.game.song import Song
@@ -31,10 +32,6 @@ class Scorer:
         self.finished = False
         self._ticks = Ticks()
 
-    @property
-    def notes_hit(self) -> int:
-        return sum(self.hit)
-
     def push(self, time_s: float, intent: str) -> None:
         for tick_s, made in self._ticks.until(time_s, intent):
             if tick_s >= self.song.duration_s:
@@ -46,3 +43,17 @@ class Scorer:
             self.points += reward(asked, made) + 1
             if made != REST and (position := self.song.note_at(tick_s)) is not None:
                 self.hit[position] = made == asked
+
+
+def stored_tries(tries: Iterable[tuple[str, bool]], model_ids: set[str], ending: str) -> dict[str, Any]:
+    """Fields of a stored result. A try is a gesture and whether it worked."""
+    by_gesture: dict[str, list[bool]] = {}
+    for gesture, worked in sorted(tries, key=lambda each: (each[0] != "open", each[0])):
+        by_gesture.setdefault(gesture, []).append(worked)
+    return {
+        "asked": sum(map(len, by_gesture.values())),
+        "completed": sum(map(sum, by_gesture.values())),
+        "tries": {gesture: (sum(each), len(each)) for gesture, each in by_gesture.items()},
+        "model_id": min(model_ids, default=""),
+        "invalid": "the model was changed part-way" if len(model_ids) > 1 else ending,
+    }

@@ -8,13 +8,14 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from emg_recordings.recording import CLOSE, OPEN, RELAX
 from emg_recordings.recording.labels import tidy
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
 from emg_runtime.yaml_files import format_number, parse_yaml
 from wearer_tasks.game.song import PLAYABLE_LENGTHS_S, compose
-from wearer_tasks.protocols.trials import shuffled, with_marks
 
 FORMAT_VERSION = 1
 DEFAULT = "one-motion"
@@ -23,6 +24,7 @@ MAX_DURATION_S = 1200.0
 MAX_TEXT_LENGTH = 2**16
 
 _FOLDER = Path(__file__).parent
+_KEYS = ("protocol_format", "summary", "seed", "parts")
 _PART_KEYS = ("motor", "prepare", "prepare_s", "repeat", "order", "steps")
 _INSTRUCTIONS = {RELAX: "Relax your hand", OPEN: "Open your hand", CLOSE: "Close your hand"}
 
@@ -70,7 +72,25 @@ class Protocol:
         return any(step.label for step in self.steps)
 
     def marked(self, after_trial: int = 0) -> "Protocol":
-        return with_marks(self, FORMAT_VERSION, after_trial)
+        """Number the trials and mark the start of each. The first step also carries the protocol as text."""
+        parts, number = [], after_trial
+        for part in self.parts:
+            *trials, ending = _trials(part.steps)
+            steps = []
+            for trial in trials:
+                number += 1
+                steps.append(replace(trial[0], trial=number, heading=f"trial {number}: {trial[-1].label}"))
+                steps += [replace(step, trial=number) for step in trial[1:]]
+            parts.append(replace(part, steps=(*steps, *ending)))
+        first, *others = parts[0].steps
+        parts[0] = replace(parts[0], steps=(replace(first, protocol=self.as_text()), *others))
+        return replace(self, parts=tuple(parts))
+
+    def as_text(self) -> str:
+        """A protocol file with every step written out, which gives the same cues again."""
+        parts = [_given(motor=part.motor, steps=list(map(_fields, part.steps))) for part in self.parts]
+        document = {"protocol_format": FORMAT_VERSION, "summary": self.summary, "parts": parts}
+        return yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=1000)
 
     def with_gesture(self, name: str) -> "Protocol":
         _require_label(name)
@@ -113,7 +133,9 @@ def parse_protocol(text: str, classes: Sequence[str] = (), seed: int = 0) -> Pro
 
     `seed` and the protocol's own seed together decide a random order.
     """
-    document = _mapping(_read_yaml(text), "a protocol", ("protocol_format", "summary", "seed", "parts"))
+    if len(text) > MAX_TEXT_LENGTH:
+        raise IntendonError(f"the protocol is over {MAX_TEXT_LENGTH} characters long; use repeat")
+    document = _mapping(parse_yaml(text, "the protocol"), "a protocol", _KEYS)
     version = format_number(document.get("protocol_format"))
     if version != FORMAT_VERSION:
         newer = isinstance(version, int) and version > FORMAT_VERSION
@@ -144,7 +166,7 @@ def parse_protocol(text: str, classes: Sequence[str] = (), seed: int = 0) -> Pro
         if repeat > (MAX_DURATION_S - total_s) / (round_s := sum(step.duration_s for step in steps)):
             raise IntendonError(f"the protocol lasts over {MAX_DURATION_S / 60:g} minutes; shorten it")
         total_s += repeat * round_s
-        rounds = [shuffled(steps, draws) if order == "random" else steps for _ in range(repeat)]
+        rounds = [_shuffled(steps, draws) if order == "random" else steps for _ in range(repeat)]
         parts.append(Part((*pause, *(step for each in rounds for step in each)), motor))
     return Protocol(tuple(parts), str(document.get("summary", "")))
 
@@ -155,10 +177,32 @@ def spelled(label: str, classes: Iterable[str] = ()) -> str:
     return next((name for name in classes if (tidy(name) or name) == plain), plain)
 
 
-def _read_yaml(text: str) -> Any:
-    if len(text) > MAX_TEXT_LENGTH:
-        raise IntendonError(f"the protocol is over {MAX_TEXT_LENGTH} characters long; use repeat")
-    return parse_yaml(text, "the protocol")
+def _trials(steps: Sequence[Step]) -> list[list[Step]]:
+    """A trial is one gesture's cue, with the rest and the pauses before it. The last list is what is left."""
+    trials: list[list[Step]] = [[]]
+    for step in steps:
+        trials[-1].append(step)
+        if step.label not in ("", RELAX):
+            trials.append([])
+    return trials
+
+
+def _shuffled(steps: Sequence[Step], draws: random.Random) -> list[Step]:
+    """The trials in a random order. Rest that comes after the last gesture stays at the end."""
+    *trials, ending = _trials(steps)
+    # Of Python's ways to draw, only random() is promised to stay the same between versions.
+    trials.sort(key=lambda _trial: draws.random())
+    return [step for trial in (*trials, ending) for step in trial]
+
+
+def _fields(step: Step) -> dict[str, Any]:
+    strength = None if math.isnan(step.strength) else float(step.strength)
+    numbers = {"duration_s": float(step.duration_s), "strength": strength}
+    return _given(label=str(step.label), **numbers, instruction=step.instruction, mark=step.mark)
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value not in (None, "")}
 
 
 def _mapping(value: Any, what: str, keys: Sequence[str]) -> dict[str, Any]:

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from lab_console.play import LiveMotionTest, Round
+from wearer_tasks.game.round import Round
+from wearer_tasks.motion_test import MotionTest
 
 CLASSES = ["relax", "open", "close"]
 STEP_S = 0.02
@@ -81,11 +82,11 @@ def test_a_round_that_went_on_without_the_signal_is_invalid(loss, spoilt):
 @pytest.mark.parametrize("unplugged", [False, True])
 def test_a_motion_test_charges_no_try_and_no_time_for_lost_signal(unplugged):
     def played(lost_from_s, lost_until_s):
-        live = LiveMotionTest(CLASSES, 0, 2)
+        live = MotionTest(CLASSES, 0, 2)
         for time_s in np.arange(0, 200, STEP_S):
             lost = lost_from_s <= time_s < lost_until_s
-            if not (live.test.finished or (lost and unplugged)):
-                live.push(time_s, "relax" if lost else live.test.cue, lost=lost)
+            if not (live.finished or (lost and unplugged)):
+                live.push(time_s, "relax" if lost else live.cue, lost=lost)
         return {**live.result(), "duration_s": 0, "tries": 0}
 
     assert played(4, 40) == pytest.approx(played(0, 0), abs=0.06)
