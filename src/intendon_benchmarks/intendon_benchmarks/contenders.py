@@ -65,14 +65,13 @@ class OneGesture(Uncued):
 
 @dataclass(frozen=True)
 class Peer(Ours):
-    """LibEMG. Its model is what it will train on: recordings, each with a weight."""
+    """LibEMG. Its model is what it will train on: recordings, repeated by their weight."""
 
     name: str = "LibEMG"
     method: str = "LibEMG"
     weight: int | None = None  # Of today's cues against the history. None drops the history.
     rejection: float = 0.0
     rejected_as_relax: bool = False
-    vote: int = libemg_peer.VOTE
 
     def can_run(self, arm: str) -> bool:
         return True
@@ -82,13 +81,11 @@ class Peer(Ours):
     ) -> Any:
         if not labelled:
             return earlier
-        if earlier and self.weight:
-            return [*earlier, *((each, self.weight) for each in recordings)]
-        return [(each, 1) for each in recordings]
+        return [*earlier, *[*recordings] * self.weight] if earlier and self.weight else recordings
 
     def timelines(self, model: Any, tests: Sequence[Recording]) -> list[Timeline]:
         return libemg_peer.peer_timelines(
-            model, tests, self.vote, self.rejection, rejected_as_relax=self.rejected_as_relax
+            model, tests, self.rejection, rejected_as_relax=self.rejected_as_relax
         )
 
     def describe(self, model: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import mode
 
 from command_line import intendon, refusal
-from intendon_benchmarks import ACCURACY, accuracy, libemg_peer, long_stream
+from intendon_benchmarks import ACCURACY, accuracy, libemg_peer
 from intendon_benchmarks.events import pooled_scores
 from intendon_benchmarks.harness import Options
 from intendon_benchmarks.protocols import PROTOCOLS
@@ -106,18 +106,6 @@ def test_the_command_reports_and_plots_the_stroke_recording(data, tmp_path):
     assert scores["steady"] > 0.99 and scores["raw_accuracy"] > 0.93 and scores["opened"] == 1
     assert (tmp_path / "plots" / "stroke.png").stat().st_size > 1000
     assert "choose from new-wearer" in refusal("bench", "stroke", "--data", data, "--arm", "stale")
-
-
-def test_over_a_long_stream_recovering_mends_a_turned_band_and_harms_no_other(data, tmp_path):
-    folder = tmp_path / "myo-readings" / "_readings_right_hand"
-    folder.mkdir(parents=True)
-    for session in ("41924-1", "41924-2"):
-        (folder / session).symlink_to(data / "myo-readings" / "_readings_right_hand" / session)
-
-    rows = long_stream.run(Options(data=tmp_path)).tables[0].rows
-
-    assert all(row["worst change"] >= 0 for row in rows)
-    assert rows[-1]["worst change"] > 0.05
 
 
 @pytest.mark.parametrize("name", ACCURACY)

@@ -6,10 +6,11 @@ import pytest
 
 from command_line import intendon
 from emg_runtime.errors import IntendonError
-from intendon_benchmarks.live.latency import Window, fewest_commands, latency_ratio
+from intendon_benchmarks.live.line_rig import Turn
 from intendon_benchmarks.live.soak import servo
 from intendon_benchmarks.live.soak.bag import unreported_losses
 from intendon_benchmarks.live.soak.servo import ARM, ASKED, BEGIN, GRANTED, OPEN_INTENT, STOP, Event, Sample
+from intendon_benchmarks.live.speed import fewest_commands, latency_ratio
 
 # The motor is armed, opens the hand, is stopped, and releases the tendon.
 EVENTS = [Event(9.9, ARM), Event(10.9, OPEN_INTENT), Event(13.9, STOP)]
@@ -67,7 +68,7 @@ def test_the_soaks_audit_notices_a_loss_that_was_not_counted(lost, problems):
 
 def turns(*medians_s):
     random = np.random.default_rng(0)
-    return [Window(list(median_s * random.lognormal(0, 0.05, 100)), {}, 1.0) for median_s in medians_s]
+    return [Turn(list(median_s * random.lognormal(0, 0.05, 100))) for median_s in medians_s]
 
 
 def test_a_latency_ratios_interval_is_as_wide_as_its_turns_differ():
@@ -79,7 +80,7 @@ def test_a_latency_ratios_interval_is_as_wide_as_its_turns_differ():
 
 
 def test_a_rig_that_stops_sending_commands_ends_the_benchmark():
-    silent = [Window([], {}, 1.0)] * 3
+    silent = [Turn([])] * 3
 
     assert fewest_commands(turns(1, 1), turns(1) + silent[:2]) == 100
     with pytest.raises(IntendonError, match="no command"):

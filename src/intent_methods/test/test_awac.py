@@ -16,7 +16,7 @@ from intent_methods.awac.actor_critic import ActorCritic
 from intent_methods.awac.buffer import Buffer, randomise_wrong_notes
 from intent_methods.awac.decoder import movement_codes
 from intent_methods.awac.fit import add_round
-from intent_methods.awac.presets import PRESETS
+from intent_methods.awac.policy import PRESETS
 from intent_methods.networks.dense import DenseNetwork
 from orthosis_sim.session import simulate
 from orthosis_sim.wearer import Wearer
@@ -86,7 +86,7 @@ def test_the_buffer_holds_what_the_earlier_model_decided_at_20_hz(monkeypatch):
     shorten(monkeypatch, "default", reaction_s=0.0)
     model, song = pretrained(), compose(MOVEMENTS)
 
-    _, kept = add_round(Request([played()], model), model)
+    kept = Buffer.of(add_round(Request([played()], model), model).tensors)
 
     intents = np.concatenate([decisions.intents for decisions in decide(model, played())])
     frames = np.ceil(np.arange(4, song.duration_s * 20) * 2.5).astype(int)
@@ -128,7 +128,9 @@ def test_both_critics_learn_the_discounted_return():
         PRESETS["default"], steps=250, batch=16, noise=0, discount=0.5, target_rate=0.2, randomised=0
     )
 
-    learned = ActorCritic(model.tensors, always_wrong, model.classes, preset, 0).improve(lambda _: None)
+    learned = ActorCritic(
+        dataclasses.replace(model, tensors=always_wrong.added_to(model.tensors)), preset, 0
+    ).improve(lambda _: None)
 
     resting = np.append(np.zeros(32), movement_codes(model.classes)[0])[None]
     for twin in range(2):

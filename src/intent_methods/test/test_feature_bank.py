@@ -6,16 +6,11 @@ from scipy import integrate, interpolate, signal, stats
 
 from emg_recordings.recording import Signal
 from emg_runtime.errors import IntendonError
-from intent_methods.prototypes.bank import features
-from intent_methods.prototypes.bank.bank import (
-    EmgBank,
-    Selection,
-    SideBank,
-    emg_columns,
-    side_feature_columns,
-)
-from intent_methods.prototypes.bank.conditioning import Butterworth, Hampel
-from intent_methods.prototypes.bank.hilbert_huang import SIFTS, first_mode, upper_envelope
+from intent_methods.prototypes import features
+from intent_methods.prototypes.bank import EmgBank, EmgFilter, Selection, SideBank
+from intent_methods.prototypes.butterworth import Butterworth
+from intent_methods.prototypes.hilbert_huang import SIFTS, first_mode, upper_envelope
+from intent_methods.prototypes.windows import untrained
 
 RATE_HZ = 200.0
 MYO = Signal(RATE_HZ, 8)
@@ -93,7 +88,7 @@ REFERENCES = {
 }
 
 
-@pytest.mark.parametrize("name", features.EMG_FEATURES)
+@pytest.mark.parametrize("name", features.FEATURES)
 def test_each_feature_equals_its_reference(name):
     for length in (45, 178):
         windows = noise(4, 1, length) + 0.3
@@ -121,10 +116,9 @@ def test_rows_without_maxima_do_not_disturb_their_neighbours():
 
 
 def test_the_bank_has_the_papers_394_features_for_its_sensors():
-    assert (
-        6 * len(features.EMG_FEATURES) + 8 * len(features.FORCE_FEATURES) + 12 * len(features.IMU_FEATURES)
-        == 394
-    )
+    imu, force = map(len, features.SIDE_FEATURES.values())
+
+    assert 6 * len(features.FEATURES) + 8 * force + 12 * imu == 394
 
 
 @pytest.mark.parametrize(
@@ -152,10 +146,10 @@ def test_hampel_takes_out_a_spike_and_leaves_a_tone():
     spiked = tone.copy()
     spiked[300] = 50
 
-    cleaned = Hampel(1926)(spiked)
+    cleaned = EmgFilter(Signal(1926, 1, envelope=True), 1, hampel=True)(spiked[:570].reshape(-1, 38, 1))
 
     assert abs(cleaned[300, 0]) < 1
-    np.testing.assert_array_equal(np.delete(cleaned, 300)[100:], np.delete(tone, 300)[100:])
+    np.testing.assert_array_equal(np.delete(cleaned, 300)[100:], np.delete(tone, 300)[100:569])
 
 
 def test_only_selected_features_are_computed(monkeypatch):
@@ -180,7 +174,8 @@ def test_an_unknown_feature_is_refused():
 def test_features_do_not_depend_on_batching_and_a_flat_channel_is_finite(kind):
     frames = np.rint(5 * noise(60, max(1, int(kind.rate_hz / 50)), 8))
     frames[..., 3] = 2
-    whole, pieces = (EmgBank(kind, emg_columns(8), np.full(8, 5.0), 0.222, 0.056, True) for _ in range(2))
+    settings = {**untrained(kind, "paper").settings, "window_s": 0.222}
+    whole, pieces = (EmgBank(kind, settings, np.full(8, 5.0)) for _ in range(2))
 
     expected = whole(frames)
 
@@ -193,9 +188,9 @@ def test_side_features_are_missing_for_a_window_after_a_stale_value():
     side = noise(100, 3)
     side[:, 0] = side[40, 2] = np.nan
 
-    values = SideBank(MYO, side_feature_columns(["finger_angle_rate", "thumb_pressure_rate"]), 0.2, 0.02)(
-        side
-    )
+    settings = untrained(MYO, "paper", ("finger_angle_rate", "thumb_pressure_rate")).settings
+
+    values = SideBank(MYO, {**settings, "window_s": 0.2, "step_s": 0.02})(side)
 
     assert values.shape == (100, 26)
     assert np.flatnonzero(np.isnan(values).any(axis=1)).tolist() == list(range(40, 50))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,17 +11,21 @@ from emg_recordings.recording import Recording
 from intent_inference.calibration.examples import collect_examples
 from intent_inference.features.ring import turned
 from intent_methods.meta_learning.sessions import Session
+from intent_methods.metaemg.fit import PRESETS
 from intent_methods.networks.gradient_descent import EarlyStopping, Schedule, minimise
 from intent_methods.networks.torch_network import (
     Adam,
     Batch,
-    InnerLoop,
     Network,
     Sgd,
     as_parameters,
 )
 
 NETWORK = Network((6,), "sigmoid")
+
+
+def inner_loop(network, optimiser, steps):
+    return replace(PRESETS["default"], network=network, inner=optimiser, inner_steps=steps)
 
 
 def random_batch(seed, *tasks):
@@ -30,9 +36,9 @@ def random_batch(seed, *tasks):
 @pytest.mark.parametrize(
     "inner",
     [
-        InnerLoop(Network((6, 5), "relu"), Adam(0.05, epsilon=1e-3), 3),
-        InnerLoop(Network((6, 5), "relu"), Adam(0.01), 3),
-        InnerLoop(Network((6, 5), "sigmoid", regression=True), Sgd(1.0), 4),
+        inner_loop(Network((6, 5), "relu"), Adam(0.05, epsilon=1e-3), 3),
+        inner_loop(Network((6, 5), "relu"), Adam(0.01), 3),
+        inner_loop(Network((6, 5), "sigmoid", regression=True), Sgd(1.0), 4),
     ],
 )
 def test_the_meta_gradient_matches_finite_differences(inner):
@@ -45,7 +51,7 @@ def test_the_meta_gradient_matches_finite_differences(inner):
 
 
 def test_stacked_tasks_do_not_affect_each_other():
-    inner, support, query = InnerLoop(NETWORK, Sgd(0.5), 4), random_batch(1, 3), random_batch(2, 3)
+    inner, support, query = inner_loop(NETWORK, Sgd(0.5), 4), random_batch(1, 3), random_batch(2, 3)
     start = [part.requires_grad_() for part in as_parameters(NETWORK.initial(4, 3, seed=0))]
 
     alone = [
@@ -107,7 +113,9 @@ def test_a_task_supports_on_one_motion_and_queries_on_all_the_others():
     recording = Recording.from_arrays(np.ones((12 * 400, 2)), 200, np.repeat(cues, 400))
     examples = collect_examples([recording], recording.signal, lambda: lambda emg: emg[:, :1])
 
-    tasks = Session.of("session", examples, ("relax", "open", "close")).tasks(missing=["close"])
+    tasks = Session.of("", recording.signal, examples, ("relax", "open", "close"), True).tasks(
+        missing=["close"]
+    )
 
     assert [set(task.support.rows // 100) for task in tasks] == [{0, 1, 2}, {4, 5, 6}, {8, 9, 10}]
     assert set(tasks[0].query.rows // 100) == set(range(4, 12))

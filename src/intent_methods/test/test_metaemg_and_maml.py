@@ -17,13 +17,10 @@ from orthosis_sim.wearer import Wearer
 
 pytest.importorskip("torch")
 
+from intent_inference.calibration.priors import train_prior
 from intent_inference.features.filters import softmax
-from intent_methods.maml import fit as maml
-from intent_methods.meta_learning.reading import read_session
-from intent_methods.metaemg import fit as metaemg
-from intent_methods.metaemg.decoder import Envelopes
-from intent_methods.metaemg.presets import PRESETS
-from intent_methods.metaemg.training import Trainer
+from intent_methods.maml.learner import SCHEDULES
+from intent_methods.metaemg.fit import MYO_PRIOR, PRESETS
 from intent_methods.networks.dense import DenseNetwork, network_parameters
 from intent_methods.networks.torch_network import as_parameters
 
@@ -63,16 +60,19 @@ def test_metaemg_recovers_the_demo_wearer_from_one_motion_after_the_band_turns(t
 
 
 def test_the_shipped_prior_adapts_faster_than_a_random_start():
-    prior, preset = Model.load(metaemg.MYO_PRIOR), PRESETS["default"]
-    trainer = Trainer(preset, prior.signal)
-    features = functools.partial(Envelopes, prior.signal, preset.preprocessing)
-    session = read_session("", [simulate(motions(3), ABLE)], prior.signal, features)
-    support, scale = trainer.support(session, session.task().support)
-    query = trainer.batch(session, session.task().query.rows, scale)
+    prior, learner = Model.load(MYO_PRIOR), PRESETS["default"]
+    session = learner.read("", [simulate(motions(3), ABLE)], prior.signal, lambda _: None)
+    first, later = session.evenly_spaced(256, session.tasks()[0].support.rows), session.tasks()[0].query.rows
+    scale = learner.scale(prior.signal, session.features[first])
+    support, query = (
+        learner.batch(session, rows, learner.windows(session, rows), scale) for rows in (first, later)
+    )
 
     meta_loss, random_loss = (
-        preset.inner.network.loss(as_parameters(trainer.fine_tune(start, support, preset.inner.steps)), query)
-        for start in (network_parameters(prior.tensors), trainer.initial(session))
+        learner.network.loss(
+            as_parameters(learner.adapt(start, support, learner.inner_steps, lambda _: None)), query
+        )
+        for start in (network_parameters(prior.tensors), learner.initial(support))
     )
 
     assert meta_loss < 0.7 * random_loss
@@ -95,13 +95,10 @@ def test_metaemg_trains_from_scratch_on_another_device_in_any_unit(rate_hz, enve
 @pytest.mark.slow
 def test_the_paper_preset_has_the_papers_network_and_decodes_the_windows_it_trained_on():
     recording, preset = simulate(motions(1), ABLE), PRESETS["paper"]
-    prior = metaemg.meta_train(lab_sessions(), preset="paper", steps=1)
+    prior = train_prior(lab_sessions(), "metaemg", preset="paper", steps=1)
     model = calibrate([recording], "metaemg", earlier=prior)
-    session = read_session(
-        "", [recording], model.signal, lambda: Envelopes(model.signal, preset.preprocessing)
-    )
-    rows = np.array([0, 40, 400])
-    inputs = Trainer(preset, model.signal).batch(session, rows, model.tensors["scale"]).inputs.numpy()
+    session, rows = preset.read("", [recording], model.signal, lambda _: None), np.array([0, 40, 400])
+    inputs = preset.batch(session, rows, preset.windows(session, rows), model.tensors["scale"]).inputs.numpy()
 
     live = np.vstack([made.probabilities for made in decide(model, recording)])
 
@@ -197,7 +194,7 @@ def test_maml_finds_a_movement_that_is_missing_after_the_band_turns():
 
 @pytest.mark.slow
 def test_a_maml_prior_trained_without_a_movement_keeps_it():
-    prior = maml.meta_train(lab_sessions(), steps=60, missing=["close"])
+    prior = train_prior(lab_sessions(), "maml", steps=60, missing=["close"])
 
     model = calibrate([simulate(WITHOUT_CLOSE, ABLE)], "maml", earlier=prior)
 
@@ -206,9 +203,9 @@ def test_a_maml_prior_trained_without_a_movement_keeps_it():
 
 @pytest.mark.slow
 def test_each_schedule_fine_tunes_a_maml_prior_in_its_own_way():
-    prior = maml.meta_train(lab_sessions(), steps=30)
+    prior = train_prior(lab_sessions(), "maml", steps=30)
     recording, weights = simulate(motions(1), ABLE), set()
-    for schedule in maml.SCHEDULES:
+    for schedule in SCHEDULES:
         earlier = dataclasses.replace(prior, settings={**prior.settings, "schedule": schedule})
         model = calibrate([recording], "maml", earlier=earlier)
         weights.add(model.tensors["network.0.weight"].tobytes())
@@ -217,10 +214,10 @@ def test_each_schedule_fine_tunes_a_maml_prior_in_its_own_way():
     assert len(weights) == 3
 
 
-@pytest.mark.parametrize(("method", "preset"), [(metaemg, "default"), (maml, "paper")])
+@pytest.mark.parametrize(("method", "preset"), [("metaemg", "default"), ("maml", "paper")])
 @pytest.mark.slow
 def test_meta_training_resumes_to_the_very_prior_that_its_seed_gives(method, preset, tmp_path):
-    train = functools.partial(method.meta_train, lab_sessions(), preset=preset, steps=4)
+    train = functools.partial(train_prior, lab_sessions(), method, preset=preset, steps=4)
     resumed_at = []
 
     def interrupt(done):
@@ -244,4 +241,4 @@ def test_meta_training_resumes_to_the_very_prior_that_its_seed_gives(method, pre
 )
 def test_meta_training_names_the_session_that_it_cannot_use(cues, cause):
     with pytest.raises(IntendonError, match=cause):
-        metaemg.meta_train({**lab_sessions(), "odd": simulate(cues, ABLE)}, steps=1)
+        train_prior({**lab_sessions(), "odd": simulate(cues, ABLE)}, "metaemg", steps=1)

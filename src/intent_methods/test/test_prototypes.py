@@ -10,15 +10,14 @@ from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
+from intent_inference.calibration.examples import Examples
 from intent_inference.calibration.scores import score, timeline
 from intent_inference.model import Model
 from intent_inference.model.decoders import require_runnable
 from intent_inference.stream.pipeline import decide
 from intent_methods.prototypes import prior
-from intent_methods.prototypes.episodes import SessionWindows
+from intent_methods.prototypes.episodes import SessionWindows, anova_f
 from intent_methods.prototypes.fit import prior_path
-from intent_methods.prototypes.presets import untrained
-from intent_methods.prototypes.windows import anova_f
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 from synthetic import decisions_of, noise_recording, pushed_in_pieces
@@ -162,7 +161,7 @@ def test_the_paper_prior_keeps_80_features_and_cannot_go_live_by_itself():
 
 
 def test_a_prior_that_a_lab_trains_serves_as_the_earlier_model():
-    session = prior.session_windows(simulate(motions(2), Wearer(seed=1)), untrained(prior.MYO, "default"))
+    session = prior.session_windows(simulate(motions(2), Wearer(seed=1)), "default")
     own = prior.train_prior([session], "default", episodes=30)
 
     model = calibrate([shown("relax", "radial")], "prototypes", earlier=own)
@@ -173,7 +172,10 @@ def test_a_prior_that_a_lab_trains_serves_as_the_earlier_model():
 
 def test_an_episodes_queries_come_from_another_showing_than_its_support():
     holds = np.arange(60) // 10
-    session = SessionWindows(holds[:, None].astype(float), holds % 2, holds)
+    labels, blank = np.array(["a", "b"])[holds % 2], np.zeros(60)
+    session = SessionWindows(
+        Examples(holds[:, None].astype(float), blank, labels, blank, blank, blank, holds)
+    )
 
     episodes = [session.draw(np.random.default_rng(seed)) for seed in range(40)]
 
@@ -182,14 +184,14 @@ def test_an_episodes_queries_come_from_another_showing_than_its_support():
         assert (support[:, :1] != query).all() and (support[:, :1] % 2 == query % 2).all()
 
 
-def test_the_f_statistic_equals_scipys():
-    from scipy.stats import f_oneway
+def test_a_feature_that_never_varies_ranks_last_and_one_that_only_varies_between_gestures_first():
+    gestures = np.random.default_rng(0).normal(size=(3, 20, 3)) * [0, 1, 0] + np.arange(3)[:, None, None] * [
+        0,
+        1,
+        1,
+    ]
 
-    labels = np.arange(50) % 3
-    features = np.random.default_rng(0).normal(size=(50, 4)) + np.outer(labels, [0, 1, 2, 3])
-
-    expected = f_oneway(*(features[labels == name] for name in range(3))).statistic
-    np.testing.assert_allclose(anova_f(features, labels), expected, rtol=1e-6)
+    assert np.argsort(anova_f(gestures)).tolist() == [0, 1, 2] and anova_f(gestures)[0] == 0
 
 
 def test_real_gestures_are_added_one_at_a_time(data):

@@ -66,7 +66,7 @@ def test_an_update_is_the_papers_sample_by_sample_rule(multimodal):
         means[k] = (counts[k] * means[k] + row) / (counts[k] + 1)
         counts[k] += 1
 
-    updated = ensemble.updated(rows, np.array(ensemble.classes)[classes]).members[0]
+    updated = ensemble.updated(rows, classes).members[0]
     assert updated.means == pytest.approx(means)
     assert updated.scatter / counts.sum() == pytest.approx(covariance)
 

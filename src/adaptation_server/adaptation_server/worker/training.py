@@ -103,8 +103,7 @@ def main(method: str, line: Connection) -> None:
     # What fails here fails again in the job, which can report it.
     with suppress(IntendonError):
         if method in METHODS:
-            module = importlib.import_module(METHODS[method].fit_module)
-            getattr(module, "warm_up", lambda: None)()
+            importlib.import_module(METHODS[method].fit_module)
         elif method != NO_METHOD:
             load_classifier(method)
             import_extra("skl2onnx", "study")

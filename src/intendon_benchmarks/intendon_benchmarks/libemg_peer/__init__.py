@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import IO, Any
@@ -34,34 +35,27 @@ log = logging.getLogger(__name__)
 
 
 def peer_timelines(
-    training: Sequence[tuple[Recording, int]],
-    tests: Sequence[Recording],
-    vote: int = VOTE,
-    rejection: float = 0.0,
-    *,
-    rejected_as_relax: bool = False,
+    training: Sequence[Recording], tests: Sequence[Recording], rejection: float, *, rejected_as_relax: bool
 ) -> list[Timeline]:
-    """Train on recordings, each with its weight; then a timeline for each test.
-
-    A decision whose probability is `rejection` or less votes as a class of its own, as in LibEMG, which
+    """A decision whose probability is `rejection` or less votes as a class of its own, as in LibEMG, which
     then counts as relax. With `rejected_as_relax` it votes for relax, which gives fewer false starts.
     """
-    classes, answer = _ask(training, tests, 0, rejection)
+    classes, answer = _ask(training, tests, rejection=rejection)
     window, step = _window_and_step(tests[0].signal)
-    names = np.array([*classes, RELAX])
-    lines = []
-    for test, decisions in zip(tests, answer["decisions"], strict=True):
+    names, lines = np.array([*classes, RELAX]), []
+    for test, decisions in zip(tests, answer, strict=True):
         ballots = np.maximum(decisions, 0 if rejected_as_relax else -1)
-        cued, voted = _cues(test), majority(ballots + 1, vote) - 1
+        cued, voted = np.asarray(test.load().labels), majority(ballots + 1, VOTE) - 1
         newest = np.minimum((np.arange(len(cued)) - window + 1) // step, len(voted) - 1)
         decided = names[np.where(newest >= 0, voted[np.maximum(newest, 0)], -1)]
         lines.append(Timeline.of(cued, decided, test.signal.rate_hz))
     return lines
 
 
-def time_peer(training: Sequence[Recording], stream: Recording) -> dict[str, float]:
-    """CPU seconds for one window (`decision_s`) and the whole stream (`replay_s`), and each `_no_vote_s`."""
-    return dict(_ask([(recording, 1) for recording in training], [stream], VOTE)[1]["times"])
+def time_peer(training: Sequence[Recording], stream: Recording) -> tuple[float, float]:
+    """CPU seconds for one window, and for the whole stream, with no vote."""
+    decision_s, replay_s = _ask(training, [stream], timed=True)[1]
+    return decision_s, replay_s
 
 
 def majority(decisions: NDArray[np.intp], length: int) -> NDArray[np.intp]:
@@ -95,28 +89,23 @@ def install() -> Path:
 
 
 def _ask(
-    training: Sequence[tuple[Recording, int]],
-    tests: Sequence[Recording],
-    timed_vote: int,
-    rejection: float = 0.0,
-) -> tuple[tuple[str, ...], dict[str, Any]]:
-    cues = [_cues(recording) for recording, _ in training]
-    classes = ordered_classes(set(np.unique(np.concatenate(cues)).tolist()) - {UNLABELLED})
-    window, step = _window_and_step(tests[0].signal)
-    job: dict[str, Any] = {"window": window, "step": step, "tests": len(tests), "timed_vote": timed_vote}
-    job["rejection"] = rejection
-    job["weights"] = [weight for _, weight in training]
-    for number, ((recording, _), cued) in enumerate(zip(training, cues, strict=True)):
-        job[f"train{number}"] = recording.load().emg.astype(float)
-        job[f"labels{number}"] = (cued[:, None] == np.array(classes)) @ np.arange(1, len(classes) + 1) - 1
-    job |= {f"test{number}": test.load().emg.astype(float) for number, test in enumerate(tests)}
-
+    training: Sequence[Recording], tests: Sequence[Recording], **job: Any
+) -> tuple[tuple[str, ...], Any]:
+    blocks = [recording.load() for recording in training]
+    classes = ordered_classes(
+        {name for block in blocks for name in np.unique(np.asarray(block.labels))} - {UNLABELLED}
+    )
+    codes = {UNLABELLED: -1} | {name: code for code, name in enumerate(classes)}
+    job["window"], job["step"] = _window_and_step(tests[0].signal)
+    job["training"] = [
+        (each.emg.tolist(), [codes[name] for name in np.asarray(each.labels)]) for each in blocks
+    ]
+    job["tests"] = [test.load().emg.tolist() for test in tests]
     child, errors = _child()
     assert child.stdin and child.stdout
-    with tempfile.TemporaryDirectory() as scratch:
-        np.savez(Path(scratch, "job.npz"), **job)
-        print(Path(scratch, "job.npz"), file=child.stdin, flush=True)
-        answer = child.stdout.readline()
+    with suppress(BrokenPipeError):
+        print(json.dumps(job), file=child.stdin, flush=True)
+    answer = child.stdout.readline()
     if not answer:
         _child.cache_clear()
         errors.seek(0)
@@ -144,11 +133,6 @@ def _environment() -> dict[str, str]:
 
 def _window_and_step(signal: Signal) -> tuple[int, int]:
     return round(WINDOW_S * signal.rate_hz), signal.frame_length
-
-
-def _cues(recording: Recording) -> NDArray[np.str_]:
-    block = recording.load()
-    return np.full(len(block), UNLABELLED) if block.labels is None else block.labels
 
 
 def _last_line(text: str) -> str:

@@ -7,12 +7,11 @@ import sys
 import tempfile
 import time
 from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,7 +23,6 @@ from intendon.rig.domain_lock import domain_lock
 from intendon.rig.nodes import NODE_ENVIRONMENT, NODES
 from intendon.rig.plan import Choices, plan
 from intendon.rig.runner import start_node
-from intendon_benchmarks.live.latency import CONTROL_PATH, Window
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
@@ -33,6 +31,7 @@ from orthosis_sim.pty_line import PtyLine, serving
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 
+CONTROL_PATH = ("myo", "intent", "controller")
 _STAND_INS = "intendon_benchmarks.live.stand_in_node"
 _START_TIMEOUT_S = 90.0
 _SCRIPTED_INTENT = "intendon_benchmarks.live.scripted_intent_node"
@@ -47,6 +46,14 @@ _HANDSHAKE = [
     "00090405 00 1900 05 0103020100",
     "00070405 00 1900 03 090101",
 ]
+
+
+class Turn(NamedTuple):
+    """What was measured over a stretch of time."""
+
+    latencies_s: list[float]
+    cores: float = 0.0  # The CPU time of the control path, over the time that passed.
+    intent_node_mb: float = 0.0
 
 
 @cache
@@ -102,18 +109,13 @@ class LineRig(ExitStack):
             raise
         return self
 
-    @contextmanager
-    def measuring(self, windows: list[Window]) -> Iterator[None]:
-        """Add what happens during the block to `windows`."""
-        start_s, before = time.monotonic(), self._cpu_s()
-        yield
-        end_s, after = time.monotonic(), self._cpu_s()
-        cpu_s = {name: after[name] - before[name] for name in after}
-        windows.append(Window(self._latencies_s(start_s, end_s), cpu_s, end_s - start_s))
-
-    def memory_mb(self, name: str) -> float:
-        status = Path(f"/proc/{self.processes[name].pid}/status").read_text()
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    def measure(self, duration_s: float) -> Turn:
+        start_s, before_s = time.monotonic(), self._cpu_s()
+        time.sleep(duration_s)
+        end_s, used_s = time.monotonic(), self._cpu_s() - before_s
+        status = Path(f"/proc/{self.processes['intent'].pid}/status").read_text()
+        peak_mb = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+        return Turn(self._latencies_s(start_s, end_s), used_s / (end_s - start_s), peak_mb)
 
     def _start(self) -> None:
         self.enter_context(domain_lock(self.env, self.namespace))
@@ -149,11 +151,7 @@ class LineRig(ExitStack):
         nodes = {
             "myo": {"port": "{run_dir}/myo", "address": self._dongle.bands[0].address},
             "intent": {"model": "{run_dir}/model"},
-            "controller": {
-                "motor": "dynamixel",
-                "arm_on_start": True,
-                "device": device,
-            },
+            "controller": {"motor": "dynamixel", "arm_on_start": True, "device": device},
         }
         rig = self.folder / "rig.json"
         rig.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items()}))
@@ -165,12 +163,10 @@ class LineRig(ExitStack):
         for process in self.processes.values():
             process.wait()
 
-    def _cpu_s(self) -> dict[str, float]:
-        def used_s(pid: int) -> float:
-            fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-            return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-        return {name: used_s(process.pid) for name, process in self.processes.items()}
+    def _cpu_s(self) -> float:
+        stats = [Path(f"/proc/{self.processes[name].pid}/stat").read_text() for name in CONTROL_PATH]
+        ticks = [int(each) for stat in stats for each in stat.rpartition(")")[2].split()[11:13]]
+        return sum(ticks) / os.sysconf("SC_CLK_TCK")
 
     def _commands(self) -> list[tuple[int, float]]:
         """The sample that caused each command, and when the controller had its intent."""

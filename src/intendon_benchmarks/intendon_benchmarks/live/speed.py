@@ -3,9 +3,11 @@
 import logging
 import math
 import time
-from collections import defaultdict
-from collections.abc import Callable
+import timeit
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from emg_evaluation.scores.statistics import Estimate
 from emg_recordings.recording import Block, Recording
@@ -13,58 +15,80 @@ from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intendon_benchmarks.harness import Options, Report, Table
 from intendon_benchmarks.libemg_peer import time_peer
-from intendon_benchmarks.live.latency import (
-    COMMANDS,
-    METHOD,
-    Window,
-    fewest_commands,
-    headline_of,
-    latency_ratio,
-    table_of,
-    total,
-)
-from intendon_benchmarks.live.line_rig import LineRig, one_motion
+from intendon_benchmarks.live.line_rig import LineRig, Turn, one_motion
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream.pipeline import IntentStream, decide
 
+#: Commands to time on each side of a ratio.
+COMMANDS = 1000
+NOTES = (
+    "Ours includes smoothing. LibEMG is timed on its features and classifier alone.",
+    "Latency runs from the last byte on the Myo's line to the command on the servo's, both emulated. The "
+    "sides take turns. An interval is 95 %, from resampling the turns and then the commands in each.",
+)
 _TURN_S, _QUICK_TURN_S = 7.8, 2.0
 _OFFLINE_TURNS = 12
+_DRAWS = 2000
 
 
 def run(options: Options) -> Report:
-    offline = _offline(options)
-    idle: list[Window] = []
-    working: list[Window] = []
-    memory_mb = 0.0
+    offline, idle, working = _offline(options), list[Turn](), list[Turn]()
     # Taking turns spreads any drift of the machine over both. Each turn starts its processes afresh.
     while (done := fewest_commands(idle, working)) < (1 if options.quick else COMMANDS):
         options.progress(done, COMMANDS)
-        for windows in (idle, working):
-            with LineRig(idle=windows is idle) as rig, rig.measuring(windows):
-                time.sleep(_QUICK_TURN_S if options.quick else _TURN_S)
-                memory_mb = max(memory_mb, rig.memory_mb("intent"))
-    baseline, ours = total(idle), total(working)
-    figures: dict[str, float | Estimate] = {
+        for turns in (idle, working):
+            with LineRig(idle=turns is idle) as rig:
+                turns.append(rig.measure(_QUICK_TURN_S if options.quick else _TURN_S))
+    baseline, ours = _row("no work", idle), _row("ours", working)
+    latencies = {f"latency_p{each}_ratio": latency_ratio(working, idle, each) for each in (50, 99)}
+    figures = {
         "decision_speedup": offline["LibEMG decision ms"] / offline["decision ms"],
-        "latency_p50_ratio": latency_ratio(working, idle, 50),
-        "latency_p99_ratio": latency_ratio(working, idle, 99),
-        "cpu_ratio": ours.cpu_share() / baseline.cpu_share(),
+        **{name: each.mean for name, each in latencies.items()},
+        "cpu_ratio": ours["cores"] / baseline["cores"],
         "replay_speedup": offline["replay × real time"] / offline["LibEMG replay × real time"],
         "calibration_s": offline.pop("calibration_s"),
-        "intent_node_mb": memory_mb,
+        "intent_node_mb": max(turn.intent_node_mb for turn in working),
     }
-    return Report(
-        [
-            table_of(figures),
-            Table("Offline", [{"figure": name, "value": value} for name, value in offline.items()]),
-            Table("Live", [{"chain": "no work", **baseline.row()}, {"chain": "ours", **ours.row()}]),
-        ],
-        [
-            "Ours includes smoothing. LibEMG is timed on its features and classifier alone.",
-            METHOD,
-        ],
-        headline_of(figures),
-    )
+    ranges = {name: f"{each.low:.2f} to {each.high:.2f}" for name, each in latencies.items() if each.low > 0}
+    ratios = [
+        {"figure": name, "value": each, "interval": ranges.get(name, "")} for name, each in figures.items()
+    ]
+    times = [{"figure": name, "value": value} for name, value in offline.items()]
+    tables = [Table("Ratios", ratios), Table("Offline", times), Table("Live", [baseline, ours])]
+    intervals = {f"{name}_interval": [each.low, each.high] for name, each in latencies.items()}
+    return Report(tables, NOTES, figures | intervals)
+
+
+def fewest_commands(*sides: Sequence[Turn]) -> int:
+    """On the side that has fewest. A side whose last three turns timed none will never have enough."""
+    if any(len(side) > 2 and not any(turn.latencies_s for turn in side[-3:]) for side in sides):
+        raise IntendonError("no command reached the motor; run the benchmark on a quiet machine")
+    return min(sum(len(turn.latencies_s) for turn in side) for side in sides)
+
+
+def latency_ratio(ours: Sequence[Turn], baseline: Sequence[Turn], percentile: float) -> Estimate:
+    """Turns are drawn in pairs, because the commands of one turn share the machine's state."""
+
+    def ratio(pairs: Sequence[Sequence[Any]]) -> float:
+        one, other = (np.percentile(np.concatenate(side), percentile) for side in zip(*pairs, strict=True))
+        return float(one / other)
+
+    every = [[np.array(turn.latencies_s) for turn in pair] for pair in zip(ours, baseline, strict=True)]
+    if len(pairs := [pair for pair in every if all(map(len, pair))]) < 2:
+        return Estimate(ratio(every), math.nan, math.nan)
+    random = np.random.default_rng(0)
+    draws = [
+        ratio([[random.choice(side, len(side)) for side in pairs[turn]] for turn in turns])
+        for turns in random.integers(len(pairs), size=(_DRAWS, len(pairs)))
+    ]
+    return Estimate(ratio(every), *np.percentile(draws, [2.5, 97.5]).tolist())
+
+
+def _row(chain: str, turns: Sequence[Turn]) -> dict[str, Any]:
+    latencies_ms = 1000 * np.concatenate([turn.latencies_s for turn in turns])
+    row = {"chain": chain, "commands": len(latencies_ms)}
+    row |= {f"p{each} ms": float(np.percentile(latencies_ms, each)) for each in (50, 99)}
+    return row | {"cores": float(np.mean([turn.cores for turn in turns]))}
 
 
 def _offline(options: Options) -> dict[str, float]:
@@ -81,27 +105,23 @@ def _offline(options: Options) -> dict[str, float]:
         for packet in packets:
             live.push(packet)
 
-    def replay() -> None:
-        list(decide(model, stream))
-
     # A machine's speed drifts from second to second, so the two take turns, and each keeps its best.
-    best: dict[str, float] = defaultdict(lambda: math.nan)
-    with_peer = options.peer or not options.quick
+    ours, theirs, with_peer = [], [(math.nan, math.nan)], options.peer or not options.quick
     for _ in range(1 if options.quick else _OFFLINE_TURNS):
-        times = {"ours": _fastest_s(one_by_one, runs), "our replay": _fastest_s(replay, runs)}
+        ours.append((_fastest_s(one_by_one, runs), _fastest_s(lambda: list(decide(model, stream)), runs)))
         try:
-            times |= time_peer(training, stream) if with_peer else {}
+            theirs += [time_peer(training, stream)] if with_peer else []
         except IntendonError as error:
             logging.warning("%s", error)
             with_peer = False
-        best |= {name: min(seconds, best[name]) for name, seconds in times.items()}
+    (singly_s, replay_s), (peer_decision_s, peer_replay_s) = np.fmin.reduce(ours), np.fmin.reduce(theirs)
     duration_s = len(block) / stream.signal.rate_hz
     return {
         "calibration_s": calibration_s,
-        "decision ms": best["ours"] / len(packets) * 1000,
-        "LibEMG decision ms": best["decision_no_vote_s"] * 1000,
-        "replay × real time": duration_s / best["our replay"],
-        "LibEMG replay × real time": duration_s / best["replay_no_vote_s"],
+        "decision ms": singly_s / len(packets) * 1000,
+        "LibEMG decision ms": peer_decision_s * 1000,
+        "replay × real time": duration_s / replay_s,
+        "LibEMG replay × real time": duration_s / peer_replay_s,
     }
 
 
@@ -117,9 +137,4 @@ def _recordings(options: Options) -> tuple[list[Recording], Recording]:
 
 
 def _fastest_s(work: Callable[[], Any], runs: int) -> float:
-    times_s = []
-    for _ in range(runs):
-        start_s = time.process_time()
-        work()
-        times_s.append(time.process_time() - start_s)
-    return min(times_s)
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=runs))

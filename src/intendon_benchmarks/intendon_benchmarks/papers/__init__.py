@@ -14,7 +14,7 @@ from emg_runtime.errors import IntendonError
 from intendon_benchmarks.harness import Options, Report, Table
 
 #: Each is a module with `compare(options) -> list[Comparison]`. Its docstring says what it measures.
-ARMS = ("metaemg", "maml", "semi-supervised", "prototypes", "awac", "adaptation")
+ARMS = ("metaemg", "maml", "semi-supervised", "prototypes", "awac")
 NOTE = "better: the trials in which a method beats its control. p is a paired Wilcoxon test against it."
 
 

@@ -4,15 +4,15 @@ The policy is pre-trained on day 1, plays trials of three days with the band tur
 that it never played. The control imitates the cues of the same rounds.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emg_recordings.recording import MYO, Block, Recording
+from emg_recordings.recording import MYO, Recording
 from emg_runtime.errors import IntendonError
 from intendon_benchmarks.datasets import read
 from intendon_benchmarks.harness import Options, run_trials
@@ -20,10 +20,10 @@ from intendon_benchmarks.papers import Comparison
 from intent_inference.calibration.calibrate import calibrate_unmasked as calibrate
 from intent_inference.calibration.request import Request
 from intent_inference.model import Model
-from intent_inference.stream.pipeline import IntentStream
+from intent_inference.stream.pipeline import decide
 from intent_methods.awac.actor_critic import ActorCritic
 from intent_methods.awac.fit import add_round
-from intent_methods.awac.presets import PRESETS
+from intent_methods.awac.policy import PRESETS
 from wearer_tasks.game.score import Scorer, normalised_return
 from wearer_tasks.game.song import Song, compose
 
@@ -33,7 +33,6 @@ TURNED_DAYS = ((2, 5, 6), (3, 7, 8))
 # Rest, and kanoga's motions within three degrees of freedom: wrist bend, forearm turn, and grip.
 MOTIONS = (1, 2, 3, 6, 7, 8, 9, 10, 13, 14, 17, 18, 21, 22)
 TRIALS_PLAYED, TRIAL_HELD_OUT = (1, 2, 3), 4
-TURN = 20  # The player follows the cue this many samples at a time.
 
 
 class SupervisedControl(ActorCritic):
@@ -65,32 +64,19 @@ def compare(options: Options) -> list[Comparison]:
 
 def play(model: Model, song: Song, trials: Sequence[Recording]) -> tuple[Recording, float]:
     """A round's recording, and its return. Each cue is answered with the next trial of that movement."""
-    answers: dict[str, list[NDArray[np.float32]]] = {}
+    answers: dict[str, deque[Any]] = {}
     for block in (trial.load() for trial in trials):
-        answers.setdefault(str(np.asarray(block.labels)[0]), []).append(block.emg)
-    stream, scorer, used, asked, position = (
-        IntentStream(model),
-        Scorer(song),
-        dict.fromkeys(answers, 0),
-        "",
-        0,
-    )
-    turns: list[NDArray[np.float32]] = []
-    while not scorer.finished:
-        index = len(turns) * TURN + np.arange(TURN)
-        if (cue := song.label_at((len(turns) + 0.5) * (TURN / MYO.rate_hz))) != asked:
-            asked, position = cue, 0
-            used[cue] += 1
+        answers.setdefault(str(np.asarray(block.labels)[0]), deque()).append(block.emg)
+    parts, labels = [], []
+    for cue in song.cues():
+        answers[cue.label].rotate(-1)
+        labels += [cue.label] * (count := round(cue.duration_s * MYO.rate_hz))
         # A cue that outlasts its trial hears it again from the start.
-        answer = answers[cue][used[cue] % len(answers[cue])]
-        turns.append(answer.take(position + np.arange(TURN), axis=0, mode="wrap"))
-        position += TURN
-        for decisions in stream.push(Block(index, index * round(1e9 / MYO.rate_hz), turns[-1])):
-            for time_ns, intent in zip(decisions.at.time_ns.tolist(), decisions.intents, strict=True):
-                scorer.push(time_ns / 1e9, intent)
-    emg, cues = np.concatenate(turns), song.cues()
-    cued = np.searchsorted([cue.start_s for cue in cues], np.arange(len(emg)) / MYO.rate_hz, "right") - 1
-    recording = Recording.from_arrays(emg, MYO.rate_hz, np.array([cue.label for cue in cues])[cued])
+        parts.append(np.resize(answers[cue.label][0], (count, MYO.channels)))
+    recording, scorer = Recording.from_arrays(np.concatenate(parts), MYO.rate_hz, labels), Scorer(song)
+    for decisions in decide(model, recording):
+        for time_ns, intent in zip(decisions.at.time_ns.tolist(), decisions.intents, strict=True):
+            scorer.push(time_ns / 1e9, intent)
     return recording, normalised_return(scorer.asked, scorer.made)
 
 
@@ -105,8 +91,8 @@ def _session(person: Path, days: Sequence[int], preset: str, steps: int, rounds:
     for name, learner in (("supervised", SupervisedControl), ("awac", ActorCritic)):
         model = first
         for number, take in enumerate(played, 1):
-            model, buffer = add_round(Request([play(model, song, trials(*take))[0]], model), model)
-            learned = learner(model.tensors, buffer, model.classes, budget, number).improve(lambda _: None)
+            model = add_round(Request([play(model, song, trials(*take))[0]], model), model)
+            learned = learner(model, budget, number).improve(lambda _: None)
             model = replace(model, tensors={**model.tensors, **learned})
         models[name] = model
     held_out = [each for day in days for each in trials(day, TRIAL_HELD_OUT)]

@@ -1,100 +1,83 @@
-"""La Rotta, Xu et al. (2024), on myo-readings, where wrist extension stands in for open.
+"""La Rotta, Xu et al. (2024): a prior is fine-tuned on one motion, and scored through the live pipeline.
 
-Each start is fine-tuned on a session's first motion. Windows of the rest are scored unsmoothed, without the
-0.8 s after each cue.
+The priors learn from other people, or on stroke-days from the other workbook's days. Conventional
+pre-training takes the same steps on the same tasks, with no inner loop. On next-session, wrist extension
+stands in for open.
 """
 
-import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from emg_evaluation.study.manifest import joined
+from emg_evaluation.study.trial import Parts, Trial
 from emg_recordings.data_sets.catalog import sessions_by_person
-from emg_recordings.recording import MYO
-from intendon_benchmarks.datasets import read
+from intendon_benchmarks.accuracy import design
+from intendon_benchmarks.datasets import mused, rows
 from intendon_benchmarks.datasets.myo_readings import GESTURES
+from intendon_benchmarks.events import pooled_scores
 from intendon_benchmarks.harness import Options, run_trials
 from intendon_benchmarks.papers import Comparison
-from intent_methods.meta_learning.reading import read_session
-from intent_methods.meta_learning.sessions import Session
-from intent_methods.metaemg.decoder import Envelopes
-from intent_methods.metaemg.presets import CONVERGED_STEPS, PRESETS
-from intent_methods.metaemg.training import Trainer
-from intent_methods.networks.torch_network import as_parameters
+from intent_inference.calibration.calibrate import calibrate_unmasked
+from intent_inference.calibration.priors import train_prior
+from intent_inference.calibration.scores import timeline
+from intent_methods.metaemg.fit import PRESETS
+from intent_methods.networks.dense import network_tensors
 
 FOLDS = 4
-NONE, CONVENTIONAL, META = "no pre-training", "conventional", "MetaEMG"
+QUICK_SESSIONS, QUICK_STEPS = 4, 20
+META, CONVENTIONAL = "MetaEMG", "conventional pre-training"
 
 
 def compare(options: Options) -> list[Comparison]:
-    people = sorted(
-        sessions_by_person(options.data_set("myo-readings")).values(), key=lambda own: own[0].name
-    )
-    people = people[: 4 if options.quick else None]
-    half = [own for own in people[::2] if len(own) > 1]
-    folds = [people[fold::FOLDS] for fold in range(1 if options.quick else FOLDS)]
-    # The sessions to pre-train on, those to test on, the preset and the seed.
-    cases = {
-        "later sessions, default": [
-            (_flat(own[:1] for own in people), _flat(own[1:] for own in people), "default", 0)
-        ],
-        "new people, default": [
-            (_flat(own for own in people if own not in new), _flat(new), "default", seed)
-            for seed, new in enumerate(folds)
-        ],
-        "second sessions of half the people, paper": [
-            ([own[0] for own in half], [own[1] for own in half], "paper", 0)
-        ],
-    }
+    sessions = sessions_by_person(options.data_set("myo-readings"))
+    able = design("next-session", "new-wearer", options)
+    folds: dict[str, list[tuple[list[Parts], list[Trial]]]] = {"next-session": []}
+    for fold in range(1 if options.quick else FOLDS):
+        new = sorted({trial.person for trial in able})[fold::FOLDS]
+        others = [folder for person, own in sessions.items() if person not in new for folder in own]
+        sources = [tuple(rows(folder / name) for name in GESTURES) for folder in others]
+        folds["next-session"].append((sources, [trial for trial in able if trial.person in new]))
+    for name, arm in () if options.quick else (("orthosis", "one-motion"), ("stroke-days", "new-wearer")):
+        by_file: dict[Path, list[Trial]] = {}
+        for trial in design(name, arm, options):
+            by_file.setdefault(trial.today[0].path, []).append(trial)
+        folds[name] = [(_other_sessions(file), trials) for file, trials in by_file.items()]
+
     comparisons = []
-    for title, jobs in list(cases.items())[: 2 if options.quick else None]:
-        found = run_trials(_trial, [(*job, options.quick) for job in jobs], options)
-        whose = [folder.name.rpartition("-")[0] for job in jobs for folder in job[1]]
-        trials = [scores for each in found for scores in each]
-        comparisons.append(Comparison(f"metaemg, {title}: accuracy", trials, {META: CONVENTIONAL}, whose))
+    for name, own in folds.items():
+        found = run_trials(_fold, [(*fold, options.quick) for fold in own], options)
+        people = [trial.person for _, trials in own for trial in trials] if name == "next-session" else None
+        scores = [each for fold in found for each in fold]
+        comparisons.append(
+            Comparison(f"metaemg, {name}: steady accuracy", scores, {META: CONVENTIONAL}, people)
+        )
     return comparisons
 
 
-def _trial(
-    sources: Sequence[Path], targets: Sequence[Path], name: str, seed: int, quick: bool
-) -> list[dict[str, float]]:
-    preset = PRESETS[name].with_steps(20 if quick else None)
-    trainer, known = Trainer(preset, MYO, seed), [_session(folder, name) for folder in sources]
-    starts = {
-        NONE: trainer.initial(known[0]),
-        CONVENTIONAL: trainer.pre_train(known),
-        META: trainer.meta_train(known),
+def _fold(sources: Sequence[Parts], trials: Sequence[Trial], quick: bool) -> list[dict[str, float]]:
+    sources, steps = (sources[:QUICK_SESSIONS], QUICK_STEPS) if quick else (sources, None)
+    sessions = {str(place): joined(parts) for place, parts in enumerate(sources)}
+    meta, plain = train_prior(sessions, "metaemg", steps=steps), replace(PRESETS["default"], inner_steps=0)
+    weights = plain.meta_train(plain.read_all(sessions, lambda _done: None), steps, lambda _done: None)
+    priors = {
+        CONVENTIONAL: replace(meta, tensors={**meta.tensors, **network_tensors(weights, "prior")}),
+        META: meta,
     }
-    arms = {start: (start, preset.inner.steps) for start in starts}
-    arms |= {f"{start}, {CONVERGED_STEPS} steps": (start, CONVERGED_STEPS) for start in (NONE, CONVENTIONAL)}
     results = []
-    for session in (_session(folder, name) for folder in targets):
-        first = session.task().support.rows
-        query = np.flatnonzero(~np.isin(session.cue, session.cue[first]))[::5]
-        support, scale = trainer.support(session, session.sampler(first))
-        inputs, scores = trainer.batch(session, query, scale).inputs, {}
-        for arm, (start, steps) in arms.items():
-            weights = as_parameters(trainer.fine_tune(starts[start], support, steps))
-            right = (
-                preset.inner.network.outputs(weights, inputs).argmax(dim=1).numpy() == session.classes[query]
-            )
-            scores[arm] = right[session.settled[query]].mean()
-        results.append(scores)
+    for trial in trials:
+        today, tests = ([part.open() for part in parts] for parts in (trial.today, trial.tests[0][1]))
+        models = {name: calibrate_unmasked(today, "metaemg", earlier=prior) for name, prior in priors.items()}
+        lines = {name: [timeline(model, test) for test in tests] for name, model in models.items()}
+        results.append({name: pooled_scores(each)["steady"] for name, each in lines.items()})
     return results
 
 
-def _flat(people: Iterable[list[Path]]) -> list[Path]:
-    return [folder for sessions in people for folder in sessions]
-
-
-@functools.lru_cache(maxsize=256)
-def _session(folder: Path, preset_name: str) -> Session:
-    preset, recordings = PRESETS[preset_name], [read(folder / name) for name in GESTURES]
-    return read_session(
-        folder.name,
-        recordings,
-        MYO,
-        lambda: Envelopes(MYO, preset.preprocessing),
-        settled_only=preset.settled_only,
-    )
+def _other_sessions(tested: Path) -> list[Parts]:
+    if tested.suffix == ".xlsx":
+        books = [book for book in sorted(tested.parent.glob("3_DOF_*.xlsx")) if book != tested]
+        return [
+            tuple(mused.holds(book, day, mused.REPETITIONS)) for book in books for day in mused.days(book)
+        ]
+    person, files = tested.stem.partition("_")[0], sorted(tested.parents[1].glob("*/*.csv"))
+    return [(rows(file),) for file in files if file.stem.partition("_")[0] != person]

@@ -19,10 +19,9 @@ from intent_inference.features.filters import Floats
 from intent_methods.networks.dense import DenseNetwork, network_tensors, standardise
 from intent_methods.networks.gradient_descent import Schedule, minimise
 from intent_methods.networks.torch_network import Adam, Batch, Network, Weights
-from intent_methods.prototypes.bank.bank import EmgFilter, Selection, emg_columns
-from intent_methods.prototypes.episodes import MAX_SHOTS, Episode, train_embedding
-from intent_methods.prototypes.presets import PRESETS
-from intent_methods.prototypes.windows import anova_f, k_best
+from intent_methods.prototypes.bank import EmgFilter, Selection
+from intent_methods.prototypes.episodes import MAX_SHOTS, Episode, anova_f, k_best, train_embedding
+from intent_methods.prototypes.windows import PRESETS, untrained
 
 PAPER = PRESETS["paper"]
 ROUNDS = ("training0", "Test0", "Test1")
@@ -48,7 +47,7 @@ def _fold(people: Sequence[Path], left_out: int, epochs: int) -> dict[str, float
     everyone = np.stack([_features(person) for person in people])
     rows, labels = _rows(np.delete(everyone, left_out, axis=0))
     mean, deviation = rows.mean(axis=0), rows.std(axis=0) + 1e-9
-    best = k_best(anova_f(standardise(rows, mean, deviation), labels), PAPER.k_best)
+    best = k_best(anova_f(np.array([rows[labels == each] for each in range(GESTURES)])), PAPER.k_best)
     everyone = standardise(everyone, mean, deviation)[..., best]
     shot = everyone[left_out, :1, :, SHOT].swapaxes(0, 1)
     rows, labels = _rows(np.delete(everyone, left_out, axis=0)[..., SHOT : SHOT + 1, :])
@@ -59,7 +58,11 @@ def _fold(people: Sequence[Path], left_out: int, epochs: int) -> dict[str, float
         return Episode(shot, pool[:, random.integers(pool.shape[1], size=-(-BATCH // GESTURES))])
 
     plain = _train(rows, labels, steps)
-    networks = train_embedding(draw, PAPER, steps, seed=0), _train(*_rows(shot), epochs, plain), plain
+    networks = (
+        train_embedding(draw, PAPER, steps, 0, lambda _done: None),
+        _train(*_rows(shot), epochs, plain),
+        plain,
+    )
     embed, tuned, untuned = (DenseNetwork(network_tensors(weights), "relu") for weights in networks)
     test, cued = _rows(everyone[left_out, MAX_SHOTS:])
     decided = {
@@ -81,7 +84,7 @@ def _features(person: Path) -> Floats:
     filtered = EmgFilter(signal, np.tile(scale, len(emg)), hampel=True)(wide).T.reshape(len(emg), 8, -1)
     length, ends = round(PAPER.window_s * signal.rate_hz), [round(end_s * signal.rate_hz) for end_s in ENDS_S]
     windows = np.stack([filtered[..., end - length : end] for end in ends], axis=1).reshape(-1, 8, length)
-    values = Selection(emg_columns(8), [str(channel) for channel in range(8)], signal.rate_hz)(windows)
+    values = Selection(untrained(signal, "paper").settings["columns"], range(8), signal.rate_hz)(windows)
     return values.reshape(TRIALS, GESTURES, len(ENDS_S), -1)
 
 

@@ -1,7 +1,7 @@
 """Meeker et al., scored by motor command, on myo-readings, where wrist extension stands in for open.
 
-A session is spliced into six motions. The first is the abbreviated calibration, the first two are the full
-one, and the last four are the test.
+A session is spliced into six motions, and the last four are the test. disagreement is calibrated on the
+first, and then updates every 10 s. kmeans adapts an earlier session's model on the first two.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from intent_inference.calibration.scores import score, timeline
 from intent_inference.model import Model
 
 ONLINE_S = 10.0
-CONTROLS = {"disagreement": "ensemble, abbreviated", "kmeans": "stale"}
+CONTROLS = {"disagreement": "stale", "kmeans": "stale"}
 
 
 def compare(options: Options) -> list[Comparison]:
@@ -49,15 +49,16 @@ def compare(options: Options) -> list[Comparison]:
 
 def _within_session(folder: Path, preset: str) -> dict[str, float]:
     today = _motions(folder)
-    abbreviated, full, test = _spliced(today[:1]), _spliced(today[:2]), _spliced(today[2:])
-    ensemble = calibrate([abbreviated], "disagreement", preset=preset)
-    return {
-        # With labels, kmeans trains the paper's EMG-only control.
-        "EMG, full": _scored(calibrate([full], "kmeans", preset=preset), test),
-        "EMG, abbreviated": _scored(calibrate([abbreviated], "kmeans", preset=preset), test),
-        "ensemble, abbreviated": _scored(ensemble, test),
-        "disagreement": _scored(ensemble, test, online_updates(ensemble, test, preset)),
-    }
+    first = model = calibrate([_spliced(today[:1])], "disagreement", preset=preset)
+    test, step, swaps = _spliced(today[2:]), round(ONLINE_S * MYO.rate_hz), []
+    # As the action server does it: each model decides only after the samples that it learned from.
+    for end in range(step, len(test.load()), step):
+        use = [test.cut(end - step, end)]
+        if not (
+            adapted := calibrate(use, "disagreement", earlier=model, labelled=False, preset=preset)
+        ).doubts:
+            swaps.append((end, model := adapted))
+    return {"stale": _scored(first, test), "disagreement": _scored(first, test, swaps)}
 
 
 def _next_session(first: Path, folder: Path, preset: str) -> dict[str, float]:
@@ -69,18 +70,6 @@ def _next_session(first: Path, folder: Path, preset: str) -> dict[str, float]:
         "stale": _scored(stale, test),
         "kmeans": _scored(calibrate([start], "kmeans", earlier=stale, labelled=False, preset=preset), test),
     }
-
-
-def online_updates(model: Model, test: Recording, preset: str) -> list[tuple[int, Model]]:
-    """As the action server does it: each model decides only after the samples that it learnt from."""
-    block, step, swaps = test.load(), round(ONLINE_S * test.signal.rate_hz), []
-    for end in range(step, len(block), step):
-        recent = Recording.from_block(test.name, test.signal, block[end - step : end])
-        adapted = calibrate([recent], "disagreement", earlier=model, labelled=False, preset=preset)
-        if not adapted.doubts:
-            model = adapted
-            swaps.append((int(block.index[end]), model))
-    return swaps
 
 
 def _scored(model: Model, test: Recording, swaps: Sequence[tuple[int, Model]] = ()) -> float:

@@ -12,7 +12,7 @@ from intent_inference.calibration.fingerprints import fingerprints
 from intent_inference.calibration.request import Progress
 from intent_inference.methods import METHODS, OWN, method_named
 from intent_inference.methods.own.loading import load_classifier
-from intent_inference.model import PRIOR_DOUBT, Model
+from intent_inference.model import Model
 
 
 def train_prior(
@@ -48,8 +48,7 @@ def train_prior(
         module = importlib.import_module(chosen.fit_module)
         prior = module.meta_train(sessions, seed=seed, progress=progress, **options)
     if not prior.is_prior:
-        notes = (f"Learned from {len(sessions)} sessions.",)
-        prior = replace(prior, notes=notes, doubts=(PRIOR_DOUBT,), forecast=None, unreliable=())
+        prior = replace(prior, notes=(f"Learned from {len(sessions)} sessions.",)).as_prior()
     return replace(
         prior,
         method=method if built_in else prior.method,

@@ -11,6 +11,11 @@ from intent_inference.model import Model
 Progress = Callable[[float], None]
 
 
+def sub_progress(progress: Progress, start: float, stop: float) -> Progress:
+    """Progress for one phase of a longer job."""
+    return lambda done: progress(start + done * (stop - start))
+
+
 @dataclass(frozen=True)
 class Request:
     """What a method is given. Its recordings and its earlier model all have one signal."""

@@ -36,8 +36,8 @@ _OPTIONAL_FIELDS = (
     "effort_levels",
 )
 _METADATA_KEY = "intendon"
-#: The mark of a prior, among its doubts. It is part of the file format, so its words must stay.
-PRIOR_DOUBT = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
+# Stored priors with no setting `is_prior` are known only by this doubt.
+_OLD_PRIOR_MARK = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,12 @@ class Model:
 
     @property
     def is_prior(self) -> bool:
-        return PRIOR_DOUBT in self.doubts
+        return bool(self.settings.get("is_prior", _OLD_PRIOR_MARK in self.doubts))
+
+    def as_prior(self) -> Model:
+        doubt = "it is a prior, not yet fitted to a wearer; first calibrate with --from this file"
+        settings = {**self.settings, "is_prior": True}
+        return dataclasses.replace(self, settings=settings, doubts=(doubt,), forecast=None, unreliable=())
 
     @property
     def gestures(self) -> tuple[str, ...]:

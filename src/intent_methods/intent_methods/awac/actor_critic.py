@@ -1,17 +1,16 @@
 """Offline advantage-weighted actor-critic (Nair et al., 2020), with twin critics."""
 
-import dataclasses
-from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.calibration.request import Progress
-from intent_methods.awac.buffer import Actions, Buffer, randomise_wrong_notes, reward_table
-from intent_methods.awac.presets import Preset
-from intent_methods.awac.supervised import Policy
+from intent_inference.model import Model
+from intent_methods.awac.buffer import Actions, Buffer, randomise_wrong_notes
+from intent_methods.awac.policy import Policy, Preset
 from intent_methods.networks.dense import network_parameters, network_tensors
+from intent_methods.networks.gradient_descent import Descent, Schedule
 from intent_methods.networks.torch_network import (
     Adam,
     Network,
@@ -20,61 +19,29 @@ from intent_methods.networks.torch_network import (
     as_weights,
     one_thread,
 )
+from wearer_tasks.game.score import reward
 
 CRITICS = 2
 # Early on a critic is often wrong, and no one tick may then decide a whole step.
 MAX_WEIGHT = 100.0
 
-Tensors = Mapping[str, NDArray[Any]]
-
-
-@dataclasses.dataclass
-class AdamOptimiser:
-    """Parameters with their Adam state, and an L2 weight decay."""
-
-    parameters: Parameters
-    rate: float
-    decay: float = 0.0
-    _moments: Parameters = dataclasses.field(default_factory=list)
-    _done: int = 0
-
-    def step(self, loss: Callable[[Parameters], Any]) -> None:
-        tracked = [part.detach().requires_grad_() for part in self.parameters]
-        loss(tracked).backward()
-        gradients: list[Any] = [part.grad for part in tracked]
-        if self.decay:
-            gradients = [
-                g.add(part, alpha=self.decay) for g, part in zip(gradients, self.parameters, strict=True)
-            ]
-        self.parameters, self._moments = Adam(self.rate).step(
-            self.parameters, gradients, self._moments, self._done
-        )
-        self._done += 1
-
 
 class ActorCritic:
-    """Goes on from the policy, and any critics, in a model's tensors."""
+    """Goes on from a model's policy, its buffer and any critics."""
 
-    def __init__(
-        self, tensors: Tensors, buffer: Buffer, classes: Sequence[str], preset: Preset, seed: int
-    ) -> None:
-        self._preset = preset
-        self._random = np.random.default_rng(seed)
+    def __init__(self, model: Model, preset: Preset, seed: int) -> None:
+        self._preset, self._random, buffer = preset, np.random.default_rng(seed), Buffer.of(model.tensors)
         self._states, self._continues = as_parameters([buffer.states, buffer.continues])
-        self._asked = buffer.asked.astype(np.intp)
-        self._made = buffer.made.astype(np.intp)
-        self._rewards = reward_table(classes)
-        self._policy = Policy(classes, preset)
-        self._critic = Network(preset.critic_hidden, "relu")
-        self._actor = AdamOptimiser(
-            as_parameters(network_parameters(tensors, "policy")), preset.policy_rate, preset.policy_decay
-        )
-        width = self._states.shape[1] + self._policy.codes.shape[1]
-        twins = [self._critic.initial(width, 1, seed + twin) for twin in range(CRITICS)]
-        critics = network_parameters(tensors, "critics") or [
-            np.stack(parts) for parts in zip(*twins, strict=True)
-        ]
-        self._critics = AdamOptimiser(as_parameters(critics), preset.critic_rate)
+        self._asked, self._made = buffer.asked.astype(np.intp), buffer.made.astype(np.intp)
+        self._rewards = np.array([[reward(asked, made) for made in model.classes] for asked in model.classes])
+        self._policy, self._critic = Policy(model.classes, preset), Network(preset.critic_hidden, "relu")
+        schedule = Schedule(Adam(preset.policy_rate), preset.steps, weight_decay=preset.policy_decay)
+        self._actor = Descent(network_parameters(model.tensors, "policy"), schedule)
+        if not (critics := network_parameters(model.tensors, "critics")):
+            width = self._states.shape[1] + self._policy.codes.shape[1]
+            twins = [self._critic.initial(width, 1, seed + twin) for twin in range(CRITICS)]
+            critics = [np.stack(parts) for parts in zip(*twins, strict=True)]
+        self._critics = Descent(critics, Schedule(Adam(preset.critic_rate), preset.steps))
         self._targets = as_parameters(critics)
         if not preset.redrawn:
             self._made = self._with_exploration(np.arange(len(self._made)))
@@ -83,14 +50,12 @@ class ActorCritic:
         """The critics, and the checkpoint of the policy that would have played the buffer best."""
         preset = self._preset
         with one_thread():
-            best = self._actor.parameters
-            best_return = self._replayed_return()
+            best, best_return = self._actor.parameters, self._replayed_return()
             for step in range(1, preset.steps + 1):
                 progress(step / preset.steps)
                 self._step(step, self._random.integers(len(self._asked), size=preset.batch))
                 if step % preset.check_interval == 0 and (now := self._replayed_return()) >= best_return:
-                    best = self._actor.parameters
-                    best_return = now
+                    best, best_return = self._actor.parameters, now
         critics = network_tensors(as_weights(self._critics.parameters), "critics")
         return {**network_tensors(as_weights(best), "policy"), **critics}
 
@@ -132,6 +97,5 @@ class ActorCritic:
         return np.asarray((scores + self._random.gumbel(size=scores.shape)).argmax(axis=1))
 
     def _replayed_return(self) -> float:
-        return float(
-            self._rewards[self._asked, self._policy.choices(self._actor.parameters, self._states)].sum()
-        )
+        made = self._policy.choices(self._actor.parameters, self._states)
+        return float(self._rewards[self._asked, made].sum())

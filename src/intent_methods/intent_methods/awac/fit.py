@@ -11,12 +11,12 @@ Where we depart from the paper:
 - Advantage weights are capped at 100, and the buffer is bounded.
 """
 
-import dataclasses
+from dataclasses import replace
 
 import numpy as np
 
 from emg_recordings.recording import RELAX, UNLABELLED
-from emg_runtime.errors import IntendonError, import_extra
+from emg_runtime.errors import IntendonError
 from intent_inference.calibration.examples import (
     REACTION_S,
     Examples,
@@ -26,49 +26,43 @@ from intent_inference.calibration.examples import (
     positions,
     require_activity,
 )
-from intent_inference.calibration.request import Request
+from intent_inference.calibration.request import Request, sub_progress
 from intent_inference.features.hudgins import Hudgins, log_amplitudes
 from intent_inference.model import Model
 from intent_inference.stream.pipeline import decide
-from intent_methods.awac.buffer import Buffer, tick_rows
+from intent_methods.awac.actor_critic import ActorCritic
+from intent_methods.awac.buffer import Actions, Buffer
 from intent_methods.awac.decoder import movement_codes, states_of
-from intent_methods.awac.presets import PRESETS, WINDOW_S
+from intent_methods.awac.policy import PRESETS, Policy
+from intent_methods.earlier import own_earlier
 from intent_methods.networks.dense import network_tensors
 from wearer_tasks.game.score import normalised_return
 from wearer_tasks.game.ticks import TICK_S
 
+WINDOW_S = 0.2
 MIN_ROUND_S = 2.0
-
-
-def warm_up() -> None:
-    import_extra("torch", "train")
 
 
 def calibrate(request: Request) -> Model:
     """With an earlier `awac` model, the recordings are rounds that were played with it."""
-    if not request.earlier or request.earlier.decoder != "policy":
+    earlier, preset, notes = own_earlier(request, "policy")
+    if earlier is None:
         return _pretrained(request)
-    played, buffer = add_round(request, request.earlier)
-    from intent_methods.awac.actor_critic import ActorCritic
-
-    preset = PRESETS[played.settings["preset"]]
-    agent = ActorCritic(
-        played.tensors, buffer, played.classes, preset, request.seed + played.settings["rounds"]
-    )
-    learned = agent.improve(lambda done: request.progress(0.1 + 0.9 * done))
-    return dataclasses.replace(played, tensors={**played.tensors, **learned})
+    played = add_round(request, earlier)
+    agent = ActorCritic(played, PRESETS[preset], request.seed + played.settings["rounds"])
+    learned = agent.improve(sub_progress(request.progress, 0.1, 1))
+    return replace(played, tensors={**played.tensors, **learned}, notes=(*played.notes, *notes))
 
 
-def add_round(request: Request, earlier: Model) -> tuple[Model, Buffer]:
+def add_round(request: Request, earlier: Model) -> Model:
     """The earlier model with these recordings, and what it decided on them, added to its buffer."""
-    frames = _frames(request)
     classes = earlier.classes
+    frames, rows = _frames_and_ticks(request, PRESETS[earlier.settings["preset"]].reaction_s)
     if unknown := sorted(set(np.unique(frames.labels).tolist()) - {*classes, UNLABELLED}):
         raise IntendonError(
             f"the round asks for '{unknown[0]}', which the model does not know; play its classes "
             f"({', '.join(classes)}), or calibrate again without --from"
         )
-    rows = tick_rows(frames, earlier.signal, PRESETS[earlier.settings["preset"]].reaction_s)
     ticks = frames[rows]
     if len(rows) * TICK_S < MIN_ROUND_S or set(ticks.labels) == {RELAX}:
         raise IntendonError(
@@ -87,57 +81,39 @@ def add_round(request: Request, earlier: Model) -> tuple[Model, Buffer]:
         positions(ticks.labels, classes).astype(np.uint8),
         positions(made, classes).astype(np.uint8),
         np.append(np.diff(ticks.stream) == 0, False),
-    ).after(Buffer.of(earlier.tensors))
-
+    )
     settings = {**earlier.settings, "rounds": earlier.settings["rounds"] + 1}
     earned = normalised_return(ticks.labels.tolist(), made.tolist())
-    notes = [f"round {settings['rounds']} scored {earned:.0%} of the most points possible"]
-    if request.preset not in ("default", settings["preset"]):
-        notes.append(f"the earlier model's preset, {settings['preset']}, was kept")
-    tensors = {**earlier.tensors, **buffer.tensors()}
-    return dataclasses.replace(
-        earlier, settings=settings, tensors=tensors, notes=tuple(notes), doubts=()
-    ), buffer
-
-
-def _frames(request: Request) -> Examples:
-    signal = request.signal
-    return collect_examples(
-        request.recordings,
-        signal,
-        lambda: Hudgins(signal, WINDOW_S),
-        lambda done: request.progress(0.05 * done),
+    note = f"round {settings['rounds']} scored {earned:.0%} of the most points possible"
+    return replace(
+        earlier, settings=settings, tensors=buffer.added_to(earlier.tensors), notes=(note,), doubts=()
     )
 
 
+def _frames_and_ticks(request: Request, reaction_s: float) -> tuple[Examples, Actions]:
+    """Every frame, and the rows of those settled ones that fall on the game's 20 Hz."""
+    signal, progress = request.signal, sub_progress(request.progress, 0, 0.05)
+    frames = collect_examples(request.recordings, signal, lambda: Hudgins(signal, WINDOW_S), progress)
+    now, before = (np.floor((frames.age_s - back_s) / TICK_S + 1e-6) for back_s in (0, signal.frame_period_s))
+    return frames, np.flatnonzero(frames.is_settled(reaction_s) & (now > before))
+
+
 def _pretrained(request: Request) -> Model:
-    signal = request.signal
-    preset = PRESETS[request.preset]
-    frames = _frames(request)
+    signal, preset = request.signal, PRESETS[request.preset]
+    frames, rows = _frames_and_ticks(request, REACTION_S)
     classes = classes_of(frames, signal)
     if len(np.unique(movement_codes(classes), axis=0)) < len(classes):
         raise IntendonError(
             f"two of {', '.join(classes)} name the same movements; spell each combination one way"
         )
-    ticks = frames[tick_rows(frames, signal, REACTION_S)]
-    require_activity(ticks)
-    from intent_methods.awac.supervised import pretrain
-
+    require_activity(ticks := frames[rows])
     floor = 0.01 * float(ticks.features[:, : signal.channels].mean()) if preset.logarithmic else None
     settings = {"preset": request.preset, "rounds": 0, "window_s": WINDOW_S, "floor": floor}
     compressed = log_amplitudes(ticks.features, floor)
     tensors = {"feature_mean": compressed.mean(axis=0), "feature_deviation": compressed.std(axis=0) + 1e-12}
-    states = states_of(ticks.features, settings, tensors)
-    asked = positions(ticks.labels, classes)
-    weights = pretrain(
-        states,
-        asked,
-        holds_of(ticks),
-        classes,
-        preset,
-        request.seed,
-        lambda done: request.progress(0.05 + 0.95 * done),
-    )
+    states, asked = states_of(ticks.features, settings, tensors), positions(ticks.labels, classes)
+    progress = sub_progress(request.progress, 0.05, 1)
+    weights = Policy(classes, preset).pretrain(states, asked, holds_of(ticks), request.seed, progress)
     return Model(
         signal=signal,
         classes=classes,

@@ -7,25 +7,17 @@ Where the preset `paper` departs from the paper:
 - The paper sets thresholds by hand; here they are 0.6, and 0.85 for a gesture when there are at most two.
 """
 
+from dataclasses import replace
+
 import numpy as np
-from numpy.typing import NDArray
 
 from emg_recordings.recording import RELAX
-from intent_inference.calibration.examples import Examples
-from intent_inference.calibration.request import Progress, Request
+from intent_inference.calibration.request import Progress, Request, sub_progress
 from intent_inference.features.filters import Floats
 from intent_inference.model import Model
-from intent_methods.semi_supervised import initialisation
 from intent_methods.semi_supervised.decoder import MedianFilter, entropy
-from intent_methods.semi_supervised.ensemble import Ensemble
-from intent_methods.semi_supervised.initialisation import (
-    PAPER,
-    EnsembleLayout,
-    class_names,
-    stable_choices,
-)
-
-DEFAULT = EnsembleLayout()
+from intent_methods.semi_supervised.ensemble import Choices, Ensemble, stable
+from intent_methods.semi_supervised.start import OFF_THE_ARM, PAPER, Layout, Use, fit_labelled
 
 # The paper's oracle.
 SURE_ENTROPY = 0.2
@@ -42,32 +34,28 @@ MIN_AGREEMENT = 0.5
 
 
 def calibrate(request: Request) -> Model:
-    layout = PAPER if request.preset == "paper" else DEFAULT
+    layout, adapt = (PAPER, _adapt_as_paper) if request.preset == "paper" else (Layout(), _adapt)
     if request.labelled:
-        return initialisation.fit_labelled(request, layout)
-    earlier = initialisation.earlier_of(request)
-    examples, usable = initialisation.unlabelled_examples(request, layout)
-    if not usable.any():
-        return initialisation.unchanged(request, "The band seems to be off the arm")
-    ensemble = initialisation.known_ensemble(request, layout)
+        return fit_labelled(request, layout)
+    use = Use(request, layout)
+    ensemble, features, earlier = use.ensemble, use.features, use.earlier
+    if not len(features):
+        return use.unchanged(OFF_THE_ARM)
     if earlier.decoder != "ensemble":
-        ensemble = _distilled(request, layout, ensemble, examples, usable)
-    if ensemble is None:
-        return initialisation.unchanged(request, f"The {earlier.method} model did not see every gesture")
-
-    features = initialisation.features_of(examples, ensemble)[usable]
-    agreed = float(np.mean(consensus(ensemble.probabilities(features)) >= 0))
-    adapt = _adapt_as_paper if request.preset == "paper" else _adapt
-    adapted = adapt(ensemble, features, lambda done: request.progress(0.5 + done / 2))
-    doubts = []
-    if agreed < MIN_AGREEMENT:
-        doubts.append(
-            "The ensemble is unsure or divided most of the time. If the band has moved, use kmeans."
+        ensemble = ensemble.updated(
+            features, stable(use.probabilities.argmax(axis=1), ensemble.rows_in(STABLE_S))
         )
-    return adapted.to_model(earlier, [f"The sure members agreed on {agreed:.0%} of the samples."], doubts)
+        if ensemble.members[0].counts.min() < ensemble.rows_in(MIN_CLASS_S):
+            return use.unchanged(f"The {earlier.method} model did not see every gesture")
+
+    agreed = float(np.mean(consensus(ensemble.probabilities(features)) >= 0))
+    adapted = adapt(ensemble, features, sub_progress(request.progress, 0.5, 1))
+    model = adapted.to_model(earlier, (f"The sure members agreed on {agreed:.0%} of the samples.",))
+    doubt = "The ensemble is unsure or divided most of the time. If the band has moved, use kmeans."
+    return replace(model, doubts=(doubt,)) if agreed < MIN_AGREEMENT else model
 
 
-def consensus(members: Floats) -> NDArray[np.intp]:
+def consensus(members: Floats) -> Choices:
     """For frames × members × classes, the class that all sure members choose; -1 if there is none."""
     sure = entropy(members) < SURE_ENTROPY
     choices = members.argmax(axis=-1)
@@ -77,50 +65,44 @@ def consensus(members: Floats) -> NDArray[np.intp]:
 
 def _adapt_as_paper(ensemble: Ensemble, features: Floats, progress: Progress) -> Ensemble:
     """Only the unsure learn, as soon as they have 200 samples between them, and nothing is forgotten."""
-    start = 0
-    for_update = 0
-    waiting = []
+    start, for_update, waiting = 0, 0, []
     while start < len(features):
         rows = features[start : start + 500]
         members = ensemble.probabilities(rows)
         choices = np.where(entropy(members) > UNSURE_ENTROPY, consensus(members)[:, None], -1)
         points = for_update + np.cumsum((choices >= 0).sum(axis=1))
         taken = min(len(rows), int(np.searchsorted(points, POINTS_PER_UPDATE)) + 1)
-        waiting.append((rows[:taken], class_names(choices[:taken], ensemble.classes)))
-        start = start + taken
-        for_update = points[taken - 1]
+        waiting.append((rows[:taken], choices[:taken]))
+        start, for_update = start + taken, points[taken - 1]
         if for_update >= POINTS_PER_UPDATE or start == len(features):
             ensemble = ensemble.updated(*map(np.concatenate, zip(*waiting, strict=True)))
-            waiting = []
-            for_update = 0
+            for_update, waiting = 0, []
         progress(start / len(features))
     return ensemble
 
 
 def _adapt(ensemble: Ensemble, features: Floats, progress: Progress) -> Ensemble:
     """Every member learns the labels on which the sure members agree for a while. Old samples fade."""
-    period_s = ensemble.period_s
+    period_s = ensemble.signal.frame_period_s
     parts = np.array_split(features, max(1, round(len(features) * period_s / UPDATE_S)))
     for done, rows in enumerate(parts):
         members = MedianFilter(ensemble.settings["median_s"], period_s)(ensemble.probabilities(rows))
-        choices = stable_choices(consensus(members), round(STABLE_S / period_s))
+        choices = stable(consensus(members), ensemble.rows_in(STABLE_S))
         if RELAX in ensemble.classes:
             choices = _with_rest(choices, members, ensemble.classes.index(RELAX), period_s)
-        ensemble = ensemble.with_memory_limit(MEMORY_S).updated(rows, class_names(choices, ensemble.classes))
+        ensemble = ensemble.with_memory_limit(MEMORY_S).updated(rows, choices)
         progress((done + 1) / len(parts))
     return ensemble
 
 
-def _with_rest(choices: NDArray[np.intp], members: Floats, relax: int, period_s: float) -> NDArray[np.intp]:
+def _with_rest(choices: Choices, members: Floats, relax: int, period_s: float) -> Choices:
     """Count the letting go of a gesture as rest, and keep no more rest than there is gesture.
 
     Letting go often looks briefly like the opposite gesture, which would reverse the motor. And rest
     varies so little that a long one would make every class seem narrow.
     """
     core_rows = round(GESTURE_S / 2 / period_s)
-    cores = np.flatnonzero(
-        ~np.isin(stable_choices(members.mean(axis=1).argmax(axis=1), core_rows), (-1, relax))
-    )
+    cores = np.flatnonzero(~np.isin(stable(members.mean(axis=1).argmax(axis=1), core_rows), (-1, relax)))
     rows = np.arange(len(choices))
     ends = np.concatenate(([-np.inf], cores, [np.inf]))
     before = np.searchsorted(cores, rows, side="right")
@@ -131,21 +113,3 @@ def _with_rest(choices: NDArray[np.intp], members: Floats, relax: int, period_s:
     spare = len(rest) - int(np.count_nonzero((choices >= 0) & (choices != relax)))
     choices[rest[np.linspace(0, len(rest) - 1, max(spare, 0)).astype(int)]] = -1
     return choices
-
-
-def _distilled(
-    request: Request,
-    layout: EnsembleLayout,
-    known: Ensemble | None,
-    examples: Examples,
-    usable: NDArray[np.bool_],
-) -> Ensemble | None:
-    """An ensemble trained on another kind of model's decisions; None if that leaves a class unknown."""
-    earlier = initialisation.earlier_of(request)
-    ensemble = known or layout.empty(earlier.signal, earlier.classes, (), examples.features, request.seed)
-    choices = stable_choices(
-        initialisation.earlier_probabilities(request).argmax(axis=1), round(STABLE_S / ensemble.period_s)
-    )
-    labels = class_names(np.where(usable, choices, -1), earlier.classes)
-    updated = ensemble.updated(initialisation.features_of(examples, ensemble), labels)
-    return updated if updated.members[0].counts.min() * updated.period_s >= MIN_CLASS_S else None

@@ -12,109 +12,82 @@ Where the preset `paper` departs from the paper:
 - Early stopping has the paper's patience, and also a cap on steps.
 """
 
-import dataclasses
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from emg_recordings.recording import RELAX, Recording, Signal
+from emg_recordings.recording import RELAX, Recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.request import Progress, Request
+from intent_inference.calibration.request import Progress, Request, sub_progress
 from intent_inference.model import Model
+from intent_methods.earlier import own_earlier
 from intent_methods.maml.gentle_efforts import with_gentle_efforts
-from intent_methods.maml.presets import PRESETS, SCHEDULES
+from intent_methods.maml.learner import PRESETS, SCHEDULES, Calibration, Normaliser, Sample
 from intent_methods.maml.replay_memory import ReplayMemory
-from intent_methods.maml.training import (
-    Calibration,
-    Normaliser,
-    Trainer,
-    balanced,
-    features_by_channel,
-)
-from intent_methods.meta_learning.reading import (
-    as_prior,
-    checkpoint_for,
-    compatible_earlier,
-    read_session,
-    read_sessions,
-)
 from intent_methods.meta_learning.sessions import Session
 from intent_methods.networks.dense import network_parameters, network_tensors
-from intent_methods.networks.gradient_descent import sub_progress
-from intent_methods.networks.torch_network import Weights
 
 THRESHOLD = 0.7
+SCHEDULE = "sgd-adam"
 _LOWEST_ONSET = 0.1
 
 
 def calibrate(request: Request) -> Model:
-    earlier, preset_name, notes = compatible_earlier(request, "proportional")
-    preset = PRESETS[preset_name]
-    session = read_session(
-        "the calibration",
-        request.recordings,
-        request.signal,
-        lambda: features_by_channel(request.signal, preset),
-        sub_progress(request.progress, 0, 0.2),
-        earlier=earlier,
-    )
-    _require_rest(session)
-    settings: dict[str, Any] = {"missing": [], "schedule": preset.schedule, "preset": preset_name}
+    earlier, preset, notes = own_earlier(request, "proportional")
+    settings: dict[str, Any] = {"missing": [], "schedule": SCHEDULE, "preset": preset}
     if earlier:
         settings = {name: earlier.settings[name] for name in settings}
-    prior = network_parameters(earlier.tensors, "prior") if earlier else []
+    learner = replace(PRESETS[preset], seed=request.seed).without(settings["missing"])
+    reading, training = sub_progress(request.progress, 0, 0.2), sub_progress(request.progress, 0.2, 1)
+    session = learner.read("the calibration", request.recordings, request.signal, reading, earlier)
+    _require_rest(session)
     memory = ReplayMemory.read(earlier.tensors).after(session) if earlier else ReplayMemory.of([session])
-    trainer = Trainer(preset, tuple(settings["missing"]), request.seed)
-
-    substitutes = memory.substitutes(session) if session.missing else None
-    widened = with_gentle_efforts(session, preset.gentle_shares, preset.exponent)
+    widened = with_gentle_efforts(session, learner.gentle_shares, learner.exponent)
     if widened is not session:
         settings["gentle_onset"] = _onset(widened)
-    rehearsed = bool(session.missing) and session.missing == trainer.missing
-    today = Calibration.of(widened, None if rehearsed else substitutes)
-    progress = sub_progress(request.progress, 0.2, 1)
-    if prior:
-        # With a movement absent, more steps than the prior was trained for would unlearn it.
-        schedule = "steps" if rehearsed else settings["schedule"]
-        weights = trainer.fine_tune(prior, today, schedule, progress)
-    elif earlier:
-        start = network_parameters(earlier.tensors)
-        weights = trainer.train(start, today, preset.fine_tuning_rate, progress)
-    else:
-        weights = trainer.train(trainer.initial(session), today, progress=progress)
+    rehearsed = bool(session.missing) and session.missing == learner.missing
+    today = Calibration.of(
+        widened, memory.substitutes(session) if session.missing and not rehearsed else None
+    )
 
+    if prior := network_parameters(earlier.tensors if earlier else {}, "prior"):
+        # With a movement absent, more steps than the prior was trained for would unlearn it.
+        weights = learner.fine_tune(prior, today, "steps" if rehearsed else settings["schedule"], training)
+    elif earlier:
+        weights = learner.train(
+            network_parameters(earlier.tensors), today, learner.fine_tuning_rate, training
+        )
+    else:
+        weights = learner.train(learner.initial(today.training), today, learner.training_rate, training)
     if session.missing:
         notes.append(f"Not cued today, so inferred from earlier sessions: {', '.join(session.missing)}.")
-    model = _model(request.signal, session, settings, weights, prior, today.normaliser, memory)
-    return dataclasses.replace(model, notes=tuple(notes))
+    tensors = network_tensors(weights) | network_tensors(prior, "prior") | memory.tensors()
+    return _model(session, settings, tensors | today.normaliser._asdict(), notes)
 
 
 def meta_train(
     sessions: Mapping[str, Recording],
     *,
+    seed: int,
+    progress: Progress,
     preset: str = "default",
-    seed: int = 0,
     steps: int | None = None,
     missing: Sequence[str] = (),
-    schedule: str | None = None,
-    progress: Progress = lambda _done: None,
+    schedule: str = SCHEDULE,
 ) -> Model:
-    """A prior from named sessions, for calibrations that will lack the movements in `missing`."""
-    chosen = PRESETS[preset].with_steps(steps)
-    if schedule not in (None, *SCHEDULES):
+    """A prior for calibrations that will lack the movements in `missing`."""
+    if schedule not in SCHEDULES:
         raise IntendonError(f"unknown schedule '{schedule}'; choose from {', '.join(SCHEDULES)}")
-    signal, read = read_sessions(
-        sessions, lambda signal: features_by_channel(signal, chosen), sub_progress(progress, 0, 0.1)
-    )
-    last = read[-1]
-    _require_rest(last)
+    read = PRESETS[preset].read_all(sessions, sub_progress(progress, 0, 0.1))
+    _require_rest(last := read[-1])
     if not set(missing) < set(last.names[1:]):
         raise IntendonError(f"--missing must name some, but not all, of {', '.join(last.names[1:])}")
-    trainer = Trainer(chosen, tuple(name for name in last.names if name in missing), seed)
-    weights = trainer.meta_train(read, sub_progress(progress, 0.1, 1), checkpoint_for(trainer, read))
-    settings = {"missing": list(trainer.missing), "schedule": schedule or chosen.schedule, "preset": preset}
-    normaliser = Normaliser.of(balanced(last, last.usable).features)
-    model = _model(signal, last, settings, weights, weights, normaliser, ReplayMemory.of(read))
-    return as_prior(model, "maml", len(read), seed, chosen.outer.steps)
+    learner = replace(PRESETS[preset], seed=seed).without([name for name in last.names if name in missing])
+    weights = learner.meta_train(read, steps, sub_progress(progress, 0.1, 1))
+    settings = {"missing": list(learner.missing), "schedule": schedule, "preset": preset}
+    tensors = network_tensors(weights) | network_tensors(weights, "prior") | ReplayMemory.of(read).tensors()
+    tensors |= Normaliser.of(Sample.balanced(last, last.usable).features)._asdict()
+    return _model(last, settings, tensors, [learner.prior_note(len(read), steps)]).as_prior()
 
 
 def _require_rest(session: Session) -> None:
@@ -128,33 +101,10 @@ def _onset(session: Session) -> float:
     return max(_LOWEST_ONSET, float(efforts[efforts > 0].min(initial=1.0)) / 2)
 
 
-def _model(
-    signal: Signal,
-    session: Session,
-    settings: Mapping[str, Any],
-    weights: Weights,
-    prior: Weights,
-    normaliser: Normaliser,
-    memory: ReplayMemory,
-) -> Model:
-    preset = PRESETS[settings["preset"]]
+def _model(session: Session, settings: dict[str, Any], tensors: Mapping[str, Any], notes: list[str]) -> Model:
+    preset, thresholds = PRESETS[settings["preset"]], (THRESHOLD,) * len(session.names)
+    settings |= {name: getattr(preset, name) for name in ("window_s", "exponent", "smoothing_s")}
+    settings |= {"activation": preset.network.activation, "onset": _onset(session)}
     return Model(
-        signal=signal,
-        classes=session.names,
-        thresholds=(THRESHOLD,) * len(session.names),
-        decoder="proportional",
-        settings={
-            **settings,
-            "window_s": preset.window_s,
-            "exponent": preset.exponent,
-            "activation": preset.inner.network.activation,
-            "smoothing_s": preset.smoothing_s,
-            "onset": _onset(session),
-        },
-        tensors={
-            **network_tensors(weights),
-            **network_tensors(prior, "prior"),
-            **normaliser._asdict(),
-            **memory.tensors(),
-        },
+        session.signal, session.names, thresholds, "proportional", settings, tensors, notes=tuple(notes)
     )

@@ -1,8 +1,7 @@
 """A few rows of each class from earlier sessions, to substitute for a movement that is missing today."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,44 +9,37 @@ from numpy.typing import NDArray
 from intent_inference.features.filters import Floats
 from intent_inference.features.hudgins import AMPLITUDE_FEATURES
 from intent_inference.features.ring import turned
-from intent_methods.maml.training import Sample
+from intent_methods.maml.learner import Sample
 from intent_methods.meta_learning.sessions import Session
 
 ROWS_PER_CLASS = 48
 MAX_SESSIONS = 8
 
 
-@dataclass(frozen=True)
-class ReplayMemory:
+class ReplayMemory(NamedTuple):
     features: Floats  # sessions × classes × rows × kinds × channels
     strength: Floats  # sessions × classes × rows
 
     @staticmethod
     def of(sessions: Sequence[Session]) -> "ReplayMemory":
         """Of the classes that were cued, from the last few sessions."""
-        kept = [
-            (each, each.sampler().evenly_spaced(ROWS_PER_CLASS).reshape(-1, ROWS_PER_CLASS))
-            for each in sessions
-        ]
-        return ReplayMemory(
-            np.array([each.features[rows] for each, rows in kept[-MAX_SESSIONS:]]),
-            np.array([each.strength[rows] for each, rows in kept[-MAX_SESSIONS:]]),
-        )
+        last = sessions[-MAX_SESSIONS:]
+        kept = [(each, each.evenly_spaced(ROWS_PER_CLASS).reshape(-1, ROWS_PER_CLASS)) for each in last]
+        features = np.array([each.features[rows] for each, rows in kept])
+        return ReplayMemory(features, np.array([each.strength[rows] for each, rows in kept]))
 
     @staticmethod
     def read(tensors: Mapping[str, NDArray[Any]]) -> "ReplayMemory":
-        return ReplayMemory(
-            tensors["memory.features"].astype(float), tensors["memory.strength"].astype(float)
-        )
+        return ReplayMemory(*(tensors[f"memory.{name}"].astype(float) for name in ReplayMemory._fields))
 
     def tensors(self) -> dict[str, NDArray[np.float32]]:
-        return {f"memory.{name}": column.astype(np.float32) for name, column in vars(self).items()}
+        return {f"memory.{name}": column.astype(np.float32) for name, column in self._asdict().items()}
 
     def after(self, today: Session) -> "ReplayMemory":
         """This memory with today added, if today had every class: substitutes are never stored."""
         if today.missing:
             return self
-        pairs = zip(vars(self).values(), vars(ReplayMemory.of([today])).values(), strict=True)
+        pairs = zip(self, ReplayMemory.of([today]), strict=True)
         return ReplayMemory(*(np.concatenate(pair)[-MAX_SESSIONS:] for pair in pairs))
 
     def substitutes(self, today: Session) -> Sample:

@@ -1,1 +1,1 @@
-"""What `metaemg` and `maml` share: reading recordings into sessions, and sessions into tasks."""
+"""What `metaemg` and `maml` share: model-agnostic meta-learning over a lab's sessions."""

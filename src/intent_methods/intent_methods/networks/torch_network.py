@@ -10,7 +10,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,12 +22,11 @@ if TYPE_CHECKING:
 else:
     torch = import_extra("torch", "train")
 
-#: Weight, bias, weight, bias…; under `meta_loss`, each with a leading axis of tasks.
+#: Weight, bias, weight, bias…; each may have a leading axis of tasks.
 Parameters = list[torch.Tensor]
 Weights = list[NDArray[np.float32]]
 
-#: The decay rates of Adam (Kingma and Ba, 2015), and one minus each.
-BETA_1, BETA_2 = 0.9, 0.999
+#: One minus each decay rate of Adam (Kingma and Ba, 2015).
 _MEAN_RATE, _SQUARE_RATE = 0.1, 0.001
 
 
@@ -40,14 +39,6 @@ class Batch(NamedTuple):
     @staticmethod
     def of(inputs: ArrayLike, targets: ArrayLike) -> Batch:
         return Batch(*as_parameters([inputs, targets]))
-
-    @staticmethod
-    def stack(tasks: Sequence[Batch]) -> Batch:
-        return Batch(*(torch.stack(column) for column in zip(*tasks, strict=True)))
-
-    def split(self, rows: int) -> tuple[Batch, Batch]:
-        """A stack of tasks, as each one's first `rows` and the rest."""
-        return Batch(*(part[:, :rows] for part in self)), Batch(*(part[:, rows:] for part in self))
 
 
 def as_parameters(weights: Sequence[ArrayLike]) -> Parameters:
@@ -125,37 +116,17 @@ class Adam:
     def step(
         self, parameters: Parameters, gradients: Parameters, moments: Parameters, done: int
     ) -> tuple[Parameters, Parameters]:
-        """The next parameters and moments, after `done` earlier steps. The moments start empty."""
+        """The next parameters and moments, of step `done`, from 1. The moments start empty."""
         moved, following = [], []
         for position, (part, gradient) in enumerate(zip(parameters, gradients, strict=True)):
             mean = gradient
             square = gradient.square()
             if moments:  # They are kept with their bias already corrected.
-                mean = moments[2 * position].lerp(mean, _MEAN_RATE / (1 - BETA_1 ** (done + 1)))
-                square = moments[2 * position + 1].lerp(square, _SQUARE_RATE / (1 - BETA_2 ** (done + 1)))
+                mean = moments[2 * position].lerp(mean, _MEAN_RATE / (1 - (1 - _MEAN_RATE) ** done))
+                square = moments[2 * position + 1].lerp(
+                    square, _SQUARE_RATE / (1 - (1 - _SQUARE_RATE) ** done)
+                )
             # Under the root, epsilon keeps the derivative finite where a gradient is zero.
             moved.append(part.addcmul(mean, (square + self.epsilon**2).rsqrt(), value=-self.rate))
             following += [mean, square]
         return moved, following
-
-
-@dataclass(frozen=True)
-class InnerLoop:
-    """The inner loop of MAML (Finn et al., 2017): a few full-batch steps on a task's support set."""
-
-    network: Network
-    optimiser: Sgd | Adam
-    steps: int
-
-    def meta_loss(
-        self, parameters: Parameters, support: Batch, query: Batch, random: np.random.Generator | None = None
-    ) -> Any:
-        """The mean query loss of a stack of tasks after fine-tuning on each. Its gradient is second-order."""
-        tasks = len(support.inputs)
-        adapted = [part.expand(tasks, *part.shape) for part in parameters]
-        moments: Parameters = []
-        for done in range(self.steps):
-            loss = self.network.loss(adapted, support, random)
-            gradients = torch.autograd.grad(loss, adapted, create_graph=True)
-            adapted, moments = self.optimiser.step(adapted, gradients, moments, done)
-        return self.network.loss(adapted, query) / tasks

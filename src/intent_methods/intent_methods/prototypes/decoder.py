@@ -1,8 +1,5 @@
 """Selected features, an embedding network, and the distance to each gesture's prototype."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,15 +8,16 @@ from intent_inference.features.filters import ExponentialAverage, Floats, softma
 from intent_inference.model import Model
 from intent_inference.model.decoders import Evidence
 from intent_methods.networks.dense import DenseNetwork, standardise
-from intent_methods.prototypes.bank.bank import EmgBank, SideBank, split_columns
+from intent_methods.prototypes.bank import EmgBank, SideBank
 
 # These grow in step with the signal, so in their logarithm a change of effort or gain is only a shift.
 _AMPLITUDES = ("mav", "rms", "sd", "mmav2", "wl", "rng", "wt_approximation", "wt_detail")
 _AMPLITUDE_FLOOR = 0.02
 
 
-def logarithmic_columns(columns: Sequence[str], logarithmic: bool) -> NDArray[np.bool_]:
-    return np.array([logarithmic and column.partition(":")[0] in _AMPLITUDES for column in columns])
+def logarithmic_columns(model: Model) -> NDArray[np.bool_]:
+    kinds = [column.partition(":")[0] for column in model.settings["columns"]]
+    return np.isin(kinds, _AMPLITUDES if model.settings["logarithmic"] else [])
 
 
 def compress(features: Floats, logarithmic: NDArray[np.bool_]) -> Floats:
@@ -29,11 +27,10 @@ def compress(features: Floats, logarithmic: NDArray[np.bool_]) -> Floats:
 class Encoder:
     """From rows × the model's columns to rows × embedding."""
 
-    def __init__(self, settings: Mapping[str, Any], tensors: Mapping[str, NDArray[Any]]) -> None:
-        self._logarithmic = logarithmic_columns(settings["columns"], settings["logarithmic"])
-        self._mean = tensors["feature_mean"]
-        self._deviation = tensors["feature_deviation"]
-        self._network = DenseNetwork(tensors, "relu", "encoder")
+    def __init__(self, model: Model) -> None:
+        self._logarithmic = logarithmic_columns(model)
+        self._mean, self._deviation = model.tensors["feature_mean"], model.tensors["feature_deviation"]
+        self._network = DenseNetwork(model.tensors, "relu", "encoder")
 
     def __call__(self, features: Floats) -> Floats:
         return self._network(standardise(compress(features, self._logarithmic), self._mean, self._deviation))
@@ -46,11 +43,9 @@ class PrototypeDecoder:
         if "weights" not in model.tensors:
             raise IntendonError("this is a prior, with no gestures yet; pass it to intendon calibrate --from")
         settings, signal = model.settings, model.signal
-        window_s, step_s = settings["window_s"], settings["step_s"]
-        emg, side = split_columns(settings["columns"])
-        self._emg = EmgBank(signal, emg, model.tensors["scale"], window_s, step_s, settings["hampel"])
-        self._side = SideBank(signal, side, window_s, step_s) if side else None
-        self._encoder = Encoder(settings, model.tensors)
+        self._emg = EmgBank(signal, settings, model.tensors["scale"])
+        self._side = SideBank(signal, settings) if model.inputs else None
+        self._encoder = Encoder(model)
         # Distances to prototypes differ only by a term that is linear in the embedding.
         self._weights = model.tensors["weights"]
         self._offsets = model.tensors["offsets"]

@@ -1,30 +1,24 @@
 """Episodic training of the embedding network (Snell et al., 2017)."""
 
-import dataclasses
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import SIDE_INPUTS
 from emg_runtime.limits import MAX_CLASSES
+from intent_inference.calibration.examples import Examples, holds_of
 from intent_inference.calibration.request import Progress
 from intent_inference.features.filters import Floats
 from intent_inference.model import Model
 from intent_methods.networks.dense import network_tensors, standardise
 from intent_methods.networks.gradient_descent import Schedule, minimise
-from intent_methods.networks.torch_network import (
-    Adam,
-    Network,
-    Parameters,
-    Weights,
-    as_parameters,
-)
-from intent_methods.prototypes.bank.bank import split_columns
+from intent_methods.networks.torch_network import Adam, Network, Parameters, Weights, as_parameters
+from intent_methods.prototypes.bank import of_side_inputs
 from intent_methods.prototypes.decoder import compress, logarithmic_columns
-from intent_methods.prototypes.presets import PRESETS, Preset
-from intent_methods.prototypes.windows import anova_f, k_best
+from intent_methods.prototypes.windows import PRESETS, Preset
 
 MAX_SHOTS = 5
 QUERIES = 12
@@ -42,8 +36,8 @@ Draw = Callable[[np.random.Generator], Episode]
 class SessionWindows:
     """One wearer's windows while the band stayed in one place."""
 
-    def __init__(self, features: Floats, labels: NDArray[Any], holds: NDArray[np.intp]) -> None:
-        self._features = features
+    def __init__(self, windows: Examples) -> None:
+        self._features, labels, holds = windows.features, windows.labels, holds_of(windows)
         self._holds = [
             [np.flatnonzero((labels == name) & (holds == hold)) for hold in np.unique(holds[labels == name])]
             for name in np.unique(labels)
@@ -61,9 +55,7 @@ class SessionWindows:
         return Episode(self._features[np.array(support)], self._features[np.array(query)])
 
 
-def train_embedding(
-    draw: Draw, preset: Preset, episodes: int, seed: int, progress: Progress = lambda _done: None
-) -> Weights:
+def train_embedding(draw: Draw, preset: Preset, episodes: int, seed: int, progress: Progress) -> Weights:
     """Each episode makes prototypes of its support, and is scored by how near its queries fall."""
     network = Network(preset.hidden, "relu")
 
@@ -82,41 +74,45 @@ def train_embedding(
 
 def train_encoder(template: Model, draw: Draw, episodes: int, seed: int, progress: Progress) -> Model:
     """Keep the K best of an untrained model's columns, and train its encoder on them."""
-    preset = PRESETS[template.settings["preset"]]
-    columns = template.settings["columns"]
-    logarithmic = logarithmic_columns(columns, preset.logarithmic)
-    mean, deviation, scores = _column_statistics(draw, logarithmic, np.random.default_rng(seed))
-    kept = k_best(scores, preset.k_best)
-    chosen = [columns[position] for position in kept]
-    from_side = np.isin(chosen, split_columns(chosen)[1])
+    preset, random = PRESETS[template.settings["preset"]], np.random.default_rng(seed)
+    logarithmic, found = logarithmic_columns(template), []
+    for _ in range(STATISTICS_EPISODES):
+        sample = compress(np.concatenate(draw(random), axis=1), logarithmic)
+        # Gestures are compared within an episode, since two wearers may make one with different muscles.
+        found.append((sample.mean(axis=(0, 1)), sample.var(axis=(0, 1)), anova_f(sample)))
+    means, variances, scores = np.swapaxes(found, 0, 1)
+    kept = k_best(np.median(scores, axis=0), preset.k_best)
+    mean, deviation = (
+        means.mean(axis=0)[kept],
+        np.sqrt(variances.mean(axis=0) + means.var(axis=0))[kept] + 1e-9,
+    )
+    chosen = [template.settings["columns"][position] for position in kept]
+    from_side = of_side_inputs(chosen)
 
     def prepared(random: np.random.Generator) -> Episode:
         # Some episodes lack the side inputs, as the wearer will when one goes stale.
         present = ~(from_side & (random.random() < 0.3))
         parts = (compress(part[..., kept], logarithmic[kept]) for part in draw(random))
-        return Episode(*(standardise(part, mean[kept], deviation[kept]) * present for part in parts))
+        return Episode(*(standardise(part, mean, deviation) * present for part in parts))
 
-    weights = train_embedding(prepared, preset, episodes, seed, progress)
-    tensors = {"feature_mean": mean[kept], "feature_deviation": deviation[kept]}
-    return dataclasses.replace(
+    encoder = network_tensors(train_embedding(prepared, preset, episodes, seed, progress), "encoder")
+    return replace(
         template,
         settings={**template.settings, "columns": chosen},
-        tensors={**tensors, **network_tensors(weights, "encoder")},
-        inputs=tuple(name for name in SIDE_INPUTS if any(column.endswith(f":{name}") for column in chosen)),
+        tensors={"feature_mean": mean, "feature_deviation": deviation, **encoder},
+        inputs=tuple(name for name in template.inputs if any(each.endswith(f":{name}") for each in chosen)),
     )
 
 
-def _column_statistics(
-    draw: Draw, logarithmic: NDArray[np.bool_], random: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """Each column's mean, deviation and usual F statistic."""
-    found = []
-    for _ in range(STATISTICS_EPISODES):
-        sample = compress(np.concatenate(draw(random), axis=1), logarithmic)
-        rows = sample.reshape(-1, sample.shape[2])
-        gestures = np.arange(len(sample)).repeat(sample.shape[1])
-        # Gestures are compared within an episode, since two wearers may make one with different muscles.
-        found.append((rows.mean(axis=0), rows.var(axis=0), anova_f(rows, gestures)))
-    means, variances, scores = np.swapaxes(found, 0, 1)
-    deviation = np.sqrt(variances.mean(axis=0) + means.var(axis=0)) + 1e-9
-    return means.mean(axis=0), deviation, np.median(scores, axis=0)
+def anova_f(gestures: Floats) -> Floats:
+    """From gestures × rows × columns, each column's F statistic. It is 0 for one that never varies."""
+    from scipy.stats import f_oneway
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.asarray(np.nan_to_num(f_oneway(*gestures).statistic, posinf=1e12))
+
+
+def k_best(scores: Floats, count: int) -> NDArray[np.intp]:
+    """The positions of the highest scores, in their own order."""
+    return np.sort(np.argsort(-scores, kind="stable")[:count])

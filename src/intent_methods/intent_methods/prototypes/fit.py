@@ -12,10 +12,9 @@ Where we depart from the paper:
   sizes; Hilbert-Huang features of the first mode, after two sifts.
 """
 
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,24 +24,22 @@ from intent_inference.calibration.examples import (
     Examples,
     classes_of,
     collect_examples,
-    holds_of,
     recorded_inputs,
     require_activity,
 )
 from intent_inference.calibration.gaussians import ClassStatistics
-from intent_inference.calibration.request import Request
+from intent_inference.calibration.request import Request, sub_progress
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
 from intent_inference.model import Model
-from intent_methods.prototypes.bank.bank import SIDE_FEATURES, split_columns
+from intent_methods.earlier import own_earlier, stacked, unstacked
+from intent_methods.prototypes.bank import of_side_inputs
 from intent_methods.prototypes.decoder import Encoder
-from intent_methods.prototypes.presets import PRESETS, untrained
-from intent_methods.prototypes.windows import channel_scale, collect_windows
+from intent_methods.prototypes.windows import PRESETS, channel_scale, collect_windows, untrained
 
 OWN_EPISODES = 300
 # Two prototypes nearer than this many standard deviations will be taken for one another.
 MIN_SEPARATION = 3.0
-_STATISTICS = ("counts", "means", "scatter")
 
 
 def prior_path(preset: str) -> Path:
@@ -51,88 +48,70 @@ def prior_path(preset: str) -> Path:
 
 def calibrate(request: Request) -> Model:
     """An earlier `prototypes` model lends its encoder, and keeps the gestures that are not shown today."""
-    signal, earlier = request.signal, request.earlier
-    base = earlier if earlier and earlier.decoder == "prototypes" else None
-    frames = collect_examples(
-        request.recordings, signal, lambda: Amplitudes(signal, 0.2), lambda done: request.progress(0.1 * done)
-    )
+    signal, (own, _, notes) = request.signal, own_earlier(request, "prototypes")
+    progress = sub_progress(request.progress, 0, 0.1)
+    frames = collect_examples(request.recordings, signal, lambda: Amplitudes(signal, 0.2), progress)
     amplitudes = frames.settled()
-    adding = base is not None and "counts" in base.tensors and not set(base.classes) <= set(amplitudes.labels)
-    classes = classes_of(frames, signal, base.classes if base and adding else ())
+    known = (
+        own if own and "counts" in own.tensors and not set(own.classes) <= set(amplitudes.labels) else None
+    )
+    classes = classes_of(frames, signal, known.classes if known else ())
     if not len(amplitudes.labels):
         raise IntendonError("the recording is too short to show a gesture; hold it for 2 s or more")
     require_activity(amplitudes)
-    scale = base.tensors["scale"] if base and adding else channel_scale(amplitudes)
-    base = _without_notes(base) if base else _new_encoder(request, amplitudes, scale)
+    scale = known.tensors["scale"] if known else channel_scale(amplitudes)
+    base = replace(own, notes=()) if own else _new_encoder(request, amplitudes, scale)
 
-    windows = collect_windows(
-        request.recordings, signal, base.settings, scale, lambda done: request.progress(0.7 + 0.3 * done)
-    )
-    views = _statistics(base, windows, classes)
-    if adding:
-        past = _kept_statistics(base, set(windows.labels.tolist()))
-        views = [now + old.for_classes(base.classes, classes) for now, old in zip(views, past, strict=True)]
+    windows = collect_windows(request.recordings, base, scale, sub_progress(request.progress, 0.7, 1))
+    views, added = _statistics(base, windows, classes), []
+    if known:
+        past = _kept_statistics(known, set(windows.labels.tolist()))
+        views = [now + old.for_classes(known.classes, classes) for now, old in zip(views, past, strict=True)]
+        added = [name for name in classes if name not in known.classes]
     weights, offsets = zip(*(_discriminant(view, base.settings["shrinkage"]) for view in views), strict=True)
-    tensors = {name: np.stack([getattr(view, name) for view in views]) for name in _STATISTICS}
-    tensors |= {"scale": scale, "weights": np.stack(weights), "offsets": np.stack(offsets)}
+    tensors = {**stacked(views), "scale": scale, "weights": np.stack(weights), "offsets": np.stack(offsets)}
 
-    added = [name for name in classes if name not in base.classes] if adding else []
     doubts = [doubt for name in added if (doubt := _similarity_doubt(name, classes, views[0], weights[0]))]
-    notes = [*base.notes, *(f"added the gesture '{name}'" for name in added)]
-    if earlier and earlier.decoder != "prototypes":
-        if lost := [name for name in earlier.classes if name not in classes]:
-            doubts.append(f"it would forget {', '.join(lost)}; the first time, show every gesture once")
-    elif request.preset not in ("default", base.settings["preset"]):
-        notes.append(f"the earlier model's preset, {base.settings['preset']}, was kept with its encoder")
-    return dataclasses.replace(
+    if (
+        request.earlier
+        and not own
+        and (lost := [each for each in request.earlier.classes if each not in classes])
+    ):
+        doubts.append(f"it would forget {', '.join(lost)}; the first time, show every gesture once")
+    return replace(
         base,
-        signal=signal,
         classes=classes,
         thresholds=base.thresholds[:1] * len(classes),
         tensors={**base.tensors, **tensors},
-        notes=tuple(notes),
+        notes=(*base.notes, *(f"added the gesture '{name}'" for name in added), *notes),
         doubts=tuple(doubts),
     )
 
 
-def _without_notes(model: Model) -> Model:
-    return dataclasses.replace(model, notes=(), doubts=())
-
-
 def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model:
     """The shipped prior where it fits; otherwise an encoder trained on these recordings."""
-    preset = PRESETS[request.preset]
     prior = Model.load(prior_path(request.preset))
-    inputs = [name for name in recorded_inputs(amplitudes) if preset.side_inputs and name in SIDE_FEATURES]
+    inputs = recorded_inputs(amplitudes) if PRESETS[request.preset].side_inputs else ()
     if prior.signal.matches(request.signal) and not inputs:
-        return _without_notes(prior)
+        return replace(prior, signal=request.signal, notes=())
     from intent_methods.prototypes.episodes import SessionWindows, train_encoder
 
     template = untrained(request.signal, request.preset, inputs)
-    windows = collect_windows(
-        request.recordings,
-        request.signal,
-        template.settings,
-        scale,
-        lambda done: request.progress(0.1 + 0.3 * done),
-    )
-    whole = _with_inputs(inputs, windows)
-    session = SessionWindows(whole.features, whole.labels, holds_of(whole))
-    trained = train_encoder(
-        template, session.draw, OWN_EPISODES, request.seed, lambda done: request.progress(0.4 + 0.3 * done)
+    windows = collect_windows(request.recordings, template, scale, sub_progress(request.progress, 0.1, 0.4))
+    draw, progress = (
+        SessionWindows(_with_inputs(inputs, windows)).draw,
+        sub_progress(request.progress, 0.4, 0.7),
     )
     note = f"the shipped prior is for {prior.signal} alone, so the encoder was trained on these recordings"
-    return dataclasses.replace(trained, notes=(note,))
+    return replace(train_encoder(template, draw, OWN_EPISODES, request.seed, progress), notes=(note,))
 
 
 def _statistics(base: Model, windows: Examples, classes: Sequence[str]) -> list[ClassStatistics]:
     """Of the embedded windows; and, for a model with side inputs, of the same without them."""
-    encoder = Encoder(base.settings, base.tensors)
-    columns = base.settings["columns"]
-    whole = _with_inputs(base.inputs, windows)
+    encoder, whole = Encoder(base), _with_inputs(base.inputs, windows)
     views = [ClassStatistics.of(encoder(whole.features), whole.labels, classes)]
     if base.inputs:
-        blanked = np.where(np.isin(columns, split_columns(columns)[1]), np.nan, windows.features)
+        blanked = np.where(of_side_inputs(base.settings["columns"]), np.nan, windows.features)
         views.append(ClassStatistics.of(encoder(blanked), windows.labels, classes))
     return views
 
@@ -152,12 +131,14 @@ def _kept_statistics(earlier: Model, shown: set[str]) -> list[ClassStatistics]:
     replaced = shown if len(shown & set(earlier.classes) - {RELAX}) > 1 else set()
     kept = np.array([name not in replaced for name in earlier.classes])
     return [
-        ClassStatistics(counts * kept, means, scatter * (counts @ kept) / counts.sum())
-        for counts, means, scatter in zip(*(earlier.tensors[name] for name in _STATISTICS), strict=True)
+        ClassStatistics(
+            each.counts * kept, each.means, each.scatter * (each.counts @ kept) / each.counts.sum()
+        )
+        for each in unstacked(earlier)
     ]
 
 
-def _discriminant(statistics: ClassStatistics, shrinkage: float | None) -> tuple[Floats, Any]:
+def _discriminant(statistics: ClassStatistics, shrinkage: float | None) -> tuple[Floats, Floats]:
     if shrinkage is None:
         return 2 * statistics.means.T, -(statistics.means**2).sum(axis=1)
     return statistics.discriminant(shrinkage)

@@ -4,8 +4,8 @@ They are trained on kanoga alone, whose 22 motions teach more about gestures tha
 """
 
 import argparse
-import dataclasses
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,15 +15,13 @@ from emg_recordings.recording import MYO, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing
-from intent_inference.calibration.examples import collect_examples, holds_of
+from intent_inference.calibration.examples import collect_examples
 from intent_inference.features.amplitudes import Amplitudes
-from intent_inference.features.filters import Floats
 from intent_inference.features.ring import turned
 from intent_inference.model import Model
 from intent_methods.prototypes.episodes import Episode, SessionWindows, train_encoder
 from intent_methods.prototypes.fit import prior_path
-from intent_methods.prototypes.presets import PRESETS, untrained
-from intent_methods.prototypes.windows import channel_scale, collect_windows
+from intent_methods.prototypes.windows import PRESETS, channel_scale, collect_windows, untrained
 
 EPISODES = 2000
 WAYS = 7
@@ -32,10 +30,11 @@ STRIDE = 4
 CREDIT = "trained on the recordings of Kanoga et al., Biomed Signal Process Control, 2020 (Apache-2.0)"
 
 
-def session_windows(day: Recording, template: Model) -> SessionWindows:
+def session_windows(day: Recording, preset: str) -> SessionWindows:
     scale = channel_scale(collect_examples([day], MYO, lambda: Amplitudes(MYO, 0.2)).settled())
-    windows = collect_windows([day], MYO, {**template.settings, "step_s": STRIDE / 50}, scale)[::STRIDE]
-    return SessionWindows(windows.features, windows.labels, holds_of(windows))
+    template = untrained(MYO, preset)
+    strided = replace(template, settings={**template.settings, "step_s": STRIDE / 50})
+    return SessionWindows(collect_windows([day], strided, scale, lambda _done: None)[::STRIDE])
 
 
 def train_prior(sessions: Sequence[SessionWindows], preset: str, episodes: int = EPISODES) -> Model:
@@ -43,17 +42,12 @@ def train_prior(sessions: Sequence[SessionWindows], preset: str, episodes: int =
 
     def draw(random: np.random.Generator) -> Episode:
         episode = sessions[int(random.integers(len(sessions)))].draw(random, ways=WAYS)
-        pods = int(random.integers(MYO.channels))
-        flip = int(random.choice((-1, 1)))
-        return Episode(*(_turned(part, pods, flip) for part in episode))
+        pods, flip = int(random.integers(MYO.channels)), random.choice((True, False))
+        rings = (part.reshape(*part.shape[:2], -1, MYO.channels) for part in episode)
+        return Episode(*(turned(each, -pods, mirrored=flip).reshape(*each.shape[:2], -1) for each in rings))
 
     trained = train_encoder(untrained(MYO, preset), draw, episodes, 0, lambda _done: None)
-    return dataclasses.replace(trained, notes=(CREDIT,))
-
-
-def _turned(features: Floats, pods: int, flip: int) -> Floats:
-    by_channel = features.reshape(*features.shape[:-1], -1, MYO.channels)
-    return turned(by_channel, -pods, mirrored=flip < 0).reshape(features.shape)
+    return replace(trained, notes=(CREDIT,))
 
 
 def _make(data: Path, folder: Path) -> None:
@@ -63,7 +57,7 @@ def _make(data: Path, folder: Path) -> None:
         raise IntendonError(f"{data} lacks the kanoga data set; fetch it with intendon data get kanoga")
     for preset in PRESETS:
         refuse_existing(path := folder / prior_path(preset).name)
-        train_prior([session_windows(day, untrained(MYO, preset)) for day in days], preset).save(path)
+        train_prior([session_windows(day, preset) for day in days], preset).save(path)
         print(f"wrote {path}")
 
 

@@ -1,6 +1,7 @@
 """`lda`: the plain baseline. With an earlier `lda` model, today's examples are pooled with its history."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emg_recordings.recording import ENCODER
 from emg_runtime.errors import IntendonError
@@ -8,6 +9,7 @@ from intent_inference.calibration.examples import FLAT, classes_of, collect_exam
 from intent_inference.calibration.gaussians import ClassStatistics
 from intent_inference.calibration.request import Request
 from intent_inference.features.amplitudes import Amplitudes
+from intent_inference.features.filters import Floats
 from intent_inference.model import Model
 from intent_inference.stream.frames import side_columns
 
@@ -34,7 +36,6 @@ def calibrate(request: Request) -> Model:
     inputs = (
         tuple(name for name in history.inputs if name != ENCODER) if history else recorded_inputs(examples)
     )
-    emg_columns = list(range(signal.channels))
     features = np.hstack((np.log(examples.features + floor), examples.side[:, side_columns(inputs)]))
     whole = np.isfinite(features).all(axis=1)
     if history and whole.mean() < 0.5:
@@ -44,21 +45,30 @@ def calibrate(request: Request) -> Model:
     statistics = ClassStatistics.of(features[whole], examples.labels[whole], classes)
     if history:
         counts, means, scatter = (history.tensors[name] for name in ("counts", "means", "scatter"))
-        kept = emg_columns + [signal.channels + history.inputs.index(name) for name in inputs]
+        kept = np.flatnonzero([True] * signal.channels + [name in inputs for name in history.inputs])
         past = ClassStatistics(counts, means[:, kept], scatter[np.ix_(kept, kept)])
         statistics += past.for_classes(history.classes, classes)
 
-    subsets = [
-        emg_columns + [signal.channels + bit for bit in range(len(inputs)) if subset >> bit & 1]
-        for subset in range(2 ** len(inputs))
-    ]
-    weights, offsets = zip(*(statistics.discriminant(SHRINKAGE, subset) for subset in subsets), strict=True)
+    weights, offsets = discriminants(statistics, SHRINKAGE, len(inputs))
     return Model(
         signal=signal,
         classes=classes,
         thresholds=(THRESHOLD,) * len(classes),
         decoder="lda",
         settings={"window_s": WINDOW_S, "smoothing_s": SMOOTHING_S, "floor": floor},
-        tensors={"weights": np.stack(weights), "offsets": np.stack(offsets), **vars(statistics)},
+        tensors={"weights": weights, "offsets": offsets, **vars(statistics)},
         inputs=inputs,
     )
+
+
+def discriminants(
+    statistics: ClassStatistics, shrinkage: float, inputs: int, used: ArrayLike = True
+) -> tuple[Floats, Floats]:
+    """Weights and offsets for each subset of fresh inputs, which are the last features. Bit i is input i."""
+    emg = [True] * (len(statistics.scatter) - inputs)
+    fresh = np.array(
+        [emg + [bool(subset >> bit & 1) for bit in range(inputs)] for subset in range(2**inputs)]
+    )
+    fitted = [statistics.discriminant(shrinkage, np.flatnonzero(each).tolist()) for each in fresh & used]
+    weights, offsets = map(np.stack, zip(*fitted, strict=True))
+    return weights, offsets

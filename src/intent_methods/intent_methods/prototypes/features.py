@@ -1,4 +1,4 @@
-"""The features. Each maps rows × samples to one value a row."""
+"""The features of Sarwat et al. Each maps rows × samples to one value a row."""
 
 from collections.abc import Callable
 from functools import cache, cached_property
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
-from intent_methods.prototypes.bank.hilbert_huang import first_mode, instantaneous_amplitude, upper_envelope
+from intent_methods.prototypes.hilbert_huang import first_mode, instantaneous_amplitude, upper_envelope
 
 CARDINALITY_STEP = 0.001
 # Added to divisors, so that a flat channel gives zeros. Signals are scaled to about 1 first.
@@ -29,6 +29,7 @@ class Windows:
         self.samples = samples
         self.rate_hz = rate_hz
         self.length = samples.shape[1]
+        self.frequencies_hz = np.arange(self.length // 2 + 1) * (rate_hz / self.length)
 
     @cached_property
     def centred(self) -> Floats:
@@ -38,10 +39,6 @@ class Windows:
     def power(self) -> Floats:
         spectrum = np.fft.rfft(self.centred)
         return np.asarray((spectrum.real**2 + spectrum.imag**2) / self.length)
-
-    @cached_property
-    def frequencies_hz(self) -> Floats:
-        return np.asarray(np.arange(self.length // 2 + 1) * (self.rate_hz / self.length), float)
 
     @cached_property
     def mean_frequency_hz(self) -> Floats:
@@ -110,6 +107,6 @@ FEATURES: dict[str, Callable[[Windows], NDArray[Any]]] = {
     "hht_amplitude": lambda w: np.median(instantaneous_amplitude(w.mode), axis=1),
 }
 
-EMG_FEATURES = tuple(FEATURES)
-IMU_FEATURES = ("mav", "rms", "sd", "wl", "ssc", "zc", "rng", "int", "df", "mf", "mp", "pr")
-FORCE_FEATURES = (*IMU_FEATURES, "skew", "kurtosis")
+_IMU = ("mav", "rms", "sd", "wl", "ssc", "zc", "rng", "int", "df", "mf", "mp", "pr")
+#: The paper takes every feature of the EMG, and these of its other sensors.
+SIDE_FEATURES = {"finger_angle_rate": _IMU, "thumb_pressure_rate": (*_IMU, "skew", "kurtosis")}

@@ -1,18 +1,10 @@
-"""The filters ahead of the features.
-
-They are written out because importing scipy.signal would add 0.6 s and 75 MB to the intent node.
-"""
+"""Written out, because importing scipy.signal would add 0.6 s and 75 MB to the intent node."""
 
 import math
 
 import numpy as np
 
-from intent_inference.features.filters import Floats, Trailing
-
-# The paper's 100 samples at 1926 Hz. In fewer than ten, hardly any sample can be 2 SD out.
-HAMPEL_S = 0.052
-HAMPEL_MIN_SAMPLES = 10
-HAMPEL_DEVIATIONS = 2.0
+from intent_inference.features.filters import Floats
 
 
 class Butterworth:
@@ -30,7 +22,6 @@ class Butterworth:
             for damping in (math.cos(math.pi / 8), math.cos(3 * math.pi / 8))
         ]
         # The filter is linear, so one pass over unit inputs gives a matrix that steps a whole frame.
-        self._length = length
         self._step = np.eye(length + 2 * len(sections))
         states = self._step[length:].reshape(len(sections), 2, len(self._step))
         for sample in self._step[:length]:
@@ -41,18 +32,15 @@ class Butterworth:
                 sample[:] = output
         drive, carry = self._step[length:, :length], self._step[length:, length:]
         self._resting = np.linalg.solve(np.eye(len(carry)) - carry, drive.sum(axis=1))
-        self._frame_and_state: Floats | None = None
+        self._state: Floats | None = None
 
     def __call__(self, frames: Floats) -> Floats:
-        if self._frame_and_state is None:
-            self._frame_and_state = np.vstack((frames[0], np.outer(self._resting, frames[0, 0])))
+        state = np.outer(self._resting, frames[0, 0]) if self._state is None else self._state
         filtered = np.empty_like(frames)
-        joined = self._frame_and_state
         for position, frame in enumerate(frames):
-            joined[: self._length] = frame
-            joined = self._step @ joined
-            filtered[position] = joined[: self._length]
-        self._frame_and_state = joined
+            stepped = self._step @ np.concatenate((frame, state))
+            filtered[position], state = stepped[: len(frame)], stepped[len(frame) :]
+        self._state = state
         return filtered
 
 
@@ -64,15 +52,3 @@ def _section(edge: float, damping: float, *, high_pass: bool) -> tuple[Floats, F
         np.array([1, -2, 1]) + 2 * damping * warped * np.array([1, 0, -1]) + warped**2 * np.array([1, 2, 1])
     )
     return forward / back[0], back / back[0]
-
-
-class Hampel:
-    """Replaces an outlier among samples × channels by the mean of the samples that end with it."""
-
-    def __init__(self, rate_hz: float) -> None:
-        self._recent = Trailing(max(HAMPEL_MIN_SAMPLES, round(HAMPEL_S * rate_hz)))
-
-    def __call__(self, samples: Floats) -> Floats:
-        recent = np.ascontiguousarray(self._recent(samples))
-        mean = recent.mean(axis=-1)
-        return np.where(np.abs(samples - mean) > HAMPEL_DEVIATIONS * recent.std(axis=-1), mean, samples)
