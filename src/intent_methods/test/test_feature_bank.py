@@ -122,7 +122,7 @@ def test_the_bank_has_the_papers_394_features_for_its_sensors():
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "low_hz", "high_hz", "length"), [(1926, 20, 500, 38), (200, 20, 500, 4), (36, None, 5, 1)]
+    ("rate_hz", "low_hz", "high_hz", "length"), [(1926, 20, 500, 38), (200, 20, 500, 4), (36, 0, 5, 1)]
 )
 def test_the_filter_equals_scipys(rate_hz, low_hz, high_hz, length):
     samples = noise(50 * length, 2) + 7
@@ -136,7 +136,7 @@ def test_the_filter_equals_scipys(rate_hz, low_hz, high_hz, length):
     )
     start = signal.sosfilt_zi(sections)[..., None] * samples[0]
 
-    ours = Butterworth(rate_hz, low_hz, high_hz, length)(samples.reshape(50, length, 2))
+    ours = Butterworth(rate_hz, length, low_hz, high_hz)(samples.reshape(50, length, 2))
 
     np.testing.assert_allclose(ours.reshape(-1, 2), signal.sosfilt(sections, samples, 0, start)[0], atol=1e-9)
 

@@ -30,10 +30,9 @@ class EmgFilter:
 
     def __init__(self, signal: Signal, scale: Floats, *, hampel: bool) -> None:
         # A slow stream would have nothing left above the paper's lower edge.
-        band_hz = (
-            (None, None) if signal.envelope else (min(EMG_BAND_HZ[0], signal.rate_hz / 10), EMG_BAND_HZ[1])
-        )
-        self._band_pass = Butterworth(signal.rate_hz, *band_hz, signal.frame_length)
+        low_hz, high_hz = min(EMG_BAND_HZ[0], signal.rate_hz / 10), EMG_BAND_HZ[1]
+        edges_hz = () if signal.envelope else (low_hz, high_hz)
+        self._band_pass = Butterworth(signal.rate_hz, signal.frame_length, *edges_hz)
         self._scale, self._hampel = scale, hampel
         self._recent = Trailing(max(HAMPEL_MIN_SAMPLES, round(HAMPEL_S * signal.rate_hz)))
 
@@ -108,7 +107,7 @@ class SideBank:
     """From frames × SIDE_INPUTS to frames × their columns: NaN while the window holds a stale value."""
 
     def __init__(self, signal: Signal, settings: Mapping[str, Any]) -> None:
-        self._low_pass = Butterworth(1 / signal.frame_period_s, None, SIDE_CUTOFF_HZ, 1)
+        self._low_pass = Butterworth(1 / signal.frame_period_s, 1, high_hz=SIDE_CUTOFF_HZ)
         self._sliding = _Sliding(signal, settings, side=True)
         self._used = np.isin(SIDE_INPUTS, [column.partition(":")[2] for column in self._sliding.columns])
         self._staleness = Trailing(max(1, self._sliding.length))

@@ -10,11 +10,11 @@ from intent_inference.features.filters import Floats
 class Butterworth:
     """A fourth-order high-pass, then a fourth-order low-pass, over frames × frame_length × channels.
 
-    An edge that is None, or too near the Nyquist frequency to matter, is left out. It starts as if
+    An edge that is 0, or too near the Nyquist frequency to matter, is left out. It starts as if
     its first sample had always been there.
     """
 
-    def __init__(self, rate_hz: float, low_hz: float | None, high_hz: float | None, length: int) -> None:
+    def __init__(self, rate_hz: float, length: int, low_hz: float = 0, high_hz: float = 0) -> None:
         sections = [
             _section(edge_hz / rate_hz, damping, high_pass=high_pass)
             for edge_hz, high_pass in ((low_hz, True), (high_hz, False))
