@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from emg_evaluation.reports.chart import render_chart
-from emg_evaluation.reports.session import read_inputs
+from emg_evaluation.reports.session import read_session
 from emg_recordings.export.streams import Streams
 from emg_recordings.recording import Recording
 from emg_recordings.recording.elapsed import Span
 
 
 def texts(emg, labels=None):
-    session = read_inputs(Streams(Recording.from_arrays(emg, 200, labels)), Span())
+    session = read_session(Streams(Recording.from_arrays(emg, 200, labels)), Span())
     svg = render_chart(session).replace("xlink:", "")  # HTML knows that prefix, and XML does not.
     return [each.text for each in ElementTree.fromstring(svg).iter("text")]
 

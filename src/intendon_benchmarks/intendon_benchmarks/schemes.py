@@ -32,7 +32,7 @@ def _trial(arm: str, learned: Trial, tested: Trial) -> list[Row]:
     ((_, (test,)),) = tested.tests
     schedule, rows = Schedule(learned.model()), []
     for name in SCHEMES[arm]:
-        scores = evaluate(schedule, test.open(), scheme=SchemeSettings(name)).scores
+        scores = evaluate(schedule, test.open(), SchemeSettings(name)).scores
         rows.append(
             {"person": tested.person, "arm": arm, "scheme": name, **{key: scores[key] for key in SCORES}}
         )

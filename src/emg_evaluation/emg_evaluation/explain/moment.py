@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from emg_evaluation.explain.electrodes import faults_at
 from emg_evaluation.reports.session import Session, changes, row_at, rows
 from emg_recordings.export.table import newest_rows, take
 from emg_recordings.recording import RELAX
@@ -39,7 +38,7 @@ def explain_moment(session: Session, at_s: float) -> list[str]:
 def cause_of(session: Session, decision: Row) -> str:
     """Why a decision has its intent."""
     intent = decision["intent"]
-    faults = faults_at(session, decision["elapsed_s"] + 1e-3)
+    faults = session.faults_at(decision["elapsed_s"] + 1e-3)
     if decision["off_arm"] and faults:
         return f"the model cannot decide while {in_words(faults)}"
     if decision["off_arm"]:
@@ -57,7 +56,7 @@ def cause_of(session: Session, decision: Row) -> str:
     model = session.models.get(decision["model_id"])
     if model and best in model.masked:
         return f"the model masks {best} as unreliable, although {words}"
-    if faults := faults or faults_at(session, decision["elapsed_s"] + _FINDING_S):
+    if faults := faults or session.faults_at(decision["elapsed_s"] + _FINDING_S):
         return f"{in_words(faults)}, so the last intent held, although {words}"
     if intent != RELAX:
         return f"an electrode was suspect, or the intent's publisher said so, although {words}"
@@ -95,7 +94,7 @@ def _intent(session: Session, at_s: float) -> Iterator[str]:
 
 
 def _electrodes(session: Session, at_s: float) -> Iterator[str]:
-    if faults := faults_at(session, at_s) or faults_at(session, at_s + _FINDING_S):
+    if faults := session.faults_at(at_s) or session.faults_at(at_s + _FINDING_S):
         yield f"The signal shows that {in_words(faults)}."
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_evaluation.explain.electrodes import faults_at
 from emg_evaluation.explain.moment import cause_of
 from emg_evaluation.reports.evaluation import chart_with_caption
 from emg_evaluation.reports.page import aside, folded, heading, page, paragraphs, table
@@ -91,7 +90,7 @@ def _events(session: Session) -> Iterator[tuple[float, str, str]]:
         if decision["intent"] != RELAX:
             yield decision["elapsed_s"], f"intent {decision['intent']}", cause_of(session, decision)
     for decision in rows(session.changes("off_arm")):
-        if decision["off_arm"] and not faults_at(session, decision["elapsed_s"] + 1e-3):
+        if decision["off_arm"] and not session.faults_at(decision["elapsed_s"] + 1e-3):
             yield decision["elapsed_s"], "off the arm", cause_of(session, decision)
     for change in rows(session.faults)[1:]:
         yield change["elapsed_s"], "electrodes", in_words(change["faults"]) or "all are sound again"

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from emg_evaluation.reports.session import Session, changes, rows
-from emg_evaluation.reports.traces import Trace
+from emg_evaluation.reports.trace import Trace
 from emg_recordings.export.table import Table, newest_rows
 from emg_recordings.recording import RELAX
 from intent_inference.features.filters import Floats

@@ -1,13 +1,19 @@
 """What happened in a recording, on one clock: seconds from its first sample."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from emg_evaluation.reports.traces import DecisionLog, Trace
-from emg_evaluation.scores.recorded import recorded_intents, recorded_models_of
+from emg_evaluation.reports.trace import Trace
+from emg_evaluation.scores.decisions import (
+    as_heard,
+    classes_in,
+    decided_offline,
+    recorded_intents,
+    recorded_models_of,
+)
 from emg_recordings.bags import recorded_models
 from emg_recordings.export.streams import Streams
 from emg_recordings.export.table import Table, in_order, join, newest_rows, take
@@ -15,7 +21,9 @@ from emg_recordings.recording.elapsed import Span, timed_blocks
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model
 from intent_inference.model.schedule import load_schedule
-from intent_inference.stream.pipeline import decide_blocks
+from intent_inference.stream.faults import Faults
+from orthosis_controller.replay.controller import Replay
+from orthosis_controller.schemes.settings import DEFAULT, SchemeSettings
 
 
 @dataclass(frozen=True)
@@ -31,25 +39,36 @@ class Session:
     motor: Table
     commands: Table
     marks: Table
-    decisions: Table = field(default_factory=dict)
+    decisions: Table
+    models: Mapping[str, Model]  # By id: those that are at hand.
     faults: Table = field(default_factory=dict)  # A row for each change of `faults`, the faulty electrodes.
-    #: False if the decisions were made again offline. They then hold a simulated tendon's position.
-    recorded: bool = True
-    models: Mapping[str, Model] = field(default_factory=dict)  # By id: those that are at hand.
+    recorded: bool = True  # False if the decisions were made again offline.
 
     @property
     def classes(self) -> list[str]:
-        """Those with a probability."""
-        return [name.removeprefix("p_") for name in self.decisions if name.startswith("p_")]
+        return classes_in(self.decisions)
 
     def changes(self, column: str) -> Table:
         """The decisions at which a column takes a new value, the first included."""
         return changes(self.decisions, column)
 
-    def decided_offline(self, log: DecisionLog, models: Iterable[Model]) -> "Session":
-        if decisions := log.table():
-            decisions["elapsed_s"] = decisions["elapsed_s"] + self.start_s
-        return replace(self, decisions=decisions, recorded=False, models={each.id: each for each in models})
+    def faults_at(self, elapsed_s: float) -> Faults:
+        return dict(row_at(self.faults, elapsed_s).get("faults", {}))
+
+    def decided_again(
+        self, decisions: Table, models: Mapping[str, Model], scheme: SchemeSettings | None = None
+    ) -> "Session":
+        """With decisions that were made offline, and `position_m` of a simulated tendon that follows them."""
+        # If these models drove the recorded tendon, a simulated one would only mislead.
+        if decisions and (scheme or not self.motor or not set(decisions["model_id"]) <= set(self.models)):
+            controller, positions_m = Replay(), [0.0]
+            controller.tendon.set_scheme(0, scheme or DEFAULT)
+            for decision in as_heard(decisions):
+                _, states = controller.feed(*decision)
+                positions_m.append(states[-1].position_m if states else positions_m[-1])
+            decisions = decisions | {"position_m": np.array(positions_m[1:])}
+        shifted = decisions and decisions | {"elapsed_s": decisions["elapsed_s"] + self.start_s}
+        return replace(self, decisions=shifted, models=models, recorded=False)
 
 
 def changes(table: Table, column: str) -> Table:
@@ -66,8 +85,8 @@ def rows(table: Table) -> list[dict[str, Any]]:
     return [dict(zip(table, cells, strict=True)) for cells in zip(*table.values(), strict=True)]
 
 
-def read_inputs(streams: Streams, span: Span) -> Session:
-    """A session with everything but its decisions."""
+def read_session(streams: Streams, span: Span) -> Session:
+    """With the intents and the models that a bag recorded."""
     emg, cues, edges_s = Trace(), [], []
     first_time_s = 0.0
     for block, elapsed_ns in timed_blocks(streams.recording):
@@ -84,32 +103,29 @@ def read_inputs(streams: Streams, span: Span) -> Session:
     motor, commands, marks = (
         in_order(streams.table(name)) for name in ("motor_state", "motor_command", "mark")
     )
-    cued = changes(join(cues), "label")
-    name = streams.recording.name
-    return Session(name, edges_s[0], edges_s[-1], first_time_s, emg, cued, motor, commands, marks)
+    inputs = (
+        streams.recording.name,
+        edges_s[0],
+        edges_s[-1],
+        first_time_s,
+        emg,
+        changes(join(cues), "label"),
+    )
+    return Session(*inputs, motor, commands, marks, recorded_intents(streams), recorded_models_of(streams))
 
 
-def read_session(streams: Streams, span: Span) -> Session:
-    """With the intents that a bag recorded. If it has only models, they decide again."""
-    session = read_inputs(streams, span)
-    if streams.bag is None:
+def explained_session(streams: Streams) -> Session:
+    """A bag does not list faulty electrodes, and may hold no intents. So its models listen to it again."""
+    session = read_session(streams, Span())
+    if not (streams.bag and recorded_models(streams.bag.path)):
         return session
-    path = streams.bag.path
-    if intents := recorded_intents(streams):
-        return replace(session, decisions=intents, models=recorded_models_of(streams))
-    if not recorded_models(path):
-        return session
-    schedule, log = load_schedule(path), DecisionLog()
-    for block, made in decide_blocks(schedule.first, span.of(streams.recording), schedule.swaps):
-        log.add(block, made)
-    return session.decided_offline(log, (schedule.first, *(model for _, model in schedule.swaps)))
-
-
-def evaluated_session(streams: Streams, span: Span, log: DecisionLog, models: Mapping[str, Model]) -> Session:
-    """With the decisions that `models` made offline."""
-    session = read_inputs(streams, span).decided_offline(log, models.values())
-    recorded_ids = set(streams.table("model").get("model_id", ()))
-    if session.motor and not log.scheme and set(session.decisions.get("model_id", ())) <= recorded_ids:
-        # These models drove the recorded tendon, so a simulated one would only mislead.
-        session.decisions.pop("position_m", None)
-    return session
+    try:
+        again = join(
+            [table for _, table in decided_offline(load_schedule(streams.bag.path), streams.recording)]
+        )
+    except IntendonError:
+        if session.decisions:  # A model that cannot run here. The recorded intents can still be explained.
+            return session
+        raise
+    session = replace(session, faults=changes(again, "faults"))
+    return session if session.decisions else session.decided_again(again, session.models)

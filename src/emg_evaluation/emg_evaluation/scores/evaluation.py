@@ -1,27 +1,32 @@
 """Scoring a model, or the intents that a bag recorded, against the cues of recordings."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from emg_evaluation.scores.recorded import recorded_intents, recorded_models_of, recorded_timeline
-from emg_evaluation.scores.schemes import SchemeScorer
+from emg_evaluation.scores.decisions import (
+    Decided,
+    decided_live,
+    decided_offline,
+    recorded_intents,
+    recorded_models_of,
+)
+from emg_evaluation.scores.schemes import scheme_scores
 from emg_recordings.export.streams import Streams
-from emg_recordings.export.table import newest_rows
+from emg_recordings.export.table import Table, join, length
 from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED, Block, Recording
-from emg_recordings.recording.elapsed import Span, timed_blocks
+from emg_recordings.recording.elapsed import Span
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.fingerprints import shares_samples
 from intent_inference.calibration.outcomes import Outcomes, outcomes, pool
-from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline
+from intent_inference.calibration.scores import Timeline, mean_scores, score, timeline_of
 from intent_inference.model import Model
 from intent_inference.model.schedule import Schedule
-from intent_inference.stream.pipeline import Decisions
 from orthosis_controller.schemes.settings import SchemeSettings
-
-Watcher = Callable[[Block, list[Decisions]], None]
 
 
 @dataclass(frozen=True)
@@ -30,61 +35,78 @@ class Evaluation:
     timeline: Timeline
     outcomes: Outcomes
     scores: dict[str, float]
-    decisions: Counter[str]  # How many each model made, by its id.
+    counts: Counter[str]  # How many decisions each model made, by its id.
     models: Mapping[str, Model]  # Those of them that are at hand.
     learned: bool  # A model decided on cued samples that it had learned from.
+    decisions: Table  # If they were kept.
     unknown_classes: tuple[str, ...] = ()  # Cued, but not known to the model.
 
 
 def evaluate(
-    schedule: Schedule,
-    recording: Recording,
-    *,
-    watchers: Sequence[Watcher] = (),
-    scheme: SchemeSettings | None = None,
+    schedule: Schedule, recording: Recording, scheme: SchemeSettings | None = None, *, keep: bool = False
 ) -> Evaluation:
-    """Each watcher gets every block, with the decisions made in it."""
-    decisions: Counter[str] = Counter()
-    learned = False
-    scorer = SchemeScorer(scheme) if scheme else None
-
-    def watch(block: Block, made: list[Decisions]) -> None:
-        nonlocal learned
-        for each in made:
-            decisions[each.model.id] += len(each.intents)
-            if not learned and len(rows := block.rows_of(each.at)):
-                learned = _has_learned(each.model, block[rows[0] : rows[-1] + 1])
-        for watcher in (*watchers, *([scorer.add] if scorer else [])):
-            watcher(block, made)
-
-    line = timeline(schedule.first, recording, schedule.swaps, watch)
-    cued = _cued_classes(line, recording)
-    models = {model.id: model for model in (schedule.first, *(later for _, later in schedule.swaps))}
-    known = {RELAX, *(name for model in models.values() for name in model.classes)}
+    """`keep` is for a report, which needs every decision."""
+    result = _evaluate(recording, decided_offline(schedule, recording), schedule.models, scheme, keep)
+    cued = {result.timeline.classes[code] for code in np.unique(result.timeline.cued) if code >= 0}
+    known = {RELAX, *(name for model in schedule.models.values() for name in model.classes)}
     if not cued & known:
         raise IntendonError(
             f"{recording.name} is labelled {', '.join(sorted(cued))}, but the model knows "
             f"{', '.join(schedule.first.classes)}; name the labels with --labels"
         )
-    unknown = tuple(sorted(cued - known))
-    return Evaluation(recording.name, line, *_scores(line, scorer), decisions, models, learned, unknown)
+    return replace(result, unknown_classes=tuple(sorted(cued - known)))
 
 
 def evaluate_recorded(streams: Streams, span: Span, scheme: SchemeSettings | None = None) -> Evaluation:
     """Score the intents that a bag recorded, whoever published them."""
     recording, intents = streams.recording, recorded_intents(streams)
-    line = recorded_timeline(recording, intents, span)
-    _cued_classes(line, recording)
-    elapsed_ns = np.rint(np.maximum(intents["elapsed_s"], 0) * 1e9).astype(np.int64)
-    decisions = Counter(intents["model_id"][span.holds(elapsed_ns)])
-    if scorer := SchemeScorer(scheme) if scheme else None:
-        scorer.add_recorded(recording, intents, span)
-    models, learned = recorded_models_of(streams), False
-    for block, elapsed_ns in timed_blocks(recording) if models else ():
-        in_force = np.append(intents["model_id"], "")[newest_rows(intents, elapsed_ns / 1e9)]
-        for model_id in models.keys() & set(in_force):
-            learned |= _has_learned(models[model_id], block[(in_force == model_id) & span.holds(elapsed_ns)])
-    return Evaluation(recording.name, line, *_scores(line, scorer), decisions, models, learned)
+    if not intents:
+        raise IntendonError(
+            f"{recording.name} holds no recorded intents; name a model too: intendon evaluate MODEL REC"
+        )
+    next(span.of(recording).blocks())  # This refuses a part that holds no samples.
+    return _evaluate(recording, decided_live(recording, intents, span), recorded_models_of(streams), scheme)
+
+
+def _evaluate(
+    recording: Recording,
+    decided: Decided,
+    models: Mapping[str, Model],
+    scheme: SchemeSettings | None,
+    keep: bool = False,
+) -> Evaluation:
+    counts, kept, learned = Counter[str](), [], []
+
+    def watched() -> Iterator[tuple[Block, list[tuple[Any, Any]]]]:
+        samples = 0
+        for block, table in decided:
+            if length(table):
+                counts.update(table["model_id"])
+                learned.append(_has_learned(models, block, table))
+                kept.append(table | {"row": samples + table["row"]} if keep or scheme else {})
+            yield block, [(table["row"], table["intent"])] if table else []
+            samples += len(block)
+
+    line = timeline_of(recording, [name for model in models.values() for name in model.classes], watched())
+    if not (line.cued >= 0).any():
+        raise IntendonError(f"{recording.name} has no labels to score against; use intendon predict instead")
+    counted, decisions = outcomes(line), join(kept)
+    scores = counted.scores() | score(line) | (scheme_scores(line, decisions, scheme) if scheme else {})
+    return Evaluation(
+        recording.name, line, counted, scores, counts, models, any(learned), decisions if keep else {}
+    )
+
+
+def _has_learned(models: Mapping[str, Model], block: Block, decisions: Table) -> bool:
+    """From the samples that it decided on. Those with no cue are not scored, so it may have seen those."""
+    ids, rows = decisions["model_id"], decisions["row"]
+    for start, stop in pairwise([0, *np.flatnonzero(ids[1:] != ids[:-1]) + 1, len(ids)]):
+        model, part = models.get(ids[start]), block[rows[start] : rows[stop - 1] + 1]
+        if model and model.fingerprints and part.labels is not None:
+            cued = Recording.from_block("", model.signal, part[part.labels != UNLABELLED])
+            if shares_samples(model.fingerprints, cued):
+                return True
+    return False
 
 
 def summarise(results: Sequence[Evaluation]) -> dict[str, float]:
@@ -121,7 +143,7 @@ class Credit:
 
 def credits_of(results: Sequence[Evaluation]) -> list[Credit]:
     """In the order in which they first decided."""
-    decisions = sum((result.decisions for result in results), Counter[str]())
+    decisions = sum((result.counts for result in results), Counter[str]())
     models = {model_id: model for result in results for model_id, model in result.models.items()}
     credits = []
     for model_id, count in decisions.items():
@@ -151,23 +173,3 @@ def cautions(results: Sequence[Evaluation]) -> Iterator[str]:
 
 def doubts(results: Sequence[Evaluation]) -> list[str]:
     return [f"model {each.id}: {doubt}" for each in credits_of(results) for doubt in each.doubts]
-
-
-def _scores(line: Timeline, scorer: SchemeScorer | None) -> tuple[Outcomes, dict[str, float]]:
-    counted = outcomes(line)
-    return counted, counted.scores() | score(line) | (scorer.scores(line) if scorer else {})
-
-
-def _has_learned(model: Model, block: Block) -> bool:
-    """Samples with no cue are not scored, so a model may have seen those."""
-    if block.labels is None or not model.fingerprints:
-        return False
-    cued = Recording.from_block("", model.signal, block[block.labels != UNLABELLED])
-    return shares_samples(model.fingerprints, cued)
-
-
-def _cued_classes(line: Timeline, recording: Recording) -> set[str]:
-    cued = {line.classes[code] for code in np.unique(line.cued) if code >= 0}
-    if not cued:
-        raise IntendonError(f"{recording.name} has no labels to score against; use intendon predict instead")
-    return cued

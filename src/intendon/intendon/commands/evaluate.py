@@ -14,8 +14,9 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections.abc import Sized
-from dataclasses import asdict
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,6 +29,7 @@ from orthosis_controller.schemes.settings import DEFAULT, MANUAL, RANGES, SCHEME
 
 if TYPE_CHECKING:
     from emg_evaluation.scores.evaluation import Evaluation
+    from emg_recordings.recording import Block, Recording
     from intent_inference.model.schedule import Schedule
 
 
@@ -68,8 +70,8 @@ def _chosen_scheme(args: argparse.Namespace) -> SchemeSettings | None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from emg_evaluation.reports.session import evaluated_session, read_session
-    from emg_evaluation.reports.traces import DecisionLog
+    from emg_evaluation.reports.evaluation import render_report
+    from emg_evaluation.reports.session import read_session
     from emg_evaluation.scores.evaluation import evaluate, evaluate_recorded
     from emg_recordings.export.streams import Streams
 
@@ -77,33 +79,31 @@ def run(args: argparse.Namespace) -> None:
         refuse_unsafe_output(args.report, [args.model, *args.recordings], args)
     span, scheme = chosen_span(args), _chosen_scheme(args)
     schedule, paths = _subject(args)
-    recordings = open_recordings(paths, args)
-    results: list[Evaluation] = []
-    sessions, samples = [], 0
+    results, sessions = [], []
     with progress_bar("evaluating") as progress:
-
-        def show(block: Sized, _made: object) -> None:
-            nonlocal samples
-            samples += len(block)
-            progress((len(results) + part.share_of(samples)) / len(recordings))
-
-        for recording, path in zip(recordings, paths, strict=True):
-            streams, part, samples = Streams(recording, path), span.of(recording), 0
-            if schedule is None:
-                results.append(evaluate_recorded(streams, span, scheme))
-                sessions += [read_session(streams, span)] if args.report else []
-            elif args.report:
-                log = DecisionLog(scheme)
-                results.append(evaluate(schedule, part, watchers=[show, log.add], scheme=scheme))
-                sessions.append(evaluated_session(streams, span, log, results[-1].models))
+        for done, (recording, path) in enumerate(zip(open_recordings(paths, args), paths, strict=True)):
+            streams, part = Streams(recording, path), span.of(recording)
+            if schedule:
+                part = replace(part, blocks=partial(_shown, part, progress, done, len(paths)))
+                results.append(result := evaluate(schedule, part, scheme, keep=bool(args.report)))
             else:
-                results.append(evaluate(schedule, part, watchers=[show], scheme=scheme))
+                results.append(evaluate_recorded(streams, span, scheme))
+            if args.report:
+                session = read_session(streams, span)
+                sessions.append(
+                    session.decided_again(result.decisions, result.models, scheme) if schedule else session
+                )
     if args.report:
-        from emg_evaluation.reports.evaluation import render_report
-
         report = render_report(results, sessions, args.scheme or "").encode(errors="backslashreplace")
         write_atomically(args.report, report, overwrite=args.force)
     _print(results, args, recorded=schedule is None)
+
+
+def _shown(recording: Recording, progress: Callable[[float], None], done: int, total: int) -> Iterator[Block]:
+    samples = 0
+    for block in recording.blocks():
+        yield block
+        progress((done + recording.share_of(samples := samples + len(block))) / total)
 
 
 def _subject(args: argparse.Namespace) -> tuple[Schedule | None, list[Path]]:

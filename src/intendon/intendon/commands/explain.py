@@ -26,19 +26,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from emg_evaluation.explain.electrodes import with_faults
     from emg_evaluation.explain.moment import elapsed_at, explain_moment
     from emg_evaluation.explain.overview import draw_in_text, events_of, render_session, summary_of
-    from emg_evaluation.reports.session import read_session
+    from emg_evaluation.reports.session import explained_session
     from emg_recordings.bags.provenance import Provenance, read_provenance
     from emg_recordings.export.streams import Streams
-    from emg_recordings.recording.elapsed import Span
 
     if args.report:
         refuse_unsafe_output(args.report, [args.bag], args)
     (recording,) = open_recordings([args.bag], args)
     streams = Streams(recording, args.bag)
-    session = with_faults(read_session(streams, Span()), streams)
+    session = explained_session(streams)
     provenance = read_provenance(streams.bag.path) if streams.bag else Provenance("")
     at_s = None if args.at is None else elapsed_at(session, args.at)
     words = [] if at_s is None else explain_moment(session, at_s)

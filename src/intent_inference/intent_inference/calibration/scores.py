@@ -1,7 +1,7 @@
 """The scores of one stream: what was cued against what was decided, sample by sample."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -110,15 +110,26 @@ def timeline(
     swaps: Sequence[tuple[int, Model]] = (),
     watch: Callable[[Block, list[Decisions]], None] = lambda _block, _decisions: None,
 ) -> Timeline:
-    """Run the pipeline from cold. The intent is relax until the first decision, and holds until the next."""
-    codes = {UNLABELLED: -1, RELAX: 0}
-    for known in (model, *(later for _, later in swaps)):
-        _encode(known.classes, codes)
+    """Run the pipeline from cold."""
+
+    def decided() -> Iterator[tuple[Block, list[tuple[Any, Any]]]]:
+        for block, made in decide_blocks(model, recording, swaps):
+            watch(block, made)
+            yield block, [(block.rows_of(each.at), each.intents) for each in made]
+
+    models = (model, *(later for _, later in swaps))
+    return timeline_of(recording, [name for each in models for name in each.classes], decided())
+
+
+def timeline_of(
+    recording: Recording, known: Sequence[str], blocks: Iterable[tuple[Block, list[tuple[Any, Any]]]]
+) -> Timeline:
+    """Each block comes with rows and their intents. One holds until the next, and a gap brings back relax."""
+    _encode(known, codes := {UNLABELLED: -1, RELAX: 0})
     cued, decided, starts, held, rows = [], [], [0], 0, 0
     last_ns: list[int] = []
     dropouts: list[int] = []
-    for block, made in decide_blocks(model, recording, swaps):
-        watch(block, made)
+    for block, made in blocks:
         names, positions = np.unique(
             block.labels if block.labels is not None else UNLABELLED, return_inverse=True
         )
@@ -129,8 +140,8 @@ def timeline(
         )
         changes = np.full(len(block) + 1, -1, np.int16)
         changes[0], changes[gaps + 1] = held, 0
-        for decisions in made:
-            changes[block.rows_of(decisions.at) + 1] = _encode(decisions.intents, codes)
+        for at, intents in made:
+            changes[at + 1] = _encode(intents, codes)
         newest = np.maximum.accumulate(np.where(changes >= 0, np.arange(len(changes)), 0))
         decided.append(changes[newest][1:])
         starts += (gaps + rows).tolist()

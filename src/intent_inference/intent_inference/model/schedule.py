@@ -18,6 +18,11 @@ class Schedule(NamedTuple):
     swaps: tuple[tuple[int, Model], ...] = ()  # Each later model, after the first sample that it decides.
     bag: Path | None = None  # The bag that recorded them.
 
+    @property
+    def models(self) -> dict[str, Model]:
+        """By id."""
+        return {model.id: model for model in (self.first, *(later for _, later in self.swaps))}
+
 
 def load_schedule(path: Path | str) -> Schedule:
     path = Path(path)

@@ -13,8 +13,7 @@ from intent_inference.stream.pipeline import decide_blocks
 
 def write_decisions(table: TextIO, schedule: Schedule, recording: Recording) -> Iterator[float]:
     """Write a row for each decision, yielding the share done after each block."""
-    models = (schedule.first, *(model for _, model in schedule.swaps))
-    classes = list(dict.fromkeys(name for model in models for name in model.classes))
+    classes = list(dict.fromkeys(name for model in schedule.models.values() for name in model.classes))
     cells = {name: _cell(name) for name in ("relax", *classes)}
     table.write(",".join(["sample", "time_s", "intent", *(_cell(f"p_{name}") for name in classes)]) + "\n")
     layout = "%d,%.6f,%s" + ",%.6f" * len(classes) + "\n"

@@ -44,7 +44,7 @@ class LiveInference:
 
     def follow(self, schedule: Schedule) -> None:
         """Start with a schedule's first model, and hand over where its later ones did."""
-        for model in (schedule.first, *(later for _, later in schedule.swaps)):
+        for model in schedule.models.values():
             require_runnable(model)
         self._first, self._scheduled = schedule.first, list(schedule.swaps)
         self.load(schedule.first)
