@@ -142,19 +142,19 @@ class HumFilter:
     def _fit(self, frequency_hz: float) -> None:
         """Weighted least squares. Quiet segments count most, so an effort leaves no trace in the forecast."""
         count = len(self._past)
-        basis, ridge = self._basis(frequency_hz, count)
+        basis, penalty = self._basis(frequency_hz, count)
         known = _centred(basis[:count])
         grams = known.transpose(0, 2, 1) @ known
         products = known.transpose(0, 2, 1) @ self._past
-        power = _power(self._past)
-        left = power
+        left = power = _power(self._past)
         for _ in range(2):
             weights = 1 / (left + 1e-6 * power.max(axis=0) + _TINY)
             weights /= weights.sum(axis=0)
-            normal = np.tensordot(weights.T, grams, 1) + np.diag(ridge * self._length)
+            normal = (weights.T @ grams.reshape(count, -1)).reshape(-1, *penalty.shape) + penalty
             wanted = np.einsum("sc,spc->cp", weights, products)
             amplitudes = np.linalg.solve(normal, wanted[..., None])[..., 0].T
-            left = _power(self._past - known @ amplitudes)
+            explained = np.einsum("spc,pc->sc", 2 * products - grams @ amplitudes, amplitudes) / self._length
+            left = np.maximum(power - explained, 1e-14 * power)
 
         shares = 1 - (weights * left).sum(axis=0) / ((weights * power).sum(axis=0) + _TINY)
         shares[~power.any(axis=0)] = 0
@@ -167,21 +167,23 @@ class HumFilter:
         self.frequency_hz = _near_mains(frequency_hz + turn_rad / (2 * math.pi * count * SEGMENT_S))
         if abs(turn_rad) < _LOCKED_RAD and count > SEARCH_EVERY:
             amplitudes = _with_one_turn(turn_rad, normal, wanted)
-        self._forecast = basis[count:].reshape(-1, len(ridge)) @ (amplitudes * self._humming)
+        self._forecast = basis[count:].reshape(-1, len(penalty)) @ (amplitudes * self._humming)
 
     def _basis(self, frequency_hz: float, count: int) -> tuple[Floats, Floats]:
-        """Segments × samples × terms, for the window and the forecast; and each term's ridge penalty.
+        """Segments × samples × terms, for the window and the forecast; and the terms' ridge penalty.
 
         The terms are cos and sin of the fundamental, the same two growing with time, and the harmonics.
         """
         window = count * self._length
-        times_s = (np.arange(window + REFIT_EVERY * self._length) - window / 2) / self._rate_hz
-        wave = np.exp(2j * math.pi * frequency_hz * times_s)
-        ramp = times_s / (count * SEGMENT_S) * (count > 1)
-        harmonics = [wave**order for order in HARMONICS] if window >= _FEWEST_FOR_HARMONICS else []
-        terms = np.column_stack([wave, wave * ramp, *harmonics]).view(np.float64)
+        harmonics = HARMONICS if window >= _FEWEST_FOR_HARMONICS else ()
+        starts_s = (np.arange(count + REFIT_EVERY)[:, None] * self._length - window / 2) / self._rate_hz
+        within_s, rates = np.arange(self._length) / self._rate_hz, np.array([1, 1, *harmonics]) * frequency_hz
+        terms = np.exp(2j * math.pi * starts_s * rates)[:, None] * np.exp(
+            2j * math.pi * within_s[:, None] * rates
+        )
+        terms[..., 1] *= (starts_s + within_s) / (count * SEGMENT_S) * (count > 1)
         ridge = np.array([_RIDGE_FUNDAMENTAL] * 4 + [_RIDGE_HARMONIC] * 2 * len(harmonics))
-        return terms.reshape(-1, self._length, len(ridge)), ridge
+        return terms.view(np.float64), np.diag(ridge * self._length)
 
 
 @functools.lru_cache(maxsize=WINDOW_SEGMENTS)
@@ -210,9 +212,8 @@ def _turn_rad(amplitudes: Floats, noise: Floats) -> float:
 
 def _with_one_turn(turn_rad: float, normal: Floats, wanted: Floats) -> Floats:
     """The fit again, with each channel's growing terms tied to that turn. Fewer terms add less noise."""
-    tied = np.delete(np.eye(wanted.shape[1]), [2, 3], axis=1)
-    tied[2, 1] = turn_rad
-    tied[3, 0] = -turn_rad
+    tied = np.eye(wanted.shape[1])[:, [0, 1, *range(4, wanted.shape[1])]]
+    tied[2, 1], tied[3, 0] = turn_rad, -turn_rad
     return np.asarray(tied @ np.linalg.solve(tied.T @ normal @ tied, (wanted @ tied)[..., None])[..., 0].T)
 
 

@@ -29,9 +29,8 @@ class ContactCheck:
 
     def off_arm(self, window: Floats, model: Model, *, cancels_hum: bool) -> bool:
         """`window` is the newest samples × channels."""
-        signal = model.signal
-        if model.unused_channels:
-            window = np.delete(window, model.unused_channels, axis=1)
+        # Each check goes along a channel, which is quicker in this order.
+        signal, window = model.signal, np.asfortranarray(np.delete(window, model.unused_channels, axis=1))
         if not electrodes.off_arm(window, signal.rate_hz, envelope=signal.envelope):
             return False
         if (
