@@ -35,11 +35,7 @@ class LongHistory(Counting):
 
 
 class Slow(Counting):
-    def slow_state(self):
-        return self.count
-
-    def resume(self, state):
-        self.count = state
+    slow_state = property(lambda self: self.count, lambda self, state: setattr(self, "count", state))
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -22,19 +22,9 @@ from emg_runtime.limits import MAX_CLASSES, MAX_MODEL_BYTES
 from intent_inference.model.expected import HELD_OUT_TRIES, expected_outcomes
 
 FORMAT_VERSION = 2
-# Format 2 added these. One at its default is left out of the file, and so out of the id. A model
-# that has none of them is still written as format 1.
-_OPTIONAL_FIELDS = (
-    "forecast",
-    "unreliable",
-    "allowed",
-    "fingerprints",
-    "version",
-    "channel_names",
-    "unused_channels",
-    "rest_levels",
-    "effort_levels",
-)
+# Any later field is left out of the file, and so out of the id, while it is empty. A model that has none of
+# them is still written as format 1.
+_FORMAT_1 = ("classes", "thresholds", "decoder", "method", "parent", "inputs", "notes", "doubts")
 _METADATA_KEY = "intendon"
 # Stored priors with no setting `is_prior` are known only by this doubt.
 _OLD_PRIOR_MARK = "it is a prior, not yet fitted to a wearer; calibrate with --from this file first"
@@ -68,9 +58,7 @@ class Model:
     def __post_init__(self) -> None:
         if not 2 <= len(self.classes) <= MAX_CLASSES:
             raise IntendonError(f"a model needs 2 to {MAX_CLASSES} classes, got {len(self.classes)}")
-        if len(set(self.classes)) < len(self.classes) or not all(
-            isinstance(c, str) and c for c in self.classes
-        ):
+        if len({name for name in self.classes if isinstance(name, str) and name}) < len(self.classes):
             raise IntendonError(f"class names must be distinct and not empty, got {list(self.classes)}")
         if len(self.thresholds) != len(self.classes) or not all(0 < t <= 1 for t in self.thresholds):
             raise IntendonError(f"each class needs a threshold above 0 and at most 1, got {self.thresholds}")
@@ -98,7 +86,7 @@ class Model:
 
     @property
     def format_version(self) -> int:
-        return FORMAT_VERSION if self._optional_fields() else 1
+        return int(self._metadata()["format_version"])
 
     @property
     def is_prior(self) -> bool:
@@ -163,9 +151,7 @@ class Model:
             if metadata.pop("id") != _digest(metadata, tensors):
                 raise damaged
             del metadata["format_version"]
-            fields = {
-                key: tuple(value) if isinstance(value, list) else value for key, value in metadata.items()
-            }
+            fields = {key: tuple(each) if isinstance(each, list) else each for key, each in metadata.items()}
             return Model(**{**fields, "signal": Signal(**metadata["signal"]), "tensors": tensors})
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise damaged from error
@@ -184,15 +170,13 @@ class Model:
             ) from error
 
     def _metadata(self) -> dict[str, Any]:
-        metadata = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
-        for name in ("tensors", *_OPTIONAL_FIELDS):
-            del metadata[name]
-        metadata.update(signal=dataclasses.asdict(self.signal), settings=dict(self.settings))
-        return {"format_version": self.format_version, **metadata, **self._optional_fields()}
-
-    def _optional_fields(self) -> dict[str, Any]:
-        fields: dict[str, Any] = {} if self.forecast is None else {"forecast": float(self.forecast)}
-        return fields | {name: getattr(self, name) for name in _OPTIONAL_FIELDS[1:] if getattr(self, name)}
+        first = {name: getattr(self, name) for name in _FORMAT_1}
+        first |= {"signal": dataclasses.asdict(self.signal), "settings": dict(self.settings)}
+        others = [item.name for item in dataclasses.fields(self) if item.name not in (*first, "tensors")]
+        later = {name: value for name in others if (value := getattr(self, name))}
+        if self.forecast is not None:
+            later["forecast"] = float(self.forecast)
+        return {"format_version": FORMAT_VERSION if later else 1, **first, **later}
 
 
 def ordered_classes(names: set[str]) -> tuple[str, ...]:

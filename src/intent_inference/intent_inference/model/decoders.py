@@ -1,7 +1,7 @@
 """Decoders: the causal part of a model, from frames of EMG to smoothed class probabilities."""
 
 import pkgutil
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,12 @@ class Evidence(NamedTuple):
 
 
 class Decoder(Protocol):
-    """Its constructor takes the Model."""
+    """Its constructor takes the Model.
+
+    State that takes long to learn, such as a resting level, may be an attribute `slow_state`. The stream
+    carries that over a dropout, and to the next model with the same decoder, unless it is None. It must not
+    depend on the model, and `push` must replace it, not change it in place.
+    """
 
     def push(self, emg: NDArray[np.float64], side: NDArray[np.float64]) -> Evidence:
         """Take frames × frame_length × channels, and frames × SIDE_INPUTS with NaN where stale.
@@ -33,28 +38,12 @@ class Decoder(Protocol):
         ...
 
 
-@runtime_checkable
-class SlowDecoder(Protocol):
-    """A decoder with state that takes long to learn, such as a resting level.
-
-    The stream carries that state over a dropout, and to the next model with the same decoder.
-    """
-
-    def slow_state(self) -> Any:
-        """A copy of the state, which must not depend on the model. None if there is none yet."""
-        ...
-
-    def resume(self, state: Any) -> None:
-        """Take up a state, without keeping a reference to it."""
-        ...
-
-
 def history_needed_s(decoder: Decoder) -> float:
     return min(float(getattr(decoder, "history_s", HISTORY_S)), MAX_HISTORY_S)
 
 
 def has_long_memory(decoder: Decoder) -> bool:
-    return isinstance(decoder, SlowDecoder) or history_needed_s(decoder) > HISTORY_S
+    return hasattr(decoder, "slow_state") or history_needed_s(decoder) > HISTORY_S
 
 
 def create_decoder(model: Model) -> Decoder:
@@ -70,11 +59,10 @@ def create_decoder(model: Model) -> Decoder:
 def require_runnable(model: Model, frames: int = 12) -> None:
     """Run the decoder on noise, so that a model that cannot decide never replaces one that can."""
     emg = np.random.default_rng(0).normal(size=(frames, model.signal.frame_length, model.signal.channels))
+    stale = np.full((frames, len(SIDE_INPUTS)), np.nan)
     broken = IntendonError(f"model {model.id} does not fit its decoder '{model.decoder}'; calibrate again")
     try:
-        probabilities, _ = create_decoder(model).push(
-            np.abs(emg), np.full((frames, len(SIDE_INPUTS)), np.nan)
-        )
+        probabilities, _ = create_decoder(model).push(np.abs(emg), stale)
     except (LookupError, TypeError, ValueError, ArithmeticError) as error:
         raise broken from error
     if probabilities.shape != (frames, len(model.classes)) or np.isnan(probabilities).any():

@@ -1,10 +1,14 @@
-"""From candidates to intents: the last one holds, but not in a warm-up, after a swap or off the arm."""
+"""From probabilities to candidates, and from those to intents."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from emg_recordings.recording import RELAX, Signal
+from intent_inference.features.filters import Floats
+from intent_inference.model import Model
 from intent_inference.stream.contact import window_frames
 
 # After a cold start the filters have seen too little to be believed.
@@ -16,7 +20,33 @@ Check = Callable[[int], bool]
 Doubt = Callable[[int, str, str, Iterable[int]], bool]
 
 
-class Holding:
+class Thresholds:
+    """In each frame, the candidate is the likeliest class that reaches its threshold.
+
+    A masked gesture counts as relax, and also towards relax when no class reaches its threshold. Otherwise
+    the last intent would hold for as long as the decoder wavered between relax and a masked gesture.
+    """
+
+    def __init__(self, model: Model) -> None:
+        classes = model.classes
+        self._thresholds = np.array(model.thresholds)
+        # By position. The last is for no candidate.
+        self._names = np.array([*(RELAX if name in model.masked else name for name in classes), None])
+        self._still = self._names[:-1] == RELAX if model.masked else None
+        self._letting_go = model.thresholds[classes.index(RELAX)] if RELAX in classes else 0.5
+
+    def __call__(self, probabilities: Floats) -> list[str | None]:
+        reached = probabilities * (probabilities >= self._thresholds)
+        none = ~reached.any(axis=1)
+        candidates = self._names[np.where(none, -1, reached.argmax(axis=1))]
+        if self._still is not None:
+            candidates[none & (probabilities @ self._still >= self._letting_go)] = RELAX
+        return list(candidates.tolist())
+
+
+class IntentLatch:
+    """The last candidate holds, but not in a warm-up, after a swap or off the arm."""
+
     def __init__(self, signal: Signal) -> None:
         self._warm_up_frames = math.ceil(WARM_UP_S / signal.frame_period_s)
         self._check_frames = window_frames(signal)

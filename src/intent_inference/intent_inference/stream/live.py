@@ -37,8 +37,7 @@ class LiveInference:
         self._heard_s = -np.inf
         self._refusal = ""
         self._decisions = 0
-        self._monitor: DriftMonitor | None = None
-        self._units: UnitsCheck | None = None
+        self._watchers: tuple[DriftMonitor, UnitsCheck] | None = None  # Made later, so that a swap is quick.
         self._unwatched: deque[NDArray[np.float32]] = deque(maxlen=_MOST_UNWATCHED)
         self._drift = ""
 
@@ -59,8 +58,7 @@ class LiveInference:
         else:
             self._stream = IntentStream(model)
         self._previous, self._model = self._model, model
-        self._monitor, self._drift = None, ""
-        self._units = None
+        self._watchers, self._drift = None, ""
         self._unwatched.clear()
         newest = self._newest
         if first_sample is None:
@@ -92,7 +90,7 @@ class LiveInference:
             None if model and model.id in model_ids else model for model in (self._first, self._previous)
         )
         if self._model and self._model.id in model_ids:
-            self._stream = self._model = self._previous = self._monitor = self._units = None
+            self._stream = self._model = self._previous = self._watchers = None
             self._unwatched.clear()
             if self._first:
                 self.load(self._first)
@@ -113,8 +111,7 @@ class LiveInference:
             self.load(model, first_sample)
         made = self._stream.push(block)
         self._unwatched.append(block.emg)
-        for decisions in made:
-            self._decisions += len(decisions.intents)
+        self._decisions += sum(len(decisions.intents) for decisions in made)
         return made
 
     def refuse(self, reason: str, now_s: float) -> None:
@@ -122,60 +119,44 @@ class LiveInference:
 
     def health(self, now_s: float, side_heard: Sequence[bool]) -> Health:
         """Call about once a second: it also feeds the drift monitor."""
-        values: dict[str, object] = {
-            "model": self._model.id if self._model else "",
-            "decisions": self._decisions,
-        }
-        if self._model and self._model.forecast is not None:
-            values["forecast"] = f"{self._model.forecast:.2f}"
-        if self._model and self._model.unreliable:
-            values["unreliable"] = ", ".join(self._model.unreliable)
-            values["masked"] = ", ".join(self._model.masked)
+        model, stream = self._model, self._stream
+        values: dict[str, object] = {"model": model.id if model else "", "decisions": self._decisions}
+        if model and model.forecast is not None:
+            values["forecast"] = f"{model.forecast:.2f}"
+        if model and model.unreliable:
+            values |= {"unreliable": ", ".join(model.unreliable), "masked": ", ".join(model.masked)}
         if now_s - self._heard_s > SILENCE_S:
             return Health(Level.WARN, "no EMG is arriving", values)
         if self._refusal:
             return Health(Level.ERROR, self._refusal, values)
-        if not (self._stream and self._model and self._newest):
+        if not (stream and model and self._newest):
             return Health(Level.WARN, "no model yet: calibrate", values)
-        faults = {
-            at: fault for at, fault in self._stream.faults.items() if at not in self._model.unused_channels
-        }
-        blind = self._stream.needs_faulty_electrode
-        values["faulty_electrodes"] = ", ".join(str(at + 1) for at in sorted(faults))
-        values["carries_on"] = str(not blind).lower()
-        if self._unwatched and not (faults or self._stream.unknown):
-            self._watch(self._model, np.concatenate(self._unwatched))
+        faults = {at: fault for at, fault in stream.faults.items() if at not in model.unused_channels}
+        if self._unwatched and not (faults or stream.unknown):
+            monitor, units = self._watchers = self._watchers or (DriftMonitor(model), UnitsCheck(model))
+            units.push(emg := np.concatenate(self._unwatched))
+            drift = monitor.push(emg)
+            self._drift = units.warning() or drift or ""
         self._unwatched.clear()
+        values["faulty_electrodes"] = ", ".join(str(at + 1) for at in sorted(faults))
+        values["carries_on"] = str(not stream.needs_faulty_electrode).lower()
         # A calibration does without an electrode that has gone flat, so that too is a reason for one.
-        flat = {at: fault for at, fault in faults.items() if fault is Fault.FLAT}
-        values["drift"] = self._drift or in_words(flat)
-        values["slipped"] = str(bool(self._monitor and self._monitor.slipped)).lower()
+        values["drift"] = self._drift or in_words(
+            {at: each for at, each in faults.items() if each is Fault.FLAT}
+        )
+        values["slipped"] = str(bool(self._watchers and self._watchers[0].slipped)).lower()
         if faults:
-            meanwhile = "The hand waits until then" if blind else "The other electrodes decide until then"
-            return Health(
-                Level.WARN, f"{in_words(faults)}; press it onto the skin, or recalibrate. {meanwhile}", values
-            )
-        if self._stream.unknown:
+            meanwhile = "The hand waits" if stream.needs_faulty_electrode else "The other electrodes decide"
+            advice = f"press it onto the skin, or recalibrate. {meanwhile} until then"
+            return Health(Level.WARN, f"{in_words(faults)}; {advice}", values)
+        if stream.unknown:
             return Health(Level.WARN, "the band seems to be off the arm", values)
         side = self._newest.side
-        stale = [
+        values["stale_inputs"] = stale = ", ".join(
             name
             for column, name in enumerate(SIDE_INPUTS)
-            if (name in self._model.inputs or (side_heard and side_heard[column]))
+            if (name in model.inputs or (side_heard and side_heard[column]))
             and (side is None or np.isnan(side[-1, column]))
-        ]
-        values["stale_inputs"] = ", ".join(stale)
-        if self._drift:
-            return Health(Level.WARN, self._drift, values)
-        if stale:
-            return Health(
-                Level.WARN, f"no fresh {', '.join(stale).replace('_', ' ')}; deciding without it", values
-            )
-        return Health(Level.OK, "deciding", values)
-
-    def _watch(self, model: Model, emg: NDArray[np.float32]) -> None:
-        self._monitor = self._monitor or DriftMonitor(model)
-        self._units = self._units or UnitsCheck(model)
-        self._units.push(emg)
-        drift = self._monitor.push(emg)
-        self._drift = self._units.warning() or drift or ""
+        )
+        warning = self._drift or (stale and f"no fresh {stale.replace('_', ' ')}; deciding without it")
+        return Health(Level.WARN if warning else Level.OK, warning or "deciding", values)

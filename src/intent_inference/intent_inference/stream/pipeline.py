@@ -1,7 +1,5 @@
 """The streaming pipeline. The live node and every offline tool run this, on message time alone."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,20 +11,13 @@ from emg_recordings.recording.channel_names import in_order_of
 from emg_runtime.errors import IntendonError
 from intent_inference.features.filters import Floats
 from intent_inference.model import Model
-from intent_inference.model.decoders import (
-    MAX_HISTORY_S,
-    SlowDecoder,
-    create_decoder,
-    has_long_memory,
-    history_needed_s,
-)
+from intent_inference.model.decoders import MAX_HISTORY_S, create_decoder, has_long_memory, history_needed_s
 from intent_inference.stream.faults import Faults
 from intent_inference.stream.faults.monitor import FaultMonitor
 from intent_inference.stream.faults.stand_in import StandIn
 from intent_inference.stream.frames import Framer, Frames
 from intent_inference.stream.history import FrameHistory
-from intent_inference.stream.holding import Holding
-from intent_inference.stream.thresholds import Thresholds
+from intent_inference.stream.holding import IntentLatch, Thresholds
 from intent_inference.stream.units import UnitsWarning
 
 # After a longer dropout the band may have been moved, so a decoder's slow state starts afresh too.
@@ -98,46 +89,44 @@ class IntentStream:
     @property
     def unknown(self) -> bool:
         """Whether the newest decision was."""
-        return self._holding.unknown
+        return self._latch.unknown
 
     @property
     def needs_faulty_electrode(self) -> bool:
         return self._stand_in is not None and not self._stand_in.enough
 
     def _restart(self, *, after_dropout: bool = False) -> None:
-        slow_state, self.faults = (self._slow_state(), self.faults) if after_dropout else (None, {})
+        slow_state = getattr(self._decoder, "slow_state", None) if after_dropout else None
+        self.faults = self.faults if after_dropout else {}
         self._offsets: Floats | None = None
         self._monitor = FaultMonitor(self.model, self.faults)
+        self._history, self._latch = FrameHistory(self._signal), IntentLatch(self._signal)
         self._use(self.model)
         self._resume(slow_state)
-        self._history = FrameHistory(self._signal)
-        self._holding = Holding(self._signal)
 
     def _use(self, model: Model) -> None:
-        self.model = model
-        self._decoder = create_decoder(model)
-        self._thresholds = Thresholds(model)
+        self.model, self._thresholds = model, Thresholds(model)
+        self._decoder: Any = create_decoder(model)
         self._stand_in = StandIn(model, self.faults) if self.faults else None
 
-    def _slow_state(self) -> Any:
-        return self._decoder.slow_state() if isinstance(self._decoder, SlowDecoder) else None
-
     def _resume(self, slow_state: Any) -> None:
-        if slow_state is not None and isinstance(self._decoder, SlowDecoder):
-            self._decoder.resume(slow_state)
+        if slow_state is not None:
+            self._decoder.slow_state = slow_state
 
     def _take_over(self, model: Model) -> None:
         if has_long_memory(self._decoder) and model.id == self.model.id:
             self._restart()
             return
-        slow_state = self._slow_state() if model.decoder == self.model.decoder else None
+        slow_state = (
+            getattr(self._decoder, "slow_state", None) if model.decoder == self.model.decoder else None
+        )
         self._monitor.use(model)
         self.faults = self._monitor.faults
         self._use(model)
         self._resume(slow_state)
         if self._history:
             past = self._history.last_seconds(history_needed_s(self._decoder))
-            self._holding.hand_over(self._thresholds(self._decoder.push(*past)[0]))
+            self._latch.hand_over(self._thresholds(self._decoder.push(*past)[0]))
             # The slow state has counted those seconds already.
             self._resume(slow_state)
 
@@ -179,7 +168,7 @@ class IntentStream:
             candidates = [
                 each if each in names else None for each, names in zip(candidates, plausible, strict=True)
             ]
-        intents, unknown = self._holding.push(candidates, self._is_doubted, self._is_lost)
+        intents, unknown = self._latch.push(candidates, self._is_doubted, self._is_lost)
         return Decisions(self.model, frames.last, intents, probabilities, strength, unknown, self.faults)
 
     def _is_doubted(self, frame: int, held: str, candidate: str, later: Iterable[int]) -> bool:

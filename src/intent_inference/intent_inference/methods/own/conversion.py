@@ -14,7 +14,7 @@ import numpy as np
 
 from emg_runtime.errors import IntendonError, import_extra
 from intent_inference.features.filters import Floats
-from intent_inference.methods.own.graph import HIGHEST, POSITION, PROBABILITIES, SCORES, Graph
+from intent_inference.methods.own.decoder import HIGHEST, POSITION, PROBABILITIES, SCORES, Graph
 from intent_inference.methods.own.loading import blaming
 
 _CHECKED_ROWS = 200

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emg_recordings.recording import Recording
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.examples import FLAT, classes_of, collect_examples, positions
-from intent_inference.calibration.request import Progress, Request
+from intent_inference.calibration.request import Progress, Request, sub_progress
 from intent_inference.features.filters import Floats
 from intent_inference.features.hudgins import Hudgins, amplitude_columns, log_amplitudes
 from intent_inference.methods.own.conversion import convert
@@ -88,13 +88,8 @@ def meta_train(
 
 
 def _examples(request: Request, history: Model | None) -> tuple[tuple[str, ...], Floats, Positions]:
-    signal = request.signal
-    collected = collect_examples(
-        request.recordings,
-        signal,
-        lambda: Hudgins(signal, WINDOW_S),
-        lambda done: request.progress(0.4 * done),
-    )
+    signal, progress = request.signal, sub_progress(request.progress, 0, 0.4)
+    collected = collect_examples(request.recordings, signal, lambda: Hudgins(signal, WINDOW_S), progress)
     classes = classes_of(collected, signal, history.classes if history else ())
     examples = collected.settled()
     asked = positions(examples.labels, classes)
@@ -119,14 +114,8 @@ def _seeded(classifier: Classifier, seed: int) -> Any:
         sys.modules["torch"].manual_seed(seed)
     made = classifier.create()
     if hasattr(made, "get_params") and hasattr(made, "set_params"):
-        parameters = made.get_params()
-        made.set_params(
-            **{
-                name: seed
-                for name, value in parameters.items()
-                if name.endswith("random_state") and value is None
-            }
-        )
+        unset = [name for name, value in made.get_params().items() if value is None]
+        made.set_params(**{name: seed for name in unset if name.endswith("random_state")})
     # A subclass that takes no parameters of its own lists none.
     if getattr(made, "random_state", seed) is None:
         made.random_state = seed

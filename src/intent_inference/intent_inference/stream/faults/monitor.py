@@ -166,13 +166,8 @@ class FaultMonitor:
         for each, verdict in self._weigh(found, reading, window):
             strikes = each.strikes + STRIKES[verdict] if verdict in STRIKES else 0
             if strikes >= FAULTY_STRIKES:
-                fault = (
-                    Fault.FLAT
-                    if reading.still[each.at]
-                    else Fault.HUMMING
-                    if reading.beside_hum[each.at] < PURE_HUM
-                    else each.fault
-                )
+                fault = Fault.HUMMING if reading.beside_hum[each.at] < PURE_HUM else each.fault
+                fault = Fault.FLAT if reading.still[each.at] else fault
                 # A dead electrode looks sound at rest, so it must first show an effort.
                 faults[each.at], quiet_windows[each.at] = fault, -math.inf if fault is Fault.DEAD else 0
             elif verdict is not Verdict.CLEARED:

@@ -47,7 +47,7 @@ class Readings:
         self._high_pass, self._last_three = HighPass(signal), Trailing(3)
         self._emg = np.empty((0, signal.frame_length, signal.channels))
         self._amplitudes = np.empty((0, signal.channels))
-        self._smooth_votes = np.empty(0, int)  # Smooth frames so far, less the others.
+        self._votes = np.empty(0, int)  # Smooth frames so far, less the others.
         self._waiting: list[Floats] = []
         self._kept = 0
         self.frames = 0
@@ -61,17 +61,15 @@ class Readings:
         """Windows of `length` that end with some of the frames last added. `before` ends `gaps` earlier."""
         self._measure_waiting(levels)
         ends = frames + len(self._emg) - self.frames
+        earlier = np.maximum(ends - gaps, self._window)
         amplitude = _up_to(self._amplitudes, ends, length).sum(axis=0) / length
-        before = (
-            _up_to(self._amplitudes, np.maximum(ends - gaps, self._window), self._window).sum(axis=0)
-            / self._window
-        )
+        before = _up_to(self._amplitudes, earlier, self._window).sum(axis=0) / self._window
         frame_length, channels = self._emg.shape[1:]
         samples = _up_to(self._emg.reshape(-1, channels), ends * frame_length, length * frame_length)
         beside_hum = np.ones(amplitude.shape)
         wandering = highest = smooth = stepped = np.zeros(amplitude.shape, bool)
         if self._signal.envelope:
-            smooth = smooth | (self._smooth_votes[ends - 1, None] > 0)
+            smooth = smooth | (self._votes[ends - 1, None] > 0)
             recent = _up_to(self._amplitudes, ends, 2 * self._window)
             highest, stepped = recent[-1] >= recent.max(axis=0), smooth & _stepped(recent, levels.top.max())
         else:
@@ -82,18 +80,8 @@ class Readings:
         still = silent & ~silent.all(axis=1, keepdims=True)  # If all are, contact.py judges the band.
         if not self._signal.envelope:
             silent = railed(samples) | (beside_hum < PURE_HUM)
-        return Reading(
-            amplitude,
-            levels(amplitude),
-            levels(before),
-            still,
-            silent,
-            beside_hum,
-            wandering,
-            highest,
-            smooth,
-            stepped,
-        )
+        now, before = levels(amplitude), levels(before)
+        return Reading(amplitude, now, before, still, silent, beside_hum, wandering, highest, smooth, stepped)
 
     def samples(self, frame: int, levels: Levels) -> Floats:
         """The window that ends with one of the frames last added."""
@@ -110,10 +98,10 @@ class Readings:
         self._amplitudes = np.concatenate((self._amplitudes, amplitudes))[-self._kept :]
         if self._signal.envelope:
             bends = np.abs(self._last_three(amplitudes) @ np.array([1, -2, 1])) / (amplitudes + levels.floor)
-            votes = np.cumsum(np.where(np.median(bends, axis=1) < SMOOTH_SHARE, 1, -1))
-            self._smooth_votes = np.append(self._smooth_votes, self._smooth_votes[-1:].sum() + votes)[
-                -self._kept :
-            ]
+            votes = self._votes[-1:].sum() + np.cumsum(
+                np.where(np.median(bends, axis=1) < SMOOTH_SHARE, 1, -1)
+            )
+            self._votes = np.append(self._votes, votes)[-self._kept :]
 
 
 def _stepped(amplitudes: Floats, loudest: float) -> Flags:

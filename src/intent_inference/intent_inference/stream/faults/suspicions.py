@@ -84,9 +84,8 @@ class Signs:
         moved = reading.stepped | (self._excess(np.abs(change), reading) > 0)
         fell = moved & (change <= 0) & (reading.smooth | (now < ACTIVE / 2))
         # With the others at rest, an electrode that falls to rest has only ended a twitch.
-        fell &= (now.max(axis=-1, keepdims=True) > ACTIVE) & (
-            now < now.max(axis=-1, keepdims=True)
-        ) | self._silent(reading)
+        loudest = now.max(axis=-1, keepdims=True)
+        fell &= ((loudest > ACTIVE) & (now < loudest)) | self._silent(reading)
         hums = (reading.beside_hum < PURE_HUM) & (now > LIKELY_LEAD) & ~room_hums(reading)[..., None]
         return {
             Fault.FLAT: reading.still,

@@ -113,9 +113,10 @@ class AutoDecoder:
         strength = None if strengths[0] is None else np.concatenate(strengths)
         return Evidence(np.concatenate(probabilities), strength)
 
-    def slow_state(self) -> Floats | None:
-        extremes = self._decode.log_odds.range.extremes
-        return extremes.copy() if np.isfinite(extremes).all() else None
+    @property
+    def slow_state(self) -> Floats:
+        return self._decode.log_odds.range.extremes
 
-    def resume(self, state: Floats) -> None:
-        self._decode.log_odds.range.extremes = state.copy()
+    @slow_state.setter
+    def slow_state(self, state: Floats) -> None:
+        self._decode.log_odds.range.extremes = state
