@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from emg_evaluation.scores.statistics import estimate, estimate_outcome, wilcoxon_p
-from emg_evaluation.study import cache
+from emg_evaluation.study import runner
 from emg_evaluation.study.runner import Failure, run_cached
 from intent_inference.calibration.outcomes import Outcomes, Tally
 
@@ -29,7 +29,7 @@ def test_an_outcome_pools_the_tries_and_its_interval_resamples_people():
 def calls(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     yield tmp_path / "calls"
-    cache.source_digest.cache_clear()
+    runner.source_digest.cache_clear()
 
 
 def square(calls, number):
@@ -41,11 +41,11 @@ def square(calls, number):
 def test_trials_run_again_only_when_a_file_of_the_source_changes(calls, tmp_path, monkeypatch):
     prior = tmp_path / "package" / "priors" / "any.safetensors"
     prior.parent.mkdir(parents=True)
-    monkeypatch.setattr(cache, "package_folders", lambda: [tmp_path / "package"])
+    monkeypatch.setattr(runner, "package_folders", lambda: [tmp_path / "package"])
 
     for content, numbers in (("old", [1, 2]), ("old", [3, 2]), ("new", [2])):
         prior.write_text(content)
-        cache.source_digest.cache_clear()
+        runner.source_digest.cache_clear()
         results = run_cached(square, [(str(calls), number) for number in numbers])
         assert results == [number**2 for number in numbers]
 
@@ -57,17 +57,17 @@ def test_the_key_covers_every_python_package_of_the_workspace():
 
     in_workspace = {setup.parent.name for setup in workspace.glob("*/setup.py")}
 
-    assert {folder.name for folder in cache.package_folders()} == in_workspace
+    assert {folder.name for folder in runner.package_folders()} == in_workspace
 
 
 def test_a_changed_recording_of_the_same_size_is_not_taken_for_the_old_one(tmp_path):
     recording = tmp_path / "recording.csv"
     recording.write_text("1")
-    before = cache.result_file(square, [recording])
+    before = runner.result_file(square, [recording])
 
     os.utime(recording, ns=(1, 1))
 
-    assert cache.result_file(square, [recording]) != before
+    assert runner.result_file(square, [recording]) != before
 
 
 def test_fresh_runs_a_stored_trial_again(calls):

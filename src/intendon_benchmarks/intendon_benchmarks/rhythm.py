@@ -1,13 +1,13 @@
 """Has a decoder learned the rhythm of the cues? The same tests, with holds and rests of 2 to 30 s."""
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from emg_evaluation.study.trial import Parts, Trial
+from emg_evaluation.study.manifest import Part
+from emg_evaluation.study.trial import Trial
 from emg_recordings.recording import Recording
 from intendon_benchmarks.accuracy import design, run_arms, summary
 from intendon_benchmarks.datasets import take
@@ -42,25 +42,12 @@ def run(options: Options) -> Report:
 def _with_lengths(trial: Trial, title: str) -> Trial:
     """The main tests are spliced. The idle one has no cues."""
     (conditions, parts), *others = trial.tests
-    tests = tuple(take(_version, part.path, parts, title, place) for place, part in enumerate(parts))
-    return replace(trial, tests=((conditions, tests), *others))
+    spliced = (take(_spliced, part.path, part, *LENGTHS_S[title], seed) for seed, part in enumerate(parts))
+    return replace(trial, tests=((conditions, tuple(spliced)), *others))
 
 
-def _version(_path: Path, parts: Parts, title: str, place: int) -> Recording:
-    return _versions(parts)[title][place]
-
-
-@lru_cache(maxsize=1)
-def _versions(parts: Parts) -> dict[str, list[Recording]]:
-    random = np.random.default_rng(0)
-    return {
-        title: [_spliced(part.open(), *each, random) for part in parts] for title, each in LENGTHS_S.items()
-    }
-
-
-def _spliced(
-    recording: Recording, shortest_s: float, longest_s: float, random: np.random.Generator
-) -> Recording:
+def _spliced(_path: Path, part: Part, shortest_s: float, longest_s: float, seed: int) -> Recording:
+    recording, random = part.open(), np.random.default_rng(seed)
     block, signal = recording.load(), recording.signal
     assert block.labels is not None
     edges = [0, *(np.flatnonzero(block.labels[1:] != block.labels[:-1]) + 1), len(block)]

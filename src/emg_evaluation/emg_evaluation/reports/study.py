@@ -2,6 +2,7 @@
 
 import base64
 import io
+import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
@@ -15,6 +16,8 @@ from emg_evaluation.reports.chart import COLOURS
 from emg_evaluation.reports.page import aside, heading, page, paragraphs, table
 from emg_evaluation.scores.statistics import Estimate
 from emg_evaluation.study.arms import ARMS
+from emg_evaluation.study.contender import Contender
+from emg_evaluation.study.manifest import Entry
 from emg_evaluation.study.run import KEYS, Results, Row
 from emg_evaluation.study.summary import (
     OUTCOMES,
@@ -33,10 +36,12 @@ from emg_evaluation.study.summary import (
 from emg_recordings.export.files import write_csv
 from emg_recordings.export.table import table_of
 from emg_runtime import __version__
-from emg_runtime.files import staged, write_atomically
+from emg_runtime.errors import IntendonError
+from emg_runtime.files import refuse_existing, staged, write_atomically
 from intent_inference.calibration.outcomes import Outcomes
 from intent_inference.calibration.scores import MEANINGS
 from intent_inference.methods.own.loading import name_of
+from intent_inference.model import Model
 
 _DRAWN = {
     "opened": "",
@@ -46,36 +51,55 @@ _DRAWN = {
     "false_starts_per_min": " (a minute)",
 }
 _MOST_CONDITION_VALUES = 12
+FORMAT_VERSION = 1
+_RECORD = "study.json"
+_TABLES = ("results.csv", "summary.csv", "paired_tests.csv", "failures.csv")
 
-FILES = (
-    "results.csv",
-    "summary.csv",
-    "paired_tests.csv",
-    "failures.csv",
-    "report.html",
-    *(f"{score}.png" for score in _DRAWN),
-)
+
+def require_own_folder(folder: Path, manifest: Path, entries: Sequence[Entry], *, force: bool) -> None:
+    """A study replaces its own files, so that it can resume. It replaces no others unasked."""
+    inputs = {manifest.resolve(), *(entry.part.path for entry in entries)}
+    try:
+        record = json.loads((folder / _RECORD).read_bytes())
+        resuming = record["manifest"] == str(manifest.resolve())
+        if record["format_version"] > FORMAT_VERSION and not force:
+            raise IntendonError(
+                f"a newer Intendon made the study in {folder}; upgrade, or choose another folder"
+            )
+    except (OSError, ValueError, LookupError, TypeError):
+        resuming = False
+    for path in (
+        folder / name for name in (*_TABLES, "report.html", *(f"{each}.png" for each in _DRAWN), _RECORD)
+    ):
+        if path.resolve() in inputs:
+            raise IntendonError(f"the study would replace its own input {path}; choose another folder")
+        refuse_existing(path, overwrite=force or resuming)
+
+
+def write_record(folder: Path, manifest: Path, contenders: Sequence[Contender], **choices: Any) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "intendon_version": __version__,
+        "manifest": str(manifest.resolve()),
+        "methods": [contender.method for contender in contenders],
+        "priors": [Model.load(contender.prior).id for contender in contenders if contender.prior],
+    }
+    write_atomically(folder / _RECORD, json.dumps(record | choices, indent=2).encode(), overwrite=True)
 
 
 def write_tables(results: Results, folder: Path) -> None:
     """A table that has no rows this time is removed, apart from the results."""
     every_score = [score for score in MEANINGS if results.rows and score in results.rows[0]]
-    tables = {
-        "results": results.rows,
-        "summary": [
-            {**row, "outcomes": pooled(own)}
-            for row, (_, own) in zip(means(results.rows, every_score), grouped(results.rows), strict=True)
-        ],
-        "paired_tests": paired_tests(results),
-        "failures": results.failures,
-    }
-    for name, rows in tables.items():
-        path = folder / f"{name}.csv"
-        if rows or name == "results":
-            with staged(path, overwrite=True) as draft:
+    groups = zip(means(results.rows, every_score), grouped(results.rows), strict=True)
+    summary = [{**row, "outcomes": pooled(own)} for row, (_, own) in groups]
+    for name, rows in zip(
+        _TABLES, (results.rows, summary, paired_tests(results), results.failures), strict=True
+    ):
+        if rows or rows is results.rows:
+            with staged(folder / name, overwrite=True) as draft:
                 write_csv(draft, [table_of(map(_flat, rows)) or {key: np.empty(0) for key in KEYS}])
         else:
-            path.unlink(missing_ok=True)
+            (folder / name).unlink(missing_ok=True)
 
 
 def write_report(results: Results, folder: Path, title: str) -> None:
@@ -120,7 +144,9 @@ def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
             "Tries, and unwanted gestures, added up over everybody. A masked gesture is always missed."
         )
         yield table(outcomes)
-        yield heading("Tries that opened, for each person") + table(_by_person(rows, _opened))
+        yield heading("Tries that opened, for each person") + _by_person(
+            rows, lambda own: "{opens} of {open_tries}".format(**pooled(own).counts())
+        )
     yield from (_image(score, png) for score, png in figures.items() if score in OUTCOMES)
     yield heading("Scores by the sample")
     yield aside("Means over people, each counted once. The 95 % intervals come from resampling people.")
@@ -138,7 +164,9 @@ def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
         if 1 < len(values_of(rows, condition)) <= _MOST_CONDITION_VALUES:
             yield heading(f"By {condition}") + table(outcome_table(rows, by=[condition]))
             yield table(in_words(means(rows, [TESTED], by=[condition])))
-    yield heading(f"{MEANINGS[TESTED][0]} of each person") + table(_by_person(rows, _steady))
+    yield heading(f"{MEANINGS[TESTED][0]} of each person") + _by_person(
+        rows, lambda own: mean_of(own, TESTED)
+    )
     if doubted := [row for row in rows if row["doubts"] or row["unreliable"]]:
         yield heading("Models with doubts or unreliable gestures")
         yield aside("An unreliable gesture is masked, as it would be live, and so counts as missed.")
@@ -150,20 +178,11 @@ def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
     yield heading("Terms") + table([{"term": term, "meaning": text} for term, text in meanings.items()])
 
 
-def _by_person(rows: Sequence[Row], cell: Callable[[list[Row]], str]) -> list[Row]:
+def _by_person(rows: Sequence[Row], cell: Callable[[list[Row]], object]) -> str:
     people: dict[str, Row] = {person: {"person": person} for person in values_of(rows, "person")}
     for group, own in grouped(rows, by=["person"]):
         people[group["person"]][f"{group['method']}, {group['arm']}"] = cell(own)
-    return list(people.values())
-
-
-def _opened(rows: Sequence[Row]) -> str:
-    tally = pooled(rows).open
-    return f"{tally.worked} of {tally.tries}"
-
-
-def _steady(rows: Sequence[Row]) -> str:
-    return str(mean_of(rows, TESTED))
+    return table(list(people.values()))
 
 
 def _flat(row: Row) -> Row:

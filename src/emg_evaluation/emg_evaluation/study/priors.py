@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from emg_evaluation.study.contender import Contender
@@ -12,12 +13,14 @@ from emg_recordings.recording import Recording
 from emg_recordings.recording.elapsed import Span
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.fingerprints import fingerprints, shares_samples
-from intent_inference.calibration.priors import train_prior
+from intent_inference.calibration.priors import is_for, train_prior
+from intent_inference.methods import METHODS, OWN
 from intent_inference.methods.auto.prior import shipped_fold, shipped_prior
 from intent_inference.model import Model
 
 #: A prior for each person would take time as the square of the cohort.
 FOLDS = 5
+DEFAULT_METHODS = ("auto", "lda")
 
 
 def folds_of(entries: Sequence[Entry]) -> dict[str, tuple[str, ...]]:
@@ -70,7 +73,28 @@ def own_parts(entries: Sequence[Entry], people: Sequence[str]) -> Parts:
     return tuple(dict.fromkeys(part if part.path in shared else replace(part, span=Span()) for part in parts))
 
 
-def require_unseen(prior: Model, name: str, entries: Sequence[Entry]) -> None:
+def contenders_with(
+    paths: Sequence[Path], methods: Sequence[str] | None, seed: int, entries: Sequence[Entry]
+) -> tuple[list[Contender], list[str]]:
+    """Each method with the lab's own prior for it, if there is one; and cautions about those priors."""
+    priors, contenders = {path: Model.load(path) for path in paths}, []
+    of_priors = [prior.method for prior in priors.values() if prior.method in METHODS]
+    for name in dict.fromkeys(methods or of_priors or DEFAULT_METHODS):
+        own = [path for path, prior in priors.items() if is_for(prior, name if name in METHODS else OWN)]
+        contenders.append(Contender.named(name, seed, own[0].resolve() if own else None))
+    for path, prior in priors.items():
+        _require_unseen(prior, path, entries)
+        if not any(contender.prior == path.resolve() for contender in contenders):
+            raise IntendonError(
+                f"the prior {path} is for {prior.method}; add that method, with one prior only"
+            )
+    unknown = "does not say what it learned from. It may have seen these people"
+    return contenders, [
+        f"The prior {path} {unknown}." for path, prior in priors.items() if not prior.fingerprints
+    ]
+
+
+def _require_unseen(prior: Model, name: Path, entries: Sequence[Entry]) -> None:
     for person in dict.fromkeys(entry.person for entry in entries if entry.role == TEST):
         for part in own_parts(entries, [person]):
             if (recording := _readable([part])) and shares_samples(prior.fingerprints, recording):

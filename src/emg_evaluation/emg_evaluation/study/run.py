@@ -7,7 +7,7 @@ from typing import Any
 
 from emg_evaluation.study.arms import PRIOR
 from emg_evaluation.study.contender import EXPECTED
-from emg_evaluation.study.manifest import Entry
+from emg_evaluation.study.manifest import TEST, Entry
 from emg_evaluation.study.priors import folds_of, prior_arguments, prior_without
 from emg_evaluation.study.runner import Failure, run_cached
 from emg_evaluation.study.trial import Trial, run_trial
@@ -21,7 +21,6 @@ _RESERVED = (
     *(*KEYS, *MEANINGS, *Outcomes().counts(), *(f"expected_{name}" for name in EXPECTED)),
     *("outcomes", "forecast", "unreliable", "doubts", "model_id", "imitated"),
 )
-_TRAINED_ON_MYO_READINGS = ("metaemg", "prototypes")
 
 
 @dataclass
@@ -83,6 +82,10 @@ def run_study(
                 )
     for (trial, _), rows in zip(started, run(run_trial, started, total - len(started)), strict=True):
         _add(results, trial, rows)
+    tested = {(trial.person, trial.session) for trial in trials}
+    sessions = dict.fromkeys((entry.person, entry.session) for entry in entries if entry.role == TEST)
+    if untested := [" / ".join(session) for session in sessions if session not in tested]:
+        results.caution(f"No chosen arm can test these sessions: {', '.join(untested)}.")
     return results
 
 
@@ -100,8 +103,8 @@ def _add(results: Results, trial: Trial, rows: list[Row] | Failure) -> None:
                 f"{method} cannot be written as ONNX. Its scores are those of a network that imitates it."
             )
         results.rows.append(row)
-    if method in _TRAINED_ON_MYO_READINGS and trial.public_name and trial.arm != PRIOR:
-        results.caution(f"The shipped prior of {method} may have seen these people of myo-readings.")
+    if method == "metaemg" and trial.public_name and trial.arm != PRIOR:
+        results.caution("The shipped prior of metaemg may have seen these people of myo-readings.")
 
 
 def _column(condition: str) -> str:

@@ -1,20 +1,43 @@
-"""Running trials. Each result is stored as it comes, so a run that was cut short resumes."""
+"""Running trials. Each result is stored as it comes, so a run that was cut short resumes.
 
+Any change to the source, a library or the data gives a result a new place.
+"""
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import inspect
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from emg_evaluation.study.cache import result_file
 from emg_runtime.errors import IntendonError, import_extra
-from emg_runtime.files import write_atomically
+from emg_runtime.files import cache_dir, write_atomically
 
+PACKAGES = (
+    "adaptation_server",
+    "emg_driver",
+    "emg_evaluation",
+    "emg_recordings",
+    "emg_runtime",
+    "intendon",
+    "intendon_benchmarks",
+    "intent_inference",
+    "intent_methods",
+    "lab_console",
+    "orthosis_controller",
+    "orthosis_sim",
+    "wearer_tasks",
+)
+_LIBRARIES = ("numpy", "scipy", "torch", "scikit-learn")
 _CONNECT_S = 10
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Failure:
     """The result of a trial that raised an error. It is not stored, so the next run tries again."""
 
@@ -37,7 +60,10 @@ def run_cached(
     """
     joblib = import_extra("joblib", "study")
     files = [result_file(trial, each, folder) for each in arguments]
-    results = {} if fresh else dict(_stored(files))
+    results = {}
+    for file in () if fresh else files:
+        with suppress(OSError, ValueError):  # Not run yet, or damaged.
+            results[file] = json.loads(file.read_bytes())
     missing = {file: each for file, each in zip(files, arguments, strict=True) if file not in results}
     total = len(results) + len(missing)
     progress(len(results), total)
@@ -70,14 +96,6 @@ def on_cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _stored(files: Sequence[Path]) -> Iterator[tuple[Path, Any]]:
-    for file in files:
-        try:
-            yield file, json.loads(file.read_bytes())
-        except (OSError, ValueError):  # Not run yet, or damaged.
-            continue
-
-
 def _run_trial(
     file: Path, trial: Callable[..., Any], arguments: Sequence[Any], keep_going: bool
 ) -> tuple[Path, Any]:
@@ -88,3 +106,38 @@ def _run_trial(
             raise
         cause = "" if isinstance(error, IntendonError) else f"{type(error).__name__}: "
         return file, Failure(f"{cause}{error}")
+
+
+def result_file(trial: Callable[..., Any], arguments: Sequence[Any], folder: Path | None = None) -> Path:
+    described = json.dumps(arguments, default=_describe, sort_keys=True)
+    key = hashlib.sha256((source_digest() + described).encode()).hexdigest()[:24]
+    return (folder or cache_dir() / "trials") / f"{trial.__module__}.{trial.__name__}" / f"{key}.json"
+
+
+@functools.cache
+def source_digest() -> str:
+    """A digest of every file of every package, priors included, and of the numerical libraries' versions."""
+    versions = [each.version for name in _LIBRARIES for each in importlib.metadata.distributions(name=name)]
+    digest = hashlib.sha256(repr(versions).encode())
+    for folder in package_folders():
+        for file in _files(folder):
+            digest.update(bytes(file.relative_to(folder.parent)) + b"\0" + file.read_bytes())
+    return digest.hexdigest()
+
+
+def package_folders() -> list[Path]:
+    specs = [importlib.util.find_spec(name) for name in PACKAGES]
+    return [Path(spec.origin).parent for spec in specs if spec and spec.origin]
+
+
+def _files(path: Path) -> list[Path]:
+    found = path.rglob("*") if path.is_dir() else [path]
+    return sorted(file for file in found if file.is_file() and not {"__pycache__", ".git"} & set(file.parts))
+
+
+def _describe(value: Any) -> Any:
+    if isinstance(value, Path):
+        return [(str(file), file.stat().st_size, file.stat().st_mtime_ns) for file in _files(value.resolve())]
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return [type(value).__name__, {f.name: getattr(value, f.name) for f in dataclasses.fields(value)}]
+    return f"{value.__module__}.{value.__qualname__}" if inspect.isfunction(value) else repr(value)
