@@ -91,7 +91,7 @@ class ScriptedRig:
         self._noise = np.random.default_rng(0)
 
     def begin_visit(self, visit_id, start):
-        self.therapy.put_visit(log.Visit(visit_id, start, start, 0, 12, 5, 95.0))
+        self.therapy.visits.append(log.Visit(visit_id, start, start, 0, 12, 5, 95.0))
         self.visit_id = visit_id
 
     def learn(self, before, after):

@@ -43,7 +43,7 @@ class Records:
     def __init__(self, wearers: Wearers, lab: LabMethods, busy: Callable[[], bool], temporary: bool) -> None:
         self._wearers, self._lab, self._busy, self._temporary = wearers, lab, busy, temporary
         self._measured: set[str] = set()  # Only an earlier node can have left a recording cut short.
-        self._visits = VisitKeeper(datetime.now(timezone.utc), wearers.rig.simulated)
+        self._visits = VisitKeeper(_now(), wearers.rig.simulated)
         self._transfers = Transfers()
         self._marks: deque[tuple[Profile, str]] = deque(maxlen=_MAX_WAITING_MARKS)
 
@@ -55,11 +55,11 @@ class Records:
     def tend(self, *, active: bool = False) -> None:
         """Call every few seconds: it saves the visit. A goal begins a visit, and so does `active`."""
         self._transfers.drop_idle()
-        wearers, now = self._wearers, datetime.now(timezone.utc)
+        wearers, now = self._wearers, _now()
         selected_ns, total = wearers.selection.session.selected_ns, wearers.rig.usage.total
         active = active or self._busy() or bool(self._marks)
         with suppress(IntendonError):  # The counts are kept for the next try.
-            self._visits.update(wearers.selected, selected_ns, total, now, active=active)
+            self._visits.update(wearers.selected, selected_ns, total, now, active)
         with suppress(IntendonError, IndexError):  # Another thread may have taken the last.
             while self._marks:
                 profile, text = self._marks.popleft()
@@ -68,7 +68,7 @@ class Records:
 
     def close(self) -> None:
         self.tend()
-        self._visits.end()
+        self._visits.end(_now())
 
     def read(self, wearer: str, item: str) -> tuple[str, bytes, str]:
         """Serve ReadProfile: the file's name, its data, and the next item to ask for."""
@@ -109,16 +109,15 @@ class Records:
         return ""
 
     def _edit_log(self, profile: Profile, action: str, item: str, text: str) -> None:
-        if action == "remove_visit":
-            self._visits.drop(item, datetime.now(timezone.utc))
         with editing_log(profile) as log:
             if action == "note":
-                log.put_note(item or self._visits.current_id(profile), text)
+                log.put_note(item or self._visits.current_id(profile, _now()), text)
             elif action == "mark":
                 log.put_mark(text)
             elif action == "goal":
                 log.put_goal(text)
             elif action == "remove_visit":
+                self._visits.drop(profile, item, _now())
                 log.remove_visit(item)
             else:
                 raise IntendonError(f"unknown action {action[:40]!r}; see emg_msgs/srv/EditProfile")
@@ -164,7 +163,7 @@ class Records:
             "whole": (index, log) == stored,
             "tasks": tasks,
             "tasks_fault": tasks_fault,
-            "visit_id": self._visits.current_id(profile),
+            "visit_id": self._visits.current_id(profile, _now()),
             "temporary": self._temporary,
         }
 
@@ -196,6 +195,10 @@ def _protocols() -> list[dict[str, object]]:
     return [
         {"name": name, **_fields(find_protocol(name), "summary", "duration_s")} for name in protocol_names()
     ]
+
+
+def _now() -> datetime:
+    return datetime.now(timezone.utc)
 
 
 def _fields(source: object, *names: str) -> dict[str, Any]:

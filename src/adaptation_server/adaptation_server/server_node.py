@@ -77,9 +77,8 @@ class AdaptationNode(RigNode):
         self._rig = RigLink(self, self._on_model, provenance_of_rig(settings.rig_file))
         self._taps = Taps(self, KEPT_TOPICS, settings.topics, self._rig.streams.add)
         selection = Selection(home, SessionLink(self, lambda: _tend(wearers.catch_up)))
-        self._wearers = wearers = Wearers(
-            self._rig, selection, settings.wearer and checked_name(settings.wearer)
-        )
+        first = settings.wearer and checked_name(settings.wearer)
+        self._wearers = wearers = Wearers(self._rig, selection, first)
         self._records = Records(wearers, self._lab, lambda: bool(self._running), bool(temporary))
         self._corrections = Corrections(wearers)
         self._pending: dict[futures.Future[Any], Any] = {}
@@ -99,9 +98,7 @@ class AdaptationNode(RigNode):
             feedback_pub_qos_profile=QoSProfile(depth=100),
         )
         self._serve(SetWearer, "set_wearer", wearers.change)
-        self._serve(
-            SetScheme, "set_scheme", lambda scheme: wearers.choose_scheme(SchemeSettings(**fields_of(scheme)))
-        )
+        self._serve(SetScheme, "set_scheme", self._set_scheme)
         self._serve(SetHelp, "set_help", lambda help: wearers.choose_help(Help(**fields_of(help))))
         self._serve(AllowGestures, "allow_gestures", wearers.allow_gestures)
         self._serve(Correct, "correct", self._correct)
@@ -140,10 +137,8 @@ class AdaptationNode(RigNode):
 
     async def _execute(self, handle: Any) -> Any:
         goal, key = Goal(**fields_of(handle.request)), bytes(handle.goal_id.uuid)
-        work, learns = (
-            Recalibration(goal, self._wearers, self._lab, _feedback_sender(handle)),
-            goal.source != RECORD,
-        )
+        work = Recalibration(goal, self._wearers, self._lab, _feedback_sender(handle))
+        learns = goal.source != RECORD
         if learns and self._recovering and self._learning:
             self._recovering.cancel()  # A person's goal outranks the server's own.
             await self._result_of(self._learning)
@@ -178,30 +173,32 @@ class AdaptationNode(RigNode):
         return self._learning is not None and not self._learning.done()
 
     def _serve(self, kind: Any, name: str, answer: Callable[..., Any]) -> None:
-        """`answer` gets the request's fields, on a thread. It returns the message, or all fields."""
+        """`answer` gets the request's fields, on a thread. It returns the message, or the response."""
 
         async def serve(request: Any, _response: Any) -> Any:
             try:
                 reply = await self._result_of(in_thread(lambda: answer(**fields_of(request))))
             except Exception as error:
-                reply = {"success": False, "message": explained(error)}
-            return kind.Response(
-                **{"success": True, **(reply if isinstance(reply, dict) else {"message": reply})}
-            )
+                return kind.Response(message=explained(error))
+            return kind.Response(success=True, message=reply) if isinstance(reply, str) else reply
 
         self.create_service(kind, name, serve)
 
-    def _correct(self, label: str) -> dict[str, Any]:
+    def _set_scheme(self, scheme: Any) -> str:
+        return self._wearers.choose_scheme(SchemeSettings(**fields_of(scheme)))
+
+    def _correct(self, label: str) -> Any:
         try:
             if self._busy():
                 raise IntendonError("a calibration is running; wait for it, or cancel it")
-            return {"message": self._corrections.correct(label), "model_id": self._rig.live_id}
+            success, message = True, self._corrections.correct(label)
         except IntendonError as error:
-            return {"success": False, "message": str(error), "model_id": self._rig.live_id}
+            success, message = False, str(error)
+        return Correct.Response(success=success, message=message, model_id=self._rig.live_id)
 
-    def _read_profile(self, wearer: str, item: str) -> dict[str, Any]:
-        name, data, next_item = self._records.read(wearer, item)
-        return {"message": next_item, "file": File(name=name, data=array("B", data))}
+    def _read_profile(self, wearer: str, item: str) -> Any:
+        name, data, onward = self._records.read(wearer, item)
+        return ReadProfile.Response(success=True, message=onward, file=File(name=name, data=array("B", data)))
 
     def _on_model(self, chosen: bool) -> None:
         if self._rig.live:
@@ -213,16 +210,12 @@ class AdaptationNode(RigNode):
             self._records.hear_mark(message.text)
 
     def _on_diagnostics(self, message: Any) -> None:
-        if (
-            not (report := reports_in(message, self.get_namespace()).get("intent"))
-            or self.ending
-            or self._busy()
-        ):
+        report = reports_in(message, self.get_namespace()).get("intent")
+        if not report or self.ending or self._busy():
             return
+        drifting = report.values.get("drift", "") not in ("", "False")
         # Adapting a model makes it the wearer's own, and only a person may ask for that.
-        drifting = report.values.get("drift", "") not in ("", "False") and self._wearers.model.may_move(
-            self._rig.live
-        )
+        drifting = drifting and self._wearers.model.may_move(self._rig.live)
         self._trouble = self._trouble if drifting else ""
         if goal := self._recovery.goal(drifting, self._rig.buffer.now_ns / 1e9):
             self._recovering = Recalibration(goal, self._wearers, self._lab, lambda _feedback: None)

@@ -79,14 +79,16 @@ def test_an_opening_counts_once_however_it_wavers_and_only_while_armed():
 def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_a_new_rig_or_a_long_break(profile):
     def run(selected_ns, start, *gaps):
         keeper = VisitKeeper(start, bool)
-        keeper.update(profile, selected_ns, {}, start)
+        keeper.update(profile, selected_ns, {}, start, False)
         for count, gap in enumerate(gaps, 1):
-            keeper.update(profile, selected_ns, {"repetitions": count, "active_s": 5.0 * count}, start + gap)
+            keeper.update(
+                profile, selected_ns, {"repetitions": count, "active_s": 5.0 * count}, start + gap, False
+            )
         return keeper
 
     minute, hour = timedelta(minutes=1), timedelta(hours=1)
     run(NOON_NS, NOON, minute, 2 * minute)
-    run(NOON_NS, NOON + 3 * minute, minute).end()
+    run(NOON_NS, NOON + 3 * minute, minute).end(NOON + 4 * minute)
     run(NOON_NS, NOON + 5 * minute, minute)
     run(NOON_NS + 600 * 10**9, NOON + 10 * minute, minute, 20 * hour, 21 * hour)
 
@@ -98,18 +100,38 @@ def test_a_visit_outlasts_a_restarted_node_but_not_a_new_selection_a_new_rig_or_
 def test_looking_makes_no_visit_and_a_removed_visit_stays_removed(profile):
     keeper, later = VisitKeeper(NOON, bool), NOON + timedelta(minutes=5)
     for now in (NOON, later):
-        keeper.update(profile, NOON_NS, {}, now)
-    assert not keeper.current_id(profile) and not (profile.folder / LOG.name).exists()
+        keeper.update(profile, NOON_NS, {}, now, False)
+    assert not keeper.current_id(profile, later) and not (profile.folder / LOG.name).exists()
 
     keeper.update(profile, NOON_NS, {}, later, active=True)
     (visit,) = LOG.read(profile.folder).visits
-    assert visit.id == keeper.current_id(profile) and visit.start == NOON.isoformat()
+    assert visit.id == keeper.current_id(profile, later) and visit.start == NOON.isoformat()
 
-    keeper.drop(visit.id, later)
+    keeper.drop(profile, visit.id, later)
     edit(profile, "remove_visit", visit.id)
-    keeper.update(profile, NOON_NS, {}, later)
-    keeper.end()
+    keeper.update(profile, NOON_NS, {}, later, False)
+    keeper.end(later)
     assert not LOG.read(profile.folder).visits
+
+
+def test_counts_that_the_disk_refused_are_saved_later_and_never_for_the_next_wearer(profile):
+    keeper, other = VisitKeeper(NOON, bool), Profile(profile.home, "Another")
+    other.create(limits_set=False)
+    keeper.update(profile, NOON_NS, {}, NOON, False)
+
+    def refused(selected, repetitions):
+        with patch.object(LOG, "write", side_effect=OSError), pytest.raises(IntendonError):
+            keeper.update(selected, NOON_NS, {"repetitions": repetitions}, NOON, False)
+
+    refused(profile, 2)
+    keeper.update(profile, NOON_NS, {"repetitions": 3}, NOON, False)
+    refused(other, 10)
+    keeper.update(other, NOON_NS, {"repetitions": 11}, NOON, False)
+
+    assert [visit.repetitions for each in (profile, other) for visit in LOG.read(each.folder).visits] == [
+        3,
+        1,
+    ]
 
 
 def test_a_log_of_version_1_opens_whole_and_keeps_everything_when_it_is_edited(profile):

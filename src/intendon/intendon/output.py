@@ -46,9 +46,8 @@ def cue_display(out: TextIO) -> Iterator[Callable[[Any], None]]:
             seconds = f"{math.ceil(feedback.countdown_s)} s" if feedback.countdown_s else ""
             line = f"[{bar:{_BAR_WIDTH}}] {seconds:>6}  {words}"[: shutil.get_terminal_size().columns - 1]
             start = "\n" * bool(before) + "\a" * bool(feedback.cue) if shown != before else ""
-            print(
-                f"{start}\r\033[K\033[{1 if feedback.cue else 0}m{line}\033[0m", end="", flush=True, file=out
-            )
+            style = "\033[1m" if feedback.cue else "\033[0m"
+            print(f"{start}\r\033[K{style}{line}\033[0m", end="", flush=True, file=out)
         elif shown != before:
             print(words, flush=True, file=out)
 

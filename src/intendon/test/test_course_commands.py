@@ -117,7 +117,9 @@ def test_every_kind_of_result_reaches_the_page_and_the_export(tmp_path):
         {"kind": "round"},
         {"kind": "screening", "screening": asdict(Screening("hold", "close", {"two-gesture": both}, [], []))},
         {"kind": "stretch", "stretch": asdict(Stretch(0.018, 15, True, 612, 4, False, [(0.01, 10, None)]))},
+        {"kind": "stretch", "stretch": asdict(Stretch(0.018, 0, True, 612, None, None, []))},
         {"kind": "stretch", "invalid": "it was cancelled"},
+        {"kind": "screening", "invalid": "it was cancelled"},
         Practice("let_go").result(),
         {"kind": "task", "name": "=Cup", "value": 12.5, "unit": "s", "motor": False},
         {"kind": "score", "name": "ARAT <b>", "value": 9},
@@ -141,4 +143,5 @@ def test_every_kind_of_result_reaches_the_page_and_the_export(tmp_path):
     assert all(shown["done"][kind] for kind in ("screening", "stretch", "practice", "task"))
     assert "'=Cup,12.5,s,false" in (tmp_path / "out" / "sessions.csv").read_text()
     (report,) = (tmp_path / "out").glob("*.html")
+    assert report.read_text().count("<polyline") == 6  # The first stretch test and the last.
     assert "ARAT &lt;b&gt;</text>" in report.read_text() and ">612</text>" in report.read_text()

@@ -66,16 +66,11 @@ def command(name: str, *acts_on: str, fields_of: Any = None) -> Callable[[Handle
     """
 
     def offer(handler: Handler) -> Handler:
-        fields = [
-            (
-                each.name,
-                Line if each.annotation is str else each.annotation,
-                msgspec.NODEFAULT if each.default is each.empty else each.default,
-            )
-            for each in inspect.signature(fields_of or handler, eval_str=True).parameters.values()
-            if each.name != "console"
-        ]
-        fields.append(("seen", dict[str, str], {}))
+        fields: list[Any] = [("seen", dict[str, str], {})]
+        for each in inspect.signature(fields_of or handler, eval_str=True).parameters.values():
+            if each.name != "console":
+                default = msgspec.NODEFAULT if each.default is each.empty else each.default
+                fields.append((each.name, Line if each.annotation is str else each.annotation, default))
         shape = msgspec.defstruct(name, fields, kw_only=True, forbid_unknown_fields=True)
         COMMANDS[name] = Command(handler, shape, acts_on)
         return handler

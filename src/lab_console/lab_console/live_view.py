@@ -17,6 +17,7 @@ STALE_S = 0.5
 # After a change of wearer, model, scheme or arming, the nodes' reports may disagree for this long.
 SETTLING_S = 2.0
 
+_WEARER_FIELDS = ("name", "model_id", "steadiness")
 _MOTOR_FIELDS = ("position_m", "force_n", "state", "reason", "armed", "travel_m", "max_force_n")
 
 
@@ -46,14 +47,13 @@ class LiveView:
     def has_own_model(self) -> bool:
         """Whether the model that decides is one of the selected wearer's own."""
         session, wearer, intent = (self._newest[name] for name in ("session", "wearer", "intent"))
-        return bool(
-            intent and intent.model_id in (session.model_ids if session else [wearer and wearer.model_id])
-        )
+        own = session.model_ids if session else [wearer and wearer.model_id]
+        return bool(intent and intent.model_id in own)
 
     @property
     def signal_lost(self) -> bool:
         """Whether the band is off the arm. It is known even if there is no model."""
-        intent = self.fresh("intent", self._heard_s["emg"]) if self._newest["emg"] else self._newest["intent"]
+        intent = self.fresh("intent", self._heard_s["emg"])  # Unless the EMG went on without intents.
         return self.traces.off_arm or bool(intent and intent.off_arm)
 
     def fresh(self, stream: str, now_s: float) -> Any:
@@ -76,11 +76,7 @@ class LiveView:
         elif stream == "motor" and not message.armed:
             self._newest["opening"] = None
         elif stream == "input" and message.rules:
-            rules = ((*name.partition("."), action) for name, action in json.loads(message.rules).items())
-            self._targets = {
-                **TARGETS,
-                **{name: action for group, _, name, action in rules if group == "gestures"},
-            }
+            self._targets = {**TARGETS, **_gestures_in(json.loads(message.rules))}
         elif stream == "diagnostics":
             self._devices.hear(message, now_s)
 
@@ -107,9 +103,7 @@ class LiveView:
             "recognition": self._devices.recognition(model_id, now_s),
             "motor": motor and fields_of(motor, _MOTOR_FIELDS) | {"for_s": now_s - motor_s},
             "cue": self._following.cue(now_s),
-            "wearer": fields_of(wearer, ("name", "model_id", "steadiness")) | {"key": self.wearer_key}
-            if self.wearer
-            else None,
+            "wearer": {**fields_of(wearer, _WEARER_FIELDS), "key": self.wearer_key} if self.wearer else None,
             "limits": self._limits(),
             "limits_set": not session or session.limits_set,
             "scheme": self._scheme(),
@@ -146,6 +140,11 @@ class LiveView:
             "agreement": self._following.agreement,
             "missed": sorted(self._following.missed),
         }
+
+
+def _gestures_in(rules: dict[str, Any]) -> dict[str, Any]:
+    prefix = "gestures."
+    return {name.removeprefix(prefix): action for name, action in rules.items() if name.startswith(prefix)}
 
 
 def fields_of(message: Any, names: Collection[str]) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def second_visit(page):
     expect(page.locator("#plan .done")).to_have_count(0)
     expect(page.locator("#next-step")).to_contain_text("never sits quite as it did")
     arm(page)
-    stretch(page)
+    go(page, "Train")
     box_and_block(page, "7")
     page.get_by_label("Scale").fill("Fugl-Meyer <hand>")
     page.get_by_role("spinbutton", name="Score").fill("6")
@@ -102,13 +102,14 @@ def test_a_stiff_wearer_trains_on_two_visits_and_the_report_shows_both(graph, tm
         expect(page.locator("#sessions")).to_contain_text("Fugl-Meyer <hand>")
         report = download(page, page.locator("#report"))[1].read_text(encoding="utf-8")
 
-    for words, count in {"Screening<": 1, "Stretch test<": 2, "<polyline": 6, "&lt;hand&gt;": 2}.items():
+    for words, count in {"Screening<": 1, "Stretch test<": 1, "<polyline": 3, "&lt;hand&gt;": 2}.items():
         assert report.count(words) == count, words
     assert re.search(r"Box and Block, with motor</text>.*?>4</text>.*?>7</text>", report)
     assert "Practice: Open without squeezing" in report and "Wearer&#x27;s share" in report
 
     intendon("visits", "-o", tmp_path / "out", env=graph.env)
     with (tmp_path / "out" / "visits.csv").open(encoding="utf-8-sig") as file:
-        visits = [row for row in csv.DictReader(file) if row["stiffness_n_m"]]
+        visits = [row for row in csv.DictReader(file) if row["goal"]]
     assert [(row["goal"], row["simulated"]) for row in visits] == [("40", "true")] * 2
+    assert [bool(row["stiffness_n_m"]) for row in visits] == [True, False]
     assert not any(NAME in f"{file.name}{file.read_text('utf-8')}" for file in (tmp_path / "out").iterdir())

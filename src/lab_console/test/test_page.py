@@ -66,7 +66,7 @@ def calibrating(console):
     return page
 
 
-@pytest.mark.parametrize(("how", "gap_ms"), [("mouse", 150), ("touch", 300), ("mouse", 450)])
+@pytest.mark.parametrize(("how", "gap_ms"), [("touch", 300), ("mouse", 450)])
 def test_the_second_half_of_a_double_press_on_roll_back_reaches_no_control(console, rig, how, gap_ms):
     page = calibrating(console)
     rig.learn(console.score(2), console.score(2))

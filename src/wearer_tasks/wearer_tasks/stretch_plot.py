@@ -10,7 +10,7 @@ _TEAL, _GREY = "#0b6873", "#7d9199"
 
 def stretch_plot(stretch: Stretch) -> str:
     seen_n = [force_n for _, *both in stretch.curve for force_n in both if force_n]
-    top_n, end_mm = max([stretch.max_force_n, *seen_n]), 5 * math.ceil(200 * stretch.travel_m) or 5
+    top_n, end_mm = max([stretch.max_force_n, *seen_n]) or 1, 5 * math.ceil(200 * stretch.travel_m) or 5
 
     def line(forces_n: list[float | None], style: str) -> str:
         points = (

@@ -2,7 +2,7 @@
 
 import secrets
 from datetime import datetime, timezone
-from typing import Any, Literal
+from typing import Any
 
 from msgspec import field
 
@@ -64,14 +64,13 @@ class Index(Stored):
     dead_electrodes: list[int] = field(default_factory=list)  # At the last attempt.
     recordings: list[RecordingEntry] = field(default_factory=list)
     models: list[ModelEntry] = field(default_factory=list)
-    #: Nothing moves until this is empty.
-    limits_not_set: list[Literal["travel_m", "max_force_n"]] = field(default_factory=list)
+    limits_not_set: list[str] = field(default_factory=list)  # Nothing moves until this is empty.
     scheme: dict[str, Any] = field(default_factory=dict)  # The fields of SchemeSettings that were chosen.
     help: dict[str, Any] = field(default_factory=dict)  # The fields of Help.
 
     def __post_init__(self) -> None:
-        if self.model_id and not self.current:
-            raise ValueError("the current model is not listed")
+        if (self.model_id and not self.current) or not set(self.limits_not_set) <= set(PROFILE_LIMITS):
+            raise ValueError("it names an unknown model or limit")
         try:
             SchemeSettings(**self.scheme)
             Help(**self.help)

@@ -18,6 +18,7 @@ from adaptation_server.profiles.storage import StorageError, file_lock, storing
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
 from intent_inference.model import Model
+from orthosis_controller.session.state import PROFILE_LIMITS
 
 MAX_NAME_LENGTH = 100
 
@@ -97,9 +98,7 @@ class Profile:
             if found := folders.find_folder(self.home, self.name):
                 self.folder = found
             else:
-                self._write(
-                    Index(self.name, limits_not_set=[] if limits_set else ["travel_m", "max_force_n"])
-                )
+                self._write(Index(self.name, limits_not_set=[] if limits_set else list(PROFILE_LIMITS)))
 
     def rename(self, name: str) -> None:
         name = checked_name(name)

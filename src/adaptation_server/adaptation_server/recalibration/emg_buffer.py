@@ -104,9 +104,8 @@ class EmgBuffer:
         seen = {sample: side for time_ns, sample, side in sides if time_ns >= start_ns - RESTART_NS}
         if block.side is None and seen:
             stale = [math.nan] * len(SIDE_INPUTS)
-            block = replace(
-                block, side=np.array([seen.get(i, stale) for i in block.index.tolist()], np.float32)
-            )
+            side = [seen.get(sample, stale) for sample in block.index.tolist()]
+            block = replace(block, side=np.array(side, np.float32))
         return _labelled(block, cues) if cues else block
 
     def recording(self, start_ns: int, stop_ns: int, cues: Sequence[Cued] = ()) -> Recording:

@@ -30,9 +30,8 @@ class LabMethods:
                 f"{prior} is a wearer's model, and no prior; make one with intendon meta-train"
             )
         if self._default:
-            check_choice(
-                self.own.get(self._default, self._default), "default", labelled=True, has_earlier=True
-            )
+            code = self.own.get(self._default, self._default)
+            check_choice(code, "default", labelled=True, has_earlier=True)
 
     def hear_model(self, model: Model) -> None:
         """If the rig names no prior, one that was its model stays the prior after a wearer's replaced it."""

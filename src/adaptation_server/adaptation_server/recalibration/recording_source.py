@@ -52,14 +52,8 @@ class RecordingSource:
     def __init__(
         self, goal: Goal, rig: "RigLink", profile: Profile, current: Model | None, report: Report
     ) -> None:
-        self._goal, self._rig, self._profile, self._current, self._report = (
-            goal,
-            rig,
-            profile,
-            current,
-            report,
-        )
-        self._buffer, self._current_id = rig.buffer, current.id if current else ""
+        self._goal, self._rig, self._profile, self._report = goal, rig, profile, report
+        self._buffer, self._current, self._current_id = rig.buffer, current, current.id if current else ""
         self._cues: list[Cued] = []  # All that this goal has given.
         self._trials = 0
         #: The newest recording that the goal has kept or uses.
@@ -70,11 +64,8 @@ class RecordingSource:
         if goal.source == GUIDED:
             return [self.cue(goal.protocol, self._current)]
         if goal.source != BAGS:
-            return [
-                self._keep(
-                    self._cued() if goal.source == CUED else self._recent(), RecordingEntry(goal.source)
-                )
-            ]
+            recording = self._cued() if goal.source == CUED else self._recent()
+            return [self._keep(recording, RecordingEntry(goal.source))]
         index = self._profile.read(to_change=True)
         uploads = [_unpack(scratch / str(number), upload) for number, upload in enumerate(goal.uploads)]
         # Everything is opened before anything is kept.

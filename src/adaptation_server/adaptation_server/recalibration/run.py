@@ -112,11 +112,8 @@ class Recalibration:
 
         entries = source.gather(worker.scratch)
         verdicts = [train(entries, current)]
-        while (
-            self._goal.protocol == UNTIL_SETTLED
-            and self._goal.method != NO_METHOD
-            and not has_settled(verdicts)
-        ):
+        repeating = self._goal.protocol == UNTIL_SETTLED and self._goal.method != NO_METHOD
+        while repeating and not has_settled(verdicts):
             verdicts.append(train([source.cue(REPETITION, current, entries[0])], current))
         verdict = verdicts[-1]
         # An uploaded recording is from another time, when the band may have sat differently.
@@ -148,9 +145,8 @@ class Recalibration:
             newest.model_id, newest.score = current.id, verdict.before
         self._profile.put_recording(newest)
         if verdict.screening:
-            put_result(
-                self._profile, newest.id, json.dumps({"kind": SCREENING, "screening": verdict.screening})
-            )
+            result = {"kind": SCREENING, "screening": verdict.screening}
+            put_result(self._profile, newest.id, json.dumps(result))
         if self._goal.method != NO_METHOD:
             with self._profile.editing() as index:
                 index.dead_electrodes = verdict.dead_electrodes

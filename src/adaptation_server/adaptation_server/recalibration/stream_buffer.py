@@ -62,9 +62,8 @@ class StreamBuffer:
     def forget(self, model_ids: Collection[str]) -> None:
         with self._lock:
             self._messages = deque(each for each in self._messages if _model_in(each) not in model_ids)
-            self._in_force = _latched(
-                each for each in self._in_force.values() if _model_in(each) not in model_ids
-            )
+            kept = (each for each in self._in_force.values() if _model_in(each) not in model_ids)
+            self._in_force = _latched(kept)
             self._bytes = sum(len(each.data) + _OVERHEAD_BYTES for each in self._messages)
 
     def between(self, start_ns: int, stop_ns: int, is_own: IsOwn, *, opening: bool) -> list[RawMessage]:
@@ -85,9 +84,8 @@ class StreamBuffer:
         if block.side is None and any(each.topic.name[1:] in SIDE_TOPICS for each in messages):
             # A method learns from the side inputs that decisions saw, and here they saw none.
             block = replace(block, side=np.full((len(block), len(SIDE_INPUTS)), np.nan, np.float32))
-        write_session(
-            path, Recording.from_block(recording.name, recording.signal, block), messages, self.provenance
-        )
+        whole = Recording.from_block(recording.name, recording.signal, block)
+        write_session(path, whole, messages, self.provenance)
 
 
 def _latched(messages: Iterable[RawMessage]) -> dict[str, RawMessage]:

@@ -105,9 +105,6 @@ class TherapyLog(Stored):
     marks: list[Mark] = msgspec.field(default_factory=list)
     goal: Count = 0  # The repetitions that each visit aims for.
 
-    def put_visit(self, visit: Visit) -> None:
-        self.visits = list({each.id: each for each in (*self.visits, visit)}.values())
-
     def put_note(self, visit_id: str, text: str) -> None:
         """Sessions outside any recorded visit count as one visit a day, whose id is its date."""
         if not re.fullmatch(r"\d{4}-\d\d-\d\d", visit_id):

@@ -26,9 +26,8 @@ class UsageCounter:
 
     def on_cue(self, time_s: float, label: str, duration_s: float) -> None:
         shown = bool(label) or duration_s > 0  # A task has a length, and no label.
-        self._cued_until_s = (
-            time_s + (duration_s if 0 < duration_s < LONGEST_CUE_S else LONGEST_CUE_S) * shown
-        )
+        length_s = duration_s if 0 < duration_s < LONGEST_CUE_S else LONGEST_CUE_S
+        self._cued_until_s = time_s + length_s * shown
 
     def on_intent(self, time_s: float, label: str, *, off_arm: bool) -> None:
         # An effort may go on through a loss of signal, so it is not counted again afterwards.

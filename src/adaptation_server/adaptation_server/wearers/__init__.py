@@ -40,10 +40,8 @@ class Wearers:
         """With no name: the selected wearer, else the one whose model is live, else the default one."""
         if not name and (selected := self.selected):
             return selected
-        name = (
-            name or self._first or ((live := self.rig.live) and self.model.owner_of(live)) or DEFAULT_WEARER
-        )
-        return self.selection.profile_of(name)
+        name = name or self._first or (self.model.owner_of(live) if (live := self.rig.live) else "")
+        return self.selection.profile_of(name or DEFAULT_WEARER)
 
     def is_selected(self, profile: Profile) -> bool:
         return self.selection.session.wearer == profile.code
@@ -67,8 +65,9 @@ class Wearers:
     def delete(self, profile: Profile) -> None:
         """The rig forgets them first, so that a kill cannot leave their model live with no owner."""
         with self.lock:
-            if self.is_selected(profile):
-                self.selection.deselect()
+            was_selected = self.is_selected(profile)
+            self.selection.forget(profile)
+            if was_selected:
                 self.rig.buffer.clear()
                 self.model.wearer_changed()
             self.model.forget(profile)
@@ -120,13 +119,9 @@ class Wearers:
         profile, live = self._set(scheme=scheme), self.rig.live
         warnings = [self.selection.storage_fault]
         if live and scheme.gesture and scheme.gesture not in set(live.gestures) - set(live.masked):
-            warnings += [
-                f"the scheme is set, but the live model does not use {scheme.gesture!r}; calibrate it"
-            ]
-        return (
-            "; ".join(filter(None, warnings))
-            or f"{profile.name} uses {scheme.name or 'the scheme of the rig'}"
-        )
+            warnings.append(f"the scheme is set, but the model does not use {scheme.gesture!r}; calibrate it")
+        done = f"{profile.name} uses {scheme.name or 'the scheme of the rig'}"
+        return "; ".join(filter(None, warnings)) or done
 
     def choose_help(self, help_: Help) -> str:
         """Serve SetHelp."""
@@ -153,17 +148,13 @@ class Wearers:
 
     def _summary(self, profile: Profile) -> str:
         model = f", with model {model_id}" if (model_id := self.model.announced.model_id) else ""
-        advice = (
-            f"the limits of {profile.name} are not set; set travel and force on the console, "
-            "or with intendon recalibrate --limits MM NEWTONS"
-        ) * (not self.selection.controller.limits_set)
-        parts = (
-            self.selection.storage_fault,
-            f"{profile.name} is selected{model}",
-            advice,
-            self.model.fault(),
-        )
-        return "; ".join(filter(None, parts))
+        parts = [self.selection.storage_fault, f"{profile.name} is selected{model}"]
+        if not self.selection.controller.limits_set:
+            parts.append(
+                f"the limits of {profile.name} are not set; set travel and force on the console, "
+                "or with intendon recalibrate --limits MM NEWTONS"
+            )
+        return "; ".join(filter(None, [*parts, self.model.fault()]))
 
     def _choose(self, name: str, limits: Mapping[str, float], *, again: bool = False) -> Profile:
         """With `again`, or after the session was lost, a named wearer's profile is read anew."""

@@ -85,12 +85,12 @@ class Selection:
             self.lower(index.limits)
             self.update(help=Help(**index.help))
 
-    def deselect(self) -> None:
-        """Nothing then moves until a person sets the limits again."""
-        code = self.session.wearer
-        self._request(SELECT, "", **NO_LIMITS)
-        self._profiles.pop(code, None)
-        self.read_fault = ""
+    def forget(self, profile: Profile) -> None:
+        """If they were selected, nothing then moves until a person sets the limits again."""
+        if self.session.wearer == profile.code:
+            self._request(SELECT, "", **NO_LIMITS)
+            self.read_fault = ""
+        self._profiles.pop(profile.code, None)
 
     def lower(self, limits: Mapping[str, float]) -> None:
         if self.session.lowered(limits) != self.session:
@@ -107,7 +107,7 @@ class Selection:
     def choose(self, profile: Profile, **chosen: SchemeSettings | Help) -> None:
         """Set their `scheme` or their `help`."""
         self._request(CHANGE, profile.code, **chosen)
-        profile.keep(**{name: _stored_choices(self.session)[name] for name in chosen})
+        profile.keep(**_as_stored(**chosen))
 
     def update(self, **fields: Any) -> None:
         """Bring the session's models up to date. If the controller is away, the next call tries again."""
@@ -135,7 +135,7 @@ class Selection:
             self._compared, self._in_force, self._stored = session.wearer, {}, {}
             if session.unsaved:
                 model = {"model_id": session.model_id} if index.model(session.model_id) else {}
-                profile.keep(**_stored_choices(session), **model)
+                profile.keep(**_as_stored(scheme=session.scheme, help=session.help), **model)
         stored, at_controller = index.limits, _news(session.limits, self._in_force)
         lowered = {name: limit for name, limit in at_controller.items() if not 0 < stored[name] <= limit}
         profile.keep(**lowered)
@@ -156,8 +156,8 @@ class Selection:
         self._run, self._known = self.controller.run, self.session
 
 
-def _stored_choices(session: Session) -> dict[str, Any]:
-    return {"scheme": session.scheme.chosen, "help": vars(session.help)}
+def _as_stored(**chosen: SchemeSettings | Help) -> dict[str, Any]:
+    return {name: vars(each) if isinstance(each, Help) else each.chosen for name, each in chosen.items()}
 
 
 def _news(limits: Mapping[str, float], before: Mapping[str, float]) -> dict[str, float]:

@@ -105,11 +105,8 @@ def _change(args: argparse.Namespace) -> tuple[str, str, dict[str, Any]] | None:
         done = f"Limits set to {travel_mm:g} mm and {force_n:g} N, or the rig's where those are lower"
         return done, "set_wearer", {**wearer, "travel_m": travel_mm / 1000, "max_force_n": force_n}
     if args.scheme:
-        return (
-            "Done",
-            "set_scheme",
-            {"scheme": SchemeSettings(args.scheme[0], " ".join(args.scheme[1:])).chosen},
-        )
+        name, *gesture = args.scheme
+        return "Done", "set_scheme", {"scheme": SchemeSettings(name, " ".join(gesture)).chosen}
     if args.motor_help:
         return "Done", "set_help", {"help": vars(_help_of(args.motor_help))}
     if args.allow is not None:

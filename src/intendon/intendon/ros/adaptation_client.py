@@ -42,9 +42,8 @@ class AdaptationClient(ClientNode):
         kind = CancelGoal if service == _CANCEL else getattr(srv, service.title().replace("_", ""))
         client, request = self.create_client(kind, service), kind.Request()
         for name, value in fields.items():
-            setattr(
-                request, name, type(getattr(request, name))(**value) if isinstance(value, dict) else value
-            )
+            message = type(getattr(request, name))
+            setattr(request, name, message(**value) if isinstance(value, dict) else value)
         self._find(client.service_is_ready)
         response = self._answer(client.call_async(request), client.service_is_ready)
         if not getattr(response, "success", True):

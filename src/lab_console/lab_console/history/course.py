@@ -77,8 +77,8 @@ class Session:
     @property
     def by_gesture(self) -> dict[str, Tries]:
         """Empty for a session from before tries were stored."""
-        if self.kind == "screening":
-            return tries_in(self.result["screening"]["schemes"]["two-gesture"])
+        if screening := self.result.get("screening"):
+            return tries_in(screening["schemes"].get("two-gesture"))
         if self.kind == "practice":  # With the model in use, before it learned from the block.
             return tries_in(self.recording.get("score"))
         return tries_in(self.result or ({} if self.invalid else self.check or self.recording.get("score")))

@@ -1,5 +1,5 @@
 // The wearer, their calibration and the quick-to-steady response.
-import { $, all, element, onSubmit, rebuild, setText } from "./dom.js";
+import { $, all, element, onSubmit, rebuild, setMarked, setText } from "./dom.js";
 import { drop, Stepper } from "./fields.js";
 import { drawHelp, dropUnappliedHelp } from "./help.js";
 import { drawLimits, dropUnappliedLimits } from "./limits.js";
@@ -85,6 +85,5 @@ export function drawCalibrate(frame, overview) {
   drawModel(frame, model);
   // Until the wearer has a model, the live one may have the last wearer's response.
   response.show((frame.own_model ? frame.wearer?.steadiness : steadiness) ?? 0.5);
-  setText($("#response-now"), response.pending ? "Not applied yet." : "");
-  $("#response-now").dataset.mark = response.pending ? "warn" : "";
+  setMarked($("#response-now"), response.pending ? "Not applied yet." : "", response.pending && "warn");
 }

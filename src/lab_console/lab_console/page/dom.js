@@ -15,6 +15,13 @@ export function setText(target, text) {
   if (target.textContent !== text) target.textContent = text;
 }
 
+// The mark gives the text its colour and its sign: ok, warn, error or none.
+export function setMarked(target, text, mark) {
+  setText(target, text);
+  target.dataset.mark = mark || "";
+  return target;
+}
+
 const shown = new WeakMap();
 
 // Rebuild only when the data has changed. The keyboard's focus moves to the element with the same `key`.

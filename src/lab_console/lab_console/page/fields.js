@@ -9,18 +9,19 @@ export class Field {
 
   constructor(control) {
     this.control = control;
+    this.property = control.type === "checkbox" ? "checked" : "value";
     control.addEventListener("input", () => (this.pending = true));
   }
 
   show(inForce) {
     const same = this.shows(inForce);
     this.pending &&= !same;
-    if (!this.pending && !same) this.control.value = this.text(inForce);
+    if (!this.pending && !same) this.control[this.property] = this.text(inForce);
     this.control.classList.toggle("unapplied", this.pending);
   }
 
   shows(value) {
-    return this.control.value === value;
+    return this.control[this.property] === value;
   }
 
   text(value) {

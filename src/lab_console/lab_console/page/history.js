@@ -16,6 +16,11 @@ $("#delete").onclick = async () => {
   if (await command("delete", { name: shownWearer }, "The wearer is deleted", "Yes, delete")) $("#history-title").focus();
 };
 
+// A timed note for the history and for any recording. It changes no label.
+onSubmit($("#mark"), async ({ moment }) => {
+  if (await command("mark", { text: moment.value }, "Marked")) moment.value = "";
+});
+
 // Through fetch, so that a refusal is shown in words and not saved as a file.
 $("#history-view").addEventListener("click", async (event) => {
   const link = event.target.closest("a[download]");

@@ -1,5 +1,5 @@
 // How far and how hard the tendon may pull. A lower limit holds at once; a higher one needs Apply.
-import { $, onSubmit, setText } from "./dom.js";
+import { $, onSubmit, setMarked } from "./dom.js";
 import { drop, Stepper } from "./fields.js";
 import { command, limitsOf, rig } from "./rig.js";
 
@@ -45,6 +45,6 @@ export function drawLimits(frame, ceilings) {
   }
   const [travel, force] = LIMITS.map(({ field, name, scale }) => field.text(inForce?.[name] * scale));
   const waiting = hasUnappliedLimits() ? "Not applied yet. " : "";
-  setText($("#limits-now"), inForce ? `${waiting}In force: ${travel} mm and ${force} N.` : "Not set. The hand cannot move until you apply them.");
-  $("#limits-now").dataset.mark = !inForce || waiting ? "warn" : "";
+  const words = inForce ? `${waiting}In force: ${travel} mm and ${force} N.` : "Not set. The hand cannot move until you apply them.";
+  setMarked($("#limits-now"), words, (!inForce || waiting) && "warn");
 }

@@ -1,14 +1,22 @@
 // The live view: muscles, intent and hand.
-import { drawCorrections } from "./corrections.js";
 import { drawDevices } from "./devices.js";
-import { $, clamp, element, rebuild, setText } from "./dom.js";
+import { $, all, clamp, element, rebuild, setText } from "./dom.js";
 import { createHand } from "./hand.js";
-import { limitsOf } from "./rig.js";
+import { command, limitsOf } from "./rig.js";
 import { drawTraces } from "./traces.js";
 import { capital, percent } from "./words.js";
 
 const setHand = createHand($("#hand"), { orthosis: true });
 setHand(0);
+
+// Saying what the wearer's last effort was, so that their model learns from it. A foot switch can send the keys.
+const buttons = all("#corrections button");
+
+for (const button of buttons) button.onclick = () => command("correct", { label: button.value });
+addEventListener("keydown", ({ key, target, repeat, ctrlKey, metaKey, altKey }) => {
+  if (repeat || ctrlKey || metaKey || altKey || target.closest("input, textarea, select") || !$("#corrections").checkVisibility()) return;
+  buttons.find(({ ariaKeyShortcuts }) => ariaKeyShortcuts === key.toUpperCase())?.click();
+});
 
 function drawMeters(target, meters) {
   rebuild(target, meters.map(({ name }) => name), (names) =>
@@ -63,7 +71,7 @@ export function drawLive(frame, overview) {
   $("#intent-card").classList.toggle("stale", !frame?.intent);
   $("#hand-card").classList.toggle("stale", !measured);
   drawTraces();
-  drawCorrections(frame);
+  if (frame) $("#corrections").hidden = !frame.corrects || frame.replay || frame.scheme?.name === "manual";
   drawDevices(frame?.devices ?? []);
   if (frame?.intent) drawIntent(frame.intent, frame.cue);
   if (measured) drawMotor(frame, overview.ceilings);

@@ -7,7 +7,6 @@ import { drawHeader } from "./header.js";
 import { drawHistory } from "./history.js";
 import { hasUnappliedLimits } from "./limits.js";
 import { drawLive } from "./live.js";
-import "./mark.js";
 import { drawPlay } from "./play.js";
 import "./presses.js";
 import { connect, rig, wearersPart } from "./rig.js";

@@ -22,6 +22,7 @@ const FAILURES = {
 };
 
 const ofTries = (tries) => Object.entries(tries).map(([name, [worked, asked]]) => [capital(name), `${worked} of ${asked}`]);
+const whereKept = ({ unstored }) => (unstored ? `The figures are not stored, so note them down: ${unstored}.` : "It is stored under History.");
 const seconds = (value) => (value ? `${value.toFixed(1)} s` : "–");
 
 // The share of the tries that worked, with each unwanted gesture taking one away.
@@ -69,7 +70,7 @@ function ofNewModel({ before, after, previous_id: previous, own = true, model, n
 }
 
 function ofPlay({ kind, result }) {
-  const { scores, unstored } = result;
+  const { scores } = result;
   const round = kind === "round";
   const figures = round
     ? [["Notes caught", `${scores.completed} of ${scores.asked}`], ...ofTries(scores.tries), ["Points", String(scores.points)]]
@@ -80,7 +81,7 @@ function ofPlay({ kind, result }) {
         ["Time to complete", seconds(scores.completion_time_s)],
       ];
   const details = [result.unstored_detail];
-  const kept = unstored ? `The figures are not stored, so note them down: ${unstored}.` : "It is stored under History.";
+  const kept = whereKept(result);
   if (scores.invalid) {
     const title = `This ${round ? "round" : "test"} does not count`;
     return { title, text: `${sentence(scores.invalid)} ${kept}`, figures, details, actions: [BACK], failed: true };
@@ -120,8 +121,8 @@ function ofScreening(result) {
 
 // A stretch test, a task, or a block of practice with what the model learned from it.
 function ofTraining({ kind, result }, scheme) {
-  const { scores, unstored, plot, words } = result;
-  const kept = unstored ? `The figures are not stored, so note them down: ${unstored}.` : "It is stored under History.";
+  const { scores, plot, words } = result;
+  const kept = whereKept(result);
   const figures = {
     stretch: scores.stretch ? [["Opened", `${Math.round(1000 * scores.stretch.travel_m)} mm`], ["Stiffness", `${Math.round(scores.stretch.stiffness_n_m)} N/m`]] : [],
     task: scores.value === null ? [] : [[scores.name, `${scores.value} ${scores.unit}`.trim()]],

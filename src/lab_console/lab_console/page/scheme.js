@@ -1,5 +1,5 @@
 // The wearer's control scheme, its settings, and the scheme that their model suggests.
-import { $, all, onSubmit, rebuild, setText } from "./dom.js";
+import { $, all, onSubmit, rebuild, setMarked, setText } from "./dom.js";
 import { drop, Field, Stepper } from "./fields.js";
 import { command } from "./rig.js";
 import { describe, SCHEMES } from "./words.js";
@@ -41,8 +41,7 @@ export function drawScheme({ scheme, intent }, model) {
   drop(fields.filter((field) => !isShown(field)));
   for (const field of [gesture, ...steppers]) field.show(scheme[field.control.name]);
   const waiting = Boolean(unappliedScheme());
-  setText($("#scheme-now"), `${waiting ? "Not applied yet. " : ""}In use: ${describe(scheme)}.`);
-  $("#scheme-now").dataset.mark = waiting ? "warn" : "";
+  setMarked($("#scheme-now"), `${waiting ? "Not applied yet. " : ""}In use: ${describe(scheme)}.`, waiting && "warn");
   $("#undo-scheme").hidden = !waiting;
 
   suggested = model?.suggested_scheme;

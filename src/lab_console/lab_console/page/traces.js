@@ -1,5 +1,5 @@
 // The scrolling EMG. Each column holds the lowest and the highest value of every channel.
-import { $, blank, colour, element, rebuild } from "./dom.js";
+import { $, blank, colour, element, rebuild, setMarked } from "./dom.js";
 import { capital } from "./words.js";
 
 let columns = [];
@@ -14,11 +14,7 @@ export function addTraces(traces) {
 
 export function drawTraces() {
   rebuild($("#electrodes"), newest.electrodes, (states) =>
-    states.map((state, channel) => {
-      const row = element("li", {}, `${channel + 1} ${capital(state)}`);
-      row.dataset.mark = state === "good" ? "ok" : "warn";
-      return row;
-    }),
+    states.map((state, channel) => setMarked(element("li"), `${channel + 1} ${capital(state)}`, state === "good" ? "ok" : "warn")),
   );
   const { pen, width, height } = blank($("#traces"));
   if (!columns.length) return;

@@ -59,9 +59,10 @@ class Console:
 
     def state_tokens(self) -> dict[str, str]:
         """The parts of the state on which a request may act."""
-        activities = {"activity": self.activity, "recording": self.recording}
-        return self.view.state_tokens() | {
-            name: each.token if each else "" for name, each in activities.items()
+        return {
+            **self.view.state_tokens(),
+            "activity": self.activity.token if self.activity else "",
+            "recording": self.recording.token if self.recording else "",
         }
 
     def frame(self, columns_seen: int) -> dict[str, Any]:

@@ -44,13 +44,9 @@ async def calibrate(
     fresh: bool = False,
     assisted: bool = False,
 ) -> None:
-    async def run(activity: Activity) -> Result:
-        source = "assisted" if assisted else "guided"
-        return await activity.learn(
-            source=source, method=method, protocol=protocol, gesture=gesture, fresh=fresh
-        )
-
-    console.begin("calibrate", console.wearer(), run, assisted=assisted)
+    goal = {"method": method, "protocol": protocol, "gesture": gesture, "fresh": fresh}
+    goal["source"] = "assisted" if assisted else "guided"
+    console.begin("calibrate", console.wearer(), lambda activity: activity.learn(**goal), assisted=assisted)
 
 
 @command("teach", *STAGE)
@@ -65,13 +61,9 @@ async def recover(console: Console) -> None:
     async def run(activity: Activity) -> Result:
         # Not the source `recent`: its seconds may be from before the band moved.
         use = await activity.run_goal(source="record", duration_s=RECOVERY_USE_S)
-        if activity.cancelled.is_set():
-            return {**use, "error": "cancelled"}
-        return (
-            use
-            if use["error"]
-            else await activity.learn(source="bags", bags=[use["recording_id"]], no_labels=True)
-        )
+        if activity.cancelled.is_set() or use["error"]:
+            return {**use, "error": "cancelled"} if activity.cancelled.is_set() else use
+        return await activity.learn(source="bags", bags=[use["recording_id"]], no_labels=True)
 
     console.begin("recover", console.wearer(), run)
 
@@ -81,11 +73,9 @@ async def screen(console: Console, protocol: str = "") -> None:
     async def run(activity: Activity) -> Result:
         """It has an answer also if no model could be made."""
         result = await activity.learn(source="screen", protocol=protocol)
-        if result["recording_id"]:
+        if recording_id := result["recording_id"]:
             stored = (await console.link.profile(activity.wearer))["therapy"]["results"]
-            result["screening"] = {each["id"]: each["screening"] for each in stored}.get(
-                result["recording_id"]
-            )
+            result["screening"] = {each["id"]: each["screening"] for each in stored}.get(recording_id)
         return result
 
     console.begin("screen", console.wearer(), run)
@@ -93,10 +83,8 @@ async def screen(console: Console, protocol: str = "") -> None:
 
 @command("round", *STAGE)
 async def play_round(console: Console, tempo: float = 1.0, short: bool = False) -> None:
-    wearer, played = (
-        console.wearer(),
-        Round(_classes(console), random.getrandbits(32), tempo=tempo, short=short),
-    )
+    wearer = console.wearer()
+    played = Round(_classes(console), random.getrandbits(32), tempo=tempo, short=short)
 
     def follow(feedback: Any) -> None:
         if feedback.upcoming:

@@ -35,11 +35,8 @@ async def change(
     # To the rig, 0 means its own limit: the opposite of what somebody who types 0 wants.
     if travel_m == 0 or max_force_n == 0:
         raise IntendonError("a limit must be above 0; to keep the hand still, press Stop")
-    name, settings = (
-        _normalised(name),
-        {"travel_m": travel_m, "max_force_n": max_force_n, "steadiness": steadiness},
-    )
-    if name and name != console.view.wearer:
+    settings = {"travel_m": travel_m, "max_force_n": max_force_n, "steadiness": steadiness}
+    if (name := _normalised(name)) and name != console.view.wearer:
         async with _switching_to(console, name):
             await console.link.call("set_wearer", name=name, **settings)
     else:
