@@ -51,8 +51,9 @@ class Corrections:
             raise IntendonError("the wearer has no model of their own to correct; calibrate first")
         began_ns = block.time_ns[last_effort(without_hum(recording), live.unused_channels).start]
         # A second press on one effort takes the place of the first.
-        if again := live.id == self._model_id and began_ns < self._stop_ns:
-            live = Model.load(profile.model_path(live.parent))
+        again = live.id == self._model_id and began_ns < self._stop_ns
+        if again and (first := profile.read().model(live.id)):
+            live = Model.load(profile.model_path(first.previous))
         model, start, stop = learn_correction(live, recording, label)
         labels = np.repeat([UNLABELLED, label, UNLABELLED], [start, stop - start, len(block) - stop])
         labelled = Recording.from_block(recording.name, recording.signal, replace(block, labels=labels))
