@@ -20,7 +20,9 @@ def open_text(path: Path, refusal: type[IntendonError] = IntendonError) -> TextI
         while head[-1:] > b"\x7f" and len(head) < 2 * _JUDGED_BYTES and (more := file.read(4)):
             head += more  # Do not cut a letter in two.
     # By default the library takes a table of numbers for noise.
-    found = from_bytes(head, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False).best()
-    if found is None:
+    matches = from_bytes(head, cp_isolation=_ENCODINGS, threshold=1.0, preemptive_behaviour=False)
+    if not (found := [match.encoding for match in matches]):
         raise refusal(f"{path} is not text, or is damaged; save it as UTF-8, or see docs/formats.md")
-    return path.open(encoding=found.encoding, errors="replace")
+    # It may rank a code page first, but such text is valid UTF-8 only by the rarest chance.
+    is_utf_8 = found[0] in LEGACY_ENCODINGS and "utf_8" in found
+    return path.open(encoding="utf_8" if is_utf_8 else found[0], errors="replace")
