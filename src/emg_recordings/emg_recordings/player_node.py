@@ -2,20 +2,13 @@
 
 import time
 from array import array
+from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.msg import Cue, Emg, Intent, MotorState
 
+from emg_recordings.recording import playback
 from emg_recordings.recording.packets import Packet, packets_of
-from emg_recordings.recording.playback import (
-    COUNTED_TOPICS,
-    Acknowledgements,
-    Decisions,
-    Follower,
-    PlayerSettings,
-    Receipts,
-    paced,
-)
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 from emg_runtime.ros.node import RigNode, run_node
@@ -34,20 +27,18 @@ _AHEAD_OF_CONTROLLER = 500
 class PlayerNode(RigNode):
     def __init__(self) -> None:
         super().__init__("player")
-        settings = self._settings = self.settings(PlayerSettings)
+        settings = self._settings = self.settings(playback.PlayerSettings)
         self._recording = settings.open()
         signal = self._recording.signal
-        self._packets = paced(packets_of(self._recording.blocks(), signal), signal)
+        self._packets = playback.paced(packets_of(self._recording.blocks(), signal), signal)
         self._next = next(self._packets, None)
         self._samples_sent = 0
-        self._counts = dict.fromkeys(COUNTED_TOPICS, 0)
-        self._receipts = Receipts()
+        self._counts: Counter[str] = Counter()
         self._failure: IntendonError | None = None
         self._started_s = 0.0
         self._started_ns = 0
-        self._decisions = Decisions(signal)
-        self._intent = Follower("intent", expected="intent" in self.rig_nodes)
-        self._recorder = Follower("recorder", expected="recorder" in self.rig_nodes)
+        self._intent = playback.Decisions(expected="intent" in self.rig_nodes)
+        self._recorder = playback.Receipts(expected="recorder" in self.rig_nodes)
         self._recorder_name = f"{self.get_namespace().rstrip('/')}/recorder"
         self._message = Emg()  # Reused: building one costs more than sending it.
         self._emg = self.create_publisher(Emg, "emg", LOSSLESS)
@@ -56,8 +47,7 @@ class PlayerNode(RigNode):
         if "recorder" in self.rig_nodes:
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RECENT)
         # Only on message time must the controller hear every decision.
-        self._acknowledgements = Acknowledgements()
-        self._controller = Follower("controller", expected=False)
+        self._controller = playback.Acknowledgements()
         if "controller" in self.rig_nodes and not settings.restamp:
             self.create_subscription(MotorState, "motor/state", self._on_motor, RECENT)
         links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor", "gripper_demo"))]
@@ -75,23 +65,20 @@ class PlayerNode(RigNode):
         self.create_timer(_TICK_S, self._tick)
 
     def _on_intent(self, message: Intent) -> None:
-        self._decisions.heard(message.sample)
-        self._intent.progressed()
-        self._acknowledgements.decided(stamp_ns(message))
+        self._intent.heard(message.sample, self._recording.signal)
+        self._controller.decided(stamp_ns(message))
         # Only an intent node in the rig has waited for the recorder to listen.
         self._counts["intent"] += "intent" in self.rig_nodes
 
     def _on_motor(self, message: MotorState) -> None:
-        self._acknowledgements.heard(stamp_ns(message))
-        self._controller.progressed()
+        self._controller.heard(stamp_ns(message))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if status.name == self._recorder_name:
                 values = {pair.key: pair.value for pair in status.values}
-                counts = {topic: int(values.get(key, 0)) for topic, key in COUNTED_TOPICS.items()}
-                if self._receipts.heard(counts):
-                    self._recorder.progressed()
+                counts = {topic: int(values.get(key, 0)) for topic, key in playback.COUNTED_TOPICS.items()}
+                self._recorder.heard(Counter(counts))
 
     def _tick(self) -> None:
         now_s = time.monotonic()
@@ -115,13 +102,13 @@ class PlayerNode(RigNode):
 
     def _held_back(self, now_s: float) -> bool:
         if self._next is None:
-            behind = self._decisions.awaited > 0, not self._receipts.cover(self._counts)
+            behind = self._intent.awaited > 0, not self._counts <= self._recorder.counts
         else:
-            behind = self._decisions.awaited > _AHEAD_OF_INTENT, self._receipts.awaited > _AHEAD_OF_RECORDER
+            behind = self._intent.awaited > _AHEAD_OF_INTENT, self._recorder.awaited > _AHEAD_OF_RECORDER
         return (
             self._intent.holds_back(behind[0], now_s)
             | self._recorder.holds_back(behind[1], now_s)
-            | self._controller.holds_back(self._acknowledgements.awaited > _AHEAD_OF_CONTROLLER, now_s)
+            | self._controller.holds_back(self._controller.awaited > _AHEAD_OF_CONTROLLER, now_s)
         )
 
     def _send(self, packet: Packet, time_ns: int) -> None:
@@ -131,11 +118,11 @@ class PlayerNode(RigNode):
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(time_ns, 10**9)
         for name, value in packet.fields(self._recording.signal).items():
             setattr(message, name, array("f", value.tobytes()) if hasattr(value, "ndim") else value)
-        self._decisions.sent(packet)
+        self._intent.sent(packet, self._recording.signal)
         self._emg.publish(message)
         self._counts["emg"] += 1
         self._counts["cue"] += bool(packet.cue)
-        self._receipts.sent(self._counts)
+        self._recorder.sent(self._counts)
         self._samples_sent += len(packet.emg)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -46,12 +47,11 @@ class RecorderNode(RigNode):
         self._provenance = provenance_of_rig(self._settings.rig_file)
         self._taps = Taps(self, TOPIC_TYPES, self._settings.topics, self._on_message)
         if self._settings.bag:
-            self._bag = self._new_bag(
-                Path(self._settings.bag).expanduser(), overwrite=self._settings.overwrite
-            )
+            path = Path(self._settings.bag).expanduser()
+            self._bag = LiveBag(path, overwrite=self._settings.overwrite, provenance=self._provenance)
         self.create_service(Trigger, "start_recording", self._on_start)
         self.create_service(Trigger, "stop_recording", self._on_stop)
-        self.create_timer(_FLUSH_S, self._flush)
+        self.create_timer(_FLUSH_S, lambda: self._with_bag(LiveBag.flush))
 
     def health(self) -> Health:
         counts = {key: self._heard[topic] for topic, key in COUNTED_TOPICS.items()}
@@ -65,9 +65,6 @@ class RecorderNode(RigNode):
         if self._failure:
             raise IntendonError(self._failure)
 
-    def _new_bag(self, path: Path, *, overwrite: bool = False) -> LiveBag:
-        return LiveBag(path, overwrite=overwrite, provenance=self._provenance)
-
     def _on_message(self, name: str, topic: Topic, data: bytes) -> None:
         self._heard[name] += 1
         if name in _STATE_TOPICS:
@@ -77,32 +74,22 @@ class RecorderNode(RigNode):
             self.report_health()
 
     def _write(self, name: str, topic: Topic, data: bytes) -> None:
-        if self._bag:
-            try:
-                self._bag.write(topic, data, latched=name in LATCHED_TOPICS)
-            except IntendonError as error:
-                self._fail(error)
+        self._with_bag(lambda bag: bag.write(topic, data, latched=name in LATCHED_TOPICS))
 
-    def _flush(self) -> None:
-        if self._bag:
-            try:
-                self._bag.flush()
-            except IntendonError as error:
-                self._fail(error)
-
-    def _fail(self, error: IntendonError) -> None:
-        # The node lives on, so that whatever runs the rig has no cause to stop the hand.
-        self._bag, self._failure = None, str(error)
-        self.get_logger().error(self._failure)
-        self.report_health()
+    def _with_bag(self, action: Callable[[LiveBag], None]) -> None:
+        try:
+            if self._bag:
+                action(self._bag)
+        except IntendonError as error:
+            # The node lives on, so that whatever runs the rig has no cause to stop the hand.
+            self._bag, self._failure = None, str(error)
+            self.get_logger().error(self._failure)
+            self.report_health()
 
     def _stop(self) -> None:
         if bag := self._bag:
+            self._with_bag(LiveBag.finish)
             self._bag = None
-            try:
-                bag.finish()
-            except IntendonError as error:
-                self._fail(error)
             expected = (self._taps.offered | {"emg", *self._taps.extra}) - _OFTEN_EMPTY
             if empty := sorted(topic for topic in expected if self._taps.names[topic] not in bag):
                 self.get_logger().warning(f"{bag.path} has no messages on {', '.join(empty)}")
@@ -117,7 +104,7 @@ class RecorderNode(RigNode):
             number += 1
             path = first.with_name(f"{first.name}_{number}")
         try:
-            self._bag, self._failure = self._new_bag(path), ""
+            self._bag, self._failure = LiveBag(path, provenance=self._provenance), ""
         except IntendonError as error:
             response.message = str(error)
             return response

@@ -1,8 +1,9 @@
 import dataclasses
+from collections import Counter
 
 from emg_files import gestures
 from emg_recordings.recording.packets import packets_of
-from emg_recordings.recording.playback import Decisions, Follower, Receipts, paced
+from emg_recordings.recording.playback import Decisions, Receipts, paced
 
 RECORDING = gestures(seconds=0.1)
 BLOCK, SIGNAL = RECORDING.load(), RECORDING.signal
@@ -18,32 +19,34 @@ def test_long_gaps_and_jumps_back_play_as_a_second_of_pause():
 
 
 def test_only_whole_frames_are_awaited_and_a_restart_is_not_taken_as_answered():
-    decisions = Decisions(SIGNAL)
+    decisions = Decisions()
     for packet in packets_of([BLOCK[BLOCK.index != 5], BLOCK[:10]], SIGNAL):
-        decisions.sent(packet)
+        decisions.sent(packet, SIGNAL)
     assert decisions.awaited == 4 + 2
 
-    decisions.heard(19)
+    decisions.heard(19, SIGNAL)
     assert decisions.awaited == 2
-    decisions.heard(7)
+    decisions.heard(7, SIGNAL)
     assert decisions.awaited == 0
 
 
 def test_the_recorder_is_as_far_behind_as_its_slowest_topic():
     receipts = Receipts()
     for number in range(1, 11):
-        receipts.sent({"emg": number, "cue": int(number > 3)})
+        receipts.sent(Counter(emg=number, cue=int(number > 3)))
+    receipts.heard(Counter(emg=10, cue=0))
 
-    assert receipts.heard({"emg": 10, "cue": 0})
-    assert not receipts.heard({"emg": 10, "cue": 0})
     assert receipts.awaited == 7
 
 
-def test_a_silent_node_is_waited_for_then_left_until_it_speaks_again(caplog):
-    follower = Follower("intent", expected=True)
-    assert [follower.holds_back(True, now_s) for now_s in (0, 19, 21, 22)] == [True, True, False, False]
-    assert "playing on without it" in caplog.text
+def test_a_silent_node_is_waited_for_then_left_until_it_has_news(caplog):
+    recorder = Receipts(expected=True)
+    recorder.heard(Counter(emg=1))
+    assert [recorder.holds_back(True, now_s) for now_s in (0, 19, 21, 22)] == [True, True, False, False]
+    assert "recorder node has not kept up" in caplog.text
 
-    follower.progressed()
-    assert follower.holds_back(True, 23)
-    assert not Follower("intent", expected=False).holds_back(True, 0)
+    recorder.heard(Counter(emg=1))
+    assert not recorder.holds_back(True, 23)
+    recorder.heard(Counter(emg=2))
+    assert recorder.holds_back(True, 24)
+    assert not Receipts(expected=False).holds_back(True, 0)

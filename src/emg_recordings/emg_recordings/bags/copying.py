@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from emg_recordings.bags.clock import BagClock
 from emg_recordings.bags.definitions import TOPIC_TYPES, RawMessage, types_of
 from emg_recordings.bags.provenance import Provenance, read_provenance
-from emg_recordings.bags.reader import Bag
+from emg_recordings.bags.reader import Bag, BagClock
 from emg_recordings.bags.wearer_names import WearerNames
 from emg_recordings.bags.writer import new_bag, write_bag
 from emg_recordings.importers.folders import is_bag
@@ -34,7 +33,7 @@ def write_copy(path: Path, recording: Recording, source: Path) -> None:
     if not is_bag(source):
         write_bag(path, [recording])
         return
-    bag = Bag(source)
+    bag = Bag(source, recording.findings.topic)
     wearers = WearerNames(bag)
     # The marks bring the protocols with them.
     provenance = Provenance(rig=wearers.removed_from(read_provenance(source).rig))

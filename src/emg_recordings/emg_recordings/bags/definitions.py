@@ -60,6 +60,11 @@ class Topic:
     channel_names: tuple[str, ...] = ()  # Of EMG that was imported from a file that names them.
     encoding: str = "cdr"  # Or ros1.
 
+    @property
+    def is_our_emg(self) -> bool:
+        """Another lab's package may have the same name as ours."""
+        return self.type == EMG and (not self.definition or "first_sample" in self.definition)
+
 
 class RawMessage(NamedTuple):
     topic: Topic

@@ -71,7 +71,7 @@ class LiveBag:
         # Readers sort by log time, which must therefore keep the order of writing.
         self._newest_ns = max(time_ns, self._newest_ns + 1)
         self._mcap.add_message(self._channels[topic.name][0], self._newest_ns, data)
-        if len(self._mcap.pending) > _CHUNK_BYTES:
+        if self._mcap.pending.count > _CHUNK_BYTES:
             self.end_chunk()
 
     def end_chunk(self) -> None:
@@ -122,10 +122,10 @@ class LiveBag:
         metadata = {**offered, "topic_type_hash": digest}
         if self.channel_names and topic.type == EMG:
             metadata[CHANNEL_NAMES] = "\n".join(self.channel_names)
-        defined = Topic(topic.name, topic.type, types.generate_msgdef(topic.type, ros_version=2)[0])
+        definition = types.generate_msgdef(topic.type, ros_version=2)[0]
         described = {"name": topic.name, "type": topic.type, "serialization_format": "cdr", **offered}
         described["type_description_hash"] = digest
-        self._channels[topic.name] = self._mcap.add_channel(defined, metadata), described
+        self._channels[topic.name] = self._mcap.add_channel(topic, definition, metadata), described
 
     def _write_metadata(self) -> None:
         draft = self.path / f".{METADATA}"

@@ -1,26 +1,30 @@
 """The messages in a bag of ROS 2 or ROS 1: a folder, or one of its files."""
 
+import contextlib
+import functools
+import itertools
 import logging
 import os
+from array import array
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zstandard
+from numpy.typing import NDArray
 
-from emg_recordings.bags.definitions import (
-    EMG,
-    LARGEST_CHUNK_BYTES,
-    TOPIC_TYPES,
-    ZSTD_MAGIC,
-    StoredModel,
-    Topic,
-    types_of,
-)
+from emg_recordings.bags import definitions as known
+from emg_recordings.bags.definitions import TOPIC_TYPES, StoredModel, Topic, types_of
 from emg_recordings.bags.files import open_files
+from emg_recordings.recording.elapsed import ElapsedTime
 from emg_runtime.errors import IntendonError
+from emg_runtime.stamps import stamp_ns
 
-_MOST_WARNINGS = 10
+# A stamp further than this from the EMG logged beside it was taken on another clock.
+_SAME_CLOCK_NS = 30 * 10**9
+_SLACK_NS = 10**9
+Times = NDArray[np.int64]
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +35,14 @@ class Bag:
     def __init__(self, path: Path, emg_topic: str | None = None) -> None:
         """`emg_topic` chooses among several rigs."""
         self.path = path
-        self._warned = {""}
+        #: Once, however often the bag is read.
+        self.warn: Callable[[str], None] = functools.cache(log.warning)
         if not path.exists():
             raise IntendonError(f"{path} does not exist; check the path")
         self._files = open_files(path, self.warn)
         #: By their full names.
         self.topics = {name: topic for file in self._files for name, topic in file.topics.items()}
-        streams = sorted(name for name, topic in self.topics.items() if topic.type == EMG)
+        streams = sorted(name for name, topic in self.topics.items() if topic.is_our_emg)
         streams = [name for name in streams if self.count(name)] or streams
         if emg_topic is not None:
             streams = [name for name in streams if name.strip("/") == emg_topic.strip("/")]
@@ -80,8 +85,8 @@ class Bag:
 
         def decode(data: bytes) -> Any:
             try:
-                if data[:4] == ZSTD_MAGIC:  # rosbag2 can compress each message by itself.
-                    data = zstandard.decompress(data, LARGEST_CHUNK_BYTES)
+                if data[:4] == known.ZSTD_MAGIC:  # rosbag2 can compress each message by itself.
+                    data = zstandard.decompress(data, known.LARGEST_CHUNK_BYTES)
                 return deserialize(data, topic.type)
             except Exception:
                 self.warn(f"{self.path}: corrupt messages on {topic.name} were skipped")
@@ -103,11 +108,61 @@ class Bag:
             if (message := decoders[name](data)) is not None:
                 yield name, time_ns, message
 
-    def warn(self, text: str) -> None:
-        """Once, however often the bag is read. Empty text is no warning."""
-        if text not in self._warned and len(self._warned) <= _MOST_WARNINGS:
-            self._warned.add(text)
-            log.warning(text)
+    @contextlib.contextmanager
+    def of_this_version(self) -> Iterator[None]:
+        """For code that takes our messages to have today's fields."""
+        try:
+            yield
+        except (AttributeError, TypeError, ValueError, IndexError) as error:
+            raise IntendonError(f"{self.path} is from another version of Intendon; use that one") from error
+
+
+class BagClock:
+    """A message keeps a stamp that is on the EMG's clock. Any other is placed by when it was logged."""
+
+    def __init__(self, bag: Bag) -> None:
+        found = array("q")
+        for _, logged_ns, packet in bag.messages(["emg"]):
+            if packet.channels and packet.rate_hz > 0 and len(packet.samples):
+                length_ns = round((len(packet.samples) // packet.channels - 1) * (1e9 / packet.rate_hz))
+                found.extend((logged_ns, stamp_ns(packet), stamp_ns(packet) + length_ns))
+        packets = np.array(found, np.int64).reshape(-1, 3)
+        self._logged_ns = np.maximum.accumulate(packets[:, 0])
+        self._newest_ns = packets[:, 2]
+        #: For each packet, what to add to a time to get the time elapsed. A restart changes it.
+        self._shift_ns = ElapsedTime().advance(packets[:, 1:].ravel())[1::2] - self._newest_ns
+        restarts = np.flatnonzero(np.diff(self._shift_ns)) + 1
+        self._pass_start = np.append(0, restarts)[np.searchsorted(restarts, np.arange(len(packets)), "right")]
+
+    def place(self, stamps_ns: Times, logged_ns: Times) -> tuple[Times, Times]:
+        """The time of each message, and the time elapsed by then. A message with no stamp has 0."""
+        packet = self._packet_at(logged_ns)
+        # Just after a restart, messages about the samples before it are still arriving.
+        earlier = np.maximum(self._pass_start[packet] - 1, 0)
+        late = (logged_ns - self._logged_ns[earlier] < _SAME_CLOCK_NS) & (
+            np.abs(stamps_ns - self._newest_ns[earlier]) + _SLACK_NS
+            < np.abs(stamps_ns - self._newest_ns[packet])
+        )
+        late &= (stamps_ns != 0) & (stamps_ns <= self._newest_ns[earlier])
+        packet = np.where(late, earlier, packet)
+        expected_ns = self._newest_ns[packet] + logged_ns - self._logged_ns[packet]
+        stamped = (stamps_ns != 0) & (np.abs(stamps_ns - expected_ns) < _SAME_CLOCK_NS)
+        # In a replay, a node may stamp by the recorder's clock while the EMG keeps its own.
+        seen_ns = np.where(np.abs(stamps_ns - logged_ns) < _SAME_CLOCK_NS, stamps_ns, logged_ns)
+        packet = np.where(stamped, packet, self._packet_at(seen_ns))
+        times_ns = np.where(stamped, stamps_ns, self._newest_ns[packet] + seen_ns - self._logged_ns[packet])
+        # Stamp 0 is a true time in a recording whose clock starts there.
+        times_ns[(stamps_ns == 0) & (packet == 0) & (np.abs(times_ns) < _SLACK_NS // 10)] = 0
+        return times_ns, times_ns + self._shift_ns[packet]
+
+    def _packet_at(self, logged_ns: Times) -> NDArray[np.intp]:
+        return np.maximum(np.searchsorted(self._logged_ns, logged_ns, "right") - 1, 0)
+
+
+def stamp_or_zero(message: Any) -> int:
+    """From its header, or from a field of its own."""
+    stamp = getattr(getattr(message, "header", message), "stamp", None)
+    return int(getattr(stamp, "sec", 0)) * 10**9 + int(getattr(stamp, "nanosec", 0))
 
 
 def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
@@ -117,12 +172,10 @@ def read_messages(path: str | os.PathLike[str], topics: Collection[str]) -> Iter
 
 def recorded_models(path: str | os.PathLike[str], emg_topic: str | None = None) -> list[StoredModel]:
     """The first sample, id and file of each model that went live."""
-    models: list[StoredModel] = []
-    for _, _, message in Bag(Path(path), emg_topic).messages(["model"]):
-        try:
-            model = int(message.first_sample), str(message.model_id), bytes(message.data)
-        except AttributeError as error:
-            raise IntendonError(f"{path} is from another version of Intendon; use that one") from error
-        if model[2] and model not in models[-1:]:  # One with no file says that no model is live.
-            models.append(model)
-    return models
+    with (bag := Bag(Path(path), emg_topic)).of_this_version():
+        found = (message for _, _, message in bag.messages(["model"]))
+        # One with no file says that no model is live.
+        models = (
+            (int(one.first_sample), str(one.model_id), bytes(one.data)) for one in found if len(one.data)
+        )
+        return [model for model, _ in itertools.groupby(models)]

@@ -1,18 +1,20 @@
 """The streams of a recording. Each is a table that begins with `time_s` and `elapsed_s`."""
 
+import dataclasses
+import json
 import re
+import sys
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.bags.clock import BagClock, stamp_or_zero
 from emg_recordings.bags.definitions import TOPIC_TYPES
-from emg_recordings.bags.reader import Bag
+from emg_recordings.bags.reader import Bag, BagClock, stamp_or_zero
 from emg_recordings.bags.wearer_names import WearerNames
-from emg_recordings.export.rows import MAX_LIST_LENGTH, Row, rows_of
 from emg_recordings.export.table import Table, table_of
 from emg_recordings.importers.folders import METADATA, is_bag
 from emg_recordings.recording import IMU_FIELDS, SIDE_INPUTS, Block, Recording
@@ -22,6 +24,10 @@ TIMES = ("time_s", "elapsed_s")
 
 # What RViz draws is no measurement.
 _DRAWING = TOPIC_TYPES["markers"]
+# A longer list, such as an image, is no table.
+_LONGEST_LIST = 256
+_OWN_NAMES = {name.strip("/").replace("/", "_") for name in TOPIC_TYPES}
+_Row = dict[str, Any]
 
 
 class Streams:
@@ -34,7 +40,7 @@ class Streams:
 
     @cached_property
     def bag(self) -> Bag | None:
-        return Bag(self._path) if self._path and is_bag(self._path) else None
+        return Bag(self._path, self.recording.findings.topic) if self._path and is_bag(self._path) else None
 
     @cached_property
     def _topics(self) -> dict[str, str]:
@@ -62,9 +68,7 @@ class Streams:
         try:
             table = table_of(_rows(self.bag, topic, self.wearers)) if self.bag.can_decode(topic) else {}
         except (OverflowError, AttributeError):
-            self.bag.warn(
-                f"{topic} is left out: it has lists of over {MAX_LIST_LENGTH} values, or an odd type"
-            )
+            self.bag.warn(f"{topic} is left out: it has lists of over {_LONGEST_LIST} values, or an odd type")
             return {}
         if not table:
             return {}
@@ -116,12 +120,12 @@ def _optional(block: Block) -> Iterator[tuple[str, NDArray[np.generic]]]:
         yield name, blank if block.side is None else block.side[:, position]
 
 
-def _rows(bag: Bag, topic: str, wearers: WearerNames) -> Iterator[Row]:
+def _rows(bag: Bag, topic: str, wearers: WearerNames) -> Iterator[_Row]:
     # No field's name begins with a space.
     kind = bag.topics[topic].type
     for _, logged_ns, message in bag.messages([topic]):
         times = {" stamp": stamp_or_zero(message), " logged": logged_ns}
-        yield from (times | row for row in rows_of(kind, wearers.removed_from(message)))
+        yield from (times | row for row in _rows_of(kind, wearers.removed_from(message)))
 
 
 def _topics_by_stream(bag: Bag) -> dict[str, str]:
@@ -140,4 +144,43 @@ def _topics_by_stream(bag: Bag) -> dict[str, str]:
     return {name: full for name, full in streams.items() if full}
 
 
-_OWN_NAMES = {name.strip("/").replace("/", "_") for name in TOPIC_TYPES}
+def _rows_of(type_name: str, message: Any) -> Iterator[_Row]:
+    """Raises OverflowError for a message with a list that is too long."""
+    if type_name == TOPIC_TYPES["intent"]:
+        row = {"sample": message.sample, "intent": sys.intern(message.label)}
+        for prefix, values in (("p", message.probabilities), ("threshold", message.thresholds)):
+            row |= {f"{prefix}_{name}": value for name, value in zip(message.classes, values, strict=False)}
+        row |= {"strength": np.float32(message.strength), "model_id": sys.intern(message.model_id)}
+        yield row | {"off_arm": message.off_arm} | dict(zip(SIDE_INPUTS, message.side, strict=False))
+    elif type_name == TOPIC_TYPES["model"]:
+        if len(message.data):
+            yield {"model_id": message.model_id, "first_sample": message.first_sample}
+    elif type_name == TOPIC_TYPES["joint_states"]:
+        yield {
+            f"{joint}_{quantity}": value
+            for quantity in ("position", "velocity", "effort")
+            for joint, value in zip(message.name, getattr(message, quantity), strict=False)
+        }
+    elif type_name == TOPIC_TYPES["/diagnostics"]:
+        for status in message.status:
+            values = json.dumps({pair.key: pair.value for pair in status.values}, ensure_ascii=False)
+            yield {"node": status.name, "level": status.level, "message": status.message, "values": values}
+    else:
+        yield dict(_cells("", message))
+
+
+def _cells(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    prefix = f"{name}_" if name else ""
+    if dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            # Constants are in capitals.
+            hidden = field.name in ("header", "__msgtype__", "structure_needs_at_least_one_member")
+            if not (hidden or field.name.isupper() or field.name.endswith("covariance")):
+                yield from _cells(prefix + field.name, getattr(value, field.name))
+    elif isinstance(value, list | np.ndarray):
+        if len(value) > _LONGEST_LIST:
+            raise OverflowError(name)
+        for position, item in enumerate(value):
+            yield from _cells(f"{prefix}{position}", item)
+    else:
+        yield name, sys.intern(value) if isinstance(value, str) else value

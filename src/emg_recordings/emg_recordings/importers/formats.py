@@ -91,7 +91,7 @@ def format_of(path: Path) -> Format:
 def session_files(folder: Path) -> list[list[Path]]:
     """The files that may be recordings, kind by kind. Those with the names of a known layout come first."""
     files = [file for file in entries(folder) if file.is_file() and not _SIDECAR.fullmatch(file.name)]
-    repetitions = {file: known.repetition for file in files if (known := layouts.recognise(file))}
+    repetitions = {file: int(known.rep) for file in files if (known := layouts.recognise(file))}
     ranks = {
         file: rank
         for file in files

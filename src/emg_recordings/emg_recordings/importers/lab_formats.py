@@ -15,7 +15,7 @@ from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.emg_columns import choose_signals
 from emg_recordings.importers.tables.reader import open_table
 from emg_recordings.importers.tables.table import Column, Table, columns_of
-from emg_recordings.recording import Recording
+from emg_recordings.recording import MYO, Recording
 from emg_runtime.errors import IntendonError, import_extra
 
 _C3D_DESCRIPTIONS = ("LABELS", "UNITS", "DESCRIPTIONS")
@@ -188,7 +188,7 @@ def open_myo_counts(path: Path, given: Overrides) -> Recording:
     width, rate_hz = given.channels or 8, None
     count, spare = divmod(path.stat().st_size, 2 * width)
     if not layouts.recognise(path):
-        rate_hz = given.rate_hz or layouts.MYO_RATE_HZ
+        rate_hz = given.rate_hz or MYO.rate_hz
         log.warning(
             f"{path} has no header, and was read as a Myo's {width} channels at {rate_hz:g} Hz; "
             "if it is WFDB, put its .hea file beside it"

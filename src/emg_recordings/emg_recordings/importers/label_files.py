@@ -15,7 +15,7 @@ from emg_recordings.importers.clock import UNIT_NAMES
 from emg_recordings.importers.intervals import Interval, LabelTrack, advice_on
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.cells import open_cells
-from emg_recordings.importers.tables.numbers import comma_meaning, is_number, time_text_ns
+from emg_recordings.importers.tables.numbers import MISSING, comma_meaning, is_number, time_text_ns
 from emg_recordings.recording import Recording
 from emg_recordings.recording.labels import ClassNames
 from emg_runtime.errors import IntendonError
@@ -125,7 +125,7 @@ def _layout_and_rows(path: Path, limit: int) -> tuple[_LabelLayout, list[list[st
     if len(rows) == _MOST_ROWS:
         raise IntendonError(f"{path} is too long for a file of labels; give one row to each interval")
     for number, row in enumerate(rows[:_TITLE_ROWS]):
-        if (layout := _named_layout(row)) and rows[number + 1 :]:
+        if rows[number + 1 :] and (layout := _named_layout(row, rows[number + 1 :][:_SNIFFED_ROWS])):
             return layout, rows[number + 1 :]
     # With no header, up to two times come before each label. Titles have fewer cells than most rows.
     filled = [[cell for cell in row if cell] for row in rows[: 2 * _TITLE_ROWS]]
@@ -136,8 +136,10 @@ def _layout_and_rows(path: Path, limit: int) -> tuple[_LabelLayout, list[list[st
     raise IntendonError(f"{path} is not a table of labels; give it the columns start_s, end_s and label")
 
 
-def _named_layout(header: Sequence[str]) -> _LabelLayout | None:
-    keys = list(map(names.words_of, header))
+def _named_layout(header: Sequence[str], rows: Sequence[Sequence[str]]) -> _LabelLayout | None:
+    # BIDS fills a column that is not used with n/a.
+    used = {at for row in rows for at, cell in enumerate(row) if cell.lower() not in MISSING}
+    keys = [names.words_of(title) * (at in used) for at, title in enumerate(header)]
 
     def first(*patterns: str, but: int | None = None) -> int | None:
         ranks = {at: rank for at, key in enumerate(keys) if at != but and (rank := names.rank(key, patterns))}

@@ -7,39 +7,102 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import RELAX, Block, Recording
+from emg_recordings.recording import MYO, RELAX, Block, Recording
 from emg_recordings.recording.labels import tidy
-
-MYO_RATE_HZ = 200.0
-MYHAND_NAMES = {"0": "relax", "1": "open", "2": "close"}
 
 log = logging.getLogger(__name__)
 
 
-def _numbered(first: int, names: str) -> dict[str, str]:
-    return {str(code): name for code, name in enumerate(names.split(), first)}
+@dataclass(frozen=True)
+class Layout:
+    """In its pattern, `label` and `percent` say what one file holds, and `rep` when it was made."""
+
+    pattern: str
+    names: Mapping[str, str] = field(default_factory=dict)
+    rate_hz: float | None = MYO.rate_hz
+    only_myo: bool = False  # The name is common, so the rate and names hold only for a Myo's counts.
+    has_imu: bool = False  # In files beside it.
+    label: str = ""
+    percent: str = ""
+    rep: str = "0"
+
+    def fits(self, emg: NDArray[np.float32]) -> bool:
+        return emg.shape[1] == MYO.channels and (not self.only_myo or holds_myo_counts(emg))
+
+    def class_names(self, folder: Path, *, fits: bool, labels_given: bool) -> Mapping[str, str]:
+        """Those of its numbered classes. Any lab may use LibEMG, with classes of its own."""
+        if self.pattern == _LIBEMG.pattern:
+            if saved := _libemg_names(folder):
+                return saved
+            if fits and "ElectrodeShift" not in folder.resolve().parts:
+                return {} if labels_given else _guessed_names(folder)
+        return self.names if fits else {}
+
+    def applied_to(self, recording: Recording, name: str) -> Recording:
+        """`name` is the class of its label."""
+        cued = 0.0 if name == RELAX else min(1.0, int(self.percent or 0) / 100)
+
+        def labelled(block: Block) -> Block:
+            strength = np.full(len(block), cued, np.float32) if self.percent else None
+            return replace(block, labels=np.full(len(block), name), strength=strength)
+
+        return recording.map(labelled).with_findings(labels="the file's name")
 
 
-_WRIST = ("flexion", "extension", "radial", "ulnar")
-_TURNS = ("pronation", "supination")
-_KANOGA = [
-    "relax",
-    *_WRIST,
-    *_TURNS,
-    "close",
+def _numbered(first: int, *names: str) -> dict[str, str]:
+    return {str(code): name for code, name in enumerate(" ".join(names).split(), first)}
+
+
+_WRIST, _TURNS = ("flexion", "extension", "radial", "ulnar"), ("pronation", "supination")
+_KANOGA_NAMES = _numbered(
+    1,
+    *("relax", *_WRIST, *_TURNS, "close"),
     *(f"{motion}+{turn}" for turn in _TURNS for motion in _WRIST),
     *(f"{motion}+close" for motion in (*_WRIST, *_TURNS)),
-]
-_LIBEMG_WORDS = {
-    "no_motion": "relax",
-    "hand_open": "open",
-    "hand_close": "close",
-    **{f"wrist_{motion}": motion for motion in ("flexion", "extension", *_TURNS)},
-}
+)
+_LIBEMG_WORDS = {"no_motion": "relax", "hand_open": "open", "hand_close": "close"}
+_LIBEMG_WORDS |= {f"wrist_{motion}": motion for motion in ("flexion", "extension", *_TURNS)}
+_LIBEMG = Layout(
+    r"(?=.*?r_(?P<rep>\d+))(?=.*?c_(?P<label>\d+))(?:[rc]_\d+_?){2}(?:emg)?\.csv",
+    _numbered(0, "close open relax extension flexion"),
+    only_myo=True,
+)
+# Its files go through the classes again and again.
+_COTE_ALLARD = Layout(
+    r"classe_(?P<label>\d+)\.dat", _numbered(0, "relax radial flexion ulnar extension close open")
+)
+_LAYOUTS = (
+    _LIBEMG,
+    _COTE_ALLARD,
+    # myo-readings, kanoga and contraction-intensity.
+    Layout(r"\d\.txt", _numbered(0, "relax flexion open radial ulnar", *_TURNS, "close"), only_myo=True),
+    Layout(r"d\d+m(?P<label>\d+)t(?P<rep>\d+)\.csv", _KANOGA_NAMES),
+    Layout(
+        r"s\d+_(?:(?P<percent>\d+)p|[a-z]+)_c(?P<label>\d+)_r(?P<rep>\d+)\.csv",
+        _numbered(1, "relax flexion extension pronation supination chuck open"),
+        1000.0,
+    ),
+    # Myo Data Capture and myo-python.
+    Layout(r"emg-\d+\.csv", rate_hz=None, has_imu=True),
+    Layout(r"(?:s\d+_[lr]_\d+-(?P<label>[a-z]+)-(?P<rep>\d+)|.*)-emg\.csv", rate_hz=None, has_imu=True),
+)
+MYHAND_NAMES = _numbered(0, "relax open close")
+
+
+def recognise(path: Path) -> Layout | None:
+    """With what this file's name says filled in."""
+    for layout in _LAYOUTS:
+        if match := re.fullmatch(layout.pattern, path.name.lower(), re.ASCII):
+            said: dict[str, Any] = {group: text for group, text in match.groupdict().items() if text}
+            if layout is _COTE_ALLARD:
+                said["label"] = str(int(said["label"]) % len(layout.names))
+            return replace(layout, **said)
+    return None
 
 
 def holds_myo_counts(emg: NDArray[np.floating]) -> bool:
@@ -47,109 +110,21 @@ def holds_myo_counts(emg: NDArray[np.floating]) -> bool:
     return np.array_equal(finite, np.rint(finite).clip(-128, 127))
 
 
-@dataclass(frozen=True)
-class NamePattern:
-    """Groups of the pattern: `label` and `percent` say what a file holds, `rep` when it was made."""
-
-    pattern: str
-    names: Mapping[str, str] = field(default_factory=dict)
-    rate_hz: float | None = None
-    channels: int | None = 8
-    only_myo: bool = False  # The name is common, so the rate and names hold only for a Myo's counts.
-
-    def fits(self, emg: NDArray[np.float32]) -> bool:
-        return emg.shape[1] == self.channels and (not self.only_myo or holds_myo_counts(emg))
-
-
-MYO_READINGS = NamePattern(
-    r"\d\.txt",
-    _numbered(0, "relax flexion open radial ulnar pronation supination close"),
-    MYO_RATE_HZ,
-    only_myo=True,
-)
-LIBEMG = NamePattern(
-    r"(?=.*?r_(?P<rep>\d+))(?=.*?c_(?P<label>\d+))(?:[rc]_\d+_?){2}(?:emg)?\.csv",
-    _numbered(0, "close open relax extension flexion"),
-    MYO_RATE_HZ,
-    only_myo=True,
-)
-_COTE_ALLARD_NAMES = _numbered(0, "relax radial flexion ulnar extension close open")
-COTE_ALLARD = NamePattern(r"classe_(?P<label>\d+)\.dat", _COTE_ALLARD_NAMES, MYO_RATE_HZ)
-KANOGA = NamePattern(r"d\d+m(?P<label>\d+)t(?P<rep>\d+)\.csv", _numbered(1, " ".join(_KANOGA)), MYO_RATE_HZ)
-CONTRACTION_INTENSITY = NamePattern(
-    r"s\d+_(?:(?P<percent>\d+)p|[a-z]+)_c(?P<label>\d+)_r(?P<rep>\d+)\.csv",
-    _numbered(1, "relax flexion extension pronation supination chuck open"),
-    1000.0,
-)
-MYO_DATA_CAPTURE = NamePattern(r"emg-\d+\.csv")
-MYO_PYTHON = NamePattern(r"(?:s\d+_[lr]_\d+-(?P<label>[a-z]+)-(?P<rep>\d+)|.*)-emg\.csv")
-
-_LAYOUTS = (MYO_READINGS, LIBEMG, COTE_ALLARD, KANOGA, CONTRACTION_INTENSITY, MYO_DATA_CAPTURE, MYO_PYTHON)
-
-
-@dataclass(frozen=True)
-class KnownFile:
-    layout: NamePattern
-    label: str | None
-    strength: float | None
-    repetition: int
-
-    def applied_to(self, recording: Recording, name: str) -> Recording:
-        """`name` is the class of its label."""
-        cued = 0.0 if name == RELAX else self.strength
-
-        def labelled(block: Block) -> Block:
-            strength = None if self.strength is None else np.full(len(block), cued, np.float32)
-            return replace(block, labels=np.full(len(block), name), strength=strength)
-
-        return recording.map(labelled).with_findings(labels="the file's name")
-
-
-def recognise(path: Path) -> KnownFile | None:
-    for layout in _LAYOUTS:
-        if match := re.fullmatch(layout.pattern, path.name.lower(), re.ASCII):
-            groups = match.groupdict()
-            label, percent = groups.get("label"), groups.get("percent")
-            if layout is COTE_ALLARD:
-                label = str(int(groups["label"]) % len(layout.names))
-            strength = min(1.0, int(percent) / 100) if percent else None
-            return KnownFile(layout, label, strength, int(groups.get("rep") or 0))
-    return None
-
-
-def class_names(
-    path: Path, known: KnownFile | None, fitting: NamePattern | None, *, labels_given: bool
-) -> Mapping[str, str]:
-    """The names of a known file's numbered classes. `fitting` is its layout, if its samples fit that too."""
-    if known and known.layout is LIBEMG:
-        if saved := libemg_names(path.parent):
-            return saved
-        if "ElectrodeShift" not in path.resolve().parts:
-            if labels_given or not fitting:
-                return {}
-            _warn_of_guess(path.parent)
-    return fitting.names if fitting else {}
-
-
 @functools.lru_cache(maxsize=1)
-def _warn_of_guess(folder: Path) -> None:
-    """Once for a folder, not for each of its files."""
-    names = ", ".join(LIBEMG.names.values())
+def _guessed_names(folder: Path) -> Mapping[str, str]:
+    """It warns once for a folder, not for each of its files."""
+    names = ", ".join(_LIBEMG.names.values())
     log.warning(f"{folder} has no metadata.json, so 0 to 4 are taken as {names}; if not, pass --labels")
+    return _LIBEMG.names
 
 
-def libemg_names(folder: Path) -> dict[str, str]:
+def _libemg_names(folder: Path) -> dict[str, str]:
     """The class names that LibEMG saved beside its recordings, if any."""
-    for file in (folder / "metadata.json", folder / "collection_details.json"):
-        if not file.is_file():
-            continue
+    for file in filter(Path.is_file, (folder / "metadata.json", folder / "collection_details.json")):
         try:
             details = json.loads(file.read_bytes())
-            names = details.get("class_map") or {
-                entry["class_idx"]: entry["class_name"]
-                for entry in details.values()
-                if isinstance(entry, dict)
-            }
+            entries = [entry for entry in details.values() if isinstance(entry, dict)]
+            names = details.get("class_map") or {entry["class_idx"]: entry["class_name"] for entry in entries}
             return {str(code): _LIBEMG_WORDS.get(tidy(name), tidy(name)) for code, name in names.items()}
         except (ValueError, KeyError, AttributeError, TypeError, RecursionError):
             log.warning(f"{file} does not list LibEMG's classes, and was ignored")

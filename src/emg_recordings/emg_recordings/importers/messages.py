@@ -9,16 +9,15 @@ import re
 import tempfile
 import weakref
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.bags.clock import stamp_or_zero
 from emg_recordings.bags.definitions import IMU
-from emg_recordings.bags.reader import Bag
+from emg_recordings.bags.reader import Bag, stamp_or_zero
 from emg_recordings.importers import Overrides, choose_one
 from emg_recordings.importers.intervals import Interval, MarkSource
 from emg_recordings.importers.tables import names
@@ -30,10 +29,14 @@ from emg_runtime.errors import IntendonError
 
 _JUDGED_MESSAGES, _BATCH_ROWS = 200, 2048
 _NUMBERS = re.compile(r"std_msgs/msg/(?:Float|U?Int)\d+MultiArray")
+_WORDS = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
 _LABELS = re.compile(r"std_msgs/msg/(?:String|U?Int\d+)|emg_msgs/msg/Cue")
 _STANDARD = re.compile(r"(std|emg|sensor|geometry|diagnostic|nav|tf2|rosgraph|visualization)_msgs/|rcl_")
-_BY_CHANNEL = re.compile("(?i)chan|electrode|sensor")
-_CHANNEL_COUNT = re.compile(r"(?:n|nb|num|number_of)?_?channels|channel_count")
+_BY_CHANNEL = re.compile(r"(?i)chan|electrode|sensor|(?:ch|emg)_?\d")
+_NUMBERED = re.compile(r"(?:sample|ch|channel|emg)_?\d+")
+_NO_SAMPLES = ("header", "layout", "stamp")
+_COUNT = re.compile(r"(?:n|nb|num|number_of)?_?(channel|sample)s|(channel|sample)_count")
+_Getter = Callable[[Any], Any]
 
 log = logging.getLogger(__name__)
 
@@ -73,19 +76,19 @@ def _ros_myo_imu(bag: Bag, topic: str) -> Iterator[ImuReading]:
 
 def _emg_topic(bag: Bag, wanted: str | None) -> str:
     topics = {name: topic for name, topic in bag.topics.items() if bag.count(name)}
+    own = {name: topic.definition for name, topic in topics.items() if not _STANDARD.match(topic.type)}
     if wanted is not None:
         found = [name for name in topics if name.strip("/") == wanted.strip("/")]
     else:
-        found = [
+        named = [
             name
             for name, topic in topics.items()
-            if not (_LABELS.fullmatch(topic.type) and "Int" not in topic.type)
-            and (not _STANDARD.match(topic.type) or topic.type.startswith("std_msgs/"))
-            and (names.is_emg(topic.type.rpartition("/")[2]) or names.is_emg(name))
+            if names.is_emg(name) or names.is_emg(topic.type.split("/")[-1])
         ]
+        named = [name for name in named if not _WORDS.fullmatch(topics[name].type)]
+        found = [name for name in named if re.match("std_|emg_", topics[name].type) or name in own] or named
         raw = [name for name in found if names.processing(name) in ("", "raw")]
         # An array named as EMG, a standard array, or any array.
-        own = {name: topic.definition for name, topic in topics.items() if not _STANDARD.match(topic.type)}
         arrays = [name for name, text in own.items() if re.search(r"(?im)^\w+\[\d*\] +\w*emg", text)]
         arrays = arrays or [name for name, topic in topics.items() if _NUMBERS.fullmatch(topic.type)]
         arrays = arrays or [name for name, text in own.items() if re.search(r"(?m)^(float|u?int)\d+\[", text)]
@@ -99,7 +102,7 @@ def _emg_topic(bag: Bag, wanted: str | None) -> str:
 
 class _Field(NamedTuple):
     name: str
-    values: Callable[[Any], Any]  # Of a message: a number, or a flat array that goes sample by sample.
+    values: _Getter  # Of a message: a number, or a flat array that goes sample by sample.
     width: int  # Values in a row; 0 if the message does not say.
 
 
@@ -122,14 +125,14 @@ def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
     table.row_word = "message" if counts.max() == 1 else "row"
     layout = np.dtype([("", each.dtype) for each in columns] + [("", np.int64)])
     weakref.finalize(table, (spool := tempfile.TemporaryFile()).close)  # noqa: SIM115
-    entries, done = bag.messages([topic]), 0
+    entries = bag.messages([topic])
     while batch := list(itertools.islice(entries, 1 + _BATCH_ROWS // max(1, counts.max()))):
         counts, columns = _rows(fields, [message for _, _, message in batch])
         stamps_ns = [stamp_or_zero(message) if stamp_ns else logged_ns for _, logged_ns, message in batch]
         spool.write(np.rec.fromarrays([*columns, np.repeat(stamps_ns, counts)], layout).tobytes())
-        for number in np.flatnonzero(counts == 0)[:1].tolist():
-            bag.warn(f"{bag.path}: message {done + number + 1} has an odd length; such ones were skipped")
-        table.row_count, done = table.row_count + int(counts.sum()), done + len(batch)
+        table.row_count += int(counts.sum())
+        if not counts.all():
+            table.warn("messages with another number of values than the rest were skipped")
     spool.flush()
 
     @functools.lru_cache(maxsize=1)
@@ -173,37 +176,58 @@ def _width(field: _Field, messages: list[Any]) -> int:
 
 def _fields(message: Any, prefix: str = "") -> Iterator[_Field]:
     """Those that hold numbers."""
-    counts = [value for name, value in vars(message).items() if _CHANNEL_COUNT.fullmatch(name)]
-    channels, by_channel = next((count for count in counts if isinstance(count, int) and count > 0), 0), False
+    values = {
+        name: value for name, value in vars(message).items() if name not in _NO_SAMPLES and not name.isupper()
+    }
+    counts = {
+        found[1] or found[2]: values.pop(name)
+        for name in list(values)
+        if isinstance(values[name], int) and (found := _COUNT.fullmatch(name))
+    }
     axes: list[Any] = getattr(getattr(message, "layout", None), "dim", [])
-    if len(axes) == 2 and axes[0].size * axes[1].size == np.size(getattr(message, "data", ())):
+    by_channel = False
+    if len(axes) == 2 and axes[0].size * axes[1].size == np.size(values.get("data", ())):
         by_channel = bool(_BY_CHANNEL.search(axes[0].label))
-        channels = axes[0 if by_channel else 1].size
-    for name, value in vars(message).items():
+        counts["channel"] = axes[0 if by_channel else 1].size
+    # Numbered arrays, such as ch1 and ch2, are read as a list is.
+    numbered = [
+        name for name, value in values.items() if isinstance(value, np.ndarray) and _NUMBERED.fullmatch(name)
+    ]
+    if len(numbered) > 1:
+        arrays = attrgetter(*(prefix + name for name in numbered))
+        yield _listed(
+            "channels" if _BY_CHANNEL.search(numbered[0]) else "rows",
+            "data",
+            arrays,
+            [values.pop(name) for name in numbered],
+            np.asarray,
+        )
+    for name, value in values.items():
         get = attrgetter(prefix + name)
-        if name in ("header", "layout", "stamp") or name.isupper():
-            continue
         if isinstance(value, np.ndarray) and value.size:
-            width = channels if channels and value.size % channels == 0 else 0
-            yield _Field(prefix + name, functools.partial(_turned, get, width) if by_channel else get, width)
-        elif isinstance(value, int | float) and not _CHANNEL_COUNT.fullmatch(name):
+            width = counts.get("channel") or value.size // (counts.get("sample") or -1)
+            width = width if width > 0 and value.size % width == 0 else 0
+            title = prefix + re.sub("^sample$", "samples", name)  # In a table, that name is a counter's.
+            yield _Field(title, functools.partial(_turned, get, width) if by_channel else get, width)
+        elif isinstance(value, int | float):
             yield _Field(prefix + name, get, 1)
         elif isinstance(value, list) and value and dataclasses.is_dataclass(value[0]):
-            # A list of samples, each with its channels; or of channels, each with its samples.
-            for inner in _fields(value[0]):
-                values = functools.partial(_of_each, get, inner.values)
-                width = np.size(inner.values(value[0]))
-                if _BY_CHANNEL.search(name):
-                    values, width = functools.partial(_turned, values, len(value)), len(value)
-                yield _Field(f"{name}.{inner.name}", values, width)
+            yield from (_listed(name, inner.name, get, value, inner.values) for inner in _fields(value[0]))
         elif dataclasses.is_dataclass(value):
             yield from _fields(value, f"{prefix}{name}.")
 
 
-def _of_each(items: Callable[[Any], Any], values: Callable[[Any], Any], message: Any) -> NDArray[Any]:
-    return np.hstack([np.empty(0), *map(values, items(message))])
+def _listed(name: str, inner: str, items: _Getter, first: Sequence[Any], values: _Getter) -> _Field:
+    """A list of samples, each with its channels; or of channels, each with its samples."""
+
+    def flat(message: Any) -> NDArray[Any]:
+        return np.hstack([np.empty(0), *map(values, items(message))])
+
+    if _BY_CHANNEL.search(name):
+        return _Field(f"{name}.{inner}", functools.partial(_turned, flat, len(first)), len(first))
+    return _Field(f"{name}.{inner}", flat, np.size(values(first[0])))
 
 
-def _turned(values: Callable[[Any], Any], channels: int, message: Any) -> Any:
+def _turned(values: _Getter, channels: int, message: Any) -> Any:
     found = values(message)
     return found if not channels or found.size % channels else found.reshape(channels, -1).T.ravel()

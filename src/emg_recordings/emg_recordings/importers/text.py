@@ -27,11 +27,7 @@ def open_text(path: Path, given: Overrides) -> Recording:
         given = dataclasses.replace(given, topic=None)
     recording = open_table(TextTable(file, given))
     # The readings are placed by their stamps, so they need the EMG's too.
-    if (
-        known
-        and known.layout in (layouts.MYO_DATA_CAPTURE, layouts.MYO_PYTHON)
-        and recording.findings.stamped
-    ):
+    if known and known.has_imu and recording.findings.stamped:
         return dataclasses.replace(recording, imu=lambda: _imu_beside(path))
     return recording
 

@@ -101,7 +101,11 @@ def _open(path: Path, kind: str, found: Mapping[str, Any], given: Overrides) -> 
     asked = str(given.label_column).lower(), str(given.clock_column).lower()
     for name, value in variables.items():
         beside = value.ndim == 1 and abs(len(value) - len(arrays[0])) <= _LENGTH_SLACK and name not in chosen
-        if value.ndim == 0 and value.dtype.kind != "U" and names.is_rate(_last(name)) and 0 < value < 1e9:
+        if (
+            names.is_rate(_last(name))
+            and value.ndim == 0
+            and re.fullmatch(r"[1-9]\d{0,8}(\.\d*)?", str(value))
+        ):
             table.rate_hz = float(value)
         elif beside and (_last(name).lower() in asked or _is_clock_or_labels(name)):
             table.columns += columns_of(value[:, None], [_last(name)])
@@ -134,7 +138,8 @@ def _emg_variables(path: Path, variables: Variables, wanted: str | None) -> list
         signals = [name for name in long if not _is_clock_or_labels(name)]
         unnamed = [name for name in signals if not names.is_other_sensor(name)]
         matrices = [name for name in long if len(shapes[name]) == 2 and (name in unnamed or name in "Xx")]
-        found = list(filter(names.is_emg, signals)) or matrices or unnamed
+        found = [name for name in signals if names.is_emg(_last(name))]
+        found = found or list(filter(names.is_emg, signals)) or matrices or unnamed
     if found and all(shapes[name] == shapes[found[0]][:1] for name in found):
         return found
     known = [f"{name or 'an array'} {shape}" for name, shape in shapes.items()]

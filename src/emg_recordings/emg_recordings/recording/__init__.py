@@ -112,24 +112,22 @@ class Block:
 
     @staticmethod
     def join(blocks: Sequence[Block]) -> Block:
-        def optional(name: str, blank: object, dtype: type, *width: int) -> NDArray[np.generic] | None:
+        def optional(name: str, blank: Any, *width: int) -> Any:
             columns = [getattr(block, name) for block in blocks]
             if all(column is None for column in columns):
                 return None
+            pairs = zip(blocks, columns, strict=True)
             return np.concatenate(
-                [
-                    np.full((len(block), *width), blank, dtype) if column is None else column
-                    for block, column in zip(blocks, columns, strict=True)
-                ]
+                [np.full((len(of), *width), blank) if one is None else one for of, one in pairs]
             )
 
         return Block(
             np.concatenate([block.index for block in blocks]),
             np.concatenate([block.time_ns for block in blocks]),
             np.concatenate([block.emg for block in blocks]),
-            optional("labels", UNLABELLED, np.str_),  # type: ignore[arg-type]
-            optional("strength", np.nan, np.float32),  # type: ignore[arg-type]
-            optional("side", np.nan, np.float32, len(SIDE_INPUTS)),  # type: ignore[arg-type]
+            optional("labels", UNLABELLED),
+            optional("strength", np.float32("nan")),
+            optional("side", np.float32("nan"), len(SIDE_INPUTS)),
         )
 
 
@@ -144,6 +142,7 @@ class Findings:
     labels: str = ""  # Empty if there are none.
     unit: str = ""
     left_out: tuple[tuple[str, str], ...] = ()  # Each column, signal, topic or file, and the reason.
+    topic: str | None = None  # In a bag.
 
 
 class ImuReading(NamedTuple):
@@ -183,13 +182,21 @@ class Recording:
         name: str = "recording",
     ) -> Recording:
         """A gapless recording from samples × channels, with a class name for each sample if labelled."""
-        samples = np.asarray(emg, np.float32)
-        names = None if labels is None else np.asarray(labels, np.str_)
+        try:
+            samples, rate_hz = np.asarray(emg, np.float32), float(rate_hz)
+            names = None if labels is None else np.asarray(labels, np.str_)
+        except (TypeError, ValueError) as error:
+            raise IntendonError(f"emg must be an array of numbers, and rate_hz a number ({error})") from error
         if samples.ndim != 2 or (names is not None and names.shape != samples.shape[:1]):
             raise IntendonError("emg must be samples × channels, and labels must hold one name a sample")
         signal = Signal(rate_hz, samples.shape[1], envelope)
         block = Block(np.arange(len(samples)), signal.times_ns(0, len(samples)), samples, names)
         return Recording.from_block(name, signal, block)
+
+    @property
+    def titles(self) -> Sequence[str]:
+        """The channels' names, or else their numbers."""
+        return self.channel_names or [f"emg{number}" for number in range(self.signal.channels)]
 
     def share_of(self, samples: int) -> float:
         """How far that many samples reach, for a progress bar; halfway if the length is unknown."""

@@ -1,8 +1,8 @@
 """Putting named channels in the order that a model, or another recording, has them in."""
 
-import dataclasses
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from emg_recordings.importers.tables.names import listed, number_of, simplify
 from emg_recordings.recording import Recording
@@ -33,19 +33,16 @@ def in_order_of(recording: Recording, wanted: Sequence[str], owner: str) -> Reco
             f"{recording.name} has the channels {listed(found)}, but {owner} has {listed(wanted)}; "
             "they are matched by position, so if that is wrong, give their order with --columns"
         )
-        return dataclasses.replace(recording, channel_names=tuple(wanted))
+        return replace(recording, channel_names=tuple(wanted))
     if order == sorted(order):
         return recording
     log.warning(f"{recording.name}: its channels were put in the order of {owner}: {listed(wanted)}")
     return with_channels(recording, order)
 
 
-def with_channels(recording: Recording, positions: Sequence[int]) -> Recording:
-    names = recording.channel_names
-    order = list(positions)
-    return dataclasses.replace(
-        recording,
-        signal=dataclasses.replace(recording.signal, channels=len(order)),
-        blocks=lambda: (dataclasses.replace(block, emg=block.emg[:, order]) for block in recording.blocks()),
-        channel_names=tuple(names[at] for at in order) if names else (),
+def with_channels(recording: Recording, order: list[int]) -> Recording:
+    return replace(
+        recording.map(lambda block: replace(block, emg=block.emg[:, order])),
+        signal=replace(recording.signal, channels=len(order)),
+        channel_names=tuple(recording.channel_names[at] for at in order if recording.channel_names),
     )

@@ -81,5 +81,4 @@ class Span:
         if count is not None:
             rate_hz = recording.signal.rate_hz
             count = max(1, round(min(count, self.stop_s * rate_hz) - self.start_s * rate_hz))
-        part = Recording(recording.name, recording.signal, blocks, count)
-        return dataclasses.replace(part, channel_names=recording.channel_names, findings=recording.findings)
+        return dataclasses.replace(recording, blocks=blocks, sample_count=count, imu=tuple)

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from emg_recordings.importers.tables.names import listed
@@ -17,6 +18,7 @@ _MOST_WINDOWS, _MOST_VALUES = 1200, 2**23
 _FAULT_SHARES = {"flat": 0.1, "hum": 0.1, "clipping": 0.02}
 # Stamps that are not regular may be this late with no sample lost.
 _JITTER_NS = 10**8
+_CATCH_UP_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,7 @@ def inspect_recording(recording: Recording) -> Inspection:
         samples += len(block)
         gaps_ns += _gaps_ns(block, last or block[:0], 1e9 / signal.rate_hz).tolist()
         last = block[-1:]
-        cells = np.full(len(block), UNLABELLED) if block.labels is None else block.labels
-        labels.update(cells.tolist())
+        labels.update({UNLABELLED: len(block)} if block.labels is None else block.labels.tolist())
         if block.side is not None:
             side |= np.isfinite(block.side).any(axis=0)
     judged = np.nan_to_num(np.concatenate([np.empty((0, signal.channels)), *kept]), posinf=0, neginf=0)
@@ -101,7 +102,10 @@ def _gaps_ns(block: Block, before: Block, period_ns: float) -> NDArray[np.int64]
     """The time lost in each gap. A jump back is a gap of no known length."""
     steps_ns = np.diff(block.time_ns, prepend=before.time_ns)
     regular = np.sum(np.abs(steps_ns - period_ns) < 0.005 * period_ns) > 0.8 * len(steps_ns)
-    late = steps_ns > (1.5 * period_ns if regular else period_ns + _JITTER_NS)
+    # A late stamp that the next few make up for has lost nothing.
+    behind_ns = np.cumsum(np.r_[steps_ns - period_ns, np.zeros(_CATCH_UP_SAMPLES - 1)])
+    least_ns = sliding_window_view(np.r_[0, behind_ns], _CATCH_UP_SAMPLES).min(axis=1)
+    late = np.minimum(steps_ns - period_ns, np.diff(least_ns)) > (period_ns / 2 if regular else _JITTER_NS)
     broken = late | (steps_ns < 0) | (np.diff(block.index, prepend=before.index) != 1)
     return np.asarray(np.maximum(steps_ns[broken] - round(period_ns), 0))
 
@@ -118,7 +122,7 @@ def _judge_channels(recording: Recording, windows: list[NDArray[np.float64]]) ->
         np.mean([(each**2).mean(axis=0) if signal.envelope else each.var(axis=0) for each in windows], axis=0)
     )
     judged = []
-    for at, name in enumerate(recording.channel_names or [f"emg{at}" for at in range(signal.channels)]):
+    for at, name in enumerate(recording.titles):
         shares = {fault: float(np.mean(words[:, at] == fault)) for fault in _FAULT_SHARES}
         faults = [fault for fault, least in _FAULT_SHARES.items() if shares[fault] >= least]
         faults = faults or ["no effort seen"] * (at in dead)

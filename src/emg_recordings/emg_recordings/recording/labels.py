@@ -4,6 +4,7 @@ import logging
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -64,43 +65,36 @@ def cue_names(given: Mapping[str, str]) -> Callable[[str], str]:
     return lambda label: names.get(tidy(label), label)[:LONGEST_NAME]
 
 
+@dataclass
 class ClassNames:
     """Names each label of one source: by the user's mapping first, then by the format's own."""
 
-    def __init__(
-        self,
-        source: str,
-        given: Mapping[str, str],
-        own: Mapping[str, str] | None = None,
-        *,
-        null_is_class: bool = False,
-    ) -> None:
-        """Gesture recognition calls the absence of a gesture the null class; elsewhere `null` is no label."""
-        self._null_is_class = null_is_class
-        self._source = source
-        self._given = given
-        self._own = own or {}
-        self._known: dict[str, str] = {}
+    source: str
+    given: Mapping[str, str]
+    own: Mapping[str, str] = field(default_factory=dict)
+    #: Gesture recognition calls the absence of a gesture the null class; elsewhere `null` is no label.
+    null_is_class: bool = False
+    _known: dict[str, str] = field(default_factory=dict)
 
     def __call__(self, label: str) -> str:
         if label not in self._known:
             if len(self._known) > 8 * MAX_CLASSES:
-                raise IntendonError(f"{self._source} has too many labels; pass --label-column")
+                raise IntendonError(f"{self.source} has too many labels; pass --label-column")
             self._known[label] = self._name(tidy(label))
-            if self._null_is_class and label.strip().lower() == "null" and "" not in self._given:
-                log.warning(f"{self._source}: null is a class; if it is rest, pass --labels null=relax")
+            if self.null_is_class and label.strip().lower() == "null" and "" not in self.given:
+                log.warning(f"{self.source}: null is a class; if it is rest, pass --labels null=relax")
                 self._known[label] = "null"
         return self._known[label]
 
     def _name(self, label: str) -> str:
-        name = self._given.get(label, self._given.get(own := self._own.get(label, label), own))
+        name = self.given.get(label, self.given.get(own := self.own.get(label, label), own))
         if len(name) > LONGEST_NAME:
-            raise IntendonError(f"{self._source} has a label of over {LONGEST_NAME} characters; shorten it")
-        if label in self._given or not _CODE.fullmatch(name):
+            raise IntendonError(f"{self.source} has a label of over {LONGEST_NAME} characters; shorten it")
+        if label in self.given or not _CODE.fullmatch(name):
             return name
-        if self._given or self._own:
-            log.warning(f"{self._source}: label {name} is left unlabelled; name it with --labels")
+        if self.given or self.own:
+            log.warning(f"{self.source}: label {name} is left unlabelled; name it with --labels")
             return ""
         if not any(map(_CODE.fullmatch, self._known.values())):
-            log.warning(f"{self._source}: its labels are numbers; name them, as in --labels 0=relax,2=open")
+            log.warning(f"{self.source}: its labels are numbers; name them, as in --labels 0=relax,2=open")
         return name

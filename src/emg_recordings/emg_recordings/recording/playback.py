@@ -1,10 +1,10 @@
 """The player's settings, pacing and flow control, without ROS."""
 
 import logging
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -52,52 +52,72 @@ def paced(packets: Iterable[Packet], signal: Signal) -> Iterator[tuple[Packet, i
         yield packet, start_ns, end_ns
 
 
-class Decisions:
-    """The decisions that the packets sent must bring: one for each 20 ms of unbroken samples."""
+class Follower:
+    """A node that the player waits for, but not for ever: it may have died, or have no model."""
 
-    def __init__(self, signal: Signal) -> None:
-        self._length = signal.frame_length
-        self._period_ns = 1e9 / signal.rate_hz
-        self._due: deque[int] = deque(maxlen=4096)
-        self._next_sample = self._unbroken = 0
-        self._next_ns = 0.0
+    name = ""
 
-    @property
-    def awaited(self) -> int:
-        return len(self._due)
-
-    def sent(self, packet: Packet) -> None:
-        follows = packet.first_sample == self._next_sample
-        if not (follows and -self._period_ns <= packet.time_ns - self._next_ns < 1e8):
-            self._unbroken = 0
-        count = len(packet.emg)
-        self._unbroken = self._unbroken + count if np.isfinite(packet.emg).all() else 0
-        self._next_sample = packet.first_sample + count
-        self._next_ns = packet.time_ns + count * self._period_ns
-        if self._unbroken >= self._length and self._next_sample % self._length == 0:
-            self._due.append(self._next_sample - 1)
-
-    def heard(self, sample: int) -> None:
-        # Stop where the indices start again: those decisions are still to come.
-        passed = -1
-        while self._due and passed < self._due[0] < sample + self._length:
-            passed = self._due.popleft()
-
-
-class Acknowledgements:
-    """How many decisions the controller is behind. On message time, it stamps a state as each decision."""
-
-    def __init__(self) -> None:
-        self._owed: deque[int] = deque(maxlen=4096)
+    def __init__(self, *, expected: bool = False) -> None:
+        self._active = expected
+        self._owed: deque[Any] = deque(maxlen=4096)
+        self._waiting_since_s: float | None = None
 
     @property
     def awaited(self) -> int:
         return len(self._owed)
 
+    def holds_back(self, behind: bool, now_s: float) -> bool:
+        if not (behind and self._active):
+            self._waiting_since_s = None
+        elif self._waiting_since_s is None:
+            self._waiting_since_s = now_s
+        elif now_s - self._waiting_since_s > _PATIENCE_S:
+            log.warning(f"the {self.name} node has not kept up for {_PATIENCE_S:g} s; playing on without it")
+            self._active = False
+        return behind and self._active
+
+    def _progressed(self) -> None:
+        self._active, self._waiting_since_s = True, None
+
+
+class Decisions(Follower):
+    """The decisions that the packets sent must bring: one for each 20 ms of unbroken samples."""
+
+    name = "intent"
+    _next_sample = _unbroken = _next_ns = 0
+
+    def sent(self, packet: Packet, signal: Signal) -> None:
+        count, period_ns = len(packet.emg), 1e9 / signal.rate_hz
+        if not (
+            packet.first_sample == self._next_sample and -period_ns <= packet.time_ns - self._next_ns < 1e8
+        ):
+            self._unbroken = 0
+        self._unbroken = self._unbroken + count if np.isfinite(packet.emg).all() else 0
+        self._next_sample, self._next_ns = (
+            packet.first_sample + count,
+            packet.time_ns + round(count * period_ns),
+        )
+        if self._unbroken >= signal.frame_length and self._next_sample % signal.frame_length == 0:
+            self._owed.append(self._next_sample - 1)
+
+    def heard(self, sample: int, signal: Signal) -> None:
+        self._progressed()
+        # Stop where the indices start again: those decisions are still to come.
+        passed = -1
+        while self._owed and passed < self._owed[0] < sample + signal.frame_length:
+            passed = self._owed.popleft()
+
+
+class Acknowledgements(Follower):
+    """The decisions that the controller is behind. On message time, it stamps a state as each decision."""
+
+    name = "controller"
+
     def decided(self, time_ns: int) -> None:
         self._owed.append(time_ns)
 
     def heard(self, time_ns: int) -> None:
+        self._progressed()
         if time_ns in self._owed:
             while self._owed.popleft() != time_ns:
                 pass
@@ -106,49 +126,22 @@ class Acknowledgements:
                 self._owed.pop()
 
 
-class Receipts:
-    """How many packets the recorder is behind, on whichever topic it is furthest behind."""
+class Receipts(Follower):
+    """The packets that the recorder is behind, on whichever topic it is furthest behind."""
 
-    def __init__(self) -> None:
-        self._owed: deque[Mapping[str, int]] = deque(maxlen=4096)
-        self._heard: Mapping[str, int] = {}
+    name = "recorder"
 
-    @property
-    def awaited(self) -> int:
-        while self._owed and self.cover(self._owed[0]):
-            self._owed.popleft()
-        return len(self._owed)
+    def __init__(self, *, expected: bool = False) -> None:
+        super().__init__(expected=expected)
+        self.counts: Counter[str] = Counter()
 
-    def sent(self, counts: Mapping[str, int]) -> None:
+    def sent(self, counts: Counter[str]) -> None:
         """Note a packet, with the count of messages so far on each topic."""
-        self._owed.append(dict(counts))
+        self._owed.append(counts.copy())
 
-    def heard(self, counts: Mapping[str, int]) -> bool:
-        """Take the recorder's own counts, and say whether they are news."""
-        before, self._heard = self._heard, counts
-        return counts != before
-
-    def cover(self, counts: Mapping[str, int]) -> bool:
-        return all(self._heard.get(topic, 0) >= count for topic, count in counts.items())
-
-
-class Follower:
-    """A node that the player waits for, but not for ever: it may have died, or have no model."""
-
-    def __init__(self, name: str, *, expected: bool) -> None:
-        self._name = name
-        self._active = expected
-        self._waiting_since_s: float | None = None
-
-    def progressed(self) -> None:
-        self._active, self._waiting_since_s = True, None
-
-    def holds_back(self, behind: bool, now_s: float) -> bool:
-        if not (behind and self._active):
-            self._waiting_since_s = None
-        elif self._waiting_since_s is None:
-            self._waiting_since_s = now_s
-        elif now_s - self._waiting_since_s > _PATIENCE_S:
-            log.warning(f"the {self._name} node has not kept up for {_PATIENCE_S:g} s; playing on without it")
-            self._active = False
-        return behind and self._active
+    def heard(self, counts: Counter[str]) -> None:
+        if counts != self.counts:
+            self._progressed()
+        self.counts = counts
+        while self._owed and self._owed[0] <= counts:
+            self._owed.popleft()

@@ -20,6 +20,7 @@ HEAD_LINES = 300
 _CHUNK_CHARACTERS = 2**17
 _LONGEST_LINE = 2**26  # A channel may fill one line.
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u200b": "", "\x1a": ""})
+_BEFORE_COMMENT = re.compile(r"^([-+\d.,;|\teE]*\d) +(?=#)")
 
 # The time that Arduino's serial monitor puts before each line.
 _STAMPED = re.compile(r"(?: *(\d\d?:\d\d:\d\d[.:]\d+) *-?> *)?(.*)", re.DOTALL)
@@ -109,6 +110,10 @@ class CellFile:
         """Some may be empty, and cells may end in spaces."""
         if self.separator == " ":
             lines = (line.replace("\t", " ").strip() for line in lines)
+        elif self._of_numbers:
+            lines = (
+                _BEFORE_COMMENT.sub(rf"\1{self.separator}", line) if " #" in line else line for line in lines
+            )
         try:
             yield from csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
         except csv.Error as error:

@@ -113,7 +113,8 @@ def keep_one_clock(table: Table, clocks: list[ClockColumn], emg: EmgColumns) -> 
     least = 0.9 * len(emg.columns[0].values)
     whole = [each for each in clocks if len(each.column.values) >= least or not each.column.numeric] or clocks
     keys = [each.column.key for each in whole if each.column.key]
-    side = 1 if any(each.column.position < emg.columns[0].position for each in clocks) else -1
+    places = {each.column.position for each in clocks}
+    side = -1 if 0 not in places and len(table.columns) - 1 in places else 1
     beside = {each.column.position + side: each for each in clocks}
     own = beside.get(emg.columns[0].position)
     if not own or not (len(set(keys)) < len(keys) or re.fullmatch(r"x_s|.*time_series.*", own.column.key)):

@@ -43,7 +43,7 @@ MAYBE_LABELS = (
     r"(?:current_?)?(?:activity|movement|motion|action|posture|grasp|grip|target|task|condition|state|y)"
     r"(?:_?(?:name|id|type))?|trial_type"
 )
-RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|^\W{0,3}(?:frequency|rate|fs|srate|sfreq)"
+RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|^\W{0,3}(?:frequency|rate|fs|srate|sfreq)"
 #: The name of the column that a text table's comments are put in.
 COMMENTS = "comments"
 #: A table with one of these columns may be a list of people.
@@ -78,7 +78,7 @@ _MUSCLE = (
     r"flex\w*|ext|extens\w*|bicep\w*|tricep\w*|delt\w*|trap\w*|brachio\w*|pronator|supinator|abductor|adductor"
     r"|thenar|fd[spi]|ed[cm]?|ec[ru][bl]?|fc[ru]|ap[bl]|[ef]pl|muscle|forearm"
 )
-_ENVELOPE = r"env|envelope|rms|rect\w*|mav|smooth\w*|iemg|avg|average|mean|abs"
+_ENVELOPE = r"env|envelope|rms|rect\w*|mav|smooth\w*|iemg|integ\w*|avg|average|mean|abs"
 _FILTERED = r"filt\w*|bandpass\w*|notch\w*|clean\w*|processed|norm\w*|[hbl]pf"
 
 _BRACKETED_UNIT = re.compile(r"\s*(?:[(\[]\s*([^\W\d_]{1,12}|%)\s*[)\]]|[,_ ]\s*([muµμ]V|UV))\s*$")

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.importers import NotARecordingError, layouts
-from emg_recordings.importers.arrival_times import SHORT_BURST_NS, even_times
-from emg_recordings.importers.clock import LATEST_NS, SampleClock, as_ns
+from emg_recordings.importers.clock import LATEST_NS, SHORT_BURST_NS, SampleClock, as_ns, even_times
 from emg_recordings.importers.tables import contents, names, row_filters
 from emg_recordings.importers.tables.clock_columns import (
     ClockColumn,
@@ -24,7 +23,7 @@ from emg_recordings.importers.tables.numbers import refuse_dressed_numbers
 from emg_recordings.importers.tables.table import NUMBER, Column, Table, assign
 from emg_recordings.importers.tables.unpacking import Packing, find_packing
 from emg_recordings.importers.tables.vendors import name_by_layout
-from emg_recordings.recording import SIDE_INPUTS, Block, Findings, Recording, Signal
+from emg_recordings.recording import MYO, SIDE_INPUTS, Block, Findings, Recording, Signal
 from emg_recordings.recording.labels import ClassNames
 from emg_runtime.errors import IntendonError
 
@@ -63,9 +62,9 @@ def open_table(table: Table) -> Recording:
 
     packing = find_packing(table, emg.columns)
     first = packing.samples(_values([each.cells for each in emg.columns]))
-    layout = known.layout if known and known.layout.fits(first) else None
+    layout = known if known and known.fits(first) else None
     packed_myo = packing.width > packing.channels == 8 and layouts.holds_myo_counts(first) and not clocks
-    usual_hz = layouts.MYO_RATE_HZ if packed_myo else layout.rate_hz if layout else None
+    usual_hz = MYO.rate_hz if packed_myo else layout.rate_hz if layout else None
     clock_column, clock = find_clock(table, clocks, emg.columns[0], packing, usual_hz)
     envelope = given.envelope
     if envelope is None:
@@ -74,9 +73,9 @@ def open_table(table: Table) -> Recording:
         _warn_of_odd_rows(table, first, clock.rate_hz)
 
     key = label.column.key if label else ""
-    own = layouts.class_names(table.path, known, layout, labels_given=bool(given.labels))
+    own = known and known.class_names(table.path.parent, fits=bool(layout), labels_given=bool(given.labels))
     own = layouts.MYHAND_NAMES if key == "gt" else own
-    class_names = ClassNames(str(table.path), given.labels, own, null_is_class="gesture" in key)
+    class_names = ClassNames(str(table.path), given.labels, own or {}, null_is_class="gesture" in key)
     used = [*emg.columns, *side.values(), *(clock_column.parts if clock_column else ())]
     used += [label.column] if label else []
     unused = [each for each in table.columns if each not in used and (each.name or any(each.cells != ""))]

@@ -1,5 +1,6 @@
 """A table of samples, whatever file it came from."""
 
+import functools
 import itertools
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -79,7 +80,7 @@ class Table:
     kept_share: float = 1.0  # Of the rows, those that pass the filters.
     _filters: list[tuple[Sequence[Column], RowFilter]] = field(default_factory=list)
     _reported: set[int] = field(default_factory=set)
-    _warned: set[str] = field(default_factory=set)
+    _warn_once: Callable[[str], None] = field(default_factory=lambda: functools.cache(log.warning))
 
     @property
     def titles(self) -> list[str]:
@@ -136,7 +137,7 @@ class Table:
             if sum(len(part[NUMBER]) for part in parts) >= _JUDGED_ROWS:
                 break
         for column in self.columns:
-            column.cells = np.hstack([part[column] for part in parts] or [()])[:_JUDGED_ROWS]
+            column.cells = np.hstack([part[column] for part in parts] or [np.empty(0)])[:_JUDGED_ROWS]
             column.values = column.cells[np.abs(column.cells) < 1e30] if column.numeric else column.values
 
     def forget_first_rows(self) -> None:
@@ -147,9 +148,7 @@ class Table:
 
     def warn(self, text: str) -> None:
         """Once, however often the file is read."""
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning(f"{self.path}: {text}")
+        self._warn_once(f"{self.path}: {text}")
 
     def report(self, number: int, fault: str) -> None:
         """Warn of a skipped row."""

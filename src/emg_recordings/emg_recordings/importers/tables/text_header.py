@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from emg_recordings.importers import NotARecordingError
 from emg_recordings.importers.tables import names
 from emg_recordings.importers.tables.cells import Line
-from emg_recordings.importers.tables.numbers import is_number
+from emg_recordings.importers.tables.numbers import MISSING, is_number
 from emg_recordings.importers.tables.table import Column, Table
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MIN_RATE_HZ
@@ -25,7 +25,8 @@ _RATE = re.compile(
     re.IGNORECASE,
 )
 _PERIOD = re.compile(
-    rf"^\W*(?:sampl\w+[ _-]?)?(?:interval|period|dt)\W{{1,4}}{_AMOUNT} ?(m?)s|^{_AMOUNT} ?(m?)sec/sample",
+    rf"^\W*(?:sampl\w+[ _-]?)?(?:interval|period|dt)\W{{1,4}}(?=.{{0,30}}?(?<![a-z])(m?)s)\D{{0,6}}{_AMOUNT}"
+    rf"|^(?=\S+ ?(m?)sec/sample){_AMOUNT}",
     re.IGNORECASE,
 )
 _KINDS_LIST = re.compile(r"(?i)\W*((channel|signal|sensor)s?[ _]?|(label|type|kind|name)s?){1,2}\W*[:=]")
@@ -54,7 +55,10 @@ def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[L
             width, late = widest, early
     counts = Counter(_count_numbers(line.cells) for line in late if len(line.cells) == width)
     usual = counts.most_common(1)[0][0]
-    first = next(line for line in numeric if len(line.cells) == width and _count_numbers(line.cells) >= usual)
+    # Above rows that begin with a number, a line that begins with a word is no row, whatever follows.
+    worded = [line for line in numeric if _is_word(line.cells[0]) and is_number(late[0].cells[0])]
+    whole = (line for line in numeric if len(line.cells) == width and _count_numbers(line.cells) >= usual)
+    first = next((line for line in whole if line not in worded), late[0])
     above = [line for line in lines if line.number < first.number]
     title = _line_of_names(above, first.cells)
     # Rows with missing values may come before the first whole one.
@@ -77,12 +81,15 @@ def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[L
 
 def filled_columns(table: Table, rows: Sequence[Line]) -> list[Column]:
     """Without those that a separator at the end of each line makes."""
-    width = max(len(_trimmed(cells)) for cells in (table.titles, *(row.cells for row in rows)))
-    return table.columns[:width]
+    return table.columns[: max(len(_trimmed(row.cells)) for row in rows)]
 
 
 def _count_numbers(cells: Sequence[str]) -> int:
     return sum(map(is_number, cells))
+
+
+def _is_word(cell: str) -> bool:
+    return not is_number(cell) and cell.lower() not in MISSING
 
 
 def _names_columns(cells: Sequence[str]) -> bool:
@@ -95,7 +102,7 @@ def _names_columns(cells: Sequence[str]) -> bool:
 
 def _is_row(cells: Sequence[str], width: int, usual: int, *, titled: bool) -> bool:
     count = _count_numbers(cells)
-    return count > 0 and (titled or 2 * count >= usual) and (len(cells) >= width or titled)
+    return count > 0 and (titled or (2 * count >= usual and len(cells) >= width and not _is_word(cells[0])))
 
 
 def _line_of_names(above: Sequence[Line], row: Sequence[str]) -> Line | None:
@@ -210,8 +217,8 @@ def _stated_rate(lines: Sequence[Sequence[str]]) -> float | None:
         text = " ".join(cells)[:2000]
         if (found := _RATE.search(text)) and not re.search(r"(?i)\b(acc|gyr|mag|imu)", text[: found.start()]):
             rates.add(_amount(found[1]) * (1000 if found[2] else 1))
-        elif (found := _PERIOD.search(text)) and (period := _amount(found[1] or found[3])):
-            rates.add((1000 if found[2] or found[4] else 1) / period)
+        elif (found := _PERIOD.search(text)) and (period := _amount(found[2] or found[4])):
+            rates.add((1000 if found[1] or found[3] else 1) / period)
         # Noraxon gives a line of names, and their values below.
         for name, value in () if found else zip(cells, below, strict=False):
             if names.is_rate(name) and re.fullmatch(_AMOUNT, value):

@@ -24,8 +24,8 @@ _MOST_HELD_CELLS = 2**24
 # Of an array in a ROS message.
 _ELEMENT = re.compile(r"\[\d+\]$|^field\..*\d$|(?:data|samples|values)[_.]?\d+$")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-# LabChart puts a star, or a channel's number, after the #.
-_COMMENT_MARK = re.compile(r"^#+(?:\*|\d+ +(?=\S))?")
+# LabChart puts a star, or a channel's number, after the #. Of two comments on a row, the first is kept.
+_COMMENT_MARK = re.compile(r"^#+(?:\*|\d+ +(?=\S))?| #[*\d].*")
 #: The cells of some rows, by the numbers of their lines.
 _Cells = dict[int, list[str]]
 

@@ -62,17 +62,15 @@ def _describe_biopac(columns: Sequence[Column], lines: dict[int, str], rows: lis
     """After `3 channels` come two lines for each, its name and its unit. The first row counts the samples."""
     start = next((number for number, line in lines.items() if re.fullmatch(r"\d{1,3} channels?", line)), 0)
     named = [column for column in columns if re.fullmatch(r"ch\d{1,3}", column.key)]
-    counted = all(
-        cell.isdecimal() if each in named else not cell
-        for each, cell in zip(columns, rows[0].cells, strict=False)
-    )
+    clocks = [column for column in columns if column.key in ("sec", "millisec", "min", "hr", "time")]
+    counted = named and not any("".join(rows[0].cells[clock.position :][:1]) for clock in clocks)
     channels = sorted(named, key=lambda column: int(column.key[2:]))
     channels = (channels or list(columns[-int(lines[start].split()[0]) :])) if start else []
     start += lines.get(start + 1, "").startswith("Recording on")
     for column in columns:
         place = start + 2 * channels.index(column) if column in channels else -9
         column.kind, column.unit = lines.get(place + 1, ""), lines.get(place + 2, "")
-    return rows[1:] if named and counted else rows
+    return rows[1:] if counted else rows
 
 
 def _name_labchart(columns: Sequence[Column], above: Sequence[Line]) -> None:
