@@ -15,7 +15,7 @@ def read(tmp_path, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize(
-    "times", ["start_s,stop_s", "Start S,Stop S", "Start (s),End [sec]", "StartTime,endTime", "start,stop"]
+    "times", ["start_s,stop_s", "Start S,Stop S", "Start (s),End [sec]", "StartTime,endTime", "t_start,to_s"]
 )
 @pytest.mark.parametrize(("title", "encoding"), [("", "utf-8-sig"), ("My study\n\n", "utf-16")])
 def test_the_times_are_found_under_any_spelling_and_a_person_has_one(tmp_path, times, title, encoding):
@@ -33,3 +33,9 @@ def test_the_times_are_found_under_any_spelling_and_a_person_has_one(tmp_path, t
 def test_times_in_another_unit_are_refused_by_name(tmp_path, times):
     with pytest.raises(IntendonError, match=f"{times.partition(',')[0]}.*give seconds"):
         read(tmp_path, f"path,person,session,role,{times},arm\n{ROWS}")
+
+
+@pytest.mark.parametrize("times", ["1,200;1,800", "12,5;1.800\na.csv;p;1;test;12,5;1.900"])
+def test_a_mark_that_may_part_thousands_is_refused(tmp_path, times):
+    with pytest.raises(IntendonError, match="thousands"):
+        read(tmp_path, f"path;person;session;role;start_s;stop_s\na.csv;p;1;test;{times}\n")

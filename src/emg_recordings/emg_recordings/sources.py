@@ -51,6 +51,8 @@ def open_recording(
         raise IntendonError(f"--rate {rate_hz!r} is outside {limit}; correct it")
     if channels is not None and not (isinstance(channels, Integral) and 1 <= channels <= MAX_CHANNELS):
         raise IntendonError(f"--channels {channels!r} is outside the limit of 1 to {MAX_CHANNELS}; mend it")
+    if envelope not in (None, True, False):
+        raise IntendonError(f"envelope cannot be {envelope!r}; pass True or False")
     if not (columns is None or isinstance(columns, str)):
         columns = tuple(map(str, columns if isinstance(columns, Iterable) else [columns]))
     given = Overrides(

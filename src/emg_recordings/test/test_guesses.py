@@ -69,6 +69,19 @@ def test_a_stall_that_loses_samples_leaves_a_gap_of_that_length(tmp_path):
     assert found.gaps_s == pytest.approx(2, abs=0.02)
 
 
+def test_a_stall_that_lasts_to_the_end_leaves_the_rate_as_it_is(tmp_path):
+    text = table("time_s,emg0", arrivals(6000, 200, [(26, 30.5)]), RANDOM.integers(-99, 99, 6000))
+
+    assert opened(tmp_path, text).signal.rate_hz == 200
+
+
+def test_a_stamp_that_is_late_once_is_no_gap_and_a_lost_sample_is_one(tmp_path):
+    stamps = np.delete(2 * N + 2 * (N % 50 == 7), 330)
+    found = inspect_recording(opened(tmp_path, table("time_ms,EMGS", stamps, EMG[1:])))
+
+    assert (found.gaps, found.gaps_s) == (1, 0.002)
+
+
 def test_a_rate_that_changes_after_the_first_rows_is_reported(tmp_path, caplog):
     stamps = np.cumsum(np.repeat([0.001, 0.002], [8000, 4000]))
     opened(tmp_path, table("time_s,emg0", stamps, RANDOM.integers(-99, 99, len(stamps))))
@@ -174,6 +187,8 @@ DESCRIBED = {
     "Biopac": BIOPAC.format("EMG100C") + "sec\tCH1\tCH2\tCH3\t\n\t600\t600\t600\t\n",
     "Biopac, a muscle": BIOPAC.format("Biceps") + "milliSec,CH1,CH2,CH9,\n,600,600,600,\n",
     "Biopac with no titles": BIOPAC.format("Analog input"),
+    "Biopac, reordered": "a.acq\n2 msec/sample\n3 channels\nEMG\nmV\nECG\nmV\nIntegrated EMG\nmV\n"
+    "sec,CH9,CH1,CH2\n,600,600,600\n",
     "LabChart": "Interval=\t0.002 s\nChannelTitle=\tECG\tBiceps\tChannel 3\n",
     "a list": "# Sampling Rate (Hz):= 500.00\n# Resolution:= 12\n# Labels:= ECG\tEMG\tEEG\n",
     "a list for numbered channels": "# sampled at 500 Hz\n# Channel types: ECG, EMG, EEG\nch1,ch2,ch3\n",
@@ -181,6 +196,7 @@ DESCRIBED = {
     "a row of kinds": "Fs = 500\nECG,EMG,EOG\nch1,ch2,ch3\n",
     "a row of kinds below": "Sample rate,500\nch1,ch2,ch3\nECG,EMG,EOG\n",
     "places on the scalp": "dt: 2 ms\nCz,FDS,C3\n",
+    "an interval": "Sample interval (s): 0.002\nECG,EMG,EOG\n",
     "units": "rate: 0.5 kHz\nch1,ch2,ch3\nN,mV,deg\n",
 }
 
@@ -230,6 +246,7 @@ def commented(form, texts, separator):
         ("t emg0 emg1 emg2 emg3\n", "{row} # {text}", " "),
         ("t,emg0,emg1,emg2,emg3\n", "# {text}\n{row}", ","),
         ("t,emg0,emg1,emg2,emg3\n", "{row},{text}", ","),
+        ("t,emg0,emg1,emg2,emg3\n", "{row} #* {text} #* checked", ","),
     ],
 )
 def test_comments_are_labels_and_a_lone_remark_among_them_is_not(
@@ -277,7 +294,8 @@ def test_remarks_in_an_edf_file_give_way_to_bids_events_and_channels(tmp_path, n
     assert open_recording(path).load().labels is None
 
     (folder / "sub-01_task-a_events.tsv").write_text(
-        table("onset\tduration\ttrial_type", ONSETS / 200, [0.5] * 6, LABELS[ONSETS], separator="\t")
+        "onset\tduration\ttrial_type\tvalue\n"
+        + lines(ONSETS / 200, [0.5] * 6, ["n/a"] * 6, LABELS[ONSETS], separator="\t")
     )
     (folder / "sub-01_task-b_events.tsv").write_text("onset\tduration\ttrial_type\n0\t3\tpinch\n")
     (folder / "sub-01_task-a_channels.tsv").write_text("name\ttype\tunits\nEXG1\tECG\tuV\nEXG2\tEMG\tuV\n")

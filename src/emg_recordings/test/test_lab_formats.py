@@ -127,6 +127,7 @@ def test_labels_are_a_dict_or_the_command_lines_text(tmp_path, labels):
         {"labels": 3},
         {"rate_hz": "200"},
         {"channels": 2.5},
+        {"envelope": "raw"},
         {"label_file": 1},
         {"path": None},
     ],

@@ -95,6 +95,22 @@ EXPORTS = {
         1000,
         EMG,
     ),
+    "OpenSignals, saved again with commas": (
+        opensignals(["EMG", "ECG", "EMG"]) + lines(N % 16, 0, EMG[:, 0], E8[:, 0], EMG[:, 1], ""),
+        1000,
+        EMG[:, :2],
+    ),
+    "BrainFlow, a comma after each row": (
+        lines(N // 2 % 100, EMG, *[0] * 8, UNIX + N / 200, 0, ""),
+        200,
+        EMG,
+    ),
+    "Delsys, each clock after its signal": (
+        table("EMG 2 [V],X [s],EMG 1 [V],X [s]", EMG[:, 1], N / 1111, EMG[:, 0], N / 2000),
+        2000,
+        EMG[:, :1],
+    ),
+    "one channel under remarks": ("; made in 2024\n; rate = 500 sps\n" + lines(EMG[:, 0]), 500, EMG[:, :1]),
     "Delsys EMGworks": (
         "Label: Sensor 1: EMG 1 Sampling frequency: 1.925926e+003 Number of points: 600\n"
         "Label: Sensor 1: ACC.X 1 Sampling frequency: 1.481481e+002 Number of points: 80\n"
@@ -559,6 +575,7 @@ LABEL_FILES = {
     ),
     "BIDS": intervals("onset\tduration\ttrial_type\n", 0.005, form="{0}\t{3}\t{2}"),
     "Audacity": intervals("", 0.005, form="{0}\t{1}\t{2}"),
+    "Audacity, under a title": intervals("# Exported: 2025-04-11\n\n", 0.005, form="{0}\t{1}\t{2}"),
     "onsets": intervals("label,time_ms\n", 5.0, form="{2},{0}"),
     "samples": intervals("start_sample,stop_sample,class\n", 1.0),
     "unnamed samples": intervals("start,end,label\n", 1.0),
@@ -588,6 +605,8 @@ def test_labels_come_from_a_file_in_the_folder_or_beside_or_named(tmp_path, capl
         ("start_s,end_s,label\n50,60,open\n", "do not fall within"),
         ("start,end,label\n2,1,open\n", "ends before it starts"),
         ("start,end,label\nsoon,1,open\n", "no time in the row"),
+        ("time_ms;label\n0;relax\n500;open\n1,000;relax\n", "decimals or thousands"),
+        ("time_ms;label\n0;relax\n500;open\n1.000;relax\n1.500;open\n", "thousands separators"),
         ("a,b,c,d\n1,2,3,4\n", "not a table of labels"),
     ],
 )

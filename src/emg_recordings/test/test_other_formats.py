@@ -53,6 +53,9 @@ ARRAYS = {
     "struct.mat": lambda path: scipy.io.savemat(
         path, {"rec": {"data": EMG.T, "Fs": 200.0, "labels": LABELS.astype(object)}}
     ),
+    "nested.mat": lambda path: scipy.io.savemat(
+        path, {"emg2pose": {"timeseries": {"emg": EMG, "joints": EMG[::-1], "label": CODES, "fs": "200"}}}
+    ),
     "named.npz": lambda path: np.savez(path, X=EMG, y=CODES, t=N / 200, notes=np.array([{}])),
     "vectors.npz": lambda path: np.savez(
         path, **{f"emg{at}": EMG[:, at] for at in range(4)}, label=LABELS, sampling_rate=200
@@ -260,6 +263,21 @@ DRIVERS = {
         "lab/msg/Channels",
         f"Channel[] channels\n{'=' * 80}\nMSG: lab/Channel\nfloat32[] samples",
         [(n, ([SimpleNamespace(samples=each.copy()) for each in EMG[n : n + 5].T],)) for n in N[::5]],
+    ),
+    "an array for each channel": (
+        "lab/msg/Arrays",
+        "".join(f"float32[] ch{at}\n" for at in range(4)),
+        [(n, [each.copy() for each in EMG[n : n + 10].T]) for n in N[::10]],
+    ),
+    "an array for each sample": (
+        "lab/msg/Pair",
+        "float32[4] sample1\nfloat32[4] sample2",
+        [(n, EMG[n : n + 2]) for n in N[::2]],
+    ),
+    "a count of samples, in a package named as ours": (
+        "emg_msgs/msg/Emg",
+        "uint8 n_samples\nfloat32[] sample",
+        [(n, (10, EMG[n : n + 10].ravel())) for n in N[::10]],
     ),
     "a field for each channel": (
         "lab/msg/Fields",

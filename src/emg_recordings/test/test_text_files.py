@@ -225,3 +225,19 @@ def test_written_csv_reads_back_exactly_and_holds_no_formula(tmp_path):
 
     assert ",=" not in text.getvalue()
     assert_same(open_recording(tmp_path / "a.csv").load(), recording.load())
+
+
+def test_utf_8_that_looks_like_a_code_page_is_read_as_utf_8(tmp_path):
+    rows = [[row[0], *(cell.replace("-", "\u2212") for cell in row[1:3]), "ferme\u0301"] for row in BODY]
+    recording = open_recording(save(tmp_path / "a.csv", [["t", "emg0", "emg1", "label"], *rows]))
+
+    assert set(recording.load().labels) == {"fermé"}
+
+
+def test_a_recording_that_is_read_again_and_again_is_parsed_only_at_first(tmp_path):
+    recording = open_recording(save(tmp_path / "a.csv", ROWS))
+    for _ in range(3):
+        recording.load()
+    (tmp_path / "a.csv").unlink()
+
+    assert_same(recording.load(), CLEAN.load())

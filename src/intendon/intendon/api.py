@@ -128,6 +128,8 @@ def _require(value: object, kind: type) -> None:
 
 
 def _streams(source: str | os.PathLike[str] | Recording, reading: dict[str, Any]) -> Streams:
-    if isinstance(source, Recording):
-        return Streams(source)
-    return Streams(open_recording(source, **reading), Path(source))
+    if not isinstance(source, Recording):
+        return Streams(open_recording(source, **reading), Path(source))
+    if reading:
+        raise IntendonError(f"{source.name} is already open; pass {min(reading)} to open_recording instead")
+    return Streams(source)

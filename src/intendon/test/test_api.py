@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from intendon.api import IntendonError, Stream, calibrate, dataframes, score
+from intendon.api import IntendonError, Stream, calibrate, dataframes, open_recording, score
 from intent_inference.stream.pipeline import decide
 from synthetic import decisions_of, noise_recording
 
@@ -50,6 +50,7 @@ def test_a_stream_decides_as_predict_does_even_from_a_reused_buffer():
         lambda: score("a.model", "a.csv"),
         lambda: Stream("a.model"),
         lambda: dataframes(ROOT / "bags/use", labels=["relax", "open"]),
+        lambda: dataframes(open_recording(ROOT / "bags/use"), labels="open=close"),
     ],
 )
 def test_a_path_in_place_of_a_model_or_a_recording_is_refused_with_the_fix(call):

@@ -164,3 +164,12 @@ def test_predict_keeps_recordings_of_the_same_name_apart(model, tmp_path):
 
     written = sorted(file.stem for file in (tmp_path / "out").iterdir())
     assert written == ["b_csv", "b_txt", "day1_a", "day2_a"]
+
+
+def test_of_two_rigs_in_one_bag_the_chosen_one_is_exported(tmp_path):
+    entries = [(f"/{side}/emg", START_NS, packet(0)) for side in ("left", "right")]
+    entries += [(f"/{side}/cue", START_NS, cue(0, side)) for side in ("left", "right")]
+
+    frames = api.dataframes(write_ros2(tmp_path / "bag", entries), topic="right/emg")
+
+    assert set(frames["emg"].label) == set(frames["cue"].label) == {"right"}

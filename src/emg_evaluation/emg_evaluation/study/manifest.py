@@ -7,11 +7,12 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import product, zip_longest
 from pathlib import Path
 
 from emg_recordings.importers.tables.cells import open_cells
 from emg_recordings.importers.tables.names import time_unit_ns, words_of
+from emg_recordings.importers.tables.numbers import comma_meaning
 from emg_recordings.options import ReadingOptions
 from emg_recordings.recording import Recording, joining
 from emg_recordings.recording.elapsed import Span
@@ -20,6 +21,7 @@ from emg_runtime.errors import IntendonError
 CALIBRATION, TEST = ROLES = "calibration", "test"
 _REQUIRED = ("path", "person", "session", "role")
 _OPTIONAL = ("start_s", "stop_s")
+_EDGE = r"(?:t_?|time_?)?(?:(start|begin|from(?=_))|stop|end|to(?=_))(?:_?time)?(?:_?(?:in_|at_?)?([^_]*))"
 _MAX_BYTES = 2**24
 # Methods read a recording many times over, so one that is small enough is kept in memory.
 _IN_MEMORY_VALUES = 2 * 10**6
@@ -116,6 +118,8 @@ def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
         )
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise IntendonError(f"{path} has two columns {twice[0]!r}; rename one")
+    cells_at = dict(enumerate(zip_longest(*(line.cells for line in lines[start + 1 :]), fillvalue="")))
+    comma = comma_meaning(path, [cells_at.get(at, ()) for at, name in enumerate(names) if name in _OPTIONAL])
     spellings: dict[tuple[str, str], str] = {}
 
     def spelt_once(name: str, cell: str) -> str:
@@ -127,6 +131,7 @@ def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
         if any(cells[len(names) :]):
             raise IntendonError(f"{path} line {number} has too many cells; put a path with a comma in quotes")
         row = dict(zip(names, cells + [""] * len(names), strict=False))
+        row |= {name: row[name].replace(",", comma) for name in _OPTIONAL if name in row}
         yield (
             number,
             {name: cell if name == "path" else spelt_once(name, cell) for name, cell in row.items() if name},
@@ -136,7 +141,7 @@ def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
 def _name_of(path: Path, title: str) -> str:
     """`Start S`, `start (s)` and `StartTime` are all start_s. Any title that is not ours is a condition."""
     key = words_of(title)
-    edge = re.fullmatch(r"(?:(start|begin)|stop|end)(?:_?time)?(?:_?(?:in_|at_?)?([^_]*))", key)
+    edge = re.fullmatch(_EDGE, key)
     if edge and (not edge[2] or time_unit_ns(edge[2]) == 10**9):
         return "start_s" if edge[1] else "stop_s"
     if edge and (time_unit_ns(edge[2]) or edge[2].startswith(("sample", "frame", "row", "index"))):
@@ -157,6 +162,6 @@ def _entry(row: dict[str, str], line: int, folder: Path, reading: ReadingOptions
 
 def _seconds(row: dict[str, str], name: str, default: float) -> float:
     try:
-        return float(row[name].replace(",", ".")) if row.get(name) else default
+        return float(row[name]) if row.get(name) else default
     except ValueError:
         raise IntendonError(f"{name} must be a number of seconds or empty, got {row[name][:40]!r}") from None

@@ -43,18 +43,19 @@ def refuse_dressed_numbers(source: object, cells: Iterable[str], form: re.Patter
 def comma_meaning(source: object, columns: Sequence[Sequence[str]], more: Iterable[str] = ()) -> str:
     """What replaces a comma inside a number. It is a decimal mark, unless the table uses points for that."""
     cells = set(map(str.strip, more)).union(*columns)
+    commas = sorted(cell for cell in cells if "," in cell and is_number(cell))
+    decimal = not all(map(_GROUPED.fullmatch, commas))
     # A spreadsheet that mistakes decimal points for thousands writes these too, so they are not trusted.
     grouped = set(filter(_GROUPED_OTHERWISE.fullmatch, cells))
     for column in columns:
         refuse_dressed_numbers(source, [cell for cell in column if cell[-1:] in ")-"], _ACCOUNTANTS)
         pointed, whole = {cell for cell in column if "." in cell}, list(filter(str.isdecimal, column))
-        if len(pointed) > 1 and whole and all(map(_POINTED.fullmatch, pointed)):
-            far_larger = max(map(float, whole)) > 50 * min(abs(float(cell)) for cell in pointed)
-            grouped |= pointed if len(whole) > 5 or far_larger else set()
+        if pointed and all(map(_POINTED.fullmatch, pointed)):
+            far_larger = max(map(float, whole), default=0) > 50 * min(abs(float(cell)) for cell in pointed)
+            grouped |= pointed if decimal or len(whole) > 5 or far_larger else set()
     if len(grouped) > 1:
         raise IntendonError(f"{source} has thousands separators, as in {min(grouped)}; save it without them")
-    commas = sorted(cell for cell in cells if "," in cell and is_number(cell))
-    if not all(map(_GROUPED.fullmatch, commas)):
+    if decimal:
         return "."
     if any("." in cell and is_number(cell) for cell in cells) or any(cell.count(",") > 1 for cell in commas):
         return "" if commas else ","
