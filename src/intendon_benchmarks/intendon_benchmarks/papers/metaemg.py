@@ -2,7 +2,7 @@
 
 The priors learn from other people, or on stroke-days from the other workbook's days. Conventional
 pre-training takes the same steps on the same tasks, with no inner loop. On next-session, wrist extension
-stands in for open.
+stands in for open. By window, as in the paper, there is no smoothing and the likeliest class wins.
 """
 
 from collections.abc import Sequence
@@ -27,6 +27,7 @@ from intent_methods.networks.dense import network_tensors
 FOLDS = 4
 QUICK_SESSIONS, QUICK_STEPS = 4, 20
 META, CONVENTIONAL = "MetaEMG", "conventional pre-training"
+CONTROLS = {META: CONVENTIONAL, f"{META}, by window": f"{CONVENTIONAL}, by window"}
 
 
 def compare(options: Options) -> list[Comparison]:
@@ -49,9 +50,7 @@ def compare(options: Options) -> list[Comparison]:
         found = run_trials(_fold, [(*fold, options.quick) for fold in own], options)
         people = [trial.person for _, trials in own for trial in trials] if name == "next-session" else None
         scores = [each for fold in found for each in fold]
-        comparisons.append(
-            Comparison(f"metaemg, {name}: steady accuracy", scores, {META: CONVENTIONAL}, people)
-        )
+        comparisons.append(Comparison(f"metaemg, {name}: steady accuracy", scores, CONTROLS, people))
     return comparisons
 
 
@@ -68,6 +67,9 @@ def _fold(sources: Sequence[Parts], trials: Sequence[Trial], quick: bool) -> lis
     for trial in trials:
         today, tests = ([part.open() for part in parts] for parts in (trial.today, trial.tests[0][1]))
         models = {name: calibrate_unmasked(today, "metaemg", earlier=prior) for name, prior in priors.items()}
+        for name, model in list(models.items()):
+            settings, thresholds = {**model.settings, "smoothing_s": 0}, (0.01,) * len(model.classes)
+            models[f"{name}, by window"] = replace(model, settings=settings, thresholds=thresholds)
         lines = {name: [timeline(model, test) for test in tests] for name, model in models.items()}
         results.append({name: pooled_scores(each)["steady"] for name, each in lines.items()})
     return results

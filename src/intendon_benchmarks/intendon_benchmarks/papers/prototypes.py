@@ -47,7 +47,8 @@ def _fold(people: Sequence[Path], left_out: int, epochs: int) -> dict[str, float
     everyone = np.stack([_features(person) for person in people])
     rows, labels = _rows(np.delete(everyone, left_out, axis=0))
     mean, deviation = rows.mean(axis=0), rows.std(axis=0) + 1e-9
-    best = k_best(anova_f(np.array([rows[labels == each] for each in range(GESTURES)])), PAPER.k_best)
+    by_gesture = np.array([rows[labels == each] for each in range(GESTURES)])
+    best = k_best(anova_f(standardise(by_gesture, mean, deviation)), PAPER.k_best)
     everyone = standardise(everyone, mean, deviation)[..., best]
     shot = everyone[left_out, :1, :, SHOT].swapaxes(0, 1)
     rows, labels = _rows(np.delete(everyone, left_out, axis=0)[..., SHOT : SHOT + 1, :])
