@@ -31,3 +31,9 @@ def unstacked(model: Model) -> list[ClassStatistics]:
     return [
         ClassStatistics(*each) for each in zip(*(model.tensors[name] for name in _STATISTICS), strict=True)
     ]
+
+
+def with_counts(statistics: ClassStatistics, counts: Floats) -> ClassStatistics:
+    """The same means and covariance, as if from so many rows of each class."""
+    share = counts.sum() / statistics.counts.sum()
+    return ClassStatistics(counts, statistics.means, statistics.scatter * share)

@@ -88,7 +88,7 @@ def rows(table: Table) -> list[dict[str, Any]]:
 def read_session(streams: Streams, span: Span) -> Session:
     """With the intents and the models that a bag recorded."""
     emg, cues, edges_s = Trace(), [], []
-    first_time_s = 0.0
+    name, first_time_s = streams.recording.name, 0.0
     for block, elapsed_ns in timed_blocks(streams.recording):
         if elapsed_ns[0] == 0:
             first_time_s = block.time_ns[0] / 1e9
@@ -99,19 +99,11 @@ def read_session(streams: Streams, span: Span) -> Session:
             cues.append(changes({"elapsed_s": seconds, "label": labels.astype(object)}, "label"))
             edges_s += [seconds[0], seconds[-1] + 1 / streams.recording.signal.rate_hz]
     if not edges_s:
-        raise IntendonError(f"{streams.recording.name} has no samples in that part; choose another")
-    motor, commands, marks = (
-        in_order(streams.table(name)) for name in ("motor_state", "motor_command", "mark")
-    )
-    inputs = (
-        streams.recording.name,
-        edges_s[0],
-        edges_s[-1],
-        first_time_s,
-        emg,
-        changes(join(cues), "label"),
-    )
-    return Session(*inputs, motor, commands, marks, recorded_intents(streams), recorded_models_of(streams))
+        raise IntendonError(f"{name} has no samples in that part; choose another")
+    start_s, stop_s, cued = edges_s[0], edges_s[-1], changes(join(cues), "label")
+    motor, commands, marks = map(in_order, map(streams.table, ("motor_state", "motor_command", "mark")))
+    intents, models = recorded_intents(streams), recorded_models_of(streams)
+    return Session(name, start_s, stop_s, first_time_s, emg, cued, motor, commands, marks, intents, models)
 
 
 def explained_session(streams: Streams) -> Session:
@@ -120,9 +112,8 @@ def explained_session(streams: Streams) -> Session:
     if not (streams.bag and recorded_models(streams.bag.path)):
         return session
     try:
-        again = join(
-            [table for _, table in decided_offline(load_schedule(streams.bag.path), streams.recording)]
-        )
+        schedule = load_schedule(streams.bag.path)
+        again = join([table for _, table in decided_offline(schedule, streams.recording)])
     except IntendonError:
         if session.decisions:  # A model that cannot run here. The recorded intents can still be explained.
             return session

@@ -68,9 +68,8 @@ def require_own_folder(folder: Path, manifest: Path, entries: Sequence[Entry], *
             )
     except (OSError, ValueError, LookupError, TypeError):
         resuming = False
-    for path in (
-        folder / name for name in (*_TABLES, "report.html", *(f"{each}.png" for each in _DRAWN), _RECORD)
-    ):
+    names = (*_TABLES, "report.html", *(f"{score}.png" for score in _DRAWN), _RECORD)
+    for path in (folder / name for name in names):
         if path.resolve() in inputs:
             raise IntendonError(f"the study would replace its own input {path}; choose another folder")
         refuse_existing(path, overwrite=force or resuming)
@@ -92,9 +91,8 @@ def write_tables(results: Results, folder: Path) -> None:
     every_score = [score for score in MEANINGS if results.rows and score in results.rows[0]]
     groups = zip(means(results.rows, every_score), grouped(results.rows), strict=True)
     summary = [{**row, "outcomes": pooled(own)} for row, (_, own) in groups]
-    for name, rows in zip(
-        _TABLES, (results.rows, summary, paired_tests(results), results.failures), strict=True
-    ):
+    tables = (results.rows, summary, paired_tests(results), results.failures)
+    for name, rows in zip(_TABLES, tables, strict=True):
         if rows or rows is results.rows:
             with staged(folder / name, overwrite=True) as draft:
                 write_csv(draft, [table_of(map(_flat, rows)) or {key: np.empty(0) for key in KEYS}])
@@ -144,9 +142,8 @@ def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
             "Tries, and unwanted gestures, added up over everybody. A masked gesture is always missed."
         )
         yield table(outcomes)
-        yield heading("Tries that opened, for each person") + _by_person(
-            rows, lambda own: "{opens} of {open_tries}".format(**pooled(own).counts())
-        )
+        yield heading("Tries that opened, for each person")
+        yield _by_person(rows, lambda own: "{opens} of {open_tries}".format(**pooled(own).counts()))
     yield from (_image(score, png) for score, png in figures.items() if score in OUTCOMES)
     yield heading("Scores by the sample")
     yield aside("Means over people, each counted once. The 95 % intervals come from resampling people.")
@@ -164,9 +161,8 @@ def _sections(results: Results, figures: dict[str, bytes]) -> Iterator[str]:
         if 1 < len(values_of(rows, condition)) <= _MOST_CONDITION_VALUES:
             yield heading(f"By {condition}") + table(outcome_table(rows, by=[condition]))
             yield table(in_words(means(rows, [TESTED], by=[condition])))
-    yield heading(f"{MEANINGS[TESTED][0]} of each person") + _by_person(
-        rows, lambda own: mean_of(own, TESTED)
-    )
+    yield heading(f"{MEANINGS[TESTED][0]} of each person")
+    yield _by_person(rows, lambda own: mean_of(own, TESTED))
     if doubted := [row for row in rows if row["doubts"] or row["unreliable"]]:
         yield heading("Models with doubts or unreliable gestures")
         yield aside("An unreliable gesture is masked, as it would be live, and so counts as missed.")

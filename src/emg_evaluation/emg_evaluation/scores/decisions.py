@@ -30,11 +30,11 @@ def decided_offline(schedule: Schedule, recording: Recording) -> Decided:
             rows = block.rows_of(at)
             part = {"row": rows, "elapsed_s": elapsed_s[rows], "off_arm": np.array(off_arm)}
             part |= {"intent": np.array(intents, object), "model_id": np.full(len(rows), model.id, object)}
-            part |= {
-                "faults": np.full(len(rows), faults),
-                **({} if strength is None else {"strength": strength}),
-            }
-            part |= {} if at.side is None else dict(zip(SIDE_INPUTS, at.side.T, strict=True))
+            part["faults"] = np.full(len(rows), faults)
+            if strength is not None:
+                part["strength"] = strength
+            if at.side is not None:
+                part |= zip(SIDE_INPUTS, at.side.T, strict=True)
             for name, column, threshold in zip(model.classes, probabilities.T, model.thresholds, strict=True):
                 part[f"p_{name}"] = column.astype(np.float32)
                 part[f"threshold_{name}"] = np.full(len(rows), threshold, np.float32)

@@ -38,7 +38,7 @@ class Evaluation:
     counts: Counter[str]  # How many decisions each model made, by its id.
     models: Mapping[str, Model]  # Those of them that are at hand.
     learned: bool  # A model decided on cued samples that it had learned from.
-    decisions: Table  # If they were kept.
+    decisions: Table  # Empty, unless they were kept or a scheme needed them.
     unknown_classes: tuple[str, ...] = ()  # Cued, but not known to the model.
 
 
@@ -65,15 +65,12 @@ def evaluate_recorded(streams: Streams, span: Span, scheme: SchemeSettings | Non
             f"{recording.name} holds no recorded intents; name a model too: intendon evaluate MODEL REC"
         )
     next(span.of(recording).blocks())  # This refuses a part that holds no samples.
-    return _evaluate(recording, decided_live(recording, intents, span), recorded_models_of(streams), scheme)
+    decided = decided_live(recording, intents, span)
+    return _evaluate(recording, decided, recorded_models_of(streams), scheme, keep=False)
 
 
 def _evaluate(
-    recording: Recording,
-    decided: Decided,
-    models: Mapping[str, Model],
-    scheme: SchemeSettings | None,
-    keep: bool = False,
+    source: Recording, decided: Decided, models: dict[str, Model], scheme: SchemeSettings | None, keep: bool
 ) -> Evaluation:
     counts, kept, learned = Counter[str](), [], []
 
@@ -87,14 +84,12 @@ def _evaluate(
             yield block, [(table["row"], table["intent"])] if table else []
             samples += len(block)
 
-    line = timeline_of(recording, [name for model in models.values() for name in model.classes], watched())
+    line = timeline_of(source, [name for model in models.values() for name in model.classes], watched())
     if not (line.cued >= 0).any():
-        raise IntendonError(f"{recording.name} has no labels to score against; use intendon predict instead")
+        raise IntendonError(f"{source.name} has no labels to score against; use intendon predict instead")
     counted, decisions = outcomes(line), join(kept)
     scores = counted.scores() | score(line) | (scheme_scores(line, decisions, scheme) if scheme else {})
-    return Evaluation(
-        recording.name, line, counted, scores, counts, models, any(learned), decisions if keep else {}
-    )
+    return Evaluation(source.name, line, counted, scores, counts, models, any(learned), decisions)
 
 
 def _has_learned(models: Mapping[str, Model], block: Block, decisions: Table) -> bool:

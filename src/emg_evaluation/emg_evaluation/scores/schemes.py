@@ -27,9 +27,8 @@ def scheme_scores(line: Timeline, decisions: Table, settings: SchemeSettings) ->
         intent = Intent(each.time_ns, each.label, each.likeliest, each.model_id, *each.side[1:])
         log.add(each.sample, intent, off_arm=each.off_arm)
     # Cues carry no finger movement. Under that scheme, the cue to open stands for one.
-    return command_scores(
-        line, log.is_open(len(line.cued)), DEFAULT if settings.name == MOVEMENT else settings
-    )
+    for_cues = DEFAULT if settings.name == MOVEMENT else settings
+    return command_scores(line, log.is_open(len(line.cued)), for_cues)
 
 
 def command_scores(line: Timeline, is_open: NDArray[np.bool_], settings: SchemeSettings) -> dict[str, float]:

@@ -77,7 +77,7 @@ def contenders_with(
     paths: Sequence[Path], methods: Sequence[str] | None, seed: int, entries: Sequence[Entry]
 ) -> tuple[list[Contender], list[str]]:
     """Each method with the lab's own prior for it, if there is one; and cautions about those priors."""
-    priors, contenders = {path: Model.load(path) for path in paths}, []
+    priors, contenders, cautions = {path: Model.load(path) for path in paths}, [], []
     of_priors = [prior.method for prior in priors.values() if prior.method in METHODS]
     for name in dict.fromkeys(methods or of_priors or DEFAULT_METHODS):
         own = [path for path, prior in priors.items() if is_for(prior, name if name in METHODS else OWN)]
@@ -88,10 +88,11 @@ def contenders_with(
             raise IntendonError(
                 f"the prior {path} is for {prior.method}; add that method, with one prior only"
             )
-    unknown = "does not say what it learned from. It may have seen these people"
-    return contenders, [
-        f"The prior {path} {unknown}." for path, prior in priors.items() if not prior.fingerprints
-    ]
+        if not prior.fingerprints:
+            cautions.append(
+                f"The prior {path} does not say what it learned from. It may have seen these people."
+            )
+    return contenders, cautions
 
 
 def _require_unseen(prior: Model, name: Path, entries: Sequence[Entry]) -> None:

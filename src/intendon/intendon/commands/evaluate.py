@@ -90,9 +90,9 @@ def run(args: argparse.Namespace) -> None:
                 results.append(evaluate_recorded(streams, span, scheme))
             if args.report:
                 session = read_session(streams, span)
-                sessions.append(
-                    session.decided_again(result.decisions, result.models, scheme) if schedule else session
-                )
+                if schedule:
+                    session = session.decided_again(result.decisions, result.models, scheme)
+                sessions.append(session)
     if args.report:
         report = render_report(results, sessions, args.scheme or "").encode(errors="backslashreplace")
         write_atomically(args.report, report, overwrite=args.force)

@@ -59,10 +59,8 @@ def _fold(sources: Sequence[Parts], trials: Sequence[Trial], quick: bool) -> lis
     sessions = {str(place): joined(parts) for place, parts in enumerate(sources)}
     meta, plain = train_prior(sessions, "metaemg", steps=steps), replace(PRESETS["default"], inner_steps=0)
     weights = plain.meta_train(plain.read_all(sessions, lambda _done: None), steps, lambda _done: None)
-    priors = {
-        CONVENTIONAL: replace(meta, tensors={**meta.tensors, **network_tensors(weights, "prior")}),
-        META: meta,
-    }
+    conventional = replace(meta, tensors={**meta.tensors, **network_tensors(weights, "prior")})
+    priors = {CONVENTIONAL: conventional, META: meta}
     results = []
     for trial in trials:
         today, tests = ([part.open() for part in parts] for parts in (trial.today, trial.tests[0][1]))

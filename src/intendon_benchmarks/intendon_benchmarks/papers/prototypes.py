@@ -59,11 +59,8 @@ def _fold(people: Sequence[Path], left_out: int, epochs: int) -> dict[str, float
         return Episode(shot, pool[:, random.integers(pool.shape[1], size=-(-BATCH // GESTURES))])
 
     plain = _train(rows, labels, steps)
-    networks = (
-        train_embedding(draw, PAPER, steps, 0, lambda _done: None),
-        _train(*_rows(shot), epochs, plain),
-        plain,
-    )
+    embedding = train_embedding(draw, PAPER, steps, 0, lambda _done: None)
+    networks = embedding, _train(*_rows(shot), epochs, plain), plain
     embed, tuned, untuned = (DenseNetwork(network_tensors(weights), "relu") for weights in networks)
     test, cued = _rows(everyone[left_out, MAX_SHOTS:])
     decided = {

@@ -54,9 +54,8 @@ def _within_session(folder: Path, preset: str) -> dict[str, float]:
     # As the action server does it: each model decides only after the samples that it learned from.
     for end in range(step, len(test.load()), step):
         use = [test.cut(end - step, end)]
-        if not (
-            adapted := calibrate(use, "disagreement", earlier=model, labelled=False, preset=preset)
-        ).doubts:
+        adapted = calibrate(use, "disagreement", earlier=model, labelled=False, preset=preset)
+        if not adapted.doubts:
             swaps.append((end, model := adapted))
     return {"stale": _scored(first, test), "disagreement": _scored(first, test, swaps)}
 

@@ -177,10 +177,9 @@ class HumFilter:
         window = count * self._length
         harmonics = HARMONICS if window >= _FEWEST_FOR_HARMONICS else ()
         starts_s = (np.arange(count + REFIT_EVERY)[:, None] * self._length - window / 2) / self._rate_hz
-        within_s, rates = np.arange(self._length) / self._rate_hz, np.array([1, 1, *harmonics]) * frequency_hz
-        terms = np.exp(2j * math.pi * starts_s * rates)[:, None] * np.exp(
-            2j * math.pi * within_s[:, None] * rates
-        )
+        within_s = np.arange(self._length) / self._rate_hz
+        turning = 2j * math.pi * frequency_hz * np.array([1, 1, *harmonics])
+        terms = np.exp(turning * starts_s)[:, None] * np.exp(turning * within_s[:, None])
         terms[..., 1] *= (starts_s + within_s) / (count * SEGMENT_S) * (count > 1)
         ridge = np.array([_RIDGE_FUNDAMENTAL] * 4 + [_RIDGE_HARMONIC] * 2 * len(harmonics))
         return terms.view(np.float64), np.diag(ridge * self._length)

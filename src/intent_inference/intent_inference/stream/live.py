@@ -141,9 +141,8 @@ class LiveInference:
         values["faulty_electrodes"] = ", ".join(str(at + 1) for at in sorted(faults))
         values["carries_on"] = str(not stream.needs_faulty_electrode).lower()
         # A calibration does without an electrode that has gone flat, so that too is a reason for one.
-        values["drift"] = self._drift or in_words(
-            {at: each for at, each in faults.items() if each is Fault.FLAT}
-        )
+        flat = {at: fault for at, fault in faults.items() if fault is Fault.FLAT}
+        values["drift"] = self._drift or in_words(flat)
         values["slipped"] = str(bool(self._watchers and self._watchers[0].slipped)).lower()
         if faults:
             meanwhile = "The hand waits" if stream.needs_faulty_electrode else "The other electrodes decide"

@@ -96,8 +96,7 @@ class IntentStream:
         return self._stand_in is not None and not self._stand_in.enough
 
     def _restart(self, *, after_dropout: bool = False) -> None:
-        slow_state = getattr(self._decoder, "slow_state", None) if after_dropout else None
-        self.faults = self.faults if after_dropout else {}
+        slow_state, self.faults = (self._slow_state(), self.faults) if after_dropout else (None, {})
         self._offsets: Floats | None = None
         self._monitor = FaultMonitor(self.model, self.faults)
         self._history, self._latch = FrameHistory(self._signal), IntentLatch(self._signal)
@@ -109,6 +108,9 @@ class IntentStream:
         self._decoder: Any = create_decoder(model)
         self._stand_in = StandIn(model, self.faults) if self.faults else None
 
+    def _slow_state(self) -> Any:
+        return getattr(self._decoder, "slow_state", None)
+
     def _resume(self, slow_state: Any) -> None:
         if slow_state is not None:
             self._decoder.slow_state = slow_state
@@ -117,9 +119,7 @@ class IntentStream:
         if has_long_memory(self._decoder) and model.id == self.model.id:
             self._restart()
             return
-        slow_state = (
-            getattr(self._decoder, "slow_state", None) if model.decoder == self.model.decoder else None
-        )
+        slow_state = self._slow_state() if model.decoder == self.model.decoder else None
         self._monitor.use(model)
         self.faults = self._monitor.faults
         self._use(model)

@@ -85,9 +85,8 @@ def add_round(request: Request, earlier: Model) -> Model:
     settings = {**earlier.settings, "rounds": earlier.settings["rounds"] + 1}
     earned = normalised_return(ticks.labels.tolist(), made.tolist())
     note = f"round {settings['rounds']} scored {earned:.0%} of the most points possible"
-    return replace(
-        earlier, settings=settings, tensors=buffer.added_to(earlier.tensors), notes=(note,), doubts=()
-    )
+    tensors = buffer.added_to(earlier.tensors)
+    return replace(earlier, settings=settings, tensors=tensors, notes=(note,), doubts=())
 
 
 def _frames_and_ticks(request: Request, reaction_s: float) -> tuple[Examples, Actions]:

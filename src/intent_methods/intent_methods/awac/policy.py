@@ -95,9 +95,8 @@ class Policy:
     def with_noise(self, states: Any, random: np.random.Generator) -> Any:
         if not self._preset.noise:
             return states
-        return states + self._preset.noise * states.new_tensor(
-            random.standard_normal(states.shape, np.float32)
-        )
+        noise = states.new_tensor(random.standard_normal(states.shape, np.float32))
+        return states + self._preset.noise * noise
 
     def pretrain(
         self, states: Floats, asked: Actions, holds: Actions, seed: int, progress: Progress

@@ -42,9 +42,8 @@ def calibrate(request: Request) -> Model:
     if not len(features):
         return use.unchanged(OFF_THE_ARM)
     if earlier.decoder != "ensemble":
-        ensemble = ensemble.updated(
-            features, stable(use.probabilities.argmax(axis=1), ensemble.rows_in(STABLE_S))
-        )
+        decided = stable(use.probabilities.argmax(axis=1), ensemble.rows_in(STABLE_S))
+        ensemble = ensemble.updated(features, decided)
         if ensemble.members[0].counts.min() < ensemble.rows_in(MIN_CLASS_S):
             return use.unchanged(f"The {earlier.method} model did not see every gesture")
 

@@ -59,10 +59,10 @@ def calibrate(request: Request) -> Model:
         return start.fit_labelled(request, layout)
     starts = [replace(each, blocks=partial(_first_seconds, each)) for each in request.recordings]
     use = start.Use(replace(request, recordings=starts), layout)
+    if not len(use.features):
+        return use.unchanged(start.OFF_THE_ARM)
     if len(use.features) < use.ensemble.rows_in(len(use.earlier.classes)):
-        return use.unchanged(
-            "There is too little signal to cluster" if len(use.features) else start.OFF_THE_ARM
-        )
+        return use.unchanged("There is too little signal to cluster")
     if use.has_means and request.preset == "paper":
         return _as_paper(use.ensemble, use.features, request).to_model(use.earlier)
     try:

@@ -46,17 +46,15 @@ def calibrate(request: Request) -> Model:
     if widened is not session:
         settings["gentle_onset"] = _onset(widened)
     rehearsed = bool(session.missing) and session.missing == learner.missing
-    today = Calibration.of(
-        widened, memory.substitutes(session) if session.missing and not rehearsed else None
-    )
+    substitutes = memory.substitutes(session) if session.missing and not rehearsed else None
+    today = Calibration.of(widened, substitutes)
 
     if prior := network_parameters(earlier.tensors if earlier else {}, "prior"):
         # With a movement absent, more steps than the prior was trained for would unlearn it.
         weights = learner.fine_tune(prior, today, "steps" if rehearsed else settings["schedule"], training)
     elif earlier:
-        weights = learner.train(
-            network_parameters(earlier.tensors), today, learner.fine_tuning_rate, training
-        )
+        start = network_parameters(earlier.tensors)
+        weights = learner.train(start, today, learner.fine_tuning_rate, training)
     else:
         weights = learner.train(learner.initial(today.training), today, learner.training_rate, training)
     if session.missing:

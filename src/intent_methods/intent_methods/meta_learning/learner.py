@@ -72,9 +72,8 @@ class MetaLearner(ABC):
                 f"the earlier model knows {', '.join(earlier.classes)}, but not '{unknown[0]}'; "
                 "check --labels, or leave out --from to start afresh"
             )
-        session = Session.of(
-            name, signal, examples, earlier.classes if earlier else classes, self.settled_only
-        )
+        names = earlier.classes if earlier else classes
+        session = Session.of(name, signal, examples, names, self.settled_only)
         if np.ptp(session.features[session.usable], axis=0).max() < 1e-12:
             raise IntendonError(FLAT)
         return session

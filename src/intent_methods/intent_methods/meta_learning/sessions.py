@@ -82,9 +82,7 @@ class Session:
                 raise IntendonError(
                     f"{self.name} cues '{once[0]}' fewer than twice; each session needs two motions or more"
                 )
-            tasks.append(
-                Task(self, BalancedSampler(support, self.classes), BalancedSampler(query, self.classes))
-            )
+            tasks.append(Task(self, *(BalancedSampler(each, self.classes) for each in (support, query))))
         return tasks
 
     def _lacking(self, rows: Rows) -> tuple[str, ...]:

@@ -47,9 +47,8 @@ class MetaEmg(MetaLearner):
     def task_batch(self, session: Session, rows: Rows, random: np.random.Generator) -> Batch:
         windows = self.windows(session, rows)
         if self.turn_band:
-            windows = turned(
-                windows, random.uniform(0, session.signal.channels), mirrored=random.random() < 0.5
-            )
+            pods = random.uniform(0, session.signal.channels)
+            windows = turned(windows, pods, mirrored=random.random() < 0.5)
         return self.batch(session, rows, windows, self.scale(session.signal, windows[: self.support_rows]))
 
     def windows(self, session: Session, rows: Rows) -> Floats:

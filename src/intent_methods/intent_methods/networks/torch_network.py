@@ -26,8 +26,8 @@ else:
 Parameters = list[torch.Tensor]
 Weights = list[NDArray[np.float32]]
 
-#: One minus each decay rate of Adam (Kingma and Ba, 2015).
-_MEAN_RATE, _SQUARE_RATE = 0.1, 0.001
+#: The decay rates of Adam (Kingma and Ba, 2015).
+BETAS = (0.9, 0.999)
 
 
 class Batch(NamedTuple):
@@ -117,15 +117,14 @@ class Adam:
         self, parameters: Parameters, gradients: Parameters, moments: Parameters, done: int
     ) -> tuple[Parameters, Parameters]:
         """The next parameters and moments, of step `done`, from 1. The moments start empty."""
+        mean_share, square_share = ((1 - beta) / (1 - beta**done) for beta in BETAS)
         moved, following = [], []
         for position, (part, gradient) in enumerate(zip(parameters, gradients, strict=True)):
             mean = gradient
             square = gradient.square()
             if moments:  # They are kept with their bias already corrected.
-                mean = moments[2 * position].lerp(mean, _MEAN_RATE / (1 - (1 - _MEAN_RATE) ** done))
-                square = moments[2 * position + 1].lerp(
-                    square, _SQUARE_RATE / (1 - (1 - _SQUARE_RATE) ** done)
-                )
+                mean = moments[2 * position].lerp(mean, mean_share)
+                square = moments[2 * position + 1].lerp(square, square_share)
             # Under the root, epsilon keeps the derivative finite where a gradient is zero.
             moved.append(part.addcmul(mean, (square + self.epsilon**2).rsqrt(), value=-self.rate))
             following += [mean, square]

@@ -82,10 +82,8 @@ def train_encoder(template: Model, draw: Draw, episodes: int, seed: int, progres
         found.append((sample.mean(axis=(0, 1)), sample.var(axis=(0, 1)), anova_f(sample)))
     means, variances, scores = np.swapaxes(found, 0, 1)
     kept = k_best(np.median(scores, axis=0), preset.k_best)
-    mean, deviation = (
-        means.mean(axis=0)[kept],
-        np.sqrt(variances.mean(axis=0) + means.var(axis=0))[kept] + 1e-9,
-    )
+    mean = means.mean(axis=0)[kept]
+    deviation = np.sqrt(variances.mean(axis=0) + means.var(axis=0))[kept] + 1e-9
     chosen = [template.settings["columns"][position] for position in kept]
     from_side = of_side_inputs(chosen)
 

@@ -32,7 +32,7 @@ from intent_inference.calibration.request import Request, sub_progress
 from intent_inference.features.amplitudes import Amplitudes
 from intent_inference.features.filters import Floats
 from intent_inference.model import Model
-from intent_methods.earlier import own_earlier, stacked, unstacked
+from intent_methods.earlier import own_earlier, stacked, unstacked, with_counts
 from intent_methods.prototypes.bank import of_side_inputs
 from intent_methods.prototypes.decoder import Encoder
 from intent_methods.prototypes.windows import PRESETS, channel_scale, collect_windows, untrained
@@ -52,9 +52,8 @@ def calibrate(request: Request) -> Model:
     progress = sub_progress(request.progress, 0, 0.1)
     frames = collect_examples(request.recordings, signal, lambda: Amplitudes(signal, 0.2), progress)
     amplitudes = frames.settled()
-    known = (
-        own if own and "counts" in own.tensors and not set(own.classes) <= set(amplitudes.labels) else None
-    )
+    # A prior has no gestures to keep, and a recording that shows them all starts afresh.
+    known = own if own and "counts" in own.tensors and set(own.classes) - set(amplitudes.labels) else None
     classes = classes_of(frames, signal, known.classes if known else ())
     if not len(amplitudes.labels):
         raise IntendonError("the recording is too short to show a gesture; hold it for 2 s or more")
@@ -72,11 +71,8 @@ def calibrate(request: Request) -> Model:
     tensors = {**stacked(views), "scale": scale, "weights": np.stack(weights), "offsets": np.stack(offsets)}
 
     doubts = [doubt for name in added if (doubt := _similarity_doubt(name, classes, views[0], weights[0]))]
-    if (
-        request.earlier
-        and not own
-        and (lost := [each for each in request.earlier.classes if each not in classes])
-    ):
+    others = request.earlier.classes if request.earlier and not own else ()
+    if lost := [name for name in others if name not in classes]:
         doubts.append(f"it would forget {', '.join(lost)}; the first time, show every gesture once")
     return replace(
         base,
@@ -98,10 +94,8 @@ def _new_encoder(request: Request, amplitudes: Examples, scale: Floats) -> Model
 
     template = untrained(request.signal, request.preset, inputs)
     windows = collect_windows(request.recordings, template, scale, sub_progress(request.progress, 0.1, 0.4))
-    draw, progress = (
-        SessionWindows(_with_inputs(inputs, windows)).draw,
-        sub_progress(request.progress, 0.4, 0.7),
-    )
+    draw = SessionWindows(_with_inputs(inputs, windows)).draw
+    progress = sub_progress(request.progress, 0.4, 0.7)
     note = f"the shipped prior is for {prior.signal} alone, so the encoder was trained on these recordings"
     return replace(train_encoder(template, draw, OWN_EPISODES, request.seed, progress), notes=(note,))
 
@@ -130,12 +124,7 @@ def _kept_statistics(earlier: Model, shown: set[str]) -> list[ClassStatistics]:
     """One known gesture shown again is another shot of it. Several are a recalibration, and start afresh."""
     replaced = shown if len(shown & set(earlier.classes) - {RELAX}) > 1 else set()
     kept = np.array([name not in replaced for name in earlier.classes])
-    return [
-        ClassStatistics(
-            each.counts * kept, each.means, each.scatter * (each.counts @ kept) / each.counts.sum()
-        )
-        for each in unstacked(earlier)
-    ]
+    return [with_counts(each, each.counts * kept) for each in unstacked(earlier)]
 
 
 def _discriminant(statistics: ClassStatistics, shrinkage: float | None) -> tuple[Floats, Floats]:

@@ -79,10 +79,8 @@ def collect_windows(
     frames = collect_examples(recordings, signal, lambda: EmgBank(signal, settings, scale), progress)
     starts = np.flatnonzero(frames.age_s == 0)
     if model.inputs:
-        side = np.concatenate(
-            [SideBank(signal, settings)(rows) for rows in np.split(frames.side, starts[1:])]
-        )
-        frames = replace(frames, features=np.hstack((frames.features, side)))
+        side = [SideBank(signal, settings)(rows) for rows in np.split(frames.side, starts[1:])]
+        frames = replace(frames, features=np.hstack((frames.features, np.concatenate(side))))
     # A stream's first windows are not full. Of a stream too short to wait, the later half will do.
     held = frames.settled(REACTION_S + max(0.0, window_s - 0.25))
     ends_s = np.maximum.reduceat(frames.age_s, starts)[held.stream]

@@ -18,7 +18,7 @@ from intent_inference.features.ring import BandPosition, band_positions
 from intent_inference.methods.lda.fit import discriminants
 from intent_inference.model import Model
 from intent_inference.stream.frames import side_columns
-from intent_methods.earlier import stacked, unstacked
+from intent_methods.earlier import stacked, unstacked, with_counts
 from intent_methods.semi_supervised.decoder import member_probabilities, scale_amplitudes
 
 THRESHOLD = 0.6
@@ -55,12 +55,8 @@ class Ensemble:
         if earlier and earlier.decoder == "ensemble" and earlier.classes == self.classes:
             thresholds = earlier.thresholds
         weights, offsets = self._discriminants
-        tensors: dict[str, Any] = {
-            "weights": weights,
-            "offsets": offsets,
-            "masks": self.masks.astype(np.uint8),
-        }
-        tensors |= stacked(self.members)
+        tensors: dict[str, Any] = {"weights": weights, "offsets": offsets, **stacked(self.members)}
+        tensors["masks"] = self.masks.astype(np.uint8)
         model = Model(self.signal, self.classes, thresholds, "ensemble", self.settings, tensors)
         return replace(model, inputs=self.inputs, notes=notes)
 
@@ -86,9 +82,8 @@ class Ensemble:
         floor, scaled = self.settings["floor"], features[:, : self.signal.channels]
         amplitudes = np.exp(scaled) - floor if self.settings["logarithmic"] else scaled
         logs = np.log(np.maximum(amplitudes, 0) + 0.02 * floor)
-        return np.asarray(
-            (logs - (1 - EFFORT_WEIGHT) * logs.mean(axis=1, keepdims=True)) / np.sqrt(logs.shape[1])
-        )
+        effort = logs.mean(axis=1, keepdims=True)
+        return np.asarray((logs - (1 - EFFORT_WEIGHT) * effort) / np.sqrt(logs.shape[1]))
 
     def probabilities(self, features: Floats) -> Floats:
         """Frames × members × classes."""
@@ -118,14 +113,8 @@ class Ensemble:
 
     def with_memory_limit(self, seconds: float) -> Ensemble:
         """A copy in which the past of each class weighs no more than that many seconds of new samples."""
-
-        def limited(member: ClassStatistics) -> ClassStatistics:
-            counts = np.minimum(member.counts, seconds / self.signal.frame_period_s)
-            return ClassStatistics(
-                counts, member.means, member.scatter * (counts.sum() / member.counts.sum())
-            )
-
-        return self.with_members(map(limited, self.members))
+        most = seconds / self.signal.frame_period_s
+        return self.with_members(with_counts(each, np.minimum(each.counts, most)) for each in self.members)
 
     def moved_to(self, position: BandPosition) -> Ensemble:
         channels, matrix = self.signal.channels, np.eye(self.masks.shape[1])

@@ -120,9 +120,8 @@ def _history_and_amplitudes(
     signal, earlier = request.signal, request.earlier
     history = Ensemble.of(earlier) if earlier and earlier.decoder == "ensemble" else None
     window_s = history.settings["window_s"] if history else layout.window_s
-    return history, collect_examples(
-        request.recordings, signal, lambda: Amplitudes(signal, window_s), progress
-    )
+    examples = collect_examples(request.recordings, signal, lambda: Amplitudes(signal, window_s), progress)
+    return history, examples
 
 
 def _on_class_means(earlier: Model, layout: Layout, seed: int) -> Ensemble | None:

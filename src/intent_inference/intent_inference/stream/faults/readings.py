@@ -98,10 +98,8 @@ class Readings:
         self._amplitudes = np.concatenate((self._amplitudes, amplitudes))[-self._kept :]
         if self._signal.envelope:
             bends = np.abs(self._last_three(amplitudes) @ np.array([1, -2, 1])) / (amplitudes + levels.floor)
-            votes = self._votes[-1:].sum() + np.cumsum(
-                np.where(np.median(bends, axis=1) < SMOOTH_SHARE, 1, -1)
-            )
-            self._votes = np.append(self._votes, votes)[-self._kept :]
+            votes = np.cumsum(np.where(np.median(bends, axis=1) < SMOOTH_SHARE, 1, -1))
+            self._votes = np.append(self._votes, self._votes[-1:].sum() + votes)[-self._kept :]
 
 
 def _stepped(amplitudes: Floats, loudest: float) -> Flags:
