@@ -1,25 +1,32 @@
 """Opening any recording: its format is detected, never declared."""
 
+import contextlib
 import dataclasses
+import filecmp
 import functools
 import itertools
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from emg_recordings.importers import NO_COLUMN, Overrides
-from emg_recordings.importers.folders import is_bag
-from emg_recordings.importers.label_files import labelled_from
-from emg_recordings.importers.sessions import open_file, open_session
-from emg_recordings.recording import Block, Recording
-from emg_recordings.recording.joining import require_length, within_limits
+from emg_recordings.importers import NO_COLUMN, NotARecordingError, Overrides, layouts
+from emg_recordings.importers.folders import METADATA, is_bag
+from emg_recordings.importers.formats import format_of, inner_session, session_files
+from emg_recordings.importers.label_files import is_label_file, label_file_beside, labelled_from
+from emg_recordings.recording import Block, Recording, Signal
+from emg_recordings.recording.joining import joined, require_alike, require_length, within_limits
 from emg_recordings.recording.labels import parse_labels
 from emg_runtime.errors import IntendonError
 from emg_runtime.limits import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 _MOST_KEPT_VALUES = 2**22
+Parts = dict[Path, Recording]
+LeftOut = dict[Path, str | Exception]  # Each file, and why.
+
+log = logging.getLogger(__name__)
 
 
 def open_recording(
@@ -71,7 +78,7 @@ def open_recording(
         if not path.exists():
             raise IntendonError(f"{path} does not exist; check the path")
         is_session = path.is_dir() and not is_bag(path)
-        recording = open_session(path, given) if is_session else open_file(path, given)
+        recording = _open_session(path, given) if is_session else _open_file(path, given)
         if label_file is not None:
             recording = labelled_from(recording, Path(label_file), given.labels, trusted=True)
     except OSError as error:
@@ -91,3 +98,106 @@ def _kept_once_reread(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Ite
     """Calibration reads a recording dozens of times. A command that reads it once holds none of it."""
     readings, kept = itertools.count(), functools.cache(lambda: list(blocks()))
     return lambda: iter(kept()) if next(readings) > 1 else blocks()
+
+
+def _open_file(path: Path, given: Overrides) -> Recording:
+    recording = format_of(path).open(path.parent if path.name == METADATA else path, given)
+    unlabelled = not recording.findings.labels and given.label_column is None and path.is_file()
+    beside = label_file_beside(path) if unlabelled else None
+    return labelled_from(recording, beside, given.labels, trusted=False) if beside else recording
+
+
+def _open_session(folder: Path, given: Overrides) -> Recording:
+    """A folder of one session's files. A file that does not belong costs only itself."""
+    left_out: LeftOut = {}
+    parts: dict[Path, Recording] = {}
+    label_files: list[Path] = []
+    for files in session_files(folder):
+        label_files += [file for file in files if not layouts.recognise(file) and is_label_file(file)]
+        files = [file for file in files if file not in label_files]
+        if parts:
+            left_out.update(dict.fromkeys(files, "it is not of the same kind as the other files"))
+        else:
+            parts = _open_each(files, given, left_out)
+    if not parts:
+        raise _no_recording(folder, left_out)
+    parts = _keep_alike(parts, given, left_out)
+
+    spare = [file for file in label_files if all(one.findings.labels != file.name for one in parts.values())]
+    (path, first), *others = parts.items()
+    if len(spare) == 1 and not (others or first.findings.labels or given.label_column == NO_COLUMN):
+        try:
+            parts[path] = labelled_from(first, spare[0], given.labels, trusted=True)
+        except IntendonError as error:
+            left_out[spare[0]] = str(error)
+    elif given.label_column != NO_COLUMN:
+        left_out.update(dict.fromkeys(spare, "to use its labels, name it with --label-file"))
+    for file, why in left_out.items():
+        log.warning(f"{file} was left out: {str(why).replace(str(file), 'it', 1)}")
+    recording = joined(list(map(_as_far_as_it_reads, parts.values()))) if others else parts[path]
+    return dataclasses.replace(recording, name=folder.resolve().name).with_findings(
+        format=f"folder of {len(parts)} × {first.findings.format}",
+        left_out=(*first.findings.left_out, *((file.name, str(why)) for file, why in left_out.items())),
+    )
+
+
+def _no_recording(folder: Path, left_out: LeftOut) -> IntendonError:
+    faults = sorted(left_out.values(), key=lambda why: isinstance(why, NotARecordingError))
+    if (not faults or isinstance(faults[0], NotARecordingError)) and (inner := inner_session(folder)):
+        return IntendonError(f"{folder} holds no recording; name the folder of one session, such as {inner}")
+    return IntendonError(str(faults[0]) if faults else f"{folder} holds no recording; name a bag or a file")
+
+
+def _open_each(files: list[Path], given: Overrides, left_out: LeftOut) -> Parts:
+    parts = {}
+    for file in files:
+        try:
+            if not layouts.recognise(file) and (original := _original_of(file, files)):
+                raise IntendonError(f"{file} is a copy of {original.name}")
+            parts[file] = _open_file(file, given)
+        except (IntendonError, OSError) as error:
+            left_out[file] = error
+    return parts
+
+
+def _original_of(file: Path, files: Sequence[Path]) -> Path | None:
+    """A copy has the same bytes, and a name such as `a (copy).csv` or `Copy of a.csv`."""
+    named = (other for other in files if other.stem in file.stem and other.stem != file.stem)
+    return next((other for other in named if filecmp.cmp(other, file, shallow=False)), None)
+
+
+def _keep_alike(parts: Parts, given: Overrides, left_out: LeftOut) -> Parts:
+    """The files with the signal that most have. Without such a signal, no file is clearly a stray."""
+    widest = max(parts.values(), key=lambda part: part.signal.channels)
+    for file, part in parts.items():
+        # A channel that failed in one file stays in its place there, flat.
+        dropped = {name for name, _ in part.findings.left_out}
+        if part.channel_names and set() < set(widest.channel_names) - set(part.channel_names) <= dropped:
+            with contextlib.suppress(IntendonError):
+                parts[file] = _open_file(file, dataclasses.replace(given, columns=widest.channel_names))
+    groups: dict[Signal, list[Path]] = {}
+    for file, part in parts.items():
+        groups.setdefault(next(filter(part.signal.matches, groups), part.signal), []).append(file)
+
+    def size(group: list[Path]) -> int:
+        return sum(parts[file].sample_count or 0 for file in group)
+
+    best, *odd = sorted(groups.values(), key=size, reverse=True)
+    first = parts[best[0]]
+    for group in odd:
+        if 2 * size(group) > size(best) and len(group) >= len(best):
+            require_alike(parts[group[0]], first)
+        left_out |= {file: f"it has {parts[file].signal}, and the others {first.signal}" for file in group}
+    return {file: parts[file] for file in best}
+
+
+def _as_far_as_it_reads(part: Recording) -> Recording:
+    warn = functools.cache(log.warning)
+
+    def blocks() -> Iterator[Block]:
+        try:
+            yield from part.blocks()
+        except IntendonError as error:
+            warn(f"the rest of {part.name} was left out: {error}")
+
+    return dataclasses.replace(part, blocks=blocks)

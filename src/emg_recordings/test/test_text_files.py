@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from emg_files import assert_same, gestures, rows_of, save
-from emg_recordings.export.plain_csv import write_csv
+from emg_recordings.export.table import write_plain_csv
 from emg_recordings.recording import Recording, Signal
 from emg_recordings.recording.labels import parse_labels
 from emg_recordings.sources import open_recording
@@ -220,7 +220,7 @@ def test_a_wrong_file_is_refused_with_the_cause(tmp_path, content, cause):
 def test_written_csv_reads_back_exactly_and_holds_no_formula(tmp_path):
     emg = np.random.default_rng(0).normal(size=(400, 3)) * 1e-5
     recording = Recording.from_arrays(emg, 2048, ["=1+1"] * 100 + [""] * 100 + ["a, b"] * 200)
-    write_csv(text := io.StringIO(), recording)
+    write_plain_csv(text := io.StringIO(), recording)
     (tmp_path / "a.csv").write_text(text.getvalue())
 
     assert ",=" not in text.getvalue()

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from emg_evaluation.scores.evaluation import cautions, evaluate
 from emg_recordings.export.aligned import aligned
-from emg_recordings.export.files import data_frame
 from emg_recordings.export.streams import Streams
+from emg_recordings.export.table import data_frame
 from emg_recordings.recording import Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError

@@ -17,7 +17,7 @@ from adaptation_server.profiles.archive import write_archive
 from adaptation_server.profiles.profile import Profile
 from adaptation_server.profiles.storage import storing
 from emg_recordings.bags.copying import write_copy
-from emg_recordings.export.plain_csv import write_csv
+from emg_recordings.export.table import write_plain_csv
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError
@@ -47,7 +47,7 @@ def write_item(profile: Profile, item: str, file: BinaryIO, *, in_parts: bool) -
         if kind == "mcap":
             write_mcap(recording, profile.bag_path(item_id), file)
         else:
-            write_csv(text := io.TextIOWrapper(file, encoding="utf-8", newline=""), recording)
+            write_plain_csv(text := io.TextIOWrapper(file, encoding="utf-8", newline=""), recording)
             text.detach()  # It flushes, and leaves the file open.
     else:
         raise IntendonError(

@@ -33,8 +33,7 @@ from emg_evaluation.study.summary import (
     values_of,
     where,
 )
-from emg_recordings.export.files import write_csv
-from emg_recordings.export.table import table_of
+from emg_recordings.export.table import table_of, write_csv
 from emg_runtime import __version__
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import refuse_existing, staged, write_atomically

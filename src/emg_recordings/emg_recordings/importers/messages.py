@@ -29,12 +29,12 @@ from emg_runtime.errors import IntendonError
 
 _JUDGED_MESSAGES, _BATCH_ROWS = 200, 2048
 _NUMBERS = re.compile(r"std_msgs/msg/(?:Float|U?Int)\d+MultiArray")
-_WORDS = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
+_NEVER_SAMPLES = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
 _LABELS = re.compile(r"std_msgs/msg/(?:String|U?Int\d+)|emg_msgs/msg/Cue")
 _STANDARD = re.compile(r"(std|emg|sensor|geometry|diagnostic|nav|tf2|rosgraph|visualization)_msgs/|rcl_")
-_BY_CHANNEL = re.compile(r"(?i)chan|electrode|sensor|(?:ch|emg)_?\d")
+_BY_CHANNEL = re.compile(r"(?i)chan|electrode|sensor")
 _NUMBERED = re.compile(r"(?:sample|ch|channel|emg)_?\d+")
-_NO_SAMPLES = ("header", "layout", "stamp")
+_NO_SAMPLES = re.compile(r"header|layout|stamp|[A-Z][A-Z\d_]*")  # Constants are in capitals.
 _COUNT = re.compile(r"(?:n|nb|num|number_of)?_?(channel|sample)s|(channel|sample)_count")
 _Getter = Callable[[Any], Any]
 
@@ -80,13 +80,13 @@ def _emg_topic(bag: Bag, wanted: str | None) -> str:
     if wanted is not None:
         found = [name for name in topics if name.strip("/") == wanted.strip("/")]
     else:
+        kinds = {
+            name: topic.type for name, topic in topics.items() if not _NEVER_SAMPLES.fullmatch(topic.type)
+        }
         named = [
-            name
-            for name, topic in topics.items()
-            if names.is_emg(name) or names.is_emg(topic.type.split("/")[-1])
+            name for name, kind in kinds.items() if names.is_emg(name) or names.is_emg(kind.split("/")[-1])
         ]
-        named = [name for name in named if not _WORDS.fullmatch(topics[name].type)]
-        found = [name for name in named if re.match("std_|emg_", topics[name].type) or name in own] or named
+        found = [name for name in named if re.match("std_|emg_", kinds[name]) or name in own] or named
         raw = [name for name in found if names.processing(name) in ("", "raw")]
         # An array named as EMG, a standard array, or any array.
         arrays = [name for name, text in own.items() if re.search(r"(?im)^\w+\[\d*\] +\w*emg", text)]
@@ -143,9 +143,8 @@ def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
         return part(rows.start, rows.stop)[f"f{at}"]
 
     titles = [name + f"_{at}" * (width > 1) for name, _, width in fields for at in range(width)]
-    table.columns = [
-        Column(title, read=functools.partial(read, at)) for at, title in enumerate([*titles, "stamp"])
-    ]
+    for at, title in enumerate([*titles, "stamp"]):
+        table.columns.append(Column(title, read=functools.partial(read, at)))
     return table, opening[0][1] - table.start_ns
 
 
@@ -176,32 +175,19 @@ def _width(field: _Field, messages: list[Any]) -> int:
 
 def _fields(message: Any, prefix: str = "") -> Iterator[_Field]:
     """Those that hold numbers."""
-    values = {
-        name: value for name, value in vars(message).items() if name not in _NO_SAMPLES and not name.isupper()
-    }
-    counts = {
-        found[1] or found[2]: values.pop(name)
-        for name in list(values)
-        if isinstance(values[name], int) and (found := _COUNT.fullmatch(name))
-    }
+    values = {name: each for name, each in vars(message).items() if not _NO_SAMPLES.fullmatch(name)}
+    counted = [name for name, value in values.items() if isinstance(value, int) and _COUNT.fullmatch(name)]
+    counts = {"channel" if "channel" in name else "sample": values.pop(name) for name in counted}
     axes: list[Any] = getattr(getattr(message, "layout", None), "dim", [])
     by_channel = False
     if len(axes) == 2 and axes[0].size * axes[1].size == np.size(values.get("data", ())):
         by_channel = bool(_BY_CHANNEL.search(axes[0].label))
         counts["channel"] = axes[0 if by_channel else 1].size
     # Numbered arrays, such as ch1 and ch2, are read as a list is.
-    numbered = [
-        name for name, value in values.items() if isinstance(value, np.ndarray) and _NUMBERED.fullmatch(name)
-    ]
+    numbered = [name for name in values if _NUMBERED.fullmatch(name) and isinstance(values[name], np.ndarray)]
     if len(numbered) > 1:
-        arrays = attrgetter(*(prefix + name for name in numbered))
-        yield _listed(
-            "channels" if _BY_CHANNEL.search(numbered[0]) else "rows",
-            "data",
-            arrays,
-            [values.pop(name) for name in numbered],
-            np.asarray,
-        )
+        arrays, first = attrgetter(*(prefix + name for name in numbered)), list(map(values.pop, numbered))
+        yield _listed("rows" if "sample" in numbered[0] else "channels", "data", arrays, first, np.asarray)
     for name, value in values.items():
         get = attrgetter(prefix + name)
         if isinstance(value, np.ndarray) and value.size:

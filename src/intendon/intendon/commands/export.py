@@ -30,9 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from emg_recordings.export.aligned import aligned
-    from emg_recordings.export.files import write_csv, write_parquet
     from emg_recordings.export.protection import protect_recordings
     from emg_recordings.export.streams import Streams
+    from emg_recordings.export.table import write_csv, write_parquet
     from emg_recordings.importers.folders import is_bag
 
     (recording,) = open_recordings([args.recording], args)

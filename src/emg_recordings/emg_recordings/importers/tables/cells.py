@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import re
+import statistics
 import unicodedata
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -139,7 +139,7 @@ class CellFile:
 
         stamped = most(lambda line: _serial(line)[0])
         if most(lambda line: _pairs(line)[0]):
-            ((titles, _),) = Counter(found for line in late if (found := _pairs(line)[0])).most_common(1)
+            titles = statistics.mode(found for line in late if (found := _pairs(line)[0]))
 
             def values(line: str) -> str:
                 found, cells = _pairs(line)

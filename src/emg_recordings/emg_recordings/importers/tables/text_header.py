@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from statistics import mode
 
 from emg_recordings.importers import NotARecordingError
 from emg_recordings.importers.tables import names
@@ -44,7 +45,7 @@ def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[L
     if not numeric:
         raise NotARecordingError(f"{table.path} holds no rows of numbers; name a recording of EMG")
     late = numeric[len(numeric) // 2 :]
-    width = Counter(len(line.cells) for line in late).most_common(1)[0][0]
+    width = mode(len(line.cells) for line in late)
     # Rows get shorter once a slower sensor's columns have ended.
     sizes = Counter(len(line.cells) for line in numeric)
     widest = max((size for size, count in sizes.items() if count >= 10), default=0)
@@ -53,8 +54,7 @@ def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[L
         together = early[-1].number - early[0].number < 2 * len(early)
         if together and 2 * _count_numbers(early[-1].cells) > widest:
             width, late = widest, early
-    counts = Counter(_count_numbers(line.cells) for line in late if len(line.cells) == width)
-    usual = counts.most_common(1)[0][0]
+    usual = mode(_count_numbers(line.cells) for line in late if len(line.cells) == width)
     # Above rows that begin with a number, a line that begins with a word is no row, whatever follows.
     worded = [line for line in numeric if _is_word(line.cells[0]) and is_number(late[0].cells[0])]
     whole = (line for line in numeric if len(line.cells) == width and _count_numbers(line.cells) >= usual)
@@ -67,10 +67,8 @@ def read_header(table: Table, lines: Sequence[Line]) -> tuple[list[Line], list[L
     rows = list(lines[len(above) :])
     titles = _fitted(table.path, _without_comment_mark(title.cells), width, rows) if title else [""] * width
     titles = _with_groups(titles, [line.cells for line in above if title and line.number < title.number])
-    table.columns, others = (
-        [Column(title, position=at) for at, title in enumerate(titles)],
-        [line.cells for line in above if line is not title],
-    )
+    table.columns = [Column(title, position=at) for at, title in enumerate(titles)]
+    others = [line.cells for line in above if line is not title]
     for cells in others:
         if _holds_units(cells) and len(cells) >= width - 1:
             _add_units(table.columns, cells)
@@ -143,7 +141,7 @@ def _trimmed(cells: Sequence[str]) -> Sequence[str]:
 def _fitted(source: object, cells: list[str], width: int, rows: Sequence[Line]) -> list[str]:
     """Rows may leave out their last cells only where those are labels or remarks."""
     named = list(_trimmed(cells))
-    filled = Counter(len(_trimmed(row.cells)) for row in rows).most_common(1)[0][0]
+    filled = mode(len(_trimmed(row.cells)) for row in rows)
     optional = all(
         names.rank(name, (*names.LABELS, names.MARKERS, "notes?|remarks?")) for name in named[width:]
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -35,37 +36,35 @@ class TextTable(Table):
 
     def __init__(self, file: CellFile, given: Overrides) -> None:
         file, head = _upright(file, given.channels)
-        super().__init__(
-            file.path, given, file.format, [], legacy_encoding=file.legacy_encoding, row_word="line"
-        )
+        super().__init__(file.path, given, file.format, [], row_word="line")
         above, rows = read_header(self, head[: vendors.section_end([cells for _, cells in head])])
         self.packed = file.packed or sum(bool(_ELEMENT.search(title)) for title in self.titles) > 1
         if len(file.titles) == len(self.columns):
             vendors.rename(self.columns, file.titles)
         rows = vendors.read_preamble(self, above, rows) or rows
-        self._file, self._first_line, self._width = file, rows[0].number, len(self.columns)
-        self._usual_width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+        self.legacy_encoding, self._file, self._first_line = file.legacy_encoding, file, rows[0].number
+        self._width, self._usual_width = len(self.columns), statistics.mode(len(row.cells) for row in rows)
+
         whole = [row.cells for row in rows if len(row.cells) in (self._usual_width, self._width)]
         columns = list(itertools.zip_longest(*whole, [""] * self._width, fillvalue=""))
         for column, cells in zip(self.columns, columns, strict=False):
-            filled = Counter(cell for cell in cells if cell.lower() not in MISSING)
-            column.numeric = 4 * sum(filled[cell] for cell in filled if is_number(cell)) > filled.total()
+            filled = [cell for cell in cells if cell.lower() not in MISSING]
+            column.numeric = 4 * sum(map(is_number, filled)) > len(filled)
+        later = file.rows_of(file.lines_of(next(file.texts())[1])[self._first_line :: 10])
+        self._comma = comma_meaning(self.path, columns, itertools.chain(*later))
+
         commented = any(self._comment_in(row.cells) for row in rows)
         for done, text in file.texts():
-            if not done:
-                later = file.rows_of(file.lines_of(text)[self._first_line :: 10])
-                self._comma = comma_meaning(self.path, columns, itertools.chain(*later))
             self._last_line_cut = not text.endswith("\n")
-            last = done + text.count("\n") + self._last_line_cut
+            self._last_line = done + text.count("\n") + self._last_line_cut
             commented |= "#" in text and done + text.count("\n", 0, text.rfind("#")) >= self._first_line - 1
-        self._last_line = last
         if commented:
             self.columns.append(Column(names.COMMENTS, numeric=False, position=self._width))
             cue = " ".join(above[-1].cells).lower() if above else ""
             if cue.startswith("#") and is_surely_a_cue(cue, ()):
                 self._first_line = above[-1].number
         share = len(rows) / (rows[-1].number - rows[0].number + 1)  # Of lines that are not empty.
-        self.row_count = round((last - self._first_line + 1) * (share if share < 0.95 else 1))
+        self.row_count = round((self._last_line - self._first_line + 1) * (share if share < 0.95 else 1))
 
     def _read(self, columns: list[Column], lenient: bool, wanted: Wanted) -> Iterator[Rows]:
         good = bad = 0
@@ -93,25 +92,28 @@ class TextTable(Table):
                 return
 
     def _plain_rows(self, first: int, lines: list[str], columns: list[Column]) -> Rows | None:
-        """None unless every line is a whole row, with a number wherever one is wanted."""
+        """Four times faster than line by line. None unless each line is a row with the wanted numbers."""
+        separator = self._file.separator.strip(" ") or None
+        if commas := self._comma == "." and separator != "," and any("," in line for line in lines):
+            lines = [line.replace(",", ".") for line in lines]
+        # One column of numbers is always read, to tell a row from a line of bare separators.
+        numbers = [each for each in (*columns, *self.columns) if each.numeric][:1]
+        types = {each.position: "f8" if each.numeric else TEXT for each in (*numbers, *columns)}
+        layout = [(str(at), types.get(at, "U1")) for at in range(self._width)]
         if not lines or not all(map(str.strip, lines)):
             return None
-        # One column of numbers is always read, to tell a row from a line of bare separators.
-        numbers = [each for each in columns if each.numeric] or [one for one in self.columns if one.numeric]
-        types = {each.position: "f8" if each.numeric else TEXT for each in (*numbers[:1], *columns)}
-        layout = [(str(at), types.get(at, "U1")) for at in range(self._width)]
         try:
-            separator = self._file.separator.strip(" ") or None
             found = np.loadtxt(lines, layout, comments=None, delimiter=separator, quotechar='"', ndmin=1)
-            rows = {NUMBER: first + np.arange(len(lines))}
+            rows: Rows = {NUMBER: first + np.arange(len(lines))}
             for each in columns:
                 cells = found[str(each.position)] if each.position < self._width else np.full(len(found), "")
-                rows[each] = (
-                    cells.astype(float) if each.numeric else np.char.lstrip(cells.astype(TEXT, copy=False))
-                )
+                rows[each] = cells.astype(float) if each.numeric else np.char.lstrip(cells.astype(TEXT))
         except ValueError:
             return None
-        return rows if len(found) == len(lines) else None
+        changed = commas and any(
+            (np.char.find(rows[one], ".") >= 0).any() for one in columns if not one.numeric
+        )
+        return rows if len(found) == len(lines) and not changed else None
 
     def _fitted(self, first: int, chunk: list[list[str]], comment: list[str]) -> tuple[_Cells, list[int]]:
         """The rows at the table's width, and then any comment; and the numbers of those that do not fit."""
@@ -127,12 +129,8 @@ class TextTable(Table):
             if row[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(row[0]):
                 comment[0] = " ".join(row)
             elif remark or (len(row) in short if len(row) < width else not "".join(row[width:]).strip()):
-                text, comment[0] = remark or comment[0], ""
-                rows[number] = [
-                    *row[:width],
-                    *[""] * (width - len(row)),
-                    text and _COMMENT_MARK.sub("", text),
-                ]
+                text, comment[0] = (remark or comment[0]) and _COMMENT_MARK.sub("", remark or comment[0]), ""
+                rows[number] = [*row[:width], *[""] * (width - len(row)), text]
             else:
                 corrupt.append(number)
         return rows, corrupt
@@ -157,9 +155,7 @@ class TextTable(Table):
         for number, row in itertools.islice(odd.items(), 30):
             found = [cell.strip() for cell in row if cell.strip() in titles]
             if found != titles and sorted(found) == sorted(titles):
-                raise IntendonError(
-                    f"{self.path} changes the order of its columns at line {number}; split it"
-                )
+                raise IntendonError(f"{self.path} has a new order of its columns at line {number}; split it")
         if corrupt is None:
             return rows
         refuse_dressed_numbers(self.path, (row[each.position] for row in odd.values() for each in columns))
