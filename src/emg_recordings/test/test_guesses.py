@@ -69,6 +69,13 @@ def test_a_stall_that_loses_samples_leaves_a_gap_of_that_length(tmp_path):
     assert found.gaps_s == pytest.approx(2, abs=0.02)
 
 
+def test_a_backlog_is_found_in_a_file_that_is_too_long_to_judge_whole(tmp_path):
+    stamps = arrivals(300_000, 2000, [(0, 7)], drain=20).round(6)
+    np.save(tmp_path / "a.npy", np.c_[stamps, RANDOM.integers(-99, 99, len(stamps))])
+
+    assert open_recording(tmp_path / "a.npy").signal.rate_hz == 2000
+
+
 def test_a_stall_that_lasts_to_the_end_leaves_the_rate_as_it_is(tmp_path):
     text = table("time_s,emg0", arrivals(6000, 200, [(26, 30.5)]), RANDOM.integers(-99, 99, 6000))
 
@@ -143,6 +150,14 @@ def test_sixteen_real_channels_stay_as_they_are_in_silence(tmp_path, caplog, nam
 
     assert open_recording(path).signal == Signal(200, 16)
     assert not caplog.text
+
+
+def test_where_a_layout_does_not_name_its_axes_the_advice_turns_it(tmp_path, caplog):
+    rows = ALIKE.reshape(-1, 5, 8).swapaxes(1, 2).reshape(-1, 40)
+    messages = [(n, (layout(("", 8), ("", 5)), row)) for n, row in enumerate(rows)]
+    open_recording(bag := driver_bag(tmp_path / "bag", {"/emg": (FLOATS, "", messages)}))
+
+    np.testing.assert_array_equal(open_recording(bag, **advised(caplog.text)).load().emg, ALIKE)
 
 
 def test_messages_of_any_length_and_one_long_array_are_unpacked(tmp_path):
@@ -312,6 +327,7 @@ def test_a_data_sets_folder_names_a_session_and_its_lists_are_never_emg(tmp_path
     (session := tmp_path / "sub-01" / "ses-1" / "emg").mkdir(parents=True)
     (session / "a.csv").write_text(table("t,EMGS", N / 200, EMG))
     titles, count = ("name,score,length", 12) if listing == "trials.csv" else ("id,age,score", 300)
+    titles = "subject,years,mass" if listing == "people.csv" else titles
     (tmp_path / listing).write_text(
         table(titles, [f"p{n}" for n in range(count)], np.abs(EMG[:count, :2]) + 20)
     )

@@ -111,13 +111,10 @@ def new_header(time_ns: int, frame_id: str = "") -> Any:
     return new_message("std_msgs/msg/Header", stamp=stamp, frame_id=frame_id)
 
 
-def serialised(topic: str, time_ns: int, fields: Mapping[str, Any]) -> bytes:
-    """A message for one of TOPIC_TYPES, from all its fields but the header."""
-    kind = TOPIC_TYPES[topic]
-    return bytes(our_types().serialize_cdr(new_message(kind, header=new_header(time_ns), **fields), kind))
-
-
 def own_message(topic: str, time_ns: int, fields: Mapping[str, Any]) -> RawMessage:
+    """A message for one of TOPIC_TYPES, from all its fields but the header."""
     if abs(time_ns) >= 2**31 * 10**9:
         raise IntendonError(f"a time of {time_ns / 1e9:.0f} s does not fit a ROS stamp; check the clock")
-    return RawMessage(Topic(f"/{topic}", TOPIC_TYPES[topic]), time_ns, serialised(topic, time_ns, fields))
+    kind = TOPIC_TYPES[topic]
+    data = our_types().serialize_cdr(new_message(kind, header=new_header(time_ns), **fields), kind)
+    return RawMessage(Topic(f"/{topic}", kind), time_ns, bytes(data))

@@ -47,8 +47,15 @@ class SessionWriter:
             messages = list(self._due(time_ns))
             while waiting and waiting[0][0] < packet.first_sample + len(packet.emg):
                 messages.append(_model_message(time_ns, *waiting.popleft()))
-            messages += [own_message(name, time_ns, fields) for name, fields in packet.messages(signal)]
-            self._log(messages)
+            if packet.cue:
+                cue = {
+                    "label": packet.cue[0],
+                    "strength": packet.cue[1],
+                    "duration_s": 0.0,
+                    "instruction": "",
+                }
+                messages.append(own_message("cue", time_ns, cue))
+            self._log([*messages, own_message("emg", time_ns, packet.fields(signal))])
         self._log([*(_model_message(time_ns, *model) for model in waiting), *self._due(2**63)])
 
     def _due(self, time_ns: int) -> Iterator[RawMessage]:
@@ -67,9 +74,8 @@ class SessionWriter:
             self._bag.end_chunk()
             self._chunk_ns = self._newest_ns
         for topic, time_ns, data in messages:
-            self._bag.write(
-                topic, data, latched=topic.name[1:] in LATCHED_TOPICS, time_ns=time_ns + self._shift_ns
-            )
+            latched = topic.name[1:] in LATCHED_TOPICS
+            self._bag.write(topic, data, latched=latched, time_ns=time_ns + self._shift_ns)
 
 
 @contextlib.contextmanager

@@ -48,8 +48,9 @@ def as_ns(times_ns: NDArray[np.floating]) -> NDArray[np.int64]:
 
 def measure_clock(stamps: NDArray[np.float64], unit_ns: int | None, is_time: bool) -> SampleClock:
     """`is_time` says that the stamps are named as times, not as a count."""
-    stamps = stamps[np.abs(stamps) < 1e19]
-    if not len(steps := np.diff(stamps)):
+    known = np.abs(stamps) < 1e19
+    stamps, steps = stamps[known], np.diff(np.where(known, stamps, 0))[known[1:] & known[:-1]]
+    if not len(steps):
         raise NoClockError("holds too few times to show a rate")
     if np.mean(steps < 0) > 0.9:
         raise NoClockError("runs backwards")

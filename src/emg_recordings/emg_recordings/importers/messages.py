@@ -32,7 +32,8 @@ _NUMBERS = re.compile(r"std_msgs/msg/(?:Float|U?Int)\d+MultiArray")
 _NEVER_SAMPLES = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
 _LABELS = re.compile(r"std_msgs/msg/(?:String|U?Int\d+)|emg_msgs/msg/Cue")
 _STANDARD = re.compile(r"(std|emg|sensor|geometry|diagnostic|nav|tf2|rosgraph|visualization)_msgs/|rcl_")
-_BY_CHANNEL = re.compile(r"(?i)chan|electrode|sensor")
+_BY_CHANNEL = re.compile(r"(?i)^chs?$|chan|electrode|sensor")
+_AXIS = re.compile(rf"{_BY_CHANNEL.pattern}|sample|time")
 _NUMBERED = re.compile(r"(?:sample|ch|channel|emg)_?\d+")
 _NO_SAMPLES = re.compile(r"header|layout|stamp|[A-Z][A-Z\d_]*")  # Constants are in capitals.
 _COUNT = re.compile(r"(?:n|nb|num|number_of)?_?(channel|sample)s|(channel|sample)_count")
@@ -113,7 +114,7 @@ def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
     """
     opening = list(itertools.islice(bag.messages([topic]), _JUDGED_MESSAGES))
     messages = [message for _, _, message in opening]
-    found = max((list(_fields(message)) for message in messages[:10]), key=len, default=[])
+    found = max((list(_fields(message, given.channels)) for message in messages[:10]), key=len, default=[])
     fields = [each._replace(width=each.width or _width(each, messages)) for each in found]
     if not 0 < sum(each.width for each in fields) <= MOST_COLUMNS:
         raise IntendonError(f"{bag.path} has no numbers on {topic}, or too many; choose another --topic")
@@ -121,6 +122,11 @@ def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
     kind = f"ROS {1 if bag.topics[topic].encoding == 'ros1' else 2} bag of {bag.topics[topic].type}"
     table = Table(bag.path, given, kind, [], start_ns=stamp_ns or opening[0][1], source=f"the topic {topic}")
     table.packed = not all(each.width for each in found)
+    axes = [axis for axis in _axes(messages[0]) if axis.size > 1 and not _AXIS.search(axis.label)]
+    if len(axes) == 2 and not given.channels:
+        table.warn(
+            f"read {axes[1].size} channels; if the other axis has them, pass --channels {axes[0].size}"
+        )
     counts, columns = _rows(fields, messages)
     table.row_word = "message" if counts.max() == 1 else "row"
     layout = np.dtype([("", each.dtype) for each in columns] + [("", np.int64)])
@@ -173,15 +179,14 @@ def _width(field: _Field, messages: list[Any]) -> int:
     return math.gcd(*(size for size, count in lengths.items() if 50 * count > len(messages))) or max(lengths)
 
 
-def _fields(message: Any, prefix: str = "") -> Iterator[_Field]:
-    """Those that hold numbers."""
+def _fields(message: Any, channels: int | None, prefix: str = "") -> Iterator[_Field]:
+    """Those that hold numbers. `channels` is the user's count."""
     values = {name: each for name, each in vars(message).items() if not _NO_SAMPLES.fullmatch(name)}
     counted = [name for name, value in values.items() if isinstance(value, int) and _COUNT.fullmatch(name)]
     counts = {"channel" if "channel" in name else "sample": values.pop(name) for name in counted}
-    axes: list[Any] = getattr(getattr(message, "layout", None), "dim", [])
     by_channel = False
-    if len(axes) == 2 and axes[0].size * axes[1].size == np.size(values.get("data", ())):
-        by_channel = bool(_BY_CHANNEL.search(axes[0].label))
+    if axes := _axes(message):
+        by_channel = bool(_BY_CHANNEL.search(axes[0].label)) or axes[0].size == channels != axes[1].size
         counts["channel"] = axes[0 if by_channel else 1].size
     # Numbered arrays, such as ch1 and ch2, are read as a list is.
     numbered = [name for name in values if _NUMBERED.fullmatch(name) and isinstance(values[name], np.ndarray)]
@@ -198,9 +203,21 @@ def _fields(message: Any, prefix: str = "") -> Iterator[_Field]:
         elif isinstance(value, int | float):
             yield _Field(prefix + name, get, 1)
         elif isinstance(value, list) and value and dataclasses.is_dataclass(value[0]):
-            yield from (_listed(name, inner.name, get, value, inner.values) for inner in _fields(value[0]))
+            yield from (
+                _listed(name, inner.name, get, value, inner.values) for inner in _fields(value[0], channels)
+            )
         elif dataclasses.is_dataclass(value):
-            yield from _fields(value, f"{prefix}{name}.")
+            yield from _fields(value, channels, f"{prefix}{name}.")
+
+
+def _axes(message: Any) -> list[Any]:
+    """Of a standard array that says it has two."""
+    axes = getattr(getattr(message, "layout", None), "dim", [])
+    return (
+        axes
+        if len(axes) == 2 and axes[0].size * axes[1].size == np.size(getattr(message, "data", ()))
+        else []
+    )
 
 
 def _listed(name: str, inner: str, items: _Getter, first: Sequence[Any], values: _Getter) -> _Field:

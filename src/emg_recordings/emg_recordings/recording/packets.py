@@ -59,12 +59,6 @@ class Packet(NamedTuple):
     side: NDArray[np.float32] | None
     cue: tuple[str, float] | None  # The label and strength, if they change at the first sample.
 
-    def messages(self, signal: Signal) -> Iterator[tuple[str, dict[str, Any]]]:
-        """The topic and fields of its cue, if that changes, and then of its EMG."""
-        if self.cue:
-            yield "cue", {"label": self.cue[0], "strength": self.cue[1], "duration_s": 0.0, "instruction": ""}
-        yield "emg", self.fields(signal)
-
     def fields(self, signal: Signal) -> dict[str, Any]:
         """The fields of its `Emg` message, but for the header. The arrays are flat float32."""
         return {

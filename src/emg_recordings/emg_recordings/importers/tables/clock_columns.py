@@ -14,7 +14,7 @@ from emg_recordings.importers.clock import NoClockError, SampleClock, measure_cl
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.emg_columns import EmgColumns
 from emg_recordings.importers.tables.numbers import DAY_S, time_text_ns
-from emg_recordings.importers.tables.table import STRETCH_ROWS, Column, Rows, Table, assign, named_as
+from emg_recordings.importers.tables.table import NUMBER, STRETCH_ROWS, Column, Rows, Table, assign, named_as
 from emg_recordings.importers.tables.unpacking import Packing
 from emg_runtime.errors import IntendonError
 
@@ -177,8 +177,11 @@ def _stamps_of_whole_file(table: Table, clocks: list[ClockColumn]) -> list[NDArr
         return [clock.first_stamps() for clock in clocks]
     readers, columns = [clock.reader() for clock in clocks], [part for each in clocks for part in each.parts]
     parts = table.read(columns, lenient=True, stride=1 + table.row_count // _MOST_STAMPS)
-    found = [[reader(rows) for reader in readers] for rows in parts]
-    return [np.concatenate(stamps) for stamps in zip(*found, strict=True)]
+    numbers, *stamps = np.hstack([[rows[NUMBER], *(reader(rows) for reader in readers)] for rows in parts])
+    # The step from one stretch to the next would pass for a wait.
+    return [
+        np.where(np.diff(numbers, prepend=numbers[0]) > STRETCH_ROWS / 2, np.nan, each) for each in stamps
+    ]
 
 
 def _chosen(table: Table, wanted: str) -> ClockColumn:

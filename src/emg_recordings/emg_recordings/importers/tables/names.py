@@ -46,8 +46,8 @@ MAYBE_LABELS = (
 RATE = r"sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|abtastrate|^\W{0,3}(?:frequency|rate|fs|srate|sfreq)"
 #: The name of the column that a text table's comments are put in.
 COMMENTS = "comments"
-#: A table with one of these columns may be a list of people.
-PEOPLE = re.compile(r"(?:age|sex|gender|handedness)(?:_.*)?|participant_id")
+#: A table is a list of people if one of these columns changes from row to row.
+PEOPLE = re.compile(r"(?:age|sex|gender|handedness|subject|participant|person|patient)(?:_?id|_.*)?")
 #: One device has one value of these. Those of `MAYBE_DEVICES` count only if they alternate.
 DEVICES = re.compile(
     r"(?:device|dev|myo|band|armband|board|node|stream)(?:_?(?:id|name|no|num(?:ber)?|index|address|serial))?"

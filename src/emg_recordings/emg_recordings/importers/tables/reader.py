@@ -24,7 +24,7 @@ from emg_recordings.importers.tables.table import NUMBER, Column, Table, assign
 from emg_recordings.importers.tables.unpacking import Packing, find_packing
 from emg_recordings.importers.tables.vendors import name_by_layout
 from emg_recordings.recording import MYO, SIDE_INPUTS, Block, Findings, Recording, Signal
-from emg_recordings.recording.labels import ClassNames
+from emg_recordings.recording.labels import ClassNames, run_starts
 from emg_runtime.errors import IntendonError
 
 _FEWEST_ROWS = 50
@@ -96,9 +96,8 @@ def open_table(table: Table) -> Recording:
             return found
         # A plain clock that names its unit keeps its times, unless its bursts would look like gaps.
         plain = clock_column.unit_ns and clock_column.column.numeric and not clock_column.fraction
-        spread = (
-            table.packed or packing.width > packing.channels or not plain or clock.burst_ns >= SHORT_BURST_NS
-        )
+        packed = table.packed or packing.width > packing.channels
+        spread = packed or not plain or clock.burst_ns >= SHORT_BURST_NS
         return even_times(found, clock.shown_hz or clock.rate_hz, clock.burst_ns * spread)
 
     titles = names.distinct_names([each.name for each in emg.columns if packing.width == packing.channels])
@@ -124,9 +123,8 @@ def _emg_of(table: Table, chosen: Sequence[Column], *, timed: bool) -> EmgColumn
             refuse_dressed_numbers(table.path, column.cells[:200].tolist())
     # A data set's other tables have numbers too, and --rate would make EMG of them.
     titles = [column.name for column in table.columns if column.name and not column.key.isdecimal()]
-    of_people = any(
-        names.PEOPLE.fullmatch(one.key) and not contents.is_constant(one) for one in table.columns
-    )
+    of_people = [one.cells for one in table.columns if names.PEOPLE.fullmatch(one.key)]
+    of_people = [cells for cells in of_people if len(run_starts(cells)) > max(1, len(cells) / 4)]
     short = table.row_count < _FEWEST_ROWS and len(titles) > 1 and not timed
     signals = any(names.is_emg(t) or names.is_muscle(t) or names.number_of(t) is not None for t in titles)
     if (short or of_people) and not (signals or table.emg or table.rate_hz):
@@ -135,9 +133,8 @@ def _emg_of(table: Table, chosen: Sequence[Column], *, timed: bool) -> EmgColumn
         return emg
     # If the lines are corrupt, reading them says so.
     list(itertools.islice(table.read(replace(column, numeric=True) for column in emg.rejected), 2))
-    raise NotARecordingError(
-        f"{table.path} has no EMG columns among {listed(table.columns, 12)}; pass --columns"
-    )
+    found = listed(table.columns, 12)
+    raise NotARecordingError(f"{table.path} has no EMG columns among {found}; pass --columns")
 
 
 def _warn_of_odd_rows(table: Table, emg: NDArray[np.float32], rate_hz: float) -> None:
