@@ -158,9 +158,8 @@ class _Cues:
             ahead = (times_ns - stamp_ns(cue)) / self._period_ns
             before, after = np.r_[-np.inf, ahead], np.r_[ahead, np.inf]
             # It lies between two samples; or, where time goes back, after one pass or before the next.
-            rows = np.flatnonzero(
-                np.where(after < before, (before < 0) | (after >= 0), (before < 0) & (after >= 0))
-            )
+            past, short = before < 0, after >= 0
+            rows = np.flatnonzero(np.where(after < before, past | short, past & short))
             away = np.minimum(np.abs(before[rows]), np.abs(after[rows]))
             row = int(rows[np.argmin(np.abs(start + rows - logged_row) + away)])
             if start and row == 0 and ahead[0] > 0:

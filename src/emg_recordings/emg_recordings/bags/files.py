@@ -1,6 +1,5 @@
 """The files that make up a bag, and the messages in each. `rosbags` reads those that are intact."""
 
-import contextlib
 import dataclasses
 import io
 import itertools
@@ -13,6 +12,7 @@ import weakref
 import zlib
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ import zstandard
 from rosbags import rosbag1
 from rosbags.rosbag2.storage_mcap import McapReader, read_string
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+from zstandard import ZstdError
 
 from emg_recordings.bags import definitions as known
 from emg_recordings.bags.definitions import RawMessage, Topic
@@ -85,11 +86,7 @@ class BagFile:
         self._plain = Path(tempfile.mkdtemp(prefix="intendon-bag-"), "copy")
         weakref.finalize(self, shutil.rmtree, self._plain.parent, ignore_errors=True)
         # If it is damaged, the copy is cut short.
-        with (
-            self._plain.open("wb") as plain,
-            zstandard.open(self.path) as packed,
-            contextlib.suppress(zstandard.ZstdError),
-        ):
+        with self._plain.open("wb") as plain, zstandard.open(self.path) as packed, suppress(ZstdError):
             shutil.copyfileobj(packed, plain)
 
 
@@ -106,7 +103,7 @@ def _topic(reader: Any, connection: Any) -> Topic:
     return Topic(connection.topic, str(connection.msgtype), str(connection.msgdef.data), names, encoding)
 
 
-@contextlib.contextmanager
+@contextmanager
 def _open_intact(path: Path) -> Iterator[Any]:
     """It may raise anything on a file that is not intact."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
@@ -124,7 +121,7 @@ def _open_intact(path: Path) -> Iterator[Any]:
                 raise ValueError("its summary is damaged")
             reader = _OwnMcapReader(path) if known.MCAP_LIBRARY.encode() in data[:64] else McapReader(path)
     reader.open()
-    with contextlib.closing(reader):
+    with closing(reader):
         yield reader
 
 
@@ -139,7 +136,7 @@ class _OwnMcapReader(McapReader):
 
 
 class _Ros1Reader(rosbag1.Reader):
-    """The library would hold an index of every message, 100 MB an hour. Here it holds one chunk's."""
+    """The library would index every message: 110 MB an hour at 200 Hz. Here it indexes one chunk."""
 
     def open(self) -> None:
         super().open()

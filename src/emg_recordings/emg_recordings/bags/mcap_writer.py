@@ -42,11 +42,10 @@ class McapWriter:
     def add_channel(self, topic: Topic, definition: str, metadata: dict[str, str]) -> int:
         new = records.Schema(len(self._schemas) + 1, definition.encode(), "ros2msg", topic.type)
         schema = self._schemas.setdefault(topic.type, new)
-        self._channels.append(
-            records.Channel(len(self._channels) + 1, topic.name, "cdr", metadata, schema.id)
-        )
-        self.pending.write(_bytes(schema, self._channels[-1]))
-        return len(self._channels)
+        channel = records.Channel(len(self._channels) + 1, topic.name, "cdr", metadata, schema.id)
+        self._channels.append(channel)
+        self.pending.write(_bytes(schema, channel))
+        return channel.id
 
     def add_message(self, channel: int, log_time_ns: int, data: bytes) -> None:
         """Log times must not go back."""
@@ -59,10 +58,8 @@ class McapWriter:
         content, entries, self._entries = self.pending.end(), self._entries, {}
         start_ns = min(times[0][0] for times in entries.values())
         end_ns = max(times[-1][0] for times in entries.values())
-        packed, offset, places = zstandard.compress(content), self._offset, {}
-        data = chunk = _bytes(
-            records.Chunk("zstd", packed, end_ns, start_ns, zlib.crc32(content), len(content))
-        )
+        packed, size, offset, places = zstandard.compress(content), len(content), self._offset, {}
+        data = chunk = _bytes(records.Chunk("zstd", packed, end_ns, start_ns, zlib.crc32(content), size))
         for channel, times in entries.items():
             places[channel] = offset + len(data)
             data += _bytes(records.MessageIndex(channel, times))
@@ -71,9 +68,7 @@ class McapWriter:
         self._chunk_count += 1
         self._append(data)
         where, rest = (len(chunk), offset, "zstd", len(packed)), len(data) - len(chunk)
-        self._chunk_indexes.write(
-            _bytes(records.ChunkIndex(*where, end_ns, rest, places, start_ns, len(content)))
-        )
+        self._chunk_indexes.write(_bytes(records.ChunkIndex(*where, end_ns, rest, places, start_ns, size)))
 
     def sync(self) -> None:
         os.fsync(self._file.fileno())

@@ -139,10 +139,9 @@ class BagClock:
         packet = self._packet_at(logged_ns)
         # Just after a restart, messages about the samples before it are still arriving.
         earlier = np.maximum(self._pass_start[packet] - 1, 0)
-        late = (logged_ns - self._logged_ns[earlier] < _SAME_CLOCK_NS) & (
-            np.abs(stamps_ns - self._newest_ns[earlier]) + _SLACK_NS
-            < np.abs(stamps_ns - self._newest_ns[packet])
-        )
+        from_earlier_ns, from_newest_ns = np.abs(stamps_ns - self._newest_ns[np.stack([earlier, packet])])
+        late = logged_ns - self._logged_ns[earlier] < _SAME_CLOCK_NS
+        late &= from_earlier_ns + _SLACK_NS < from_newest_ns
         late &= (stamps_ns != 0) & (stamps_ns <= self._newest_ns[earlier])
         packet = np.where(late, earlier, packet)
         expected_ns = self._newest_ns[packet] + logged_ns - self._logged_ns[packet]
@@ -175,7 +174,5 @@ def recorded_models(path: str | os.PathLike[str], emg_topic: str | None = None) 
     with (bag := Bag(Path(path), emg_topic)).of_this_version():
         found = (message for _, _, message in bag.messages(["model"]))
         # One with no file says that no model is live.
-        models = (
-            (int(one.first_sample), str(one.model_id), bytes(one.data)) for one in found if len(one.data)
-        )
+        models = ((each.first_sample, each.model_id, bytes(each.data)) for each in found if len(each.data))
         return [model for model, _ in itertools.groupby(models)]

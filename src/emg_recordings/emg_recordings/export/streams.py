@@ -98,9 +98,8 @@ class Streams:
 
     def _imu_of_a_file(self) -> Table:
         names = ["time_ns", *(name.replace(".", "_") for name in IMU_FIELDS)]
-        table = table_of(
-            dict(zip(names, (time_ns, *values), strict=True)) for time_ns, values in self.recording.imu()
-        )
+        readings = ((time_ns, *values) for time_ns, values in self.recording.imu())
+        table = table_of(dict(zip(names, reading, strict=True)) for reading in readings)
         if not table:
             return {}
         times_ns = table.pop("time_ns")

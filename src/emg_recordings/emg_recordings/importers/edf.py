@@ -38,13 +38,12 @@ def open_edf(path: Path, given: Overrides) -> Recording:
     kinds = bids_kinds(path)
     for signal in file.signals:
         # A name such as ECG says more than the amplifier's type does.
-        signal.kind = kinds.get(signal.name) or (
-            signal.name if names.is_other_kind(signal.name) else signal.kind
-        )
+        described = signal.name if names.is_other_kind(signal.name) else signal.kind
+        signal.kind = kinds.get(signal.name) or described
     table = Table(path, given, "EDF or BDF file", list(file.signals), exact_clock=True)
     choose_signals(table, file.signals)
     samples = round((table.rate_hz or 0) * file.record_s)
-    table.columns.append(Column("time_s", read=functools.partial(file.times_s, samples)))
+    table.columns.append(Column("time_s", source=functools.partial(file.times_s, samples)))
     table.row_count, table.start_ns = file.record_count * samples, round(file.onsets_s(0, 1)[0] * 1e9)
     table.marks = [MarkSource("annotations", file.annotations)]
     return open_table(table)
@@ -97,9 +96,7 @@ class _EdfFile:
         """Of some records."""
         if not (self._notes and (self._has_gaps or stop == 1)):
             return np.arange(start, stop) * self.record_s + (self.onsets_s(0, 1) if self._notes else 0)
-        found = (
-            _ANNOTATION.match(notes.tobytes()) for notes in self._records(start, stop)[:, self._notes[0]]
-        )
+        found = map(_ANNOTATION.match, map(bytes, self._records(start, stop)[:, self._notes[0]]))
         return np.array([float(each[1]) if each else 0.0 for each in found])
 
     def times_s(self, samples: int, rows: slice) -> NDArray[Any]:

@@ -48,10 +48,9 @@ def open_wfdb(path: Path, given: Overrides) -> Recording:
     with reading_with_library(path, "WFDB"):
         record = wfdb.rdheader(name)
         first = wfdb.rdrecord(name, sampto=1 if record.sig_len else None)
-        described = enumerate(zip(first.sig_name, first.units, strict=True))
-        columns = [
-            Column(title or "", unit, read=functools.partial(read, at)) for at, (title, unit) in described
-        ]
+        columns = [Column(title or "", unit) for title, unit in zip(first.sig_name, first.units, strict=True)]
+        for at, column in enumerate(columns):
+            column.source = functools.partial(read, at)
     table = Table(path, given, "WFDB record", columns, record.sig_len or first.sig_len, float(record.fs))
     table.marks = [MarkSource(notes.name, marks)] * notes.is_file()
     return open_table(table)
@@ -59,15 +58,12 @@ def open_wfdb(path: Path, given: Overrides) -> Recording:
 
 def open_xdf(path: Path, given: Overrides) -> Recording:
     streams = _xdf_streams(path)
-    titles, kinds = (
-        [names.printable(_text(each["info"], key)) for each in streams] for key in ("name", "type")
-    )
+    titles = [names.printable(_text(each["info"], "name")) for each in streams]
+    kinds = [names.printable(_text(each["info"], "type")) for each in streams]
     worded = [_text(each["info"], "channel_format") == "string" for each in streams]
     single = [at for at, each in enumerate(streams) if _text(each["info"], "channel_count") == "1"]
     markers = [at for at in single if worded[at] or "mark" in kinds[at].lower()]
-    signals = {
-        at: _xdf_channels(each) for at, each in enumerate(streams) if not (worded[at] or at in markers)
-    }
+    signals = {at: _channels(each) for at, each in enumerate(streams) if not (worded[at] or at in markers)}
     described = [at for at in signals if any(names.is_emg(channel.kind) for channel in signals[at])]
     if given.topic is not None:
         found = [at for at in signals if given.topic.lower() in (titles[at].lower(), str(at))]
@@ -114,7 +110,7 @@ def _xdf_streams(path: Path) -> list[Any]:
     return [stream for stream in streams if len(stream["time_stamps"])]
 
 
-def _xdf_channels(stream: Any) -> list[Column]:
+def _channels(stream: Any) -> list[Column]:
     columns, nodes = columns_of(stream["time_series"], [""] * stream["time_series"].shape[1]), []
     with contextlib.suppress(KeyError, IndexError, TypeError):
         nodes = stream["info"]["desc"][0]["channels"][0]["channel"]
@@ -148,9 +144,7 @@ def open_c3d(path: Path, given: Overrides) -> Recording:
             return [text.strip() for text in np.ravel(found.string_array)] if found and found.bytes else []
 
         titles, units, kinds = ([*texts(f"ANALOG:{key}"), *[""] * count] for key in _C3D_DESCRIPTIONS)
-        columns = [
-            Column(titles[at], units[at], kinds[at], read=samples[:, at].__getitem__) for at in range(count)
-        ]
+        columns = [Column(titles[at], units[at], kinds[at], source=samples[:, at]) for at in range(count)]
         table = Table(path, given, "C3D file", columns, len(samples), float(f"{reader.analog_rate:.7g}"))
         # Events are timed from frame 1, in minutes and seconds, and the file may start at a later frame.
         table.start_ns = round((int(reader.first_frame) - 1) * 1e9 / float(reader.point_rate))
@@ -168,18 +162,13 @@ def open_acq(path: Path, given: Overrides) -> Recording:
         data = bioread.read(file)
         if data.event_markers is None and all(each.loaded for each in data.channels):
             log.warning(f"{path} is damaged or cut short, so its events were left out")
-        lengths = {
-            Column(each.name, each.units, "", float(each.samples_per_second), each.data.__getitem__): len(
-                each.data
-            )
-            for each in data.channels
-        }
+        columns = [Column(one.name, one.units, "", one.samples_per_second, one.data) for one in data.channels]
         # A mark of the type `apnd` only starts a segment.
         events = [each for each in data.event_markers or () if each.text and each.type_code != "apnd"]
         marks = [_onset(each.sample_index / data.samples_per_second, each.text) for each in events]
-    table = Table(path, given, "Biopac file", list(lengths), marks=[MarkSource("events", lambda: marks)])
-    choose_signals(table, table.columns)
-    table.row_count = min(lengths[each] for each in table.emg or () if each.rate_hz == table.rate_hz)
+    table = Table(path, given, "Biopac file", columns, marks=[MarkSource("events", lambda: marks)])
+    choose_signals(table, columns)
+    table.row_count = min(len(each.source) for each in table.emg or () if each.rate_hz == table.rate_hz)
     return open_table(table)
 
 
@@ -202,5 +191,5 @@ def open_myo_counts(path: Path, given: Overrides) -> Recording:
             raise IntendonError(f"{path} is damaged: it holds more than a Myo's counts; fetch it again")
         return counts[at::width]
 
-    columns = [Column(read=functools.partial(read, at)) for at in range(width)]
+    columns = [Column(source=functools.partial(read, at)) for at in range(width)]
     return open_table(Table(path, given, "Myo counts", columns, count, rate_hz, emg=columns))

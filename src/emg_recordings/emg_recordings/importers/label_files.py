@@ -66,10 +66,8 @@ def label_file_beside(path: Path) -> Path | None:
     stem = re.sub(r"(?i)[_.-]emg$", "", path.stem)
     pattern = re.compile(rf"(?i){re.escape(stem)}([_.-]emg)?[_.-]({'|'.join(_NAME_ENDINGS)})")
     found = [file for file in path.parent.glob(f"{glob.escape(stem)}?*") if pattern.fullmatch(file.stem)]
-    files = [
-        *sorted(found, key=lambda file: ("label" not in file.stem[len(stem) :], file)),
-        *_bids_tables(path, "events"),
-    ]
+    found.sort(key=lambda file: ("label" not in file.stem[len(stem) :], file))
+    files = found + _bids_tables(path, "events")
     return next((file for file in files if file.is_file() and is_label_file(file)), None)
 
 
@@ -95,9 +93,7 @@ def labelled_from(recording: Recording, path: Path, given: Mapping[str, str], *,
     if not path.is_file():
         raise IntendonError(f"{path} is not a file; correct --label-file")
     layout, rows = _layout_and_rows(path, _MOST_ROWS)
-    texts, *cells = (
-        ["".join(row[at : at + 1]) for row in rows] if at is not None else [] for at in layout[:4]
-    )
+    texts, *cells = ([] if at is None else ["".join(row[at:][:1]) for row in rows] for at in layout[:4])
     comma = comma_meaning(path, cells)
     starts, stops, durations = (np.array([_time(cell, comma) for cell in each] or np.nan) for each in cells)
     starts = starts if cells[0] else np.arange(len(rows), dtype=float)

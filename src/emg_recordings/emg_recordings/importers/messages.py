@@ -29,7 +29,7 @@ from emg_runtime.errors import IntendonError
 
 _JUDGED_MESSAGES, _BATCH_ROWS = 200, 2048
 _NUMBERS = re.compile(r"std_msgs/msg/(?:Float|U?Int)\d+MultiArray")
-_NEVER_SAMPLES = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
+_NEVER_EMG = re.compile(r"std_msgs/msg/String|emg_msgs/msg/(?!.*(?i:emg)).*")
 _LABELS = re.compile(r"std_msgs/msg/(?:String|U?Int\d+)|emg_msgs/msg/Cue")
 _STANDARD = re.compile(r"(std|emg|sensor|geometry|diagnostic|nav|tf2|rosgraph|visualization)_msgs/|rcl_")
 _BY_CHANNEL = re.compile(r"(?i)^chs?$|chan|electrode|sensor")
@@ -81,12 +81,8 @@ def _emg_topic(bag: Bag, wanted: str | None) -> str:
     if wanted is not None:
         found = [name for name in topics if name.strip("/") == wanted.strip("/")]
     else:
-        kinds = {
-            name: topic.type for name, topic in topics.items() if not _NEVER_SAMPLES.fullmatch(topic.type)
-        }
-        named = [
-            name for name, kind in kinds.items() if names.is_emg(name) or names.is_emg(kind.split("/")[-1])
-        ]
+        kinds = {name: each.type for name, each in topics.items() if not _NEVER_EMG.fullmatch(each.type)}
+        named = [name for name in kinds if names.is_emg(name) or names.is_emg(kinds[name].split("/")[-1])]
         found = [name for name in named if re.match("std_|emg_", kinds[name]) or name in own] or named
         raw = [name for name in found if names.processing(name) in ("", "raw")]
         # An array named as EMG, a standard array, or any array.
@@ -150,7 +146,7 @@ def _table_of(bag: Bag, topic: str, given: Overrides) -> tuple[Table, int]:
 
     titles = [name + f"_{at}" * (width > 1) for name, _, width in fields for at in range(width)]
     for at, title in enumerate([*titles, "stamp"]):
-        table.columns.append(Column(title, read=functools.partial(read, at)))
+        table.columns.append(Column(title, source=functools.partial(read, at)))
     return table, opening[0][1] - table.start_ns
 
 
@@ -203,21 +199,16 @@ def _fields(message: Any, channels: int | None, prefix: str = "") -> Iterator[_F
         elif isinstance(value, int | float):
             yield _Field(prefix + name, get, 1)
         elif isinstance(value, list) and value and dataclasses.is_dataclass(value[0]):
-            yield from (
-                _listed(name, inner.name, get, value, inner.values) for inner in _fields(value[0], channels)
-            )
+            for inner in _fields(value[0], channels):
+                yield _listed(name, inner.name, get, value, inner.values)
         elif dataclasses.is_dataclass(value):
             yield from _fields(value, channels, f"{prefix}{name}.")
 
 
 def _axes(message: Any) -> list[Any]:
     """Of a standard array that says it has two."""
-    axes = getattr(getattr(message, "layout", None), "dim", [])
-    return (
-        axes
-        if len(axes) == 2 and axes[0].size * axes[1].size == np.size(getattr(message, "data", ()))
-        else []
-    )
+    axes = getattr(getattr(message, "layout", None), "dim", []) if hasattr(message, "data") else []
+    return axes if len(axes) == 2 and axes[0].size * axes[1].size == np.size(message.data) else []
 
 
 def _listed(name: str, inner: str, items: _Getter, first: Sequence[Any], values: _Getter) -> _Field:

@@ -49,17 +49,15 @@ def _imu_beside(emg_file: Path) -> Iterator[ImuReading]:
     # A line skipped in one file must not pair the rest wrongly.
     for key in parts[0]:
         if all(key in part for part in parts) and abs(key[0]) < LATEST_NS / _IMU_STAMP_NS:
-            yield ImuReading.from_myo(
-                round(key[0]) * _IMU_STAMP_NS, [one for part in parts for one in part[key]]
-            )
+            values = [value for part in parts for value in part[key]]
+            yield ImuReading.from_myo(round(key[0]) * _IMU_STAMP_NS, values)
 
 
 def _by_stamp(path: Path, titles: list[str]) -> dict[tuple[float, int], list[float]]:
     """Rows by their stamp, and by how many before them have the same one."""
     table = TextTable(open_cells(path, of_numbers=True), Overrides())
-    columns = [
-        dataclasses.replace(each, numeric=True) for each in table.select(["timestamp", *titles], "its header")
-    ]
+    columns = table.select(["timestamp", *titles], "its header")
+    columns = [dataclasses.replace(column, numeric=True) for column in columns]
     parts = (np.column_stack([rows[column] for column in columns]).tolist() for rows in table.read(columns))
     groups = itertools.groupby(itertools.chain.from_iterable(parts), key=lambda row: row[0])
     return {(stamp, at): row[1:] for stamp, rows in groups for at, row in enumerate(rows)}

@@ -21,6 +21,7 @@ Variables = dict[str, NDArray[Any]]
 _FEWEST_SAMPLES = 10
 # In some of Ninapro's files the labels are a sample shorter than the EMG.
 _LENGTH_SLACK = 2
+_RATE = re.compile(r"[1-9]\d{0,8}(\.\d*)?")
 _CHANNEL_NAMES = re.compile(r"ch(?:an(?:nel)?)?_?(?:names?|labels?)|channels|columns|names|muscles")
 _CLOCKS_AND_LABELS = (*names.CLOCKS, *names.LABELS, names.MARKERS, names.MAYBE_LABELS)
 
@@ -87,25 +88,18 @@ def _open(path: Path, kind: str, found: Mapping[str, Any], given: Overrides) -> 
     with reading_with_library(path, kind):
         variables = {name: _time_first(value, given.channels) for name, value in _flattened("", found)}
     chosen = _emg_variables(path, variables, given.topic)
-    arrays = [variables[name].reshape(len(variables[name]), -1) for name in chosen]
-    if sum(array.shape[1] for array in arrays) > MOST_COLUMNS:
+    count = len(variables[chosen[0]])
+    arrays = {name: variables[name].reshape(count, -1) for name in chosen}
+    if sum(array.shape[1] for array in arrays.values()) > MOST_COLUMNS:
         raise IntendonError(f"{path} holds a table that is far too wide; save samples × channels")
-    columns = [
-        one
-        for name, array in zip(chosen, arrays, strict=True)
-        for one in columns_of(array, _titles(name, variables))
-    ]
-    table = Table(path, dataclasses.replace(given, topic=None), f"{kind} file", columns, len(arrays[0]))
+    columns = [one for name in chosen for one in columns_of(arrays[name], _titles(name, variables))]
+    table = Table(path, dataclasses.replace(given, topic=None), f"{kind} file", columns, count)
     if all(names.is_emg(_last(name)) for name in chosen) and not any(map(names.is_emg, table.titles)):
         table.emg = [column for column in columns if not names.is_other_kind(column.name)]
     asked = str(given.label_column).lower(), str(given.clock_column).lower()
     for name, value in variables.items():
-        beside = value.ndim == 1 and abs(len(value) - len(arrays[0])) <= _LENGTH_SLACK and name not in chosen
-        if (
-            names.is_rate(_last(name))
-            and value.ndim == 0
-            and re.fullmatch(r"[1-9]\d{0,8}(\.\d*)?", str(value))
-        ):
+        beside = value.ndim == 1 and abs(len(value) - count) <= _LENGTH_SLACK and name not in chosen
+        if names.is_rate(_last(name)) and not value.ndim and _RATE.fullmatch(str(value)):
             table.rate_hz = float(value)
         elif beside and (_last(name).lower() in asked or _is_clock_or_labels(name)):
             table.columns += columns_of(value[:, None], [_last(name)])
@@ -159,10 +153,6 @@ def _is_clock_or_labels(name: str) -> bool:
 def _titles(name: str, variables: Variables) -> list[str]:
     shape = variables[name].shape[1:]
     for other, value in variables.items() if shape else ():
-        if (
-            value.dtype.kind == "U"
-            and value.shape == shape
-            and _CHANNEL_NAMES.fullmatch(_last(other).lower())
-        ):
+        if (value.dtype.kind, value.shape) == ("U", shape) and _CHANNEL_NAMES.fullmatch(_last(other).lower()):
             return [title.strip() for title in value.tolist()]
     return [f"emg{at}" * names.is_emg(_last(name)) for at in range(shape[0])] if shape else [_last(name)]

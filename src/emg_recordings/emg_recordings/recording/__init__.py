@@ -116,10 +116,9 @@ class Block:
             columns = [getattr(block, name) for block in blocks]
             if all(column is None for column in columns):
                 return None
-            pairs = zip(blocks, columns, strict=True)
-            return np.concatenate(
-                [np.full((len(of), *width), blank) if one is None else one for of, one in pairs]
-            )
+            for at, block in enumerate(blocks):
+                columns[at] = np.full((len(block), *width), blank) if columns[at] is None else columns[at]
+            return np.concatenate(columns)
 
         return Block(
             np.concatenate([block.index for block in blocks]),

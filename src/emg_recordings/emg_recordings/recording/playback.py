@@ -88,15 +88,12 @@ class Decisions(Follower):
 
     def sent(self, packet: Packet, signal: Signal) -> None:
         count, period_ns = len(packet.emg), 1e9 / signal.rate_hz
-        if not (
-            packet.first_sample == self._next_sample and -period_ns <= packet.time_ns - self._next_ns < 1e8
-        ):
+        follows = packet.first_sample == self._next_sample
+        if not (follows and -period_ns <= packet.time_ns - self._next_ns < 1e8):
             self._unbroken = 0
         self._unbroken = self._unbroken + count if np.isfinite(packet.emg).all() else 0
-        self._next_sample, self._next_ns = (
-            packet.first_sample + count,
-            packet.time_ns + round(count * period_ns),
-        )
+        self._next_sample = packet.first_sample + count
+        self._next_ns = packet.time_ns + round(count * period_ns)
         if self._unbroken >= signal.frame_length and self._next_sample % signal.frame_length == 0:
             self._owed.append(self._next_sample - 1)
 

@@ -111,9 +111,8 @@ class CellFile:
         if self.separator == " ":
             lines = (line.replace("\t", " ").strip() for line in lines)
         elif self._of_numbers:
-            lines = (
-                _BEFORE_COMMENT.sub(rf"\1{self.separator}", line) if " #" in line else line for line in lines
-            )
+            parted = rf"\1{self.separator}"
+            lines = (_BEFORE_COMMENT.sub(parted, line) if " #" in line else line for line in lines)
         try:
             yield from csv.reader(lines, delimiter=self.separator, skipinitialspace=True)
         except csv.Error as error:

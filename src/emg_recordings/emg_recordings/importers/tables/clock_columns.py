@@ -55,9 +55,7 @@ class ClockColumn(NamedTuple):
 
         def stamps_of(rows: Rows) -> NDArray[np.float64]:
             nonlocal last, wrapped
-            cells = (
-                rows[column] if column.numeric else np.array(list(map(time_text_ns, rows[column].tolist())))
-            )
+            cells = rows[column] if column.numeric else _times_ns(rows[column])
             stamps = np.where(np.abs(cells) < 1e30, cells, np.nan)
             if fraction:
                 return np.asarray(stamps * 1e9 + rows[fraction].clip(-1e30, 1e30) * _fraction_ns(fraction))
@@ -71,6 +69,10 @@ class ClockColumn(NamedTuple):
 
     def first_stamps(self) -> NDArray[np.float64]:
         return self.reader()({part: part.cells for part in self.parts})
+
+
+def _times_ns(cells: NDArray[np.str_]) -> NDArray[np.float64]:
+    return np.array(list(map(time_text_ns, cells.tolist())))
 
 
 def _wraps_in(steps: NDArray[np.float64], wraps: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -92,16 +94,12 @@ def clock_candidates(table: Table) -> list[ClockColumn]:
     named = named_as(unpaired, names.CLOCKS)
     found += [ClockColumn(column) for column in named if not names.is_emg(column.name)]
     for column in unpaired:
-        written = (
-            [] if column.numeric else [time_text_ns(text) > -1e30 for text in column.cells[:20].tolist()]
-        )
-        timed = names.time_unit_ns(column.unit) or 2 * sum(written) > len(written)
-        rising = (not column.name or names.BARE_NUMBER.fullmatch(column.key)) and contents.rises(
-            column.values
-        )
+        written = not column.numeric and np.isfinite(_times_ns(column.cells[:20])).mean() > 0.5
+        nameless = not column.name or names.BARE_NUMBER.fullmatch(column.key)
+        rising = nameless and len(columns) > 1 and contents.rises(column.values)
         # An index with no name beside named columns is only the row's number.
-        rising = rising and len(columns) > 1 and not (named and np.median(np.diff(column.values)) == 1)
-        if column not in named and (timed or rising):
+        rising = rising and not (named and np.median(np.diff(column.values)) == 1)
+        if column not in named and (written or rising or names.time_unit_ns(column.unit)):
             found.append(ClockColumn(column))
     chosen = found if wanted is None else [] if wanted == NO_COLUMN else [_chosen(table, wanted)]
     assign((part for clock in found + chosen for part in clock.parts), "a counter or a clock")
@@ -144,9 +142,7 @@ def find_clock(
     for each, stamps in zip(clocks, _stamps_of_whole_file(table, clocks), strict=True):
         try:
             rows = packing.rows(min(len(stamps), _MOST_STAMPS * 8 * packing.channels // packing.width))
-            clock = measure_clock(
-                stamps[rows], each.unit_ns, bool(names.rank(each.column.name, names.CLOCKS))
-            )
+            clock = measure_clock(stamps[rows], each.unit_ns, bool(named_as([each.column], names.CLOCKS)))
             usable[each] = dataclasses.replace(clock, reason=f"{each}, {clock.reason}")
         except NoClockError as fault:
             # A counter with no name is no clock, and nobody took it for one.
@@ -179,9 +175,8 @@ def _stamps_of_whole_file(table: Table, clocks: list[ClockColumn]) -> list[NDArr
     parts = table.read(columns, lenient=True, stride=1 + table.row_count // _MOST_STAMPS)
     numbers, *stamps = np.hstack([[rows[NUMBER], *(reader(rows) for reader in readers)] for rows in parts])
     # The step from one stretch to the next would pass for a wait.
-    return [
-        np.where(np.diff(numbers, prepend=numbers[0]) > STRETCH_ROWS / 2, np.nan, each) for each in stamps
-    ]
+    skipped = np.diff(numbers, prepend=numbers[0]) > STRETCH_ROWS / 2
+    return [np.where(skipped, np.nan, each) for each in stamps]
 
 
 def _chosen(table: Table, wanted: str) -> ClockColumn:
@@ -200,9 +195,8 @@ def _is_split_clock(seconds: Column, fraction: Column) -> bool:
         return False
     if _unit_ns(seconds) == 10**9 > (unit_ns := _unit_ns(fraction) or 10**9):
         return bool((fraction.values * unit_ns < 10**9).all())
-    if not (
-        len(seconds.values) == len(fraction.values) == len(seconds.cells) and contents.rises(fraction.values)
-    ):
+    whole = len(seconds.values) == len(fraction.values) == len(seconds.cells)
+    if not (whole and contents.rises(fraction.values)):
         return False
     ticks, restarts = np.diff(seconds.values) > 0, np.diff(fraction.values) < 0
     # A frame number beside a counter also does this, but a counter stops short of a power of ten.

@@ -109,9 +109,8 @@ def _signals(free: Sequence[Column]) -> list[Column]:
 
 def _keep_one_processing(table: Table, emg: EmgColumns, title: Callable[[Column], str]) -> None:
     """A sensor's raw signal is often saved beside a filtered copy and an envelope."""
-    order = (
-        ["envelope", "", "filtered", "raw"] if table.given.envelope else ["raw", "", "filtered", "envelope"]
-    )
+    first, last = ("envelope", "raw") if table.given.envelope else ("raw", "envelope")
+    order = [first, "", "filtered", last]
     best = min((names.processing(title(column)) for column in emg.columns), key=order.index, default="")
     emg.keep(lambda column: names.processing(title(column)) == best, "another form of the same signal")
 

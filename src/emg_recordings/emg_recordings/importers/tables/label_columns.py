@@ -8,14 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.importers import NO_COLUMN
-from emg_recordings.importers.intervals import (
-    LabelTrack,
-    advice_on,
-    is_surely_a_cue,
-    label_after,
-    remarks_among,
-)
+from emg_recordings.importers import NO_COLUMN, intervals
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.names import listed
 from emg_recordings.importers.tables.table import Column, Rows, Table, assign, named_as
@@ -42,9 +35,8 @@ class LabelColumn:
 
     def add(self, cells: NDArray[Any]) -> None:
         starts = run_starts(cells)[: _MOST_RUNS - len(self.labels) + 1]
-        for cell, length in zip(
-            cells[starts].tolist(), np.diff(starts, append=len(cells)).tolist(), strict=True
-        ):
+        lengths = np.diff(starts, append=len(cells)).tolist()
+        for cell, length in zip(cells[starts].tolist(), lengths, strict=True):
             if self.labels[-1:] == [label := tidy(str(cell))]:
                 self.lengths[-1] += length
             elif len(self.labels) < _MOST_RUNS:
@@ -55,9 +47,7 @@ class LabelColumn:
     def filler(self) -> str | None:
         """What stands between labels that are given only at their onsets; None if they are not."""
         for filler in ("", "0"):
-            marks = [
-                length for label, length in zip(self.labels, self.lengths, strict=True) if label != filler
-            ]
+            marks = list(itertools.compress(self.lengths, (label != filler for label in self.labels)))
             if 0 < sum(marks) < _ONSET_SHARE * (sum(self.lengths) - sum(marks)) and max(marks) <= _ONSET_ROWS:
                 return filler
         return None
@@ -85,14 +75,14 @@ class LabelColumn:
                 if filler is None:
                     held = class_names(text)
                 elif tidy(text) not in (filler, "", *self.remarks):
-                    held = label_after(text, class_names)
+                    held = intervals.label_after(text, class_names)
                 found.append(held)
             return np.repeat(found, np.diff(starts, append=len(cells)))
 
         return classes_of
 
 
-def find_marks(table: Table) -> tuple[str, LabelTrack] | None:
+def find_marks(table: Table) -> tuple[str, intervals.LabelTrack] | None:
     """The name and the labels of the topic, stream or annotations that the user names, or the likely one."""
     given, sources = table.given, table.marks
     wanted = str(given.label_column).strip("/").lower()
@@ -101,7 +91,7 @@ def find_marks(table: Table) -> tuple[str, LabelTrack] | None:
         return None
     class_names = ClassNames(str(table.path), given.labels)
     tried = asked or [each for each in sources if each.likely]
-    tracks = [(each.name, LabelTrack(each.read(), class_names, given.labels)) for each in tried]
+    tracks = [(each.name, intervals.LabelTrack(each.read(), class_names, given.labels)) for each in tried]
     found = [(name, track) for name, track in tracks if track or asked]
     if len(found) > 1 or not tried:
         titles = listed([name for name, _ in found] or [each.name for each in sources])
@@ -135,12 +125,12 @@ def find_labels(table: Table, *, guess: bool) -> LabelColumn | None:
 
 def _checked(table: Table, found: LabelColumn, *, guessed: bool) -> LabelColumn | None:
     """None if the column holds only remarks, or was a guess and holds one thing throughout."""
-    column, filler = found.column, found.filler
+    column, filler, classes = found.column, found.filler, [*table.given.labels, table.path.stem]
     marks = [label for label in found.labels if label not in ("", filler)]
-    lone = (
-        guessed and len(marks) == 1 and not is_surely_a_cue(marks[0], [*table.given.labels, table.path.stem])
-    )
-    found.remarks = remarks_among(marks, table.given.labels) if filler is not None else marks * lone
+    if filler is not None:
+        found.remarks = intervals.remarks_among(marks, table.given.labels)
+    elif guessed and len(marks) == 1 and not intervals.is_surely_a_cue(marks[0], classes):
+        found.remarks = marks
     _warn_of_remarks(table, column, found.remarks)
     column.role = "holds no cues"
     if found.remarks and set(found.remarks) == set(marks):
@@ -153,7 +143,7 @@ def _checked(table: Table, found: LabelColumn, *, guessed: bool) -> LabelColumn 
 
 
 def _warn_of_remarks(table: Table, source: object, remarks: Collection[str]) -> None:
-    if advice := advice_on(remarks):
+    if advice := intervals.advice_on(remarks):
         table.warn(f"in {source}, {advice}")
 
 

@@ -11,6 +11,7 @@ from emg_runtime.errors import IntendonError
 #: What programs write where they have no number.
 MISSING = {"", "na", "n/a", "#n/a", "null", "none", "?", "ovf"}
 DAY_S = 86_400
+_EPOCH = datetime.date(1970, 1, 1)
 
 # A date with points is no number.
 _NUMBER = re.compile(
@@ -77,9 +78,7 @@ def time_text_ns(cell: str) -> float:
     if zone_h:
         whole -= 3600 * int(zone_h) + 60 * int(zone_h[0] + (zone_min or "0"))
     try:
-        days = (
-            (datetime.date(int(year), int(month), int(day)) - datetime.date(1970, 1, 1)).days if year else 0
-        )
+        days = (datetime.date(int(year), int(month), int(day)) - _EPOCH).days if year else 0
     except ValueError:
         return math.nan
     return float((days * DAY_S + whole) * 10**9 + int((digits or "").ljust(9, "0")))

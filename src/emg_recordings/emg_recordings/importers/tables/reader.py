@@ -9,13 +9,8 @@ from numpy.typing import NDArray
 
 from emg_recordings.importers import NotARecordingError, layouts
 from emg_recordings.importers.clock import LATEST_NS, SHORT_BURST_NS, SampleClock, as_ns, even_times
-from emg_recordings.importers.tables import contents, names, row_filters
-from emg_recordings.importers.tables.clock_columns import (
-    ClockColumn,
-    clock_candidates,
-    find_clock,
-    keep_one_clock,
-)
+from emg_recordings.importers.tables import clock_columns, contents, names, row_filters
+from emg_recordings.importers.tables.clock_columns import ClockColumn
 from emg_recordings.importers.tables.emg_columns import EmgColumns, find_emg
 from emg_recordings.importers.tables.label_columns import LabelColumn, find_labels, find_marks
 from emg_recordings.importers.tables.names import listed
@@ -42,7 +37,7 @@ def open_table(table: Table) -> Recording:
     row_filters.keep_one_device(table)
     chosen = table.select(given.columns, "--columns") if given.columns else []
     assign(chosen or table.emg or (), "EMG")
-    clocks = clock_candidates(table)
+    clocks = clock_columns.clock_candidates(table)
     side = {column.key: column for column in table.columns if column.key in SIDE_INPUTS and column.numeric}
     assign(side.values(), "a side input")
     marks = find_marks(table)
@@ -50,7 +45,7 @@ def open_table(table: Table) -> Recording:
     by_name = known and known.label and not any(table.titles) and given.label_column is None
     label = None if by_name else find_labels(table, guess=not marks)
     emg = _emg_of(table, chosen, timed=bool(clocks))
-    clocks = keep_one_clock(table, clocks, emg)
+    clocks = clock_columns.keep_one_clock(table, clocks, emg)
     for why in dict.fromkeys(column.role for column in emg.rejected):
         rejected = listed([column for column in emg.rejected if column.role == why])
         table.warn(f"left out {rejected} ({why}), and read {listed(emg.columns)}; if wrongly, pass --columns")
@@ -65,7 +60,7 @@ def open_table(table: Table) -> Recording:
     layout = known if known and known.fits(first) else None
     packed_myo = packing.width > packing.channels == 8 and layouts.holds_myo_counts(first) and not clocks
     usual_hz = MYO.rate_hz if packed_myo else layout.rate_hz if layout else None
-    clock_column, clock = find_clock(table, clocks, emg.columns[0], packing, usual_hz)
+    clock_column, clock = clock_columns.find_clock(table, clocks, emg.columns[0], packing, usual_hz)
     envelope = given.envelope
     if envelope is None:
         envelope = not usual_hz and contents.is_envelope(table, first, clock.rate_hz)

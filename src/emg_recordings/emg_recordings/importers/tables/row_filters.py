@@ -90,9 +90,7 @@ def keep_rows_of_emg(table: Table, emg: Sequence[Column]) -> None:
     kept = is_kept({column: column.cells for column in emg})
     filled = (~np.isnan(column.cells) for column in table.columns if column.numeric)
     if 0 < kept.mean() < 0.98 and any(rows[~kept].mean() > 0.3 > rows[kept].mean() for rows in filled):
-        table.filter_rows(
-            emg, lambda parts: (take(rows, is_kept(rows)) for rows in parts), float(kept.mean())
-        )
+        table.filter_rows(emg, lambda parts: (take(rows, is_kept(rows)) for rows in parts), kept.mean())
 
 
 def drop_repeats(table: Table, stamps: Sequence[Column], emg: Sequence[Column]) -> None:

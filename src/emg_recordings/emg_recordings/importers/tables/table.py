@@ -32,7 +32,7 @@ class Column:
     unit: str = ""
     kind: str = ""  # What the file says that it holds, such as EMG or ECG.
     rate_hz: float = 0.0  # If it has a rate of its own.
-    read: Callable[[slice], Any] | None = None  # Its cells, in a table of arrays.
+    source: Any = None  # In a table of arrays: its cells, or a function that reads a slice of them.
     numeric: bool = True
     position: int = 0
     role: str = ""  # What it was taken for, or why it was left out. Empty while that is open.
@@ -113,10 +113,10 @@ class Table:
             yield {NUMBER: numbers} | {column: self._cells(column, numbers) for column in columns}
 
     def _cells(self, column: Column, numbers: NDArray[np.int64]) -> NDArray[Any]:
-        assert column.read
         if column.rate_hz and self.rate_hz:  # A slower signal, such as a trigger, holds each value.
             numbers = ((numbers + 1e-6) * (column.rate_hz / self.rate_hz)).astype(np.int64)
-        cells = np.asarray(column.read(slice(int(numbers[0]), int(numbers[-1]) + 1)))
+        span = slice(int(numbers[0]), int(numbers[-1]) + 1)
+        cells = np.asarray(column.source(span) if callable(column.source) else column.source[span])
         cells = cells.take(numbers - numbers[0], mode="clip") if len(cells) else numbers * np.nan
         with np.errstate(all="ignore"):
             return cells.astype(TEXT if cells.dtype.kind == "U" else np.float64)
@@ -161,7 +161,7 @@ class Table:
 def columns_of(array: NDArray[Any], titles: Sequence[str]) -> list[Column]:
     """Of an array of rows × columns."""
     pairs = zip(titles, array.T, strict=True)
-    return [Column(title, read=cells.__getitem__, numeric=array.dtype.kind != "U") for title, cells in pairs]
+    return [Column(title, source=cells, numeric=array.dtype.kind != "U") for title, cells in pairs]
 
 
 def named_as(columns: Iterable[Column], patterns: Sequence[str]) -> list[Column]:

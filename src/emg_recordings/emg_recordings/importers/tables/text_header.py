@@ -30,6 +30,7 @@ _PERIOD = re.compile(
     rf"|^(?=\S+ ?(m?)sec/sample){_AMOUNT}",
     re.IGNORECASE,
 )
+_OPTIONAL = (*names.LABELS, names.MARKERS, "notes?|remarks?")
 _KINDS_LIST = re.compile(r"(?i)\W*((channel|signal|sensor)s?[ _]?|(label|type|kind|name)s?){1,2}\W*[:=]")
 _CHANNEL = re.compile(r"\b(?:ch(?:an(?:nel)?)?|col(?:umn)?|a)[ _#]?([0-9]{1,3})\b", re.IGNORECASE)
 
@@ -142,9 +143,7 @@ def _fitted(source: object, cells: list[str], width: int, rows: Sequence[Line]) 
     """Rows may leave out their last cells only where those are labels or remarks."""
     named = list(_trimmed(cells))
     filled = mode(len(_trimmed(row.cells)) for row in rows)
-    optional = all(
-        names.rank(name, (*names.LABELS, names.MARKERS, "notes?|remarks?")) for name in named[width:]
-    )
+    optional = all(names.rank(name, _OPTIONAL) for name in named[width:])
     if not optional or (filled > len(cells) and width != len(cells)):
         raise IntendonError(
             f"{source} has {len(named)} names in its header but {width} cells in its rows; "
@@ -187,9 +186,8 @@ def _add_kinds(columns: Sequence[Column], lines: Sequence[Sequence[str]]) -> Non
     for cells in lines:
         text = "\t".join(cells)[:2000]
         if len(parts := _CHANNEL.split(text)) > 1:
-            described |= {
-                int(parts[at]): " ".join(parts[at + 1].split()[:4]) for at in range(1, len(parts), 2)
-            }
+            for digits, rest in zip(parts[1::2], parts[2::2], strict=True):
+                described[int(digits)] = " ".join(rest.split()[:4])
             continue
         start = _KINDS_LIST.match(text)
         words = re.split(r"\s*[\t,;]\s*", text[start.end() :].strip(" \t=")) if start else list(cells)
@@ -197,10 +195,9 @@ def _add_kinds(columns: Sequence[Column], lines: Sequence[Sequence[str]]) -> Non
         of_kinds = any(names.is_emg(word) or names.is_other_kind(word) for word in words)
         # A row with empty cells holds the titles of groups. A list may leave out the clock, which is first.
         places = list(numbered.values()) if len(words) == len(numbered) else columns[-len(words) :]
-        if of_kinds and (start or (len(words) == width > 1 and all(cells[1:]))):
-            for column, word in (
-                zip(places, words, strict=True) if len(places) == len(words) >= width / 2 else ()
-            ):
+        is_list = start or (len(words) == width > 1 and all(cells[1:]))
+        if of_kinds and is_list and len(places) == len(words) >= width / 2:
+            for column, word in zip(places, words, strict=True):
                 column.kind = word
     if not any(column.name for column in columns) and 0 <= width - len(described) <= 1:
         numbered = dict(zip(sorted(described), columns[width - len(described) :], strict=True))

@@ -110,9 +110,8 @@ class TextTable(Table):
                 rows[each] = cells.astype(float) if each.numeric else np.char.lstrip(cells.astype(TEXT))
         except ValueError:
             return None
-        changed = commas and any(
-            (np.char.find(rows[one], ".") >= 0).any() for one in columns if not one.numeric
-        )
+        texts = (rows[each] for each in columns if not each.numeric)
+        changed = commas and any((np.char.find(cells, ".") >= 0).any() for cells in texts)
         return rows if len(found) == len(lines) and not changed else None
 
     def _fitted(self, first: int, chunk: list[list[str]], comment: list[str]) -> tuple[_Cells, list[int]]:
