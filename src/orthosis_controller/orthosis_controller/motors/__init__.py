@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from types import SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 from emg_runtime.errors import IntendonError
@@ -57,9 +57,11 @@ def _motor_class(name: str) -> Any:
     return kind
 
 
-def _run_file(path: str) -> Any:
-    module: Any = SimpleNamespace(**runpy.run_path(path, run_name="own_motor"))
-    sys.modules["own_motor"] = module  # The types of its settings are looked up there.
+def _run_file(path: str) -> ModuleType:
+    names = runpy.run_path(path, run_name="own_motor")
+    # The types of its settings are looked up there.
+    module = sys.modules["own_motor"] = ModuleType("own_motor")
+    vars(module).update(names)
     return module
 
 
