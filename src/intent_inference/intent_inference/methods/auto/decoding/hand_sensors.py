@@ -22,11 +22,11 @@ ENCODER, FINGER, THUMB = SIDE_INPUTS
 SENSORS = "sensors"
 #: The motor pulls while its speed, averaged over this time, is over this.
 PULL_S, PULLING_M_S = 0.5, 0.004
-#: A fist is letting go while its strength, averaged over the first time, lies this far under its average
-#: over the second.
-FIST_S, LETTING_GO = (0.15, 1.0), 0.07
+#: The finger extends as the flexors let go, or waver. Their strength is averaged over these two times, and
+#: so many rad/s are taken off for each unit of its fall, and of its size.
+FIST_S, PER_FALL, PER_STRENGTH = (0.1, 0.5), 2.0, 0.3
 #: The finger moves before the EMG falls, so it is also ignored while close is, or just was, this likely.
-CLOSING, CLOSING_S = 0.3, 0.8
+CLOSING, CLOSING_S = 0.5, 0.8
 #: A movement is brief, so its evidence fades with this time constant.
 MOVEMENT_S = 1.5
 SHARPNESS = 8
@@ -52,13 +52,15 @@ class HandSensors:
         tendon_m, finger_rad_s, thumb_counts_s = side.T
         speeds = np.nan_to_num(np.diff(tendon_m, prepend=self._tendon_m)) / self._period_s
         now, before = self._fist(fist[:, None]).T
-        free = (self._pull(speeds) < PULLING_M_S) & (before - now < LETTING_GO)
-        free &= np.maximum(closing, self._closing(closing)) < CLOSING
+        own_rad_s = (
+            -np.nan_to_num(finger_rad_s) - PER_FALL * np.maximum(before - now, 0) - PER_STRENGTH * before
+        )
+        free = (self._pull(speeds) < PULLING_M_S) & (np.maximum(closing, self._closing(closing)) < CLOSING)
         pressure = self._pressure + np.cumsum(np.nan_to_num(thumb_counts_s)) * self._period_s
         lowest = leaky_minimum(pressure[:, None], CREEP_COUNTS_S * self._period_s, self._lowest)
         self._tendon_m, self._pressure, self._lowest = tendon_m[-1], pressure[-1], lowest[-1]
         pressed = np.where(np.isnan(thumb_counts_s), 0, pressure - lowest[:, 0])
-        return Readings(free * np.maximum(-np.nan_to_num(finger_rad_s), 0), pressed)
+        return Readings(free * np.maximum(own_rad_s, 0), pressed)
 
 
 class Fusion:
