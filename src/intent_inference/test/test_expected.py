@@ -7,7 +7,7 @@ import pytest
 
 from intent_inference.calibration.advice import advice, is_clear
 from intent_inference.calibration.calibrate import calibrate
-from intent_inference.calibration.checks.of_tries import harmful_gestures
+from intent_inference.calibration.checks.of_tries import harmful_gestures, proven_gestures
 from intent_inference.calibration.outcomes import Tally, outcomes
 from intent_inference.calibration.scheme_advice import scheme_advice, suggested_scheme
 from intent_inference.calibration.scores import timeline
@@ -63,7 +63,9 @@ def test_a_wearer_with_no_open_signal_is_promised_no_opening_and_advised_to_hold
     model = model_of(count, no_open=True)
 
     assert scheme_advice(model) == ["Suggested control scheme: hold, with 'close'."]
-    assert model.expected is None if count == 1 else model.expected["opened"] == 0
+    assert model.expected["opened"] == 0 and not is_clear(model)
+    assert advice(model)[0].startswith("Forecast: in later use, about 0 of 10 tries to open")
+    assert (model.allowing(["open"]).expected is None) == (count == 1)
 
 
 def test_unwanted_moves_are_told_in_minutes():
@@ -81,3 +83,9 @@ def test_a_model_made_without_cues_does_not_inherit_the_tries_of_its_parent():
 
 def test_a_gesture_is_harmful_if_it_starts_unasked_but_not_if_it_is_only_missed():
     assert harmful_gestures({"open": Tally(4, (), 0, 60.0), "close": Tally(4, (1.0,), 6, 60.0)}) == {"close"}
+
+
+def test_a_gesture_that_looks_like_rest_stays_on_if_its_hidden_tries_work():
+    tallies = {"worked": Tally(3, (1, 1)), "once": Tally(2, (1,)), "by chance": Tally(3, (1, 1), 2, 60.0)}
+
+    assert proven_gestures(tallies) == {"worked"}

@@ -12,7 +12,7 @@ from intent_inference.calibration.advice import advice, is_clear
 from intent_inference.calibration.calibrate import calibrate, unseen_score
 from intent_inference.calibration.checks import Checks, review
 from intent_inference.calibration.faults import CheckError
-from intent_inference.calibration.held_out import find_holds, folds_of
+from intent_inference.calibration.held_out import find_holds, folds_of, like_later_use
 from intent_inference.calibration.scores import score, timeline
 from orthosis_sim.session import simulate
 from orthosis_sim.wearer import Wearer
@@ -60,11 +60,11 @@ def test_no_scored_sample_had_its_label_shown_to_the_method(repetitions, monkeyp
 
     calibrate([recording], "lda")
 
-    folds = folds_of([recording], find_holds([recording]))
+    folds = folds_of([recording], holds := like_later_use(find_holds([recording])))
     assert len(shown) == len(folds) > 1
     for block, (spans,) in zip(shown, folds, strict=True):
         assert {label for start, stop in spans for label in block.labels[start:stop]} == {""}
-    assert sum(stop - start for (spans,) in folds for start, stop in spans) == len(block)
+    assert sum(stop - start for (spans,) in folds for start, stop in spans) == len(block) - holds[0].start
 
 
 def test_a_gesture_that_is_made_differently_each_time_is_unreliable_although_it_can_be_memorised():

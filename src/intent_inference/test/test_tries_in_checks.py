@@ -15,13 +15,13 @@ def scored(accuracy, opened, unwanted=0):
     return Score(accuracy, [], [], {"open": (opened, 4), "close": (4, 4)}, unwanted)
 
 
-@pytest.mark.parametrize("repetitions", [1, 2, 5])
-def test_each_cue_is_one_try_however_the_cues_are_hidden(repetitions):
+@pytest.mark.parametrize(("repetitions", "tries"), [(1, 1), (2, 2), (3, 2), (5, 4)])
+def test_each_cue_is_one_try_but_a_first_motion_that_can_be_spared_is_none(repetitions, tries):
     checks = Checks()
 
     calibrate([simulate(motions(repetitions), Wearer(impairment=0.1))], "lda", checks=checks)
 
-    assert checks.after.tries == dict.fromkeys(("open", "close"), (repetitions, repetitions))
+    assert checks.after.tries == dict.fromkeys(("open", "close"), (tries, tries))
 
 
 def test_a_model_that_opens_is_not_refused_for_one_that_only_has_the_better_accuracy():

@@ -19,6 +19,8 @@ from intent_inference.model import Model
 from orthosis_controller.schemes.settings import SchemeSettings
 
 MAX_FOLDS = 3
+#: So many repetitions can tell how a model will do.
+ENOUGH_TO_TELL = 3
 
 
 class Hold(NamedTuple):
@@ -55,6 +57,15 @@ def find_holds(recordings: Sequence[Recording]) -> list[Hold]:
 def count_repetitions(holds: Sequence[Hold]) -> int:
     """How often the least cued gesture was cued."""
     return min(Counter(hold.label for hold in holds if hold.label != RELAX).values(), default=0)
+
+
+def like_later_use(holds: Sequence[Hold]) -> Sequence[Hold]:
+    """Without the first motion, if it can be spared. It is made from true rest, and later ones are not."""
+    if count_repetitions(holds) < ENOUGH_TO_TELL:
+        return holds
+    firsts = {hold.label: hold for hold in reversed(holds) if hold.label != RELAX}
+    ends = {hold.recording: hold.stop for hold in sorted(firsts.values())}
+    return [hold for hold in holds if hold.stop > ends.get(hold.recording, 0)]
 
 
 def folds_of(recordings: Sequence[Recording], holds: Sequence[Hold]) -> list[Spans]:

@@ -23,7 +23,7 @@ CANDIDATES = (
 )
 #: A scheme works if this share of the tries open the hand, and as many close it,
 MIN_SHARE = 0.65
-#: and if the hand moves unasked no more often than this, in each direction.
+#: and if the hand moves unasked no more often than this, in each direction. In a short test, once is chance.
 MAX_FALSE_PER_MIN = 2.0
 #: A less natural scheme must be better by this share of the tries.
 CLEARLY_BETTER = 0.2
@@ -53,7 +53,7 @@ def scheme_outcomes(
 
 def works(each: Outcomes) -> bool:
     return all(
-        one.share >= MIN_SHARE and not one.false_per_min > MAX_FALSE_PER_MIN
+        one.share >= MIN_SHARE and one.false_starts <= max(1, MAX_FALSE_PER_MIN * one.unwanted_s / 60)
         for one in (each.open, each.close)
     )
 

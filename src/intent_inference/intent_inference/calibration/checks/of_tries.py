@@ -6,28 +6,37 @@ from typing import Any
 
 from emg_recordings.recording import CLOSE, OPEN
 from intent_inference.calibration.accuracy import Score
-from intent_inference.calibration.advice import GOOD_FORECAST
-from intent_inference.calibration.held_out import HeldOut
+from intent_inference.calibration.advice import GOOD_FORECAST, REPETITIONS
+from intent_inference.calibration.held_out import ENOUGH_TO_TELL, HeldOut
 from intent_inference.calibration.outcomes import Tally
 from intent_inference.calibration.scheme_advice import SCHEME
 from intent_inference.calibration.scheme_outcomes import best_scheme
 from intent_inference.model import Model
 from intent_inference.model.expected import HELD_OUT_TRIES
 
-#: So many tries of a gesture can tell how it will do. One fewer can, if nothing at all went wrong.
-ENOUGH_TRIES = 3
-#: Two gestures are told apart if this share of their tries work. Chance is a half.
-TOLD_APART = 0.7
+#: Two gestures are told apart if this share of so many tries of each work. Chance is a half.
+TOLD_APART, ENOUGH_TRIES = 0.7, 3
 MOST_FALSE_PER_MIN = 4.0
 SOONER_S = 0.2
 
 
 def harmful_gestures(tallies: Mapping[str, Tally]) -> set[str]:
-    """Those that start unasked often, and more often than when asked. A miss alone harms nobody."""
+    """Those that start unasked often, and twice as often as when asked. A miss alone harms nobody."""
     return {
         name
         for name, each in tallies.items()
-        if each.tries >= 2 and each.false_starts > each.worked + 1 and each.false_per_min > MOST_FALSE_PER_MIN
+        if each.tries >= 2
+        and each.false_starts > max(1, 2 * each.worked)
+        and each.false_per_min > MOST_FALSE_PER_MIN
+    }
+
+
+def proven_gestures(tallies: Mapping[str, Tally]) -> set[str]:
+    """Those that work in most tries, however faint they look."""
+    return {
+        name
+        for name, each in tallies.items()
+        if each.worked >= max(2, each.tries / 2) and each.worked > each.false_starts
     }
 
 
@@ -38,7 +47,7 @@ def told_apart(score: Score | None, pair: tuple[str, str], fewest: int) -> bool:
     if min(asked) < ENOUGH_TRIES:
         return min(asked) >= fewest and worked == asked
     # If every close closed, then the opens that work are pure gain.
-    harmless = min(asked) > ENOUGH_TRIES and CLOSE in tries and len(set(tries[CLOSE])) == 1
+    harmless = CLOSE in tries and len(set(tries[CLOSE])) == 1
     return harmless or sum(worked) >= TOLD_APART * sum(asked)
 
 
@@ -65,17 +74,19 @@ def tries_settings(model: Model, held_out: HeldOut, after: Score) -> dict[str, A
     moving = [each for name, each in tallies.items() if name not in model.masked]
     flawless = after.accuracy >= GOOD_FORECAST and not after.unwanted
     flawless &= all(each.worked == each.tries for each in moving)
-    if not tallies or any(each.tries < ENOUGH_TRIES - flawless for each in moving or tallies.values()):
-        return {}
+    counts = {
+        name: [each.worked, each.tries, each.false_starts, round(each.unwanted_s, 1)]
+        for name, each in tallies.items()
+        if each.tries
+    }
+    # One repetition fewer can tell if nothing went wrong. That a masked open will not work needs no tries.
+    enough = model.settings[REPETITIONS] >= ENOUGH_TO_TELL - flawless and all(each.tries for each in moving)
+    if not (counts and enough):
+        return {HELD_OUT_TRIES: counts} if OPEN in model.unreliable and CLOSE in counts else {}
     reliable = set(model.gestures) - set(model.unreliable)
     usable = {
         scheme: outcomes
         for scheme, outcomes in held_out.schemes.items()
         if ({scheme.gesture} if scheme.gesture else {OPEN, CLOSE}) <= reliable
-    }
-    counts = {
-        name: [each.worked, each.tries, each.false_starts, round(each.unwanted_s, 1)]
-        for name, each in tallies.items()
-        if each.tries
     }
     return {HELD_OUT_TRIES: counts, SCHEME: best_scheme(usable).chosen}

@@ -19,6 +19,7 @@ from intent_inference.calibration.checks.of_tries import (
     ENOUGH_TRIES,
     did_better,
     harmful_gestures,
+    proven_gestures,
     told_apart,
     tries_settings,
     without_tries,
@@ -31,6 +32,7 @@ from intent_inference.calibration.held_out import (
     cross_validate,
     find_holds,
     folds_of,
+    like_later_use,
     relabelled,
     without_input,
 )
@@ -83,7 +85,8 @@ class Review:
             flagged |= self._flagged_before(unmasked)
         else:
             alike += (same := [pair for pair in cues.same if self._are_one(model, pair, unmasked)])
-            flagged = {*model.unreliable, *(name for pair in same for name in pair)}
+            flagged = set(model.unreliable) - proven_gestures(held_out.counts.tallies)
+            flagged |= {name for pair in same for name in pair}
             flagged |= harmful_gestures(held_out.counts.tallies)
         model = replace(model, unreliable=tuple(name for name in model.gestures if name in flagged))
         if alike and len(model.gestures) == len(model.masked) == 2 and not self._current_uses_both(model):
@@ -124,7 +127,7 @@ class Review:
         recordings, earlier = self._request.recordings, request.earlier
         if earlier and has_learned_from(earlier, recordings):
             earlier = None
-        folds = folds_of(request.recordings, holds := find_holds(request.recordings))
+        folds = folds_of(request.recordings, holds := like_later_use(find_holds(request.recordings)))
         needs_all = 1 < count_repetitions(holds) < ENOUGH_TRIES * len(folds) and request.preset == "default"
         if method_named(self._method).slow and not needs_all:
             # The last fold comes after what is learned from, as later use does.
