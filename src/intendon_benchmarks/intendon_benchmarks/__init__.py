@@ -15,6 +15,8 @@ ACCURACY = {
 #: Each of these is a module with `run(options) -> Report`. The module is the name with underscores.
 BENCHES = {
     "expected": "the forecast of tries against the tries that opened, on orthosis and alike",
+    "corrections": "a therapist who corrects each miss, and one who presses wrongly once",
+    "sensors": "simulated wearers, with and without the sensors of the hand",
     "schemes": "the orthosis wearers under each control scheme",
     "rhythm": "the same tests with holds and rests of 2 to 30 s, in case the cues' rhythm was learned",
     "electrodes": "a faulty electrode or a turned band: what moves the hand, and false alarms",

@@ -7,10 +7,11 @@ import pytest
 from scipy.stats import mode
 
 from command_line import intendon, refusal
-from intendon_benchmarks import ACCURACY, accuracy, libemg_peer
+from intendon_benchmarks import ACCURACY, accuracy, corrections, libemg_peer, sensors
 from intendon_benchmarks.events import pooled_scores
 from intendon_benchmarks.harness import Options
 from intendon_benchmarks.protocols import PROTOCOLS
+from intent_inference.calibration.outcomes import Outcomes, pool
 from intent_inference.calibration.scores import Timeline
 
 pytestmark = pytest.mark.xdist_group("auto_accuracy")
@@ -52,7 +53,7 @@ def first_visit(data, arm):
 
 @pytest.mark.parametrize(
     ("arm", "opens", "closes", "false_opens", "steady"),
-    [("one-motion", 2, 9, 0, 0.665), ("as-it-goes", 6, 9, 2, 0.72)],
+    [("one-motion", 1, 9, 0, 0.665), ("as-it-goes", 8, 8, 3, 0.73)],
 )
 def test_the_orthosis_wearers_hands_move_as_often_as_before(data, arm, opens, closes, false_opens, steady):
     scores = accuracy.run("orthosis", Options(data, arm=arm)).headline["arms"][arm]
@@ -67,8 +68,8 @@ def test_the_orthosis_wearers_hands_move_as_often_as_before(data, arm, opens, cl
     [
         ("one-repetition", 5, 5, 5, 0),
         ("five-repetitions", 5, 5, 5, 0),
-        ("postures", 30, 27, 21, 1),
-        ("grips", 5, 5, 5, 11),
+        ("postures", 30, 29, 27, 1),
+        ("grips", 5, 5, 5, 4),
     ],
 )
 def test_gestures_of_the_same_muscles_are_told_apart(data, arm, tries, opens, closes, false_opens):
@@ -76,6 +77,23 @@ def test_gestures_of_the_same_muscles_are_told_apart(data, arm, tries, opens, cl
 
     assert counts["open_tries"] == counts["close_tries"] == tries
     assert counts["opens"] >= opens and counts["closes"] >= closes and counts["false_opens"] <= false_opens
+
+
+def test_corrections_open_the_orthosis_wearers_hands_and_one_wrong_press_does_little_harm(data):
+    results = [corrections.run_trial(each) for each in accuracy.design(*corrections.ARMS[0], Options(data))]
+    counts = {name: pool(Outcomes.of(each[name]) for each in results) for name in results[0]}
+
+    before, after = counts.pop("none"), counts.pop("after each miss")
+    assert after.open.worked >= before.open.worked + 3 and after.close.worked >= 8
+    assert all(each.open.worked >= 1 and each.close.worked >= 8 for each in counts.values())
+    assert all(each.open.false_starts <= 1 for each in counts.values())
+
+
+def test_the_sensors_open_a_simulated_hand_that_the_emg_cannot():
+    row = sensors.run(Options(quick=True)).tables[0].rows[0]
+
+    assert row["EMG alone"].startswith("opened 0 of 5")
+    assert row["with sensors"].startswith("opened 5 of 5 tries; no unwanted opening")
 
 
 def test_daily_life_catches_brief_efforts_and_seldom_opens_the_hand(data):

@@ -12,6 +12,7 @@ from emg_runtime.errors import IntendonError
 from intent_inference.calibration.advice import NEEDS_ACCEPTANCE
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.corrections import learn_correction
+from intent_inference.calibration.last_effort import last_effort
 from intent_inference.calibration.outcomes import outcomes
 from intent_inference.calibration.scores import timeline
 from intent_inference.model import Model
@@ -40,6 +41,10 @@ def use(effort, take=5, press_s=2.0):
     return simulate(cues, WEARER, take=take).without_labels()
 
 
+def press(model, recording, label):
+    return learn_correction(model, last_effort(model, recording), label)
+
+
 def counts(model):
     made = outcomes(timeline(model, simulate(motions(3), WEARER, take=1)))
     return made.open.worked, made.close.worked, made.open.false_starts
@@ -49,9 +54,10 @@ def counts(model):
 def test_the_last_effort_is_found_and_what_a_person_chose_is_kept(press_s):
     model = with_steadiness(replace(working(), settings={**working().settings, NEEDS_ACCEPTANCE: True}), 0.8)
 
-    new, start, stop = learn_correction(model, use("open", press_s=press_s), "open")
+    effort = last_effort(model, use("open", press_s=press_s))
+    new = learn_correction(model, effort, "open")
 
-    assert (start / 200, stop / 200) == pytest.approx((9.3, 12.3), abs=0.5)
+    assert (effort.start / 200, effort.stop / 200) == pytest.approx((9.3, 12.3), abs=0.5)
     assert (new.parent, steadiness_of(new), new.settings[NEEDS_ACCEPTANCE]) == (model.id, 0.8, True)
     assert new.expected is None and counts(new) == (3, 3, 0)
 
@@ -62,27 +68,27 @@ def test_an_open_that_was_masked_merged_or_learned_wrongly_works_after_a_few_cor
     assert counts(model)[0] == 0
 
     for take in range(5, 8):
-        model = learn_correction(model, use("open", take), "open").model
+        model = press(model, use("open", take), "open")
 
     assert counts(model) == (3, 3, 0)
 
 
 def test_one_press_never_lets_a_masked_gesture_move_the_hand():
-    assert learn_correction(taught("relax"), use("open"), "open").model.masked == ("open",)
+    assert press(taught("relax"), use("open"), "open").masked == ("open",)
 
 
 @pytest.mark.parametrize(("made", "said"), [("close", "open"), ("open", "close"), ("close", "relax")])
 def test_a_press_that_names_another_gestures_effort_is_refused(made, said):
     with pytest.raises(IntendonError, match=f"looks just like '{made}'"):
-        learn_correction(working(), use(made), said)
+        press(working(), use(made), said)
 
 
 def test_a_press_with_no_effort_or_for_another_method_is_refused():
     for seconds in (0.1, 12):
         with pytest.raises(IntendonError, match="no effort"):
-            learn_correction(working(), simulate([("relax", seconds)], WEARER), "open")
+            press(working(), simulate([("relax", seconds)], WEARER), "open")
     with pytest.raises(IntendonError, match="lda cannot learn"):
-        learn_correction(calibrate([simulate(motions(1), WEARER)], "lda"), use("open"), "open")
+        press(calibrate([simulate(motions(1), WEARER)], "lda"), use("open"), "open")
 
 
 def test_a_movement_that_was_nothing_stops_moving_the_hand():
@@ -91,7 +97,7 @@ def test_a_movement_that_was_nothing_stops_moving_the_hand():
 
     model = working()
     for take in range(5, 8):
-        model = learn_correction(model, use("radial", take), "relax").model
+        model = press(model, use("radial", take), "relax")
 
     assert moves(model) < moves(working()) / 2
     assert counts(model) == (3, 3, 0)
@@ -101,4 +107,4 @@ def test_a_movement_that_was_nothing_stops_moving_the_hand():
 def test_a_released_model_learns_too(release):
     model = Model.load(FIXTURES / release / "auto.model")
 
-    assert learn_correction(model, use("open"), "open").model.parent == model.id
+    assert press(model, use("open"), "open").parent == model.id

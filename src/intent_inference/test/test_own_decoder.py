@@ -8,6 +8,8 @@ import pytest
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording
 from intent_inference.calibration.calibrate import calibrate, calibrate_unmasked
+from intent_inference.calibration.corrections import UNCONFIRMED, learn_correction
+from intent_inference.calibration.last_effort import last_effort
 from intent_inference.calibration.outcomes import outcomes
 from intent_inference.calibration.scores import timeline
 from intent_inference.methods.auto.fit import Recipe
@@ -127,3 +129,16 @@ def test_strength_follows_the_effort(gesture):
     strengths = np.concatenate([made.strength for made in decide(model, simulate(cues, wearer, take=1))])
 
     assert strengths.reshape(3, 3, 300)[:, :, 220:].mean(axis=(0, 2)) == pytest.approx(asked, abs=0.15)
+
+
+def test_one_wrong_press_between_alike_gestures_changes_no_try_and_a_second_one_counts():
+    use = efforts(SAME_HOLD, ("open", "close") * 4, seed=1)
+    models = [alike_model()]
+    for seed in (2, 3):
+        effort = last_effort(models[-1], efforts(SAME_HOLD, ("close",), seed))
+        models.append(learn_correction(models[-1], effort, "open"))
+    once, twice = (model.tensors["effort_weights"][:, -1] for model in models[1:])
+
+    assert counts(models[1], use) == counts(models[0], use) == (4, 4, 0)
+    assert models[1].notes == (UNCONFIRMED,) and not models[2].notes
+    assert once[-1] < 0.1 < 0.5 < twice[-1]

@@ -11,7 +11,6 @@ from adaptation_server.wearers import Wearers
 from adaptation_server.wearers.live_model import PREVIOUS
 from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED, Recording
 from emg_runtime.errors import IntendonError
-from intent_inference.calibration.channels import without_hum
 from intent_inference.calibration.corrections import learn_correction
 from intent_inference.calibration.last_effort import last_effort
 from intent_inference.model import Model
@@ -41,20 +40,21 @@ class Corrections:
         now_ns = self._rig.buffer.now_ns
         recording = self._rig.buffer.recording(now_ns - _LOOK_BACK_NS, now_ns + 1)
         with self._wearers.lock:
-            self._learn(recording, label)
+            notes = self._learn(recording, label).notes
         self._rig.mark(now_ns, f"correction: that was {_WORDS[label]}")
-        return f"learned that the last effort was {_WORDS[label]}"
+        return "; ".join((f"learned that the last effort was {_WORDS[label]}", *notes))
 
-    def _learn(self, recording: Recording, label: str) -> None:
+    def _learn(self, recording: Recording, label: str) -> Model:
         profile, live, block = self._wearers.select(""), self._rig.live, recording.load()
         if not (live and self._wearers.model.may_move(live)):
             raise IntendonError("the wearer has no model of their own to correct; calibrate first")
-        began_ns = block.time_ns[last_effort(without_hum(recording), live.unused_channels).start]
+        effort = last_effort(live, recording)
+        start, stop = effort.start, effort.stop
         # A second press on one effort takes the place of the first.
-        again = live.id == self._model_id and began_ns < self._stop_ns
+        again = live.id == self._model_id and block.time_ns[start] < self._stop_ns
         if again and (first := profile.read().model(live.id)):
             live = Model.load(profile.model_path(first.previous))
-        model, start, stop = learn_correction(live, recording, label)
+        model = learn_correction(live, effort, label)
         labels = np.repeat([UNLABELLED, label, UNLABELLED], [start, stop - start, len(block) - stop])
         labelled = Recording.from_block(recording.name, recording.signal, replace(block, labels=labels))
         entry = RecordingEntry(CORRECTION, model_id=live.id)
@@ -63,6 +63,7 @@ class Corrections:
             profile, model, CORRECTION, recording_ids=[entry.id], supersede=again, own=True
         )
         self._model_id, self._stop_ns = model.id, int(block.time_ns[stop - 1])
+        return model
 
     def _undo(self) -> str:
         with self._wearers.lock:

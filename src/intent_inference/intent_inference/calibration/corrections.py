@@ -1,19 +1,16 @@
 """Learning during use: a person says what the last effort was, and the model learns that one effort."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from emg_recordings.recording import CLOSE, OPEN, RELAX, UNLABELLED, Recording
-from emg_recordings.recording.channel_names import in_order_of
 from emg_runtime.errors import IntendonError
 from intent_inference.calibration.advice import NEEDS_ONE_GESTURE
-from intent_inference.calibration.channels import without_hum
 from intent_inference.calibration.checks.of_tries import without_tries
 from intent_inference.calibration.faults import CheckError, CheckFault
 from intent_inference.calibration.fitting import fit_model
-from intent_inference.calibration.last_effort import LastEffort, last_effort
+from intent_inference.calibration.last_effort import LastEffort
 from intent_inference.calibration.priors import crediting, with_prior
 from intent_inference.calibration.request import Request
 from intent_inference.calibration.scores import timeline
@@ -26,6 +23,11 @@ from intent_inference.model.class_amplitudes import class_amplitudes
 CORRECTED = "corrected"
 #: An unreliable gesture moves the hand again after so many, so that no single wrong press lets it.
 TO_COME_BACK = 2
+#: In a model's settings: the label of the correction that made it.
+LAST_PRESS = "last_press"
+#: A press that overrules another gesture may be a slip. It counts this much, unless the one before agrees.
+UNCONFIRMED_TRUST = 0.1
+UNCONFIRMED = "it looked like the other gesture, so this counts for little until the next press agrees"
 #: The effort is labelled from a little before it, as by a cue, and so is the rest before that.
 LEAD_S, REST_S = 0.4, 2.5
 #: Squared distances between relative amplitudes. An effort is plainly another gesture if the named one is
@@ -36,18 +38,9 @@ SAME_EFFORT = 0.06
 _KEPT_FIELDS = ("channel_names", "unused_channels", "rest_levels", "effort_levels", "doubts", "forecast")
 
 
-class Corrected(NamedTuple):
-    model: Model
-    start: int  # The effort, as positions among the recording's samples.
-    stop: int
-
-
-def learn_correction(model: Model, recording: Recording, label: str) -> Corrected:
-    """`recording` is the use that ends at the press. Its labels are ignored."""
+def learn_correction(model: Model, effort: LastEffort, label: str) -> Model:
+    recording = effort.use
     _require_learner(model, label)
-    model.require_signal(recording.signal, recording.name)
-    recording = in_order_of(recording, model.channel_names, "the model").without_labels().cut()
-    effort = last_effort(without_hum(recording), model.unused_channels)
     _require_no_other_gesture(model, effort, label)
 
     block, rate_hz = recording.load(), recording.signal.rate_hz
@@ -57,25 +50,31 @@ def learn_correction(model: Model, recording: Recording, label: str) -> Correcte
     block = replace(block, labels=np.repeat([UNLABELLED, RELAX, label, UNLABELLED], lengths))
     cued = [Recording.from_block(recording.name, recording.signal, block)]
     start = with_prior("auto", cued, model, None, labelled=True)
-    request = Request(cued, model, prior=start.prior, options=Recipe(correction=True))
+    overrules = label in set(model.gestures) - set(model.masked) and _decided(model, effort) - {RELAX, label}
+    unconfirmed = bool(overrules) and model.settings.get(LAST_PRESS) != label
+    recipe = Recipe(correction=UNCONFIRMED_TRUST if unconfirmed else 1.0)
+    request = Request(cued, model, prior=start.prior, options=recipe)
     new = crediting(fit_model(request, "auto"), start)
 
     counts = dict(model.settings.get(CORRECTED, {}))
     unreliable = {*model.unreliable, *(set(new.gestures) - set(model.gestures))}
     if label in unreliable:
         counts[label] = counts.get(label, 0) + 1
-        line = timeline(new.allowing(new.gestures), recording)
-        if counts[label] >= TO_COME_BACK and line.code(label) in line.decided[effort.start : effort.stop]:
+        if counts[label] >= TO_COME_BACK and label in _decided(new.allowing(new.gestures), effort):
             unreliable.remove(label)
-    new = replace(
+    return replace(
         new,
         **{name: getattr(model, name) for name in _KEPT_FIELDS},
-        settings={**without_tries(model), **new.settings, CORRECTED: counts},
+        settings={**without_tries(model), **new.settings, CORRECTED: counts, LAST_PRESS: label},
         unreliable=tuple(sorted(unreliable)),
         allowed=tuple(name for name in model.allowed if name in unreliable),
-        notes=(),
+        notes=(UNCONFIRMED,) * unconfirmed,
     )
-    return Corrected(new, effort.start, effort.stop)
+
+
+def _decided(model: Model, effort: LastEffort) -> set[str]:
+    line = timeline(model, effort.use)
+    return {line.classes[code] for code in np.unique(line.decided[effort.start : effort.stop])}
 
 
 def _require_learner(model: Model, label: str) -> None:

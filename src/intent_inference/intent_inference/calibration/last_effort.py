@@ -1,13 +1,15 @@
 """Finding the last effort in use, from the signal alone: the model may have missed it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from emg_recordings.recording import Recording
+from emg_recordings.recording.channel_names import in_order_of
+from intent_inference.calibration.channels import without_hum
 from intent_inference.calibration.faults import CheckError, CheckFault
 from intent_inference.features.filters import Floats
+from intent_inference.model import Model
 
 SMOOTHING_S = 0.4
 #: In log amplitude. An effort rises by this much, and ends when it has lost this share of its rise.
@@ -20,20 +22,24 @@ LONGEST_S, SHORTEST_S = 6.0, 0.4
 
 
 class LastEffort(NamedTuple):
+    use: Recording  # With the model's order of channels, and no labels.
     after: int  # Where the effort before it ended. These are positions among the samples.
     start: int
     stop: int
     amplitudes: Floats  # Each channel's mean absolute value.
 
 
-def last_effort(recording: Recording, unused_channels: Sequence[int]) -> LastEffort:
-    signal, emg = recording.signal, np.nan_to_num(recording.load().emg.astype(float), posinf=0, neginf=0)
+def last_effort(model: Model, use: Recording) -> LastEffort:
+    """`use` ends at the press."""
+    model.require_signal(use.signal, use.name)
+    use = in_order_of(use, model.channel_names, "the model").without_labels().cut()
+    signal, emg = use.signal, np.nan_to_num(without_hum(use).load().emg.astype(float), posinf=0, neginf=0)
     length, period_s = signal.frame_length, signal.frame_period_s
     kernel = np.ones(max(round(SMOOTHING_S / period_s), 1))
     efforts = []
     if len(emg) > 2 * len(kernel) * length:
         emg = np.abs(emg if signal.envelope else emg - emg.mean(axis=0))
-        frames = np.delete(emg, list(unused_channels), axis=1)[: len(emg) // length * length]
+        frames = np.delete(emg, list(model.unused_channels), axis=1)[: len(emg) // length * length]
         frames = frames.reshape(len(emg) // length, -1).mean(axis=1)
         smoothed = np.convolve(frames, kernel, "same") / np.convolve(np.ones(len(frames)), kernel, "same")
         efforts = _efforts(np.log(smoothed + 1e-30), period_s)
@@ -49,7 +55,7 @@ def last_effort(recording: Recording, unused_channels: Sequence[int]) -> LastEff
         )
     held = [each for each in recent if (each[2] - each[1]) * period_s >= TWITCH_S]
     after, start, stop = (frame * length for frame in (held or recent)[-1])
-    return LastEffort(after, start, stop, emg[start:stop].mean(axis=0))
+    return LastEffort(use, after, start, stop, emg[start:stop].mean(axis=0))
 
 
 def _efforts(levels: Floats, period_s: float) -> list[tuple[int, int]]:

@@ -60,7 +60,7 @@ class PatternDecoder:
     def __init__(self, model: Model) -> None:
         self.log_odds = LogOdds(model)
         self._signal, self._rests = model.signal, len(model.classes) - len(model.gestures)
-        self._own = (EffortTracker(model), WhichGesture(model)) if "discriminants" in model.tensors else None
+        self._own = (EffortTracker(model), WhichGesture(model)) if "discriminant" in model.tensors else None
         self._fusion = Fusion(model) if model.inputs else None
 
     def __call__(self, patterns: Floats, side: Floats) -> Evidence:

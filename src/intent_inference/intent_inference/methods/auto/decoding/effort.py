@@ -4,13 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from intent_inference.features.filters import Floats
 from intent_inference.methods.auto.decoding.recurrence import Averages, linear_recurrence
 from intent_inference.model import Model
 
 #: An effort's phases end at these ages. The last phase, the hold, has no end.
-PHASE_ENDS_S = np.array([0.2, 0.4, 0.6, 1.0])
+PHASE_ENDS_S = np.array([0.15, 0.35, 0.7])
 PHASES = len(PHASE_ENDS_S) + 1
 #: At rest, what is known of the last effort is forgotten with this time constant.
 FORGET_S = 0.15
@@ -19,15 +20,19 @@ COLD_S = 0.3
 BASELINE_S = 1.5
 #: The level is averaged over these times: now, a moment ago, and of late.
 LEVEL_S = (0.15, 0.6, 3.0)
-PEAK_SMOOTHING_S, PEAK_FROM_S, MOST_SAG = 0.3, 0.5, 1.5
-
-#: For a wearer with a faint gesture: added to the log odds of an effort for each unit by which the log
-#: amplitude lies over its late average, up to a limit.
-FAINT_PER_RISE, MOST_RISE = 7.0, 0.3
-#: Their rest is much of their effort, and its level is a sign too, so this share of it is left in.
-FAINT_BASELINE_KEPT = 0.4
+PEAK_SMOOTHING_S, PEAK_FROM_S, MOST_SAG = 0.3, 0.5, 1.0
+#: Added to the log odds of an effort for each unit by which the log amplitude lies over its late average,
+#: up to a limit. This finds a faint effort, and the true start of any.
+PER_RISE, MOST_RISE = 8.5, 0.3
+#: The rest of a wearer with a faint gesture is much of their effort, so this share of it is left in.
+FAINT_BASELINE_KEPT = 0.55
 # An age that fell exactly on a limit would be over or under it by rounding, which differs with the block.
 _OFF_GRID = 1 + 1e-6
+
+
+def activity(log_powers: Floats) -> Floats:
+    """The cube root of power, which is nearly Gaussian (Wilson and Hilferty, 1931)."""
+    return np.asarray(np.exp(log_powers / 3))
 
 
 class Effort(NamedTuple):
@@ -38,10 +43,10 @@ class Effort(NamedTuple):
     keep: Floats  # The share of a sum over this effort that is carried on from the frame before.
     age_s: Floats
     climb: Floats  # The log amplitude over that of a moment ago.
-    rises: Floats  # Each channel's amplitude over the rest before, scaled to the effort's peak so far.
+    rises: Floats  # Each channel's activity over the rest before, scaled to the effort's peak so far.
 
     @property
-    def phase(self) -> np.typing.NDArray[np.intp]:
+    def phase(self) -> NDArray[np.intp]:
         return PHASE_ENDS_S.searchsorted(self.age_s)
 
 
@@ -50,16 +55,16 @@ class EffortTracker:
         channels, self._period_s = model.signal.channels, model.signal.frame_period_s
         self._live, self._faint = model.tensors["live"][:channels], model.settings["faint"]
         # Calibration tracks the efforts before it knows their share.
-        self._per_rise = FAINT_PER_RISE * self._faint * model.settings.get("own_share", 1)
+        self._per_rise = PER_RISE * max(self._faint / 2, model.settings.get("own_share", 1))
         self._levels = Averages(LEVEL_S, self._period_s)
         self._size = Averages(PEAK_SMOOTHING_S, self._period_s)
-        self._baseline = np.exp(model.tensors["means"][0, :channels] / 2)
+        self._baseline = activity(model.tensors["means"][0, :channels])
         self._frames, self._age_s, self._peak = 0, PHASE_ENDS_S[-1] + 0.1, -math.inf
 
     def __call__(self, log_powers: Floats, log_odds: Floats) -> Effort:
         """`log_odds` is the network's, for each gesture against rest."""
-        period_s, amplitudes = self._period_s, np.exp(log_powers / 2)
-        now, before, of_late = self._levels(np.log(amplitudes @ self._live)[:, None]).T
+        period_s, activities = self._period_s, activity(log_powers)
+        now, before, of_late = self._levels(np.log(np.exp(log_powers / 2) @ self._live)[:, None]).T
         rise = np.minimum(np.maximum(now - of_late, 0), MOST_RISE)
         odds = np.exp(log_odds).sum(axis=1) * np.exp(self._per_rise * rise)
         resting, on = 1 / (1 + odds), (odds > 1).astype(float)
@@ -68,10 +73,10 @@ class EffortTracker:
         keep = np.exp((on - 1) * warm * (period_s / FORGET_S))
         age_s = linear_recurrence(keep, on * period_s * _OFF_GRID, self._age_s)
         still = np.exp(resting**2 * (1 - on) * warm * (-period_s / BASELINE_S))[:, None]
-        baselines = linear_recurrence(still, (1 - still) * amplitudes, self._baseline)
+        baselines = linear_recurrence(still, (1 - still) * activities, self._baseline)
         self._frames, self._age_s, self._baseline = self._frames + len(on), age_s[-1], baselines[-1]
 
-        rises = amplitudes - (1 - FAINT_BASELINE_KEPT * self._faint) * baselines
+        rises = activities - (1 - FAINT_BASELINE_KEPT * self._faint) * baselines
         return Effort(1 - resting, on, keep, age_s, now - before, rises * self._sag(rises, age_s)[:, None])
 
     def _sag(self, rises: Floats, age_s: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The wearer's own efforts, one row each, and the discriminants that which_gesture.py needs from them."""
+"""The wearer's own efforts, one row each. A model keeps them, so that later cues add to them."""
 
 from __future__ import annotations
 
@@ -8,31 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emg_recordings.recording import OPEN
 from intent_inference.calibration.examples import Examples, holds_of
 from intent_inference.features.filters import Floats
-from intent_inference.methods.auto.decoding.effort import PHASES, Effort
+from intent_inference.methods.auto.decoding.effort import PHASES, Effort, activity
 from intent_inference.methods.auto.fitting.wearer_stats import WearerStats
 from intent_inference.model import Model
 
 #: An effort may begin this long before its cue.
 EARLY_S = 0.5
 MOST_EFFORTS = 60
-#: How efforts vary until the wearer's own show it, as variances of relative amplitude: of the channels
-#: each alone, summed, and of all together. These count as so many efforts.
-SHAPE_VARIANCE, LEVEL_VARIANCE, PRIOR_EFFORTS = 0.0125, 0.02, 12
-#: The more two gestures differ in shape, the less their level counts, so that a gentle effort works too.
-LEVEL_VARIANCE_PER_CONTRAST = 0.2
-#: Dropping an object is the worst error, so the boundary lies this share of the gap nearer to open.
-CAUTION = 0.04
-#: A faint open grows as the arm warms. So after one try the boundary lies this much nearer to close.
-COLD_START = 0.15
-#: An open may be this far from the usual shape, plus this share of the contrast with close.
-REACH, REACH_PER_CONTRAST = 0.13, 0.37
-#: Contrast × features. Under the first the wearer's own discriminants lead; over the second, the network.
-ALIKE, DISTINCT = 4.0, 6.0
-#: The size of open against close. A faint open that is alike and weaker is waited for.
-WEAKER, AS_STRONG = 0.7, 1.0
 
 
 @dataclass(frozen=True)
@@ -83,41 +67,9 @@ class EffortTable:
 
     def covering(self, wearer: WearerStats) -> EffortTable:
         """With a hold from the wearer's means for each gesture that has no row, as in an older model."""
-        amplitudes = np.exp(wearer.means[:, : self.rises.shape[2]] / 2)
+        activities = activity(wearer.means[:, : self.rises.shape[2]])
         lacking = [at for at, name in enumerate(wearer.classes) if at and name not in self.gestures]
-        holds = np.repeat(amplitudes[lacking, None] - amplitudes[0], PHASES, axis=1)
+        holds = np.repeat(activities[lacking, None] - activities[0], PHASES, axis=1)
         return self + EffortTable(
             np.array(wearer.classes)[lacking], holds, np.eye(PHASES)[[-1] * len(lacking)]
         )
-
-
-def own_decoder(
-    table: EffortTable, gestures: tuple[str, ...], live: Floats, features: int, faint: float
-) -> tuple[dict[str, float], dict[str, Floats]]:
-    """The settings and tensors of `WhichGesture`. No tensors if the network needs no help."""
-    rises, members = table.rises * live, np.array(gestures)[:, None] == table.gestures
-    weights = members[:, :, None] * table.weights
-    seen = weights.sum(axis=1).all(axis=0)
-    means = np.einsum("gep,epc->gpc", weights, rises) / np.maximum(weights.sum(axis=1), 1e-12)[:, :, None]
-    means[:, ~seen] = means[:, -1:]
-    shapes = means / (np.linalg.norm(means, axis=2, keepdims=True) + 1e-30)
-    contrast = float(np.sum((shapes[0, -1] - shapes[1, -1]) ** 2))
-    share = float(np.interp(contrast * features, (ALIKE, DISTINCT), (1, 0)))
-    settings = {"own_share": round(share, 3), "reach": round(REACH + REACH_PER_CONTRAST * contrast, 3)}
-    first_size, second_size = np.linalg.norm(means[:, -1], axis=1)
-    weaker = float(np.interp(first_size / (second_size + 1e-30), (WEAKER, AS_STRONG), (1, 0)))
-    settings["wary"] = round(share * faint * weaker, 3)
-    if not share:
-        return settings, {}
-    discriminants = np.zeros((PHASES, len(live) + 1))
-    for phase in np.flatnonzero(seen):
-        (first, second), counts = means[:, phase], table.weights[:, phase]
-        middle, residuals = (first + second) / 2, rises[:, phase] - members.T @ means[:, phase]
-        usual = SHAPE_VARIANCE * (np.abs(middle).sum() ** 2 / live.sum() + 1e-60) * np.eye(len(live))
-        usual += (LEVEL_VARIANCE + LEVEL_VARIANCE_PER_CONTRAST * contrast**2) * np.outer(middle, middle)
-        covariance = PRIOR_EFFORTS * usual + residuals.T * counts @ residuals
-        axis = np.linalg.solve(covariance / (PRIOR_EFFORTS + max(counts.sum() - 2, 0)), first - second)
-        to_open = CAUTION * (1 - faint) - COLD_START * faint / max(weights[0, :, -1].sum(), 1) ** 2
-        boundary = middle + to_open * (first - second) * (gestures[0] == OPEN)
-        discriminants[phase] = *axis, -axis @ boundary
-    return settings, {"discriminants": discriminants, "shapes": shapes}

@@ -13,8 +13,10 @@ from intent_inference.calibration.request import Request
 from intent_inference.features.filters import Floats
 from intent_inference.features.hum import HumFilter
 from intent_inference.methods.auto.decoding.decoder import AUTO_DECODERS, DECODER
+from intent_inference.methods.auto.decoding.effort import activity
 from intent_inference.methods.auto.decoding.features import CovarianceFeatures, window_s
-from intent_inference.methods.auto.fitting.effort_table import EffortTable, own_decoder
+from intent_inference.methods.auto.fitting.discriminant import own_decoder
+from intent_inference.methods.auto.fitting.effort_table import EffortTable
 from intent_inference.methods.auto.fitting.forecast import FORECAST_LAYER
 from intent_inference.methods.auto.fitting.matching import Match, Matcher
 from intent_inference.methods.auto.fitting.placement import Placement, level_features, placements
@@ -46,7 +48,7 @@ REST_LIMITS, GESTURE_LIMITS, UNRELIABLE_LIMITS = (6.0, 20.0), (4.0, 6.0), (0.0, 
 class Recipe:
     """The ingredients that the benchmarks vary, and the one that a live correction sets."""
 
-    correction: bool = False  # One effort, from the same sitting as the earlier model.
+    correction: float = 0.0  # The trust in one effort, from the same sitting as the earlier model.
     own_decoder: bool = True
     find_efforts: bool = True
     bridge_pauses: bool = True
@@ -66,13 +68,16 @@ class History:
     shared_shift: Floats
 
     def joined(self, today: WearerStats, live: NDArray[np.bool_]) -> WearerStats:
-        return self.wearer.joined(today, self.worth, self.shared_shift, live)
+        joined = self.wearer.joined(today, self.worth, self.shared_shift, live)
+        return dataclasses.replace(joined, seconds=joined.seconds / np.maximum(self.worth, 1))
 
     def efforts_for(self, joined: WearerStats, today: EffortTable | None = None) -> EffortTable:
         """The earlier efforts move with their gesture's mean, and keep their time course and scatter."""
         shifts = (joined.means - self.wearer.means)[:, : self.efforts.rises.shape[2]]
-        earlier = self.efforts.scaled(joined.classes, np.exp(shifts / 2), self.worth)
-        return earlier + today if today else earlier
+        earlier = self.efforts.scaled(joined.classes, activity(shifts), self.worth)
+        both = earlier + today if today else earlier
+        # No effort counts for more than one.
+        return both.scaled(joined.classes, np.ones(shifts.shape), 1 / np.maximum(self.worth, 1))
 
 
 class Session:
@@ -132,7 +137,7 @@ class Session:
             REST_LIMITS if n == RELAX else UNRELIABLE_LIMITS if n in unreliable else GESTURE_LIMITS
             for n in history.classes
         ]
-        seconds = np.clip(history.seconds, *np.transpose(limits) * today.seconds)
+        seconds = np.clip(history.seconds, *np.transpose(limits) * today.seconds / self.recipe.correction)
         worth = np.divide(
             seconds, history.seconds, np.ones(len(seconds)), where=seconds * history.seconds > 0
         )
@@ -152,12 +157,12 @@ class Session:
             settings["faint"] = faint = faintness_of(wearer, live)
             if efforts:
                 efforts = efforts.covering(wearer)
-                more, own = own_decoder(efforts, wearer.classes[1:], live, int(self.live.sum()), faint)
+                more, own = own_decoder(efforts, wearer, live, int(self.live.sum()), faint)
                 settings, tensors = settings | more, tensors | own | efforts.tensors(wearer.classes)
         return Model(
             self.signal,
             wearer.classes,
-            thresholds_of(wearer, settings.get("wary", 0)),
+            thresholds_of(wearer, settings.get("weaker_close", 0)),
             DECODER,
             settings,
             tensors,
@@ -194,7 +199,7 @@ class Session:
         if earlier.decoder in AUTO_DECODERS:
             self._floor = earlier.settings["floor"] * float(np.exp(gain))
         efforts = EffortTable.in_model(earlier)
-        self.earlier_efforts = dataclasses.replace(efforts, rises=efforts.rises * np.exp(gain / 2))
+        self.earlier_efforts = dataclasses.replace(efforts, rises=efforts.rises * activity(np.array(gain)))
         return history.shifted(gain * self.levels)
 
 

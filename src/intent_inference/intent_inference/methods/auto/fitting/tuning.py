@@ -26,8 +26,8 @@ LEAD, SMOOTH, ROUGH = (2.0, -2.0, 0.0), 0.08, 0.13
 #: For bursts, then for holds. A burst is much like a twitch, so it needs more evidence. Dropping a held
 #: object is the worst error, so it takes more evidence to open.
 RELAX_THRESHOLDS, OPEN_THRESHOLDS, OTHER_THRESHOLDS = (0.4, 0.56), (0.86, 0.68), (0.78, 0.55)
-#: An open that is a faint close has waited already, and wavers. So it starts sooner, and ends later.
-WARY_SHIFTS = {OPEN: -0.05, RELAX: 0.14}
+#: An open that is a weaker close has waited already, and wavers. So it starts sooner, and ends later.
+WEAKER_CLOSE_SHIFTS = {OPEN: -0.03, RELAX: 0.14}
 #: An only gesture has no rival to take the wearer's other efforts.
 ONLY_GESTURE_THRESHOLD = 0.8
 #: A hold that came in pulses hangs on for so many of its pauses. Past the limit, letting go feels late.
@@ -37,9 +37,9 @@ FAINT_RISE, CLEAR_RISE = 1.6, 2.6
 
 
 def faintness_of(wearer: WearerStats, live_channels: Floats) -> float:
-    """From 0 to 1, for the weaker gesture."""
+    """From 0 to 1, for the weaker gesture. A faint burst is too like a twitch to be sought."""
     _, rises = worked_channels(wearer.means[:, : len(live_channels)], live_channels)
-    return round(float(np.interp(rises.min(), (FAINT_RISE, CLEAR_RISE), (1, 0))), 3)
+    return for_fill(wearer, (0, np.interp(rises.min(), (FAINT_RISE, CLEAR_RISE), (1, 0))))
 
 
 def roughness_of(log_powers: Floats) -> float:
@@ -62,12 +62,13 @@ def decoder_weights(
     return {**{name: weights[name] for name in LAYERS}, "output": output, LINEAR_LAYER: linear}
 
 
-def thresholds_of(wearer: WearerStats, wary: float) -> tuple[float, ...]:
+def thresholds_of(wearer: WearerStats, weaker_close: float) -> tuple[float, ...]:
     if wearer.rests and len(wearer.classes) == 2:
         return for_fill(wearer, RELAX_THRESHOLDS), ONLY_GESTURE_THRESHOLD
     named = {RELAX: RELAX_THRESHOLDS, OPEN: OPEN_THRESHOLDS}
     return tuple(
-        round(for_fill(wearer, named.get(name, OTHER_THRESHOLDS)) + wary * WARY_SHIFTS.get(name, 0), 3)
+        for_fill(wearer, named.get(name, OTHER_THRESHOLDS))
+        + round(weaker_close * WEAKER_CLOSE_SHIFTS.get(name, 0), 3)
         for name in wearer.classes
     )
 

@@ -88,7 +88,7 @@ class WearerStats:
         share = (unseen + (1 - unseen) * worth * self.seconds / seconds)[:, None]
         means = share * (self.means + unseen[:, None] * shared_shift) + (1 - share) * today.means
         past = self.seconds.sum() / (self.seconds + today.seconds).sum()
-        covariance_share = HISTORY_SHARE_OF_COVARIANCES * past
+        covariance_share = 1 - (1 - HISTORY_SHARE_OF_COVARIANCES * past) / np.sqrt(max(worth.max(), 1))
         covariances = covariance_share * self.covariances + (1 - covariance_share) * today.covariances
         # What a dead electrode would have read is best remembered, not learned.
         means = np.where(live | (self.seconds == 0)[:, None], means, self.means + shared_shift)
