@@ -55,7 +55,7 @@ class EffortTracker:
         channels, self._period_s = model.signal.channels, model.signal.frame_period_s
         self._live, self._faint = model.tensors["live"][:channels], model.settings["faint"]
         # Calibration tracks the efforts before it knows their share.
-        self._per_rise = PER_RISE * max(self._faint / 2, model.settings.get("own_share", 1))
+        self._per_rise = PER_RISE * model.settings.get("own_share", 1)
         self._levels = Averages(LEVEL_S, self._period_s)
         self._size = Averages(PEAK_SMOOTHING_S, self._period_s)
         self._baseline = activity(model.tensors["means"][0, :channels])

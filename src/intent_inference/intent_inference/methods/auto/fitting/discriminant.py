@@ -51,7 +51,7 @@ def own_decoder(
         "reach": round(REACH + REACH_PER_CONTRAST * contrast, 3),
         "wait_s": for_fill(wearer, (0, WAIT_S)),
     }
-    if not (share or faint):
+    if not share:
         return settings, {}
 
     middle, gap = means.mean(axis=0), means[0] - means[1]
