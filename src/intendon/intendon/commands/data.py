@@ -49,11 +49,8 @@ def run(args: argparse.Namespace) -> None:
         )
         return
     entry, folder = DATA_SETS[args.name], args.data / args.name
-    caution = " (ask its authors before you share it or anything made from it)" * (
-        entry.licence == NO_LICENCE
-    )
-    print(
-        f"{args.name}: {entry.holds}\nCredit: {entry.credit}\nLicence: {entry.licence}{caution}", flush=True
-    )
+    caution = " (ask its authors before you share it or anything made from it)"
+    licence = entry.licence + (caution if entry.licence == NO_LICENCE else "")
+    print(f"{args.name}: {entry.holds}\nCredit: {entry.credit}\nLicence: {licence}", flush=True)
     clone(args.url or entry.url, folder, overwrite=args.force)
     print(f"Saved in {folder}")

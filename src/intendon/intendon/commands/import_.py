@@ -9,9 +9,6 @@ examples:
 """
 
 import argparse
-import dataclasses
-from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 
 from intendon.commands.reading import add_reading_options, open_recordings
@@ -38,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
     from emg_recordings.bags import recorded_models, write_bag
     from emg_recordings.export.protection import protect_recordings, require_replaceable
     from emg_recordings.importers.folders import is_bag
-    from emg_recordings.recording import Block, Recording
+    from emg_recordings.recording import Block
     from emg_recordings.recording.inspection import inspect_recording
 
     protect_recordings(args.output, [*args.sources, args.label_file], replaces_bag=True)
@@ -53,14 +50,13 @@ def run(args: argparse.Namespace) -> None:
     count = 0
     with progress_bar("importing") as show:
 
-        def counted(recording: Recording) -> Iterator[Block]:
+        def counted(block: Block) -> Block:
             nonlocal count
-            for block in recording.blocks():
-                count += len(block)
-                show(count / expected if expected else 0)
-                yield block
+            count += len(block)
+            show(count / expected if expected else 0)
+            return block
 
-        watched = [dataclasses.replace(each, blocks=partial(counted, each)) for each in recordings]
+        watched = [recording.map(counted) for recording in recordings]
         write_bag(args.output, watched, overwrite=args.force, models=models)
     signal = recordings[0].signal
     print(f"{args.output}: {count} samples, {count / signal.rate_hz:.1f} s, {signal}")

@@ -11,6 +11,8 @@ from __future__ import annotations
 
 import argparse
 import logging
+import sys
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,26 +29,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_reading_options(parser)
 
 
-class _Warnings(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.messages.append(record.getMessage())
-
-
 def run(args: argparse.Namespace) -> None:
     from emg_recordings.recording.inspection import inspect_recording
 
-    warnings = _Warnings()
+    (warnings := BufferingHandler(sys.maxsize)).setLevel(logging.WARNING)
     logging.root.addHandler(warnings)
     try:
         found = inspect_recording(open_recordings([args.recording], args)[0])
     finally:
         logging.root.removeHandler(warnings)
     if args.json:
-        print_json({**_as_json(found), "warnings": warnings.messages})
+        print_json({**_as_json(found), "warnings": [each.getMessage() for each in warnings.buffer]})
     else:
         _print(found)
 
