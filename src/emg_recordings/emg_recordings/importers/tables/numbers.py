@@ -23,6 +23,7 @@ _DRESSED = re.compile(rf"{_ACCOUNTANTS.pattern}|-?[\d.,]+ ?[^\W\d]{{1,3}}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_OTHERWISE = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3}){2,}|(\.\d{3})+,\d+|( \d{3})+([.,]\d+)?)")
 _POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")  # Among whole numbers, this is no fraction.
+_FRACTION = re.compile(r"(?<=:\d\d)[.,](\d{1,9})\d*", re.ASCII)
 _TIME = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _-]+|[\w ,./-]{5,28}?\d\d,? +)?"
     r"(?:(\d\d?):)?(\d\d?):(\d\d?)(?:[.,: ](\d{1,9})\d*)? ?([AP]M)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
@@ -70,6 +71,14 @@ def comma_meaning(source: object, columns: Sequence[Sequence[str]], more: Iterab
 
 def time_text_ns(cell: str) -> float:
     """A date and time, a time of day, or minutes and seconds. A date that is not ISO's is passed over."""
+    if len(parts := _FRACTION.split(cell, 1)) == 1:
+        return float(_parsed_ns(cell))
+    # Many cells differ only in their fraction of a second.
+    return float(_parsed_ns(parts[0] + parts[2]) + int(parts[1].ljust(9, "0")))
+
+
+@functools.lru_cache(maxsize=16)
+def _parsed_ns(cell: str) -> float:
     if not (found := _TIME.fullmatch(cell.strip())):
         return math.nan
     year, month, day, hours, minutes, seconds, digits, half, zone_h, zone_min = found.groups()
@@ -81,4 +90,4 @@ def time_text_ns(cell: str) -> float:
         days = (datetime.date(int(year), int(month), int(day)) - _EPOCH).days if year else 0
     except ValueError:
         return math.nan
-    return float((days * DAY_S + whole) * 10**9 + int((digits or "").ljust(9, "0")))
+    return (days * DAY_S + whole) * 10**9 + int((digits or "").ljust(9, "0"))

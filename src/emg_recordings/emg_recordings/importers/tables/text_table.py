@@ -69,10 +69,9 @@ class TextTable(Table):
     def _read(self, columns: list[Column], lenient: bool, wanted: Wanted) -> Iterator[Rows]:
         good = bad = 0
         comment = [""]  # From a line of its own, for the next row.
-        for done, text in filter(lambda chunk: wanted(chunk[0]), self._file.texts()):
-            first = max(done + 1, self._first_line)
-            lines, end = self._file.lines_of(text)[first - done - 1 :], None
-            if comment[0] or "#" in text or not (rows := self._plain_rows(first, lines, columns)):
+        for first, lines in self._stretches(wanted):
+            end = None
+            if comment[0] or "#" in "".join(lines) or not (rows := self._plain_rows(first, lines, columns)):
                 cells = list(self._file.rows_of(lines))
                 end = vendors.section_end(cells, inside=True) if self.format == vendors.VICON else None
                 fitted, corrupt = self._fitted(first, cells[:end], comment)
@@ -91,6 +90,16 @@ class TextTable(Table):
             if end is not None:
                 return
 
+    def _stretches(self, wanted: Wanted) -> Iterator[tuple[int, list[str]]]:
+        """Lines, after the number of the first. A rare comment comes apart, so that the rest are plain."""
+        for done, text in filter(lambda chunk: wanted(chunk[0]), self._file.texts()):
+            first = max(done + 1, self._first_line)
+            lines = self._file.lines_of(text)[first - done - 1 :]
+            marked = [at for at, line in enumerate(lines) if "#" in line] if "#" in text else []
+            edges = [*marked, *(at + 1 for at in marked)] if len(marked) < _MANY_ROWS else []
+            for start, stop in itertools.pairwise(sorted({0, len(lines), *edges})):
+                yield first + start, lines[start:stop]
+
     def _plain_rows(self, first: int, lines: list[str], columns: list[Column]) -> Rows | None:
         """Four times faster than line by line. None unless each line is a row with the wanted numbers."""
         separator = self._file.separator.strip(" ") or None
@@ -100,7 +109,7 @@ class TextTable(Table):
         numbers = [each for each in (*columns, *self.columns) if each.numeric][:1]
         types = {each.position: "f8" if each.numeric else TEXT for each in (*numbers, *columns)}
         layout = [(str(at), types.get(at, "U1")) for at in range(self._width)]
-        if not lines or not all(map(str.strip, lines)):
+        if not all(map(str.strip, lines)):
             return None
         try:
             found = np.loadtxt(lines, layout, comments=None, delimiter=separator, quotechar='"', ndmin=1)
