@@ -7,8 +7,15 @@ from collections import Counter
 from diagnostic_msgs.msg import DiagnosticArray
 from emg_msgs.msg import Cue, Emg, Intent, MotorState
 
-from emg_recordings.recording import playback
 from emg_recordings.recording.packets import Packet, packets_of
+from emg_recordings.recording.playback import (
+    COUNTED_TOPICS,
+    Acknowledgements,
+    Decisions,
+    PlayerSettings,
+    Receipts,
+    paced,
+)
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health
 from emg_runtime.ros.node import RigNode, run_node
@@ -27,18 +34,18 @@ _AHEAD_OF_CONTROLLER = 500
 class PlayerNode(RigNode):
     def __init__(self) -> None:
         super().__init__("player")
-        settings = self._settings = self.settings(playback.PlayerSettings)
+        settings = self._settings = self.settings(PlayerSettings)
         self._recording = settings.open()
         signal = self._recording.signal
-        self._packets = playback.paced(packets_of(self._recording.blocks(), signal), signal)
+        self._packets = paced(packets_of(self._recording.blocks(), signal), signal)
         self._next = next(self._packets, None)
         self._samples_sent = 0
         self._counts: Counter[str] = Counter()
         self._failure: IntendonError | None = None
         self._started_s = 0.0
         self._started_ns = 0
-        self._intent = playback.Decisions(expected="intent" in self.rig_nodes)
-        self._recorder = playback.Receipts(expected="recorder" in self.rig_nodes)
+        self._intent = Decisions(expected="intent" in self.rig_nodes)
+        self._recorder = Receipts(expected="recorder" in self.rig_nodes)
         self._recorder_name = f"{self.get_namespace().rstrip('/')}/recorder"
         self._message = Emg()  # Reused: building one costs more than sending it.
         self._emg = self.create_publisher(Emg, "emg", LOSSLESS)
@@ -47,7 +54,7 @@ class PlayerNode(RigNode):
         if "recorder" in self.rig_nodes:
             self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RECENT)
         # Only on message time must the controller hear every decision.
-        self._controller = playback.Acknowledgements()
+        self._controller = Acknowledgements()
         if "controller" in self.rig_nodes and not settings.restamp:
             self.create_subscription(MotorState, "motor/state", self._on_motor, RECENT)
         links = [(self._emg, ("intent", "recorder")), (self._cues, ("recorder", "monitor", "gripper_demo"))]
@@ -77,7 +84,7 @@ class PlayerNode(RigNode):
         for status in message.status:
             if status.name == self._recorder_name:
                 values = {pair.key: pair.value for pair in status.values}
-                counts = {topic: int(values.get(key, 0)) for topic, key in playback.COUNTED_TOPICS.items()}
+                counts = {topic: int(values.get(key, 0)) for topic, key in COUNTED_TOPICS.items()}
                 self._recorder.heard(Counter(counts))
 
     def _tick(self) -> None:
