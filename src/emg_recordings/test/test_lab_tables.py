@@ -159,6 +159,11 @@ EXPORTS = {
         1000,
         EMG[:, :2],
     ),
+    "LabChart, no times and a tab after each row": (
+        "Interval=\t0.001 s\nChannelTitle=\tEMG a\tEMG b\n" + lines(EMG[:, :2], "", separator="\t"),
+        1000,
+        EMG[:, :2],
+    ),
     "a row of units": ("t,FDS,EDC\nms,uV,uV\n" + lines(N * 2, EMG[:, :2]), 500, EMG[:, :2]),
     "a rate in a comment": (
         "# Sampling rate (Hz): 500\n# emg0 emg1\n" + lines(EMG[:, :2], separator=" "),

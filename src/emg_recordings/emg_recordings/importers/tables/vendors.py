@@ -45,7 +45,7 @@ def read_preamble(table: Table, above: Sequence[Line], rows: list[Line]) -> list
     if table.format == "Biopac export":
         return _describe_biopac(columns, lines, rows)
     if table.format == "LabChart export":
-        _name_labchart(columns, above)
+        _name_labchart(table.columns, len(columns), above)
     elif table.format == "OpenSignals export":
         _name_opensignals(table, text)
     elif table.format == "OpenBCI export" and "exg" not in "".join(table.titles).lower():
@@ -73,12 +73,12 @@ def _describe_biopac(columns: Sequence[Column], lines: dict[int, str], rows: lis
     return rows[1:] if counted else rows
 
 
-def _name_labchart(columns: Sequence[Column], above: Sequence[Line]) -> None:
+def _name_labchart(columns: Sequence[Column], filled: int, above: Sequence[Line]) -> None:
     """Each line is a key and a value for each channel. The times come first, if they were saved."""
     values = {line.cells[0].lower().strip(" ="): list(filter(None, line.cells[1:])) for line in above}
     titles = values.get("channeltitle", [])
     units = values.get("unitname") or [cell.rpartition(" ")[2] for cell in values.get("range", [])]
-    if (start := len(columns) - len(titles)) in (0, 1):
+    if (start := filled - len(titles)) in (0, 1):
         rename(columns, ["time"] * start + titles)
         for column, unit in zip(columns[start:], units, strict=False):
             column.unit = unit
