@@ -21,7 +21,7 @@ class Levels:
         known = class_amplitudes(model)
         if known is None or not known.any():
             known = np.full((len(model.classes), model.signal.channels), np.nan)
-        unused = np.isin(range(model.signal.channels), model.unused_channels)
+        unused = [channel in model.unused_channels for channel in range(model.signal.channels)]
         self.classes = np.where(unused, known.min(axis=0), known).astype(float)
         self.rest = self.classes[0] if model.classes[0] == RELAX else self.classes.min(axis=0)
         self.top = self.classes.max(axis=0)

@@ -35,6 +35,7 @@ SUSPECT_WINDOWS = 5
 FALL_SUSPECT, FALL_FAULTY = 0.15, 0.7
 #: Under this `beside_hum`, hum is most of a channel.
 MUCH_HUM = 0.6
+_EFFORTS = np.geomspace(0.1, STRONGEST, 12)
 
 
 class Verdict(IntEnum):
@@ -66,7 +67,7 @@ class Signs:
     def __init__(self, model: Model) -> None:
         self._envelope = model.signal.envelope
         levels = self.levels = Levels(model)
-        known = levels(levels.at_efforts(np.geomspace(0.1, STRONGEST, 12)))
+        known = levels(levels.at_efforts(_EFFORTS))
         changes = np.abs(known[:, None] - known).reshape(-1, model.signal.channels)
         leads = lead(changes)
         #: How far each electrode leads from one class to another: at all, and while no other moves.
