@@ -13,7 +13,7 @@ from intent_inference.model import Model
 
 #: Rest and effort must both be off by this factor. From one day to another they differ by less.
 OTHER_UNITS = 6.0
-_REST_QUANTILE, _EFFORT_QUANTILE = 0.1, 0.9
+_QUANTILES = (0.1, 0.9)  # Of rest, and of an effort.
 _PERIOD_S, _FEWEST_S, _KEPT_S = 0.5, 2.0, 60.0
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 def rest_and_effort(levels: Floats) -> Floats:
     """Two rows of channels, from windows × channels."""
-    return np.asarray(np.quantile(levels, [_REST_QUANTILE, _EFFORT_QUANTILE], axis=0))
+    return np.asarray(np.quantile(levels, _QUANTILES, axis=0))
 
 
 class WindowLevels:
@@ -68,7 +68,8 @@ class UnitsCheck:
     def warning(self) -> str | None:
         if self._known is None or len(self._levels) * _PERIOD_S < _FEWEST_S:
             return None
-        rest, effort = rest_and_effort(np.array(self._levels))[:, self._used].mean(axis=1) / self._known
+        ranks = [int(share * len(self._levels)) for share in _QUANTILES]
+        rest, effort = np.sort(self._levels, axis=0)[ranks][:, self._used].mean(axis=1) / self._known
         if min(rest, effort) < OTHER_UNITS and max(rest, effort) > 1 / OTHER_UNITS:
             return None
         ratio = float(np.sqrt(rest * effort)) or float(effort) or 1e-30

@@ -54,17 +54,15 @@ class NetworkInputs:
         count, self._gestures = len(tensors["pooling"]), gestures
         projection, offsets = np.array(tensors["projection"].T, np.float64), tensors["offsets"]
         self._to_residuals = projection[: len(tensors["live"]), :count].copy(), offsets[:count]
-        self._to_blocks = projection[:, count:].copy(), offsets[count:]
-        distances = np.flatnonzero(tensors["pooling"].any(axis=0)).max(initial=0) + 1
-        self._pooling = np.array(tensors["pooling"][:, :distances])
+        pooled = np.flatnonzero(tensors["pooling"].any(axis=0))
+        self._pooling = np.array(tensors["pooling"][:, pooled])
+        placing = np.tile(np.eye(tensors["pooling"].shape[1])[pooled], gestures)
+        self._to_blocks = np.vstack((projection[:, count:], placing)), offsets[count:]
 
     def __call__(self, patterns: Floats, extremes: Floats) -> Floats:
-        residuals = affine(patterns, *self._to_residuals)
-        blocks = affine(np.concatenate((patterns, extremes), axis=1), *self._to_blocks)
+        distances = np.square(affine(patterns, *self._to_residuals)).dot(self._pooling)
+        blocks = affine(np.concatenate((patterns, extremes, distances), axis=1), *self._to_blocks)
         blocks = blocks.reshape(len(patterns), self._gestures, -1)
-        blocks[:, :, : self._pooling.shape[1]] += np.square(residuals, out=residuals).dot(self._pooling)[
-            :, None
-        ]
         if self._gestures > 2:
             blocks[:, :, INPUTS - 1] = blocks[:, :, INPUTS - 1 :].min(axis=2)
         # Written out, since NumPy's arcsinh is four times slower on most processors.
