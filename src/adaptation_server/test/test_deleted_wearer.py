@@ -1,7 +1,9 @@
 """What the node remembers of a wearer who is deleted. test_privacy_in_a_rig.py has the rest of the rig."""
 
+import errno
 import gc
 from pathlib import Path
+from unittest.mock import patch
 
 from adaptation_server.recalibration import corrections
 from emg_recordings.bags.provenance import Provenance
@@ -23,7 +25,8 @@ def test_a_correction_keeps_none_of_their_models_in_memory(tmp_path, monkeypatch
         assert bench.recalibrate(calibrate([simulate(motions(1), WEARER, take=7)]))
         bench.rig.buffer.add_emg(use.signal, use.load())
         learner = corrections.Corrections(bench.server)
-        learner.correct("open")
+        with patch.object(bench.rig.streams, "write", side_effect=OSError(errno.ENOSPC, "No space")):
+            assert "recording was not kept" in learner.correct("open")  # The model is live all the same.
         theirs = set(bench.owner.session.model_ids)
 
         bench.server.delete(bench.server.selected)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptation_server.profiles.index import RecordingEntry
+from adaptation_server.profiles.storage import StorageError
 from adaptation_server.recalibration.cueing import await_signal
 from adaptation_server.recalibration.recording_source import keep_live
 from adaptation_server.wearers import Wearers
@@ -40,11 +41,12 @@ class Corrections:
         now_ns = self._rig.buffer.now_ns
         recording = self._rig.buffer.recording(now_ns - _LOOK_BACK_NS, now_ns + 1)
         with self._wearers.lock:
-            notes = self._learn(recording, label).notes
+            notes = self._learn(recording, label)
         self._rig.mark(now_ns, f"correction: that was {_WORDS[label]}")
         return "; ".join((f"learned that the last effort was {_WORDS[label]}", *notes))
 
-    def _learn(self, recording: Recording, label: str) -> Model:
+    def _learn(self, recording: Recording, label: str) -> tuple[str, ...]:
+        """Returns notes for the answer."""
         profile, live, block = self._wearers.select(""), self._rig.live, recording.load()
         if not (live and self._wearers.model.may_move(live)):
             raise IntendonError("the wearer has no model of their own to correct; calibrate first")
@@ -55,15 +57,18 @@ class Corrections:
         if again and (first := profile.read().model(live.id)):
             live = Model.load(profile.model_path(first.previous))
         model = learn_correction(live, effort, label)
+        entry = RecordingEntry(CORRECTION, model_id=live.id)
+        how = {"recording_ids": [entry.id], "supersede": again, "own": True}
+        self._wearers.model.go_live(profile, model, CORRECTION, None, **how)
+        self._model_id, self._stop_ns = model.id, int(block.time_ns[stop - 1])
+        # Writing the bag takes longer than learning, so it comes after the swap.
         labels = np.repeat([UNLABELLED, label, UNLABELLED], [start, stop - start, len(block) - stop])
         labelled = Recording.from_block(recording.name, recording.signal, replace(block, labels=labels))
-        entry = RecordingEntry(CORRECTION, model_id=live.id)
-        keep_live(self._rig, profile, labelled, entry, lambda _id: False)  # The profile has its models.
-        self._wearers.model.go_live(
-            profile, model, CORRECTION, recording_ids=[entry.id], supersede=again, own=True
-        )
-        self._model_id, self._stop_ns = model.id, int(block.time_ns[stop - 1])
-        return model
+        try:
+            keep_live(self._rig, profile, labelled, entry, lambda _id: False)  # The profile has its models.
+        except StorageError as error:
+            return (*model.notes, f"its recording was not kept: {error}")
+        return model.notes
 
     def _undo(self) -> str:
         with self._wearers.lock:
