@@ -32,7 +32,7 @@ def quick(protocol, data, arm):
     [
         ("next-session", "no-labels", "steady", 0.96),
         ("band-shift", "no-labels", "steady", 0.95),
-        ("gestures", "new-wearer", "steady", 0.965),
+        ("gestures", "new-wearer", "steady", 0.975),
     ],
     ids=["next-session", "band-shift", "gestures"],
 )

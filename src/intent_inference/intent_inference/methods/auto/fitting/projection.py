@@ -19,6 +19,8 @@ SHRINKAGE = 0.1
 #: The variance of log power from one try at a gesture to the next, which one try cannot show:
 #: of all channels together, and of each alone.
 EFFORT_VARIANCE, CHANNEL_VARIANCE = 0.3, 0.03
+#: Among many gestures, one made harder or more gently is easily taken for another. So the level counts less.
+MANY_GESTURES_EFFORT_VARIANCE = 2.0
 #: Classes that lie closer than this, in squared Mahalanobis distance or in log power, are scaled as if
 #: they did not. Otherwise noise would look like a whole gesture.
 LEAST_SEPARATION, LEAST_RISE = 3.0, 0.7
@@ -87,7 +89,9 @@ class _Geometry:
         self.steps = means[int(wearer.rests) :] - self.origin
 
         shrinkage = max(SHRINKAGE, size / (size + 30 * wearer.seconds.sum()))
-        share = MANY_GESTURES_POPULATION_SHARE if len(self.steps) > 2 else POPULATION_SHARE
+        share, effort_variance = POPULATION_SHARE, EFFORT_VARIANCE
+        if len(self.steps) > 2:
+            share, effort_variance = MANY_GESTURES_POPULATION_SHARE, MANY_GESTURES_EFFORT_VARIANCE
         blended = (1 - share) * self._own_covariances
         blended += share * typical_covariances[:, live][:, :, live]
         at_rest, in_gesture = (
@@ -96,7 +100,7 @@ class _Geometry:
         )
         self._pooled = (at_rest + in_gesture) / 2
         self.whiten = np.linalg.inv(
-            np.linalg.cholesky(in_gesture + EFFORT_VARIANCE * np.outer(levels, levels))
+            np.linalg.cholesky(in_gesture + effort_variance * np.outer(levels, levels))
         )
         self.whiten_rest = np.linalg.inv(np.linalg.cholesky(at_rest))
         self._average = levels / levels.sum()

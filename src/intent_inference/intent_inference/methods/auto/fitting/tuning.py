@@ -18,7 +18,7 @@ BURST_FILL, HOLD_FILL = 0.6, 0.85
 #: For holds. The linear filter's long averages do not suit bursts, which the network decides alone.
 NETWORK_SHARE, LINEAR_SHARE = 0.6, 0.5
 #: Training has two gestures. With more, some lie close, and the margin over the nearest needs more weight.
-MANY_GESTURES_MARGIN = (1.5, 2.0, 0.0)
+MANY_GESTURES_MARGIN = (0.7, 1.0, 0.0)
 #: Looking where the discriminant is heading saves delay, but amplifies noise. So it is done in full under
 #: the first roughness, and not at all over the second.
 LEAD, SMOOTH, ROUGH = (2.0, -2.0, 0.0), 0.08, 0.13
