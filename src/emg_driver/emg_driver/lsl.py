@@ -1,7 +1,6 @@
 """Any amplifier that streams through Lab Streaming Layer.
 
-People name streams and computers after people, and a bag keeps a driver's health. So no name is shown,
-except to choose among several streams.
+People name streams and computers after people, and a bag keeps a driver's health. So no name is shown.
 """
 
 import hashlib
@@ -97,10 +96,11 @@ class LslSource:
         if not streams:
             raise IntendonError("the stream is back with another source, rate or width; start the rig again")
         if len(streams) > 1:
-            names = ", ".join(sorted(repr(stream.name()) for stream in streams))
-            raise IntendonError(
-                f"several LSL streams match ({names}); set stream to a name that only one has"
+            shapes = sorted(
+                f"{each.channel_count()} channels at {each.nominal_srate():g} Hz" for each in streams
             )
+            fix = "set stream to a name that only one has, as the amplifier's LSL program shows it"
+            raise IntendonError(f"several LSL streams match ({', '.join(shapes)}); {fix}")
         return streams[0]
 
     def _checked_channels(self, stream: Any) -> Sequence[int]:

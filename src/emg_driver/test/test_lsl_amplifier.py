@@ -144,7 +144,7 @@ def test_a_source_is_the_same_on_another_day_and_hides_the_name_of_its_stream(ls
         ([], "no LSL stream"),
         ([(4, 0)], "steady"),
         ([(65, 500)], "at most 64"),
-        ([(4, 500)] * 2, "several"),
+        ([(4, 500), (8, 200)], "match (4 channels at 500 Hz, 8 channels at 200 Hz)"),
     ],
 )
 @pytest.mark.slow
@@ -159,5 +159,5 @@ def test_a_stream_that_cannot_be_used_is_reported(lsl, shapes, words):
 
     # A search can miss an outlet on a busy machine.
     health = wait_until(lambda: words in (health := verdict()).message and health)
-    assert health.level is Level.ERROR and (name not in repr(health) or words == "several")
+    assert health.level is Level.ERROR and name not in repr(health)
     outlets.clear()
