@@ -113,3 +113,9 @@ def test_doctor_reads_a_running_robot_and_sends_it_nothing(graph, tmp_path):
     report, _ = json.JSONDecoder().raw_decode(doctor.output(), doctor.output().index("{"))
     levels = {(row["check"], row["level"]) for row in report["checks"]}
     assert {("interface", "ok"), ("joints", "ok"), ("limits", "ok"), ("grip", "error")} <= levels
+
+
+def test_a_stale_s_that_the_bridge_would_refuse_is_an_error():
+    (finding,) = check_robot(FORWARD | {"stale_s": 1.0})
+
+    assert finding.level is Level.ERROR and "stale_s must be at most 0.2" in finding.message

@@ -36,6 +36,8 @@ class BridgeNode(MotorNode):
         if "controller" in self.rig_nodes:
             raise IntendonError("a rig cannot hold both bridge and controller: stop would reach only one")
         self._settings = settings = self.settings(BridgeSettings)
+        if "gripper_demo" not in self.rig_nodes:
+            settings.require_fit_for_robot()
         self._bridge = Bridge(settings)
         self._interface = (
             ActionInterface(self, settings, self._on_outcome)

@@ -27,7 +27,8 @@ class Session:
         self.states = graph.listen(MotorState, "motor/state")
         self._intents = graph.publisher(Intent, "intent", listeners=0)
         graph.node.create_timer(0.1, self._publish)
-        patience = {"stale_s": 5.0, "follow_s": 30.0, "rate_hz": 10.0}
+        # A busy computer needs patience, which only the rig of a simulated gripper may have.
+        patience = {"stale_s": 5.0, "follow_s": 30.0, "rate_hz": 10.0, "rig_nodes": ["gripper_demo"]}
         graph.start_node("orthosis_controller.bridge_node", **patience | rig)
         self.wait_for_ticks()
         assert not self.server.commands
@@ -139,6 +140,13 @@ def test_rule_5_a_bags_clock_cannot_make_old_intents_move_a_robot(graph):
 
     wait_until(lambda: node.poll() is not None or graph.node.count_publishers("motor/state"), "the bridge")
     assert node.poll() == 2 and "error: use_sim_time" in node.output()
+
+
+def test_rule_4_a_robot_cannot_be_left_following_old_intents(graph):
+    node = graph.start_node("orthosis_controller.bridge_node", **ARM, interface="forward", stale_s=0.21)
+
+    wait_until(lambda: node.poll() is not None or graph.node.count_publishers("motor/state"), "the bridge")
+    assert node.poll() == 2 and "error: stale_s must be at most 0.2" in node.output()
 
 
 def test_a_sourced_ros_without_control_msgs_is_told_what_to_install(monkeypatch):

@@ -17,6 +17,7 @@ from orthosis_controller.bridge.settings import BridgeSettings
 def check_robot(parameters: Mapping[str, Any], namespace: str = "") -> list[Finding]:
     try:
         settings = settings_from(BridgeSettings, own_parameters(parameters))
+        settings.require_fit_for_robot()
         return [Finding("bridge", *each) for each in judge_robot(settings, _survey(settings, namespace))]
     except IntendonError as error:
         return [Finding("bridge", "set-up", Level.ERROR, str(error))]

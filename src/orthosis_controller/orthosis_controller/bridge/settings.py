@@ -50,7 +50,7 @@ class BridgeSettings(SchemeParameters):
     rate_hz: Annotated[float, "Setpoints a second.", Meta(ge=5, le=200)] = 50.0
     stream: Annotated[bool, "False sends a gripper one goal for the whole move."] = True
     proportional: Annotated[bool, "A stronger effort moves the robot faster."] = False
-    stale_s: Annotated[float, "The robot halts when the newest intent is this old.", Meta(gt=0)] = STALE_S
+    stale_s: Annotated[float, "Halt when the newest intent is this old; at most 0.2.", Meta(gt=0)] = STALE_S
     follow_s: Annotated[float, "A joint that fails to follow for this long is a fault.", Meta(gt=0)] = 2.0
 
     def __post_init__(self) -> None:
@@ -85,6 +85,11 @@ class BridgeSettings(SchemeParameters):
     @property
     def targets(self) -> Targets:
         return {RELAX: None, **{gesture: gesture for gesture in self.gestures}}
+
+    def require_fit_for_robot(self) -> None:
+        """Rule 4. Only the demo's simulated gripper may follow older intents."""
+        if self.stale_s > STALE_S:
+            raise IntendonError(f"stale_s must be at most {STALE_S} with a robot, got {self.stale_s}")
 
     def is_grasp(self, gesture: str) -> bool:
         """Whether an object may stop the joints short of this gesture's pose."""
