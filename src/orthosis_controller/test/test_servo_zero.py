@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import threading
 from pathlib import Path
 from unittest.mock import patch
@@ -201,3 +203,14 @@ def test_the_control_tick_does_not_wait_for_the_disk():
             bench.finish_writing()
 
     assert writers and threading.current_thread() not in writers
+
+
+@pytest.mark.slow
+def test_a_hung_disk_does_not_hold_up_the_exit():
+    program = """
+import threading
+from orthosis_controller.motors import servo_file
+servo_file.write_atomically = lambda *_, **__: threading.Event().wait()
+servo_file.ServoFile("servo", 1).save(servo_file.ServoRecord("", 0, 0))
+"""
+    subprocess.run([sys.executable, "-c", program], timeout=30, check=True)

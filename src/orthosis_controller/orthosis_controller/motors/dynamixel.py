@@ -16,7 +16,7 @@ from orthosis_controller.motors.gears import Gears
 from orthosis_controller.motors.homing import HOME_M, ZERO_ADVICE, Move, SlackTrial
 from orthosis_controller.motors.interface import MotorFault, Reading, Setpoint
 from orthosis_controller.motors.line import RECONNECT_S, LineSettings
-from orthosis_controller.motors.servo_file import SAVE_S, ServoFile
+from orthosis_controller.motors.servo_file import ServoFile
 from orthosis_controller.motors.spool import Spool
 from orthosis_controller.safety.limits import Limits
 
@@ -124,7 +124,7 @@ class DynamixelMotor:
             with suppress(MotorFault):
                 self._cut_power()
         self._servo.bus.close()
-        self.file.wait(SAVE_S)
+        self.file.wait()
 
     def _connect(self) -> None:
         """Leave the servo unpowered, whatever an earlier fault or process left it doing."""

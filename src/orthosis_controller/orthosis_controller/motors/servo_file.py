@@ -3,7 +3,6 @@
 import json
 import os
 import re
-from concurrent import futures
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -12,9 +11,9 @@ import msgspec
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import home_dir, json_digest, read_with_digest, with_digest, write_atomically
 from orthosis_controller.motors.interface import MotorFault
+from orthosis_controller.saver import SAVE_S, Saver
 
 FORMAT_VERSION = 1
-SAVE_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,7 @@ class ServoFile:
         self.stored: ServoRecord | None = None
         #: Why the file could not be read, and why the last write failed. Empty if all is well.
         self.read_error = self.write_error = ""
-        self._writer = futures.ThreadPoolExecutor(1)
-        self._last_write: list[futures.Future[None]] = []
+        self._saver = Saver(self._write)
         try:
             self.stored = msgspec.convert(read_with_digest(self.path, FORMAT_VERSION, "servo"), ServoRecord)
         except (FileNotFoundError, NotADirectoryError):
@@ -66,17 +64,17 @@ class ServoFile:
         self.finish_saving()
 
     def finish_saving(self) -> None:
-        if not self.wait(SAVE_S):
+        if not self.wait():
             raise MotorFault(f"writing {self.path} takes too long; check the disk, then try again")
         if self.write_error:
             raise MotorFault(self.write_error)
 
     def save(self, record: ServoRecord) -> None:
-        self._last_write = [self._writer.submit(self._write, record)]
+        self._saver.save(record)
 
-    def wait(self, timeout_s: float) -> bool:
+    def wait(self, timeout_s: float = SAVE_S) -> bool:
         """Whether every write has ended. `write_error` then says how the last one went."""
-        return not futures.wait(self._last_write, timeout_s).not_done
+        return self._saver.idle.wait(timeout_s)
 
     def _write(self, record: ServoRecord) -> None:
         content = json.dumps(with_digest(FORMAT_VERSION, "servo", asdict(record)), indent=2)

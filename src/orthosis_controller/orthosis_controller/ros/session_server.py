@@ -1,11 +1,11 @@
 """The session over ROS, for the controller and the bridge: one service, one topic and one file."""
 
+import atexit
 import math
 import os
 import secrets
 import time
 from collections.abc import Callable, Mapping
-from concurrent import futures
 from typing import Any
 
 from emg_msgs import msg
@@ -18,6 +18,7 @@ from emg_runtime.ros.qos import LATCHED
 from emg_runtime.stamps import stamp_ns
 from orthosis_controller.ros.session_messages import FIELDS, session_message, session_of
 from orthosis_controller.safety.freshness import Decision
+from orthosis_controller.saver import SAVE_S, Saver
 from orthosis_controller.schemes.settings import MOVEMENT, SchemeSettings
 from orthosis_controller.session.file import SAVE_PERIOD_S, SessionFile, session_path
 from orthosis_controller.session.owner import SessionOwner
@@ -49,18 +50,19 @@ class SessionServer:
         remember: bool = True,
     ) -> None:
         self._node, self._on_change = node, on_change
-        self._file = SessionFile(session_path([*_identity(node), repr((given, real))])) if remember else None
-        self._saver = futures.ThreadPoolExecutor(1)
+        file = SessionFile(session_path([*_identity(node), repr((given, real))])) if remember else None
+        self._saver = Saver(file.save if file else lambda _session: None)
+        atexit.register(self._saver.idle.wait, SAVE_S)
         # The limits of a wearer whom the rig names are still to come.
         new = Session().lowered(NO_LIMITS if node.rig.rig_wearer else given)
-        self.owner = SessionOwner(self._file.load(new) if self._file else new, ceilings, real=real)
+        self.owner = SessionOwner(file.load(new) if file else new, ceilings, real=real)
         self._shown = msg.Session(run=secrets.token_hex(8))
         self._shown_state: object = None
         self._intent_s = self._sensor_s = -math.inf
         self._publisher = node.create_publisher(msg.Session, "session", LATCHED)
         node.create_service(SetSession, "set_session", self._on_request)
         node.create_subscription(String, "emg/source", self._on_source, LATCHED)
-        node.create_timer(SAVE_PERIOD_S, self._save)
+        node.create_timer(SAVE_PERIOD_S, lambda: self._saver.save(self.owner.session))
         self._show()
 
     def refusal(self, scheme: SchemeSettings) -> str:
@@ -125,11 +127,9 @@ class SessionServer:
         self._shown_state, self._shown = state, session_message(owner.session)
         self._shown.limits_set, self._shown.other_source = owner.limits_set, owner.other_source
         self._shown.run, self._shown.revision = before.run, before.revision + 1
-        futures.wait(self._save(), _SAVE_WAIT_S)
+        self._saver.save(owner.session)
+        self._saver.idle.wait(_SAVE_WAIT_S)
         self._publisher.publish(self._shown)
-
-    def _save(self) -> "list[futures.Future[None]]":
-        return [self._saver.submit(self._file.save, self.owner.session)] if self._file else []
 
 
 def _identity(node: RigNode) -> list[str]:
