@@ -39,3 +39,8 @@ def test_times_in_another_unit_are_refused_by_name(tmp_path, times):
 def test_a_mark_that_may_part_thousands_is_refused(tmp_path, times):
     with pytest.raises(IntendonError, match="thousands"):
         read(tmp_path, f"path;person;session;role;start_s;stop_s\na.csv;p;1;test;{times}\n")
+
+
+def test_a_total_below_the_rows_is_no_recording(tmp_path):
+    text = f"path,person,session,role,start_s,stop_s,arm\n{ROWS}"
+    assert read(tmp_path, f"{text}Total,,2,,12.5,30.5,\n") == read(tmp_path, text)

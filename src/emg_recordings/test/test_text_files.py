@@ -241,3 +241,64 @@ def test_a_recording_that_is_read_again_and_again_is_parsed_only_at_first(tmp_pa
     (tmp_path / "a.csv").unlink()
 
     assert_same(recording.load(), CLEAN.load())
+
+
+SUMS = [f"{value:g}" for value in CLEAN.load().emg.sum(axis=0)]
+SUMMARIES = {
+    "total": lambda row: [row("Total")],
+    "after an empty row": lambda row: [[], row('"Grand total:"'), [], ["Exported by the lab"]],
+    "statistics": lambda row: [row(word) for word in ("Mean", "Std. Dev.", "Min", "Max")],
+    "a lone maximum": lambda row: [row("max")],
+    "german": lambda row: [row("Summe")],
+}
+#: Which of the clean file's columns a table has, and a summary row for it.
+SUMMED_TABLES = {
+    "word for a time": (slice(None), lambda word: [word, *SUMS, "#DIV/0!"]),
+    "word for a label": (slice(None), lambda word: [898.5, *SUMS, word]),
+    "no clock": (slice(1, None), lambda word: [*SUMS, word]),
+    "label first": (slice(None, 0, -1), lambda word: [word, *SUMS[::-1]]),
+}
+
+
+@pytest.mark.parametrize("summary", SUMMARIES)
+@pytest.mark.parametrize("shape", SUMMED_TABLES)
+def test_summary_rows_below_a_recording_are_no_samples(tmp_path, caplog, shape, summary):
+    columns, row = SUMMED_TABLES[shape]
+    path = save(tmp_path / "a.csv", [*(each[columns] for each in ROWS), *SUMMARIES[summary](row)])
+
+    assert_same(open_recording(path, rate_hz=200).load(), CLEAN.load())
+    assert ["summary" in record.message for record in caplog.records] == [True]
+
+
+def test_a_row_of_sums_with_no_word_is_no_sample(tmp_path, caplog):
+    path = save(tmp_path / "a.csv", [*(row[1:] for row in ROWS), [*SUMS, ""]])
+
+    assert_same(open_recording(path, rate_hz=200).load(), CLEAN.load())
+    assert "line 602 holds the sums" in caplog.text
+
+
+@pytest.mark.parametrize("last", [["Total", 1, 4], ["Average", 0.5, 2], ["Total", "", ""]])
+def test_a_summary_row_below_labels_makes_no_class(tmp_path, last):
+    labels = save(tmp_path / "l.csv", [["label", "start", "end"], ["relax", 0, 1], ["open", 1, 3], last])
+    found = open_recording(save(tmp_path / "a.csv", ROWS), label_file=labels).load().labels
+
+    assert found.tolist() == ["relax"] * 200 + ["open"] * 400
+
+
+def test_a_class_named_as_a_summary_is_kept(tmp_path):
+    path = save(tmp_path / "a.csv", each_cell(lambda cell: cell.replace("open", "mean")))
+    labels = save(tmp_path / "l.csv", [["start_s", "end_s", "label"], [0, 1, "min"], [1, 3, "max"]])
+
+    assert open_recording(path).load().labels[-100:].tolist() == ["mean"] * 100
+    assert open_recording(path, label_file=labels).load().labels.tolist() == ["min"] * 200 + ["max"] * 400
+
+
+@pytest.mark.parametrize("form", ["{}", "{}Z", " {}+01:00", "{}0000001"])
+def test_written_times_keep_every_digit_whatever_their_length(tmp_path, form):
+    start = np.datetime64("2024-02-29T23:59:59", "ms")
+    texts = [str(start + 5 * row).removesuffix(".000").replace("500", "5") for row in range(len(BODY))]
+    texts = [form.format(text) if "." in text or "0001" not in form else text for text in texts]
+    times_ns = open_recording(save(tmp_path / "a.csv", with_clock("time", texts.__getitem__))).load().time_ns
+
+    assert times_ns[0] == start.astype("M8[ns]").astype(int) - 3600 * 10**9 * ("+" in form)
+    assert set(np.diff(times_ns)) == {5 * 10**6}

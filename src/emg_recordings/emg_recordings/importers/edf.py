@@ -1,6 +1,6 @@
 """EDF, EDF+, BDF and BDF+ (https://www.edfplus.info/specs). Annotations become labels.
 
-`edfio` (0.4) gave a file with a gap of 5.5 s as one unbroken signal; this keeps each record's time.
+`edfio` (0.4) hides gaps, and loads all of a BDF file. `pyedflib` (0.1) refuses one cut short.
 """
 
 import functools

@@ -1,8 +1,10 @@
 """The one reader of tables, for recordings, label files and manifests: CSV or a spreadsheet, as cells."""
 
 import csv
+import functools
 import io
 import itertools
+import logging
 import re
 import statistics
 import unicodedata
@@ -18,6 +20,7 @@ from emg_runtime.text_files import LEGACY_ENCODINGS, open_text
 
 HEAD_LINES = 300
 _CHUNK_CHARACTERS = 2**17
+_MOST_SUMMARY_LINES = 20
 _LONGEST_LINE = 2**26  # A channel may fill one line.
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u200b": "", "\x1a": ""})
 _BEFORE_COMMENT = re.compile(r"^([-+\d.,;|\teE]*\d) +(?=#)")
@@ -32,6 +35,16 @@ _ARRAY = re.compile(
     r"""(?:(") *)?(?:array\((?:'\w', ?)?)?(?!\([\d.]+(?:,\d+)?\))"""
     r"""[\[(]([-+\d.eE ,;naif]{3,9999})[\])](?:, dtype=\w+)?\)?(?(1) *")"""
 )
+
+# All the words of a row that sums up those above it. The second kind may as well name a class.
+_SUMMARY = re.compile(
+    r"((?:grand |sub ?)?totals?(?: rows| samples)?|sum|mean|average|avg|median|sd|st?d? ?dev|std"
+    r"|summe|gesamt|mittelwert|somme|moyenne|suma|promedio|totale)|min(?:imum)?|max(?:imum)?|count"
+)
+_WORD = re.compile(r"#\S{3,6}[!?]|#n/a|\bnan\b|([^\W\d_]{2,})")  # A spreadsheet's errors are none.
+
+# A file is opened several times, as when a folder's files are sorted by kind.
+_warn_once = functools.lru_cache(maxsize=8)(logging.getLogger(__name__).warning)
 
 
 class Line(NamedTuple):
@@ -86,11 +99,33 @@ class CellFile:
         done, held = 0, self._held
         with io.StringIO(held.getvalue(), None) if held else open_text(self.path, NotARecordingError) as file:
             self.legacy_encoding = file.encoding in LEGACY_ENCODINGS
-            while text := file.read(_CHUNK_CHARACTERS) + file.readline(_LONGEST_LINE):
+            chunks = iter(lambda: file.read(_CHUNK_CHARACTERS) + file.readline(_LONGEST_LINE), None)
+            for text, following in itertools.pairwise(chunks):
                 if len(text) >= _LONGEST_LINE:
                     raise NotARecordingError(f"{self.path} has too long a line; save one sample a row")
+                if len(following) < _CHUNK_CHARACTERS:
+                    yield done, self._without_summary(text + following)
+                    return
                 yield done, text
                 done += text.count("\n")
+
+    def _without_summary(self, text: str) -> str:
+        """The end of the file, without last rows such as `Total` and `Mean`. A label would repeat."""
+        lines = text.rsplit("\n", _MOST_SUMMARY_LINES)
+        start, found = 0, dict[str, bool]()
+        for at in range(len(lines) - 1, 0, -1):
+            words = " ".join(filter(None, _WORD.findall(lines[at][:20_000].lower())))
+            if words in found:
+                return text
+            if summary := _SUMMARY.fullmatch(words):
+                lone = text.count("\n") > HEAD_LINES and text.lower().count(words) == 1
+                start, found[words] = at, bool(summary[1] or lone)
+            elif re.search(r"\d", lines[at]):
+                break
+        if not any(found.values()):
+            return text
+        _warn_once(f"{self.path}: the summary at its end ({', '.join(reversed(found))}) was left out")
+        return "\n".join(lines[:start]) + "\n"
 
     def lines_of(self, text: str) -> list[str]:
         if not text.isascii() or "\x1a" in text:

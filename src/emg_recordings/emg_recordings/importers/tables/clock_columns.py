@@ -13,7 +13,7 @@ from emg_recordings.importers import NO_COLUMN
 from emg_recordings.importers.clock import NoClockError, SampleClock, measure_clock, settle_clock
 from emg_recordings.importers.tables import contents, names
 from emg_recordings.importers.tables.emg_columns import EmgColumns
-from emg_recordings.importers.tables.numbers import DAY_S, time_text_ns
+from emg_recordings.importers.tables.numbers import DAY_S, written_times_ns
 from emg_recordings.importers.tables.table import NUMBER, STRETCH_ROWS, Column, Rows, Table, assign, named_as
 from emg_recordings.importers.tables.unpacking import Packing
 from emg_runtime.errors import IntendonError
@@ -55,7 +55,7 @@ class ClockColumn(NamedTuple):
 
         def stamps_of(rows: Rows) -> NDArray[np.float64]:
             nonlocal last, wrapped
-            cells = rows[column] if column.numeric else _times_ns(rows[column])
+            cells = rows[column] if column.numeric else written_times_ns(rows[column])
             stamps = np.where(np.abs(cells) < 1e30, cells, np.nan)
             if fraction:
                 return np.asarray(stamps * 1e9 + rows[fraction].clip(-1e30, 1e30) * _fraction_ns(fraction))
@@ -69,10 +69,6 @@ class ClockColumn(NamedTuple):
 
     def first_stamps(self) -> NDArray[np.float64]:
         return self.reader()({part: part.cells for part in self.parts})
-
-
-def _times_ns(cells: NDArray[np.str_]) -> NDArray[np.float64]:
-    return np.array(list(map(time_text_ns, cells.tolist())))
 
 
 def _wraps_in(steps: NDArray[np.float64], wraps: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -94,7 +90,7 @@ def clock_candidates(table: Table) -> list[ClockColumn]:
     named = named_as(unpaired, names.CLOCKS)
     found += [ClockColumn(column) for column in named if not names.is_emg(column.name)]
     for column in unpaired:
-        written = not column.numeric and np.isfinite(_times_ns(column.cells[:20])).mean() > 0.5
+        written = not column.numeric and np.isfinite(written_times_ns(column.cells[:20])).mean() > 0.5
         nameless = not column.name or names.BARE_NUMBER.fullmatch(column.key)
         rising = nameless and len(columns) > 1 and contents.rises(column.values)
         # An index with no name beside named columns is only the row's number.

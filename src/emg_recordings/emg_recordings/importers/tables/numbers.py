@@ -6,6 +6,10 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
+from emg_recordings.recording.labels import run_starts
 from emg_runtime.errors import IntendonError
 
 #: What programs write where they have no number.
@@ -23,7 +27,7 @@ _DRESSED = re.compile(rf"{_ACCOUNTANTS.pattern}|-?[\d.,]+ ?[^\W\d]{{1,3}}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_OTHERWISE = re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3}){2,}|(\.\d{3})+,\d+|( \d{3})+([.,]\d+)?)")
 _POINTED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")  # Among whole numbers, this is no fraction.
-_FRACTION = re.compile(r"(?<=:\d\d)[.,](\d{1,9})\d*", re.ASCII)
+_FRACTION = re.compile(r":\d\d[.,](?=\d)", re.ASCII)
 _TIME = re.compile(
     r"(?:(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T _-]+|[\w ,./-]{5,28}?\d\d,? +)?"
     r"(?:(\d\d?):)?(\d\d?):(\d\d?)(?:[.,: ](\d{1,9})\d*)? ?([AP]M)? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?",
@@ -69,16 +73,23 @@ def comma_meaning(source: object, columns: Sequence[Sequence[str]], more: Iterab
     return "."
 
 
+def written_times_ns(cells: NDArray[np.str_]) -> NDArray[np.float64]:
+    """As `time_text_ns` gives. Neighbours that differ only in their fraction of a second are parsed once."""
+    cells, fractions_ns = np.array(cells), np.zeros(len(cells))
+    if found := next(filter(None, map(_FRACTION.search, cells[:2].tolist())), None):
+        letters, at = cells.view(np.uint32).reshape(len(cells), -1), found.end()
+        fits = (letters[:, at - 4] == ord(":")) & (letters[:, at - 1] == ord(found[0][-1]))
+        for place, column in enumerate(letters.T[at : at + 9]):
+            fits &= (digits := column - ord("0")) < 10
+            fractions_ns += digits * fits * 10.0 ** (8 - place)
+            column[fits] = ord("0")
+    starts = run_starts(cells)
+    whole_ns = list(map(time_text_ns, cells[starts].tolist()))
+    return np.add(fractions_ns, np.repeat(whole_ns, np.diff(starts, append=len(cells))), dtype=np.float64)
+
+
 def time_text_ns(cell: str) -> float:
     """A date and time, a time of day, or minutes and seconds. A date that is not ISO's is passed over."""
-    if len(parts := _FRACTION.split(cell, 1)) == 1:
-        return float(_parsed_ns(cell))
-    # Many cells differ only in their fraction of a second.
-    return float(_parsed_ns(parts[0] + parts[2]) + int(parts[1].ljust(9, "0")))
-
-
-@functools.lru_cache(maxsize=16)
-def _parsed_ns(cell: str) -> float:
     if not (found := _TIME.fullmatch(cell.strip())):
         return math.nan
     year, month, day, hours, minutes, seconds, digits, half, zone_h, zone_min = found.groups()
@@ -90,4 +101,4 @@ def _parsed_ns(cell: str) -> float:
         days = (datetime.date(int(year), int(month), int(day)) - _EPOCH).days if year else 0
     except ValueError:
         return math.nan
-    return (days * DAY_S + whole) * 10**9 + int((digits or "").ljust(9, "0"))
+    return float((days * DAY_S + whole) * 10**9 + int((digits or "").ljust(9, "0")))

@@ -160,7 +160,7 @@ def _blocks(
 ) -> Iterator[Block]:
     stamps_of, labels_of = clock_column and clock_column.reader(), label and label.reader(table, class_names)
     needed = [*channels, *side.values(), *(clock_column.parts if clock_column else ())]
-    count, failed = 0, dict[int, float]()
+    count, failed, is_sum = 0, dict[int, float](), row_filters.sum_finder()
     # Where a sample takes several rows, skipping one row would move all later values to other channels.
     parts = table.read(needed + ([label.text] if label else []), lenient=packing.width < packing.channels)
     for rows in packing.whole_samples(parts):
@@ -178,6 +178,9 @@ def _blocks(
         for row in row_of[~usable][:30].tolist():
             bad = [channels[at] for at in np.flatnonzero(~np.isfinite(values[row])).tolist()]
             table.report(int(rows[NUMBER][row]), f"has no number in {listed(bad) or clock_column}")
+        if is_sum(values):
+            table.report(int(rows[NUMBER][-1]), "holds the sums of those above it")
+            usable &= row_of < len(values) - 1
         block = Block(index, time_ns, emg, labels_of(rows)[row_of] if labels_of else None)
         if side:
             inputs = [rows[side[name]] if name in side else rows[NUMBER] * np.nan for name in SIDE_INPUTS]

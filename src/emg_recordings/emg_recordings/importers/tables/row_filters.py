@@ -1,6 +1,6 @@
 """Rows that are not samples of this recording: another device's, another sensor's, or logged twice."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -122,6 +122,22 @@ def drop_repeats(table: Table, stamps: Sequence[Column], emg: Sequence[Column]) 
         table.filter_rows(both, without_repeats, float(first.mean()))
     elif doubled:
         table.warn("every row is there twice; if the logger doubled them, remove the copies")
+
+
+def sum_finder() -> Callable[[NDArray[np.float32]], bool]:
+    """Tells of one part after another whether it ends in a spreadsheet's AutoSum, which has no word."""
+    count, total, peak = 0, np.zeros(1), 0.0
+
+    def ends_in_sum(values: NDArray[np.float32]) -> bool:
+        nonlocal count, total, peak
+        values = np.where(np.isfinite(values), values, 0).astype(float)
+        count, total, last = count + len(values), total + values.sum(axis=0), values[-1]
+        # A sum that is no larger than a sample could be one by chance.
+        earlier_peak = max(peak, np.abs(values[:-1]).max(initial=0))
+        peak = max(earlier_peak, np.abs(last).max())
+        return count > 50 and peak > earlier_peak and np.allclose(2 * last, total, 1e-3, 1e-4 * peak)
+
+    return ends_in_sum
 
 
 def comes_in_pairs(columns: Sequence[NDArray[Any]]) -> bool:
