@@ -6,7 +6,6 @@
   <maintainer email="maintainers@example.org">Intendon maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>control_msgs</exec_depend>
   <exec_depend>emg_msgs</exec_depend>
   <exec_depend>emg_recordings</exec_depend>
   <exec_depend>emg_runtime</exec_depend>
@@ -14,6 +13,7 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <!-- Also glfw, mujoco, from pip: see pyproject.toml. -->
 

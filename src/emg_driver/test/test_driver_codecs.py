@@ -18,7 +18,8 @@ from emg_driver.rvc import ImuSettings, ImuSource, RvcFrames, imu_sample
 from emg_driver.sample_clock import SampleClock
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
-from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import ImuReading, MyoBand
 
 H = bytes.fromhex
 ADDRESS = "DC:46:C7:52:D1:D4"

@@ -8,7 +8,8 @@ import pytest
 
 from device_bench import Counting, numbered
 from orthosis_sim.emulators.firmata import FirmataBoard
-from orthosis_sim.emulators.myo import MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import MyoBand
 from orthosis_sim.emulators.rvc import RvcImu
 from orthosis_sim.pty_line import PtyLine, serving
 from waiting import wait_until

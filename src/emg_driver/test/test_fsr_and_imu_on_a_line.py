@@ -74,7 +74,7 @@ def test_the_stream_outlives_garbage(sensor):
 
 
 def test_a_board_that_resets_unasked_is_set_up_again(fsr):
-    fsr.line.emulator.reboot()
+    fsr.line.emulator.on_open()
     fsr.run(2.1)
 
     assert [reading.counts for reading in fsr.run(1)] == [639] * 100

@@ -13,7 +13,7 @@ from emg_driver.devices import myo_source
 from emg_driver.myo import bluetooth
 from emg_driver.myo.band import MyoSettings
 from emg_driver.readings import EmgPacket
-from orthosis_sim.emulators.myo import MyoBand
+from orthosis_sim.emulators.myo_band import MyoBand
 from waiting import wait_until
 
 bleak = pytest.importorskip("bleak")

@@ -12,7 +12,8 @@ from emg_recordings.recording import Recording, Signal
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Level
 from intent_inference.calibration.calibrate import calibrate
-from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import ImuReading, MyoBand
 
 STRANGER = "AA:BB:CC:00:11:22"
 

@@ -10,29 +10,27 @@ from emg_recordings.recording import CLOSE, OPEN, RELAX, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError, import_extra
 from emg_runtime.files import refuse_existing, write_atomically
-from emg_runtime.install.gripper_actions import provide_gripper_actions
 from intendon.output import print_table
 from intendon.rig.file import rig_text
 from intendon.rig.plan import Choices
 from intendon.rig.runner import run_rig
 from intent_inference.calibration.calibrate import calibrate_unmasked
-from orthosis_sim.gripper import ACTION, JOINT, OPEN_M
+from orthosis_sim.gripper import JOINT, OPEN_M, TOPIC, has_screen
 from orthosis_sim.gripper_steps import STEPS, Frame, cut_for_steps, judge
-from orthosis_sim.gripper_window import has_screen
 from orthosis_sim.session import motions, simulate
 
 # The demo calls arm, so it keeps away from the namespace of any real rig.
 NAMESPACE = "gripper_demo"
 PERSON = "myo-readings/_readings_left_hand/6666"
 BRIDGE = {
-    "interface": "parallel_gripper",
-    "topic": ACTION,
+    "interface": "forward",
+    "topic": TOPIC,
     "joints": [JOINT],
     "lower": [0.0],
     "upper": [OPEN_M],
     "max_speed": [0.03],
-    "max_effort": 10.0,
     "gestures": {OPEN: [OPEN_M], CLOSE: [0.0]},
+    "grasps": [CLOSE],
     "rate_hz": 10.0,
     "stale_s": 0.6,  # Patient with a busy computer, but shorter than the dropout.
 }
@@ -89,7 +87,6 @@ def _recordings(data: Path) -> tuple[str, list[Recording], list[Recording]]:
 def _play(
     folder: Path, calibration: list[Recording], use: list[Recording], *, window: bool
 ) -> tuple[int, list[Frame]]:
-    provide_gripper_actions()
     rig, bag, model, frames = (folder / name for name in ("rig.yaml", "bag", "demo.model", "frames.json"))
     calibrate_unmasked(calibration).save(model)
     parts, first_samples = cut_for_steps(*use)

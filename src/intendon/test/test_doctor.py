@@ -24,7 +24,8 @@ from intendon.rig.plan import Choices, configure
 from openbci import Cyton
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.firmata import FirmataBoard
-from orthosis_sim.emulators.myo import MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import MyoBand
 from orthosis_sim.emulators.rvc import RvcImu
 from orthosis_sim.pty_line import PtyLine, serving
 

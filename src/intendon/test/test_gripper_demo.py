@@ -28,7 +28,7 @@ def test_the_block_falls_if_the_fingers_only_keep_their_place_as_after_a_cancell
     gripper = SimulatedGripper()
     heights_m = []
     for pressing in (True, False):
-        gripper.command(0.01 if pressing else gripper.position_m, 10.0)
+        gripper.command(0.01 if pressing else gripper.position_m)
         for _ in range(50):
             gripper.advance(0.04)
         heights_m.append(gripper.block_height_m)

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emg_recordings.recording import MYO
-from orthosis_sim.emulators import Emulator
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
 from orthosis_sim.emulators.firmata import FirmataBoard
-from orthosis_sim.emulators.myo import ImuReading, MyoBand, MyoDongle
-from orthosis_sim.emulators.myo_band import GRAVITY_M_S2
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import GRAVITY_M_S2, ImuReading, MyoBand
 from orthosis_sim.emulators.rvc import RvcImu
 from orthosis_sim.hand import ANGLE_NOISE_RAD, THUMB_NOISE_COUNTS, Hand
-from orthosis_sim.pty_line import PtyLine
+from orthosis_sim.pty_line import Emulator, PtyLine
 from orthosis_sim.wearer import STEP_S, Forearm, Wearer, approach
 
 _RAISED_PITCH_RAD = -0.5

@@ -1,12 +1,14 @@
 """A two-finger gripper and a block, in MuJoCo. Its arm lifts by itself once the fingers grip."""
 
+import threading
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 from emg_runtime.errors import import_extra
 
-ACTION = "gripper/gripper_cmd"
+TOPIC = "gripper/commands"
 JOINT = "finger"
 OPEN_M = 0.04
 LIFT_M = 0.1
@@ -33,10 +35,6 @@ class SimulatedGripper:
         return float(self.data.joint(JOINT).qpos[0])
 
     @property
-    def speed_m_s(self) -> float:
-        return float(self.data.joint(JOINT).qvel[0])
-
-    @property
     def block_height_m(self) -> float:
         return float(self.data.body("block").xpos[2]) - self._resting_m
 
@@ -51,11 +49,8 @@ class SimulatedGripper:
                 total_n += float(force[0])
         return total_n
 
-    def command(self, position_m: float, max_effort_n: float | None = None) -> None:
+    def command(self, position_m: float) -> None:
         self.data.actuator(JOINT).ctrl[0] = position_m
-        if max_effort_n is not None:
-            # One motor drives both fingers.
-            self.model.actuator(JOINT).forcerange[:] = -2 * max_effort_n, 2 * max_effort_n
 
     def advance(self, seconds: float) -> None:
         lift = self.data.actuator("lift").ctrl
@@ -73,3 +68,39 @@ class SimulatedGripper:
             values = place.xpos[0], place.xpos[2], shape.size[0], shape.size[2], tilt_rad
             boxes[shape.name] = [round(float(value), 5) for value in values]
         return boxes
+
+
+def has_screen() -> bool:
+    """Ask first: without a screen, the viewer waits for ever."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import glfw
+
+        found = bool(glfw.init())
+        glfw.terminate()
+    return found
+
+
+class GripperWindow:
+    def __init__(self, gripper: SimulatedGripper) -> None:
+        from mujoco import viewer
+
+        before = set(threading.enumerate())
+        self._viewer = viewer.launch_passive(
+            gripper.model, gripper.data, show_left_ui=False, show_right_ui=False
+        )
+        self._threads = set(threading.enumerate()) - before
+        with self._viewer.lock():
+            camera = self._viewer.cam
+            camera.lookat[:] = 0.0, 0.0, 0.1
+            camera.distance, camera.azimuth, camera.elevation = 0.42, 105.0, -15.0
+
+    def draw(self) -> None:
+        if self._viewer.is_running():
+            self._viewer.sync()
+
+    def close(self) -> None:
+        self._viewer.close()
+        # Python would crash if it exited while the viewer's thread still draws.
+        for thread in self._threads:
+            thread.join(10.0)

@@ -34,6 +34,7 @@
     <joint joint1="finger" joint2="other_finger" solref="0.005 1"/>
   </equality>
   <actuator>
+    <!-- One motor drives both fingers, each with 10 N at most. -->
     <position name="finger" joint="finger" kp="4000" forcerange="-20 20"/>
     <position name="lift" joint="lift" kp="2000"/>
   </actuator>

@@ -1,4 +1,4 @@
-"""The gripper demo's node: the MuJoCo gripper, and an operator who calls arm and stop."""
+"""The gripper demo's node: the gripper's position controller, and an operator who calls arm and stop."""
 
 import json
 import time
@@ -8,25 +8,20 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from emg_msgs.msg import Cue, Intent, MotorState
-from rclpy.action import ActionServer
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from emg_runtime.install.gripper_actions import gripper_action
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
-from orthosis_sim.gripper import ACTION, JOINT, SimulatedGripper
+from orthosis_sim.gripper import JOINT, TOPIC, GripperWindow, SimulatedGripper
 from orthosis_sim.gripper_steps import STEPS, Frame
-from orthosis_sim.gripper_window import GripperWindow
 
 PERIOD_S = 0.04
 # After a longer stall of this computer, the simulation loses time and does not leap.
 MAX_STEP_S = 0.2
 # An older intent is shown as none.
 INTENT_SHOWN_S = 0.25
-GOAL_TOLERANCE_M = 0.001
-STALL_SPEED_M_S = 0.001
-STALL_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -36,64 +31,13 @@ class GripperDemoSettings:
     window: Annotated[bool, "Show the gripper in a window."] = False
 
 
-class GripperServer:
-    """The gripper behind the action of ros2_control's parallel gripper controller.
-
-    Each goal replaces the one before. A goal that stalls succeeds, and the fingers go on pressing.
-    """
-
-    def __init__(self, node: RigNode, gripper: SimulatedGripper) -> None:
-        self._gripper = gripper
-        self._kind = gripper_action("ParallelGripperCommand")
-        self._goal: Any = None
-        self._newest: Any = None
-        self._still_s = 0.0
-        self._joints = node.create_publisher(JointState, "joint_states", 1)
-        self._server = ActionServer(
-            node, self._kind, ACTION, self._result, handle_accepted_callback=self._begin
-        )
-
-    def update(self, elapsed_s: float) -> None:
-        self._joints.publish(self._state())
-        moving = abs(self._gripper.speed_m_s) > STALL_SPEED_M_S
-        self._still_s = 0.0 if moving else self._still_s + elapsed_s
-        if self._goal is not None and (self._has_reached(self._goal) or self._still_s > STALL_S):
-            self._end()
-
-    def _begin(self, goal: Any) -> None:
-        self._newest = goal
-        if self._goal is not None:
-            self._end()
-        self._goal, self._still_s = goal, 0.0
-        command = goal.request.command
-        self._gripper.command(command.position[0], command.effort[0])
-
-    def _end(self) -> None:
-        self._goal.execute()  # This has rclpy call _result.
-        self._goal = None
-
-    def _result(self, goal: Any) -> Any:
-        if goal is not self._newest:
-            goal.abort()
-            return self._kind.Result()
-        goal.succeed()
-        reached = self._has_reached(goal)
-        return self._kind.Result(state=self._state(), reached_goal=reached, stalled=not reached)
-
-    def _has_reached(self, goal: Any) -> bool:
-        return bool(abs(goal.request.command.position[0] - self._gripper.position_m) < GOAL_TOLERANCE_M)
-
-    def _state(self) -> JointState:
-        return JointState(name=[JOINT], position=[self._gripper.position_m])
-
-
 class GripperDemoNode(RigNode):
     def __init__(self) -> None:
         super().__init__("gripper_demo")
         self._settings = self.settings(GripperDemoSettings)
         self._gripper = SimulatedGripper()
         self._window = GripperWindow(self._gripper) if self._settings.window else None
-        self._server = GripperServer(self, self._gripper)
+        self._joints = self.create_publisher(JointState, "joint_states", 1)
         self._operator = {name: self.create_client(Trigger, name) for name in ("arm", "stop")}
         self._call: Any = None
         self._step = 0
@@ -102,6 +46,9 @@ class GripperDemoNode(RigNode):
         self._bridge = MotorState()
         self._intent_s = self._ticked_s = self._started_s = time.monotonic()
         self._cues: Any = None
+        self.create_subscription(
+            Float64MultiArray, TOPIC, lambda pose: self._gripper.command(pose.data[0]), 1
+        )
         self.create_subscription(Intent, "intent", self._on_intent, RECENT)
         self.create_subscription(MotorState, "motor/state", self._on_state, RECENT)
         self.create_timer(PERIOD_S, self._tick)
@@ -132,7 +79,7 @@ class GripperDemoNode(RigNode):
         now_s = time.monotonic()
         elapsed_s, self._ticked_s = min(now_s - self._ticked_s, MAX_STEP_S), now_s
         self._gripper.advance(elapsed_s)
-        self._server.update(elapsed_s)
+        self._joints.publish(JointState(name=[JOINT], position=[self._gripper.position_m]))
         if self._window:
             self._window.draw()
         if self.ending:

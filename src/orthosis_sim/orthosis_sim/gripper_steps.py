@@ -61,16 +61,15 @@ def cut_for_steps(closing: Recording, opening: Recording) -> tuple[list[Recordin
 
 def judge(frames: Sequence[Frame]) -> dict[str, bool]:
     """Whether each step passed. A step passes only if what it tests did happen."""
-    verdicts = {}
-    for index, step in enumerate(STEPS):
-        seen = [frame for frame in frames if frame.step == index]
-        verdicts[step.name] = (
-            bool(seen) and all(f.state != "fault" for f in seen) and _passed(step.name, seen)
-        )
-    return verdicts
+    return {
+        step.name: _passed(step.name, [frame for frame in frames if frame.step == index])
+        for index, step in enumerate(STEPS)
+    }
 
 
 def _passed(step: str, frames: list[Frame]) -> bool:
+    if not frames or any(frame.state == "fault" for frame in frames):
+        return False
     held = all(frame.height_m > HELD_M for frame in frames)
     return {
         "ready": all(frame.height_m < ON_TABLE_M for frame in frames),

@@ -10,10 +10,20 @@ import tty
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-
-from orthosis_sim.emulators import Emulator
+from typing import Protocol
 
 TICK_S = 0.005
+
+
+class Emulator(Protocol):
+    """A device without I/O or a clock of its own.
+
+    It may also have `on_plug()`, if it takes its power from the cable, and `on_open()`, if it
+    notices the host opening the port.
+    """
+
+    def exchange(self, received: bytes, now_s: float) -> bytes:
+        """Take what the host has sent, perhaps nothing, and return all that the device sends by `now_s`."""
 
 
 class PtyLine:

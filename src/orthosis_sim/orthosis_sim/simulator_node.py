@@ -58,17 +58,14 @@ class Controls(Wearer):
     recording: Annotated[str, "Played through the band in place of the wearer's EMG."] = ""
     plugged: Plugged = field(default_factory=Plugged)
 
-    def as_parameters(self) -> dict[str, Any]:
-        values = dict(vars(self))
-        return {f"plugged.{name}": value for name, value in vars(values.pop("plugged")).items()} | values
-
 
 class SimulatorNode(RigNode):
     upstream = ("controller", "myo", "fsr", "imu_hand", "imu_finger")
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        controls = settings_from(Controls, {key: self.given.pop(key) for key in set(self.given) - {"folder"}})
+        self._chosen = {key: self.given.pop(key) for key in set(self.given) - {"folder"}}
+        controls = settings_from(Controls, self._chosen)
         folder = Path(self.settings(Settings).folder)
         band = _playing(controls.recording)  # Refuse it before any port is linked.
         try:
@@ -106,13 +103,14 @@ class SimulatorNode(RigNode):
         self._open.close()
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        changes = {parameter.name: parameter.value for parameter in parameters}
+        chosen = self._chosen | {parameter.name: parameter.value for parameter in parameters}
         try:
-            controls = settings_from(Controls, self._controls.as_parameters() | changes)
+            controls = settings_from(Controls, chosen)
             if controls.recording != self._controls.recording:
                 self._devices.wear(_playing(controls.recording))
         except IntendonError as error:
             return SetParametersResult(successful=False, reason=str(error))
+        self._chosen = chosen
         self._apply(controls)
         return SetParametersResult(successful=True)
 

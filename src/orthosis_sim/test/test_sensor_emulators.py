@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from orthosis_sim.emulators.firmata import FirmataBoard
-from orthosis_sim.emulators.myo import MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import MyoBand
 from orthosis_sim.emulators.rvc import RvcImu
 
 H = bytes.fromhex
@@ -106,7 +107,6 @@ def test_no_bytes_keep_an_emulator_from_answering_after_a_power_cycle(script):
         dongle.say(piece.hex())
         board.say(piece.hex())
     dongle.emulator.on_plug()
-    dongle.emulator.deaf = False
 
     assert dongle.say("00000001") == H("00000001")
     assert H("F90205") in board.say("F9")

@@ -14,27 +14,19 @@ SOURCE = Path(__file__).with_name("control_msgs")
 
 def gripper_action(name: str) -> Any:
     """The type GripperCommand or ParallelGripperCommand. A sourced ROS 2 must bring its own."""
-    provide_gripper_actions()
+    built = Path(sys.prefix, "share", "control_msgs", "built")
+    ours = not importlib.util.find_spec("control_msgs") or built.with_suffix(".lock").exists()
     try:
+        if on_wheels() and ours:
+            build_once(SOURCE, Path(sys.prefix), ros_environment(), built)
+            importlib.invalidate_caches()
         return getattr(importlib.import_module("control_msgs.action"), name)
+    except OSError as error:
+        raise IntendonError(
+            f"the gripper actions are built into {sys.prefix} on first use; run this once as its owner"
+        ) from error
     except (ImportError, AttributeError) as error:
         raise IntendonError(
             f"the {name} action needs control_msgs: install ros-$ROS_DISTRO-control-msgs "
             "(Jazzy or newer for parallel_gripper) and source that ROS 2"
         ) from error
-
-
-def provide_gripper_actions() -> None:
-    """Build them, if ROS 2 is here as wheels and they are missing."""
-    prefix = Path(sys.prefix)
-    built = prefix / "share" / "control_msgs" / "built"
-    not_ours = importlib.util.find_spec("control_msgs") and not built.with_suffix(".lock").exists()
-    if not_ours or not on_wheels():
-        return
-    try:
-        build_once(SOURCE, prefix, ros_environment(), built)
-    except OSError as error:
-        raise IntendonError(
-            f"the gripper actions are built into {prefix} on first use; run this once as its owner"
-        ) from error
-    importlib.invalidate_caches()

@@ -26,7 +26,8 @@ from intendon.rig.runner import start_node
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.model import Model
 from orthosis_sim.emulators.dynamixel import DynamixelEmulator
-from orthosis_sim.emulators.myo import MyoBand, MyoDongle
+from orthosis_sim.emulators.myo import MyoDongle
+from orthosis_sim.emulators.myo_band import MyoBand
 from orthosis_sim.pty_line import PtyLine, serving
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer

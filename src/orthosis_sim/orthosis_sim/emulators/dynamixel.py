@@ -14,7 +14,7 @@ from orthosis_sim.emulators.dynamixel_table import EEPROM_END, FULL_PWM, ITEMS, 
 
 PING, READ, WRITE, REBOOT = 1, 2, 3, 8
 BAD_INSTRUCTION, BAD_CRC = 2, 3
-BROADCAST = 254
+SERVO_ID = 1
 STEP_S = 0.005
 BOOT_S = 0.15
 LATE_S = 0.06
@@ -102,7 +102,7 @@ class DynamixelEmulator:
     @property
     def cap_n(self) -> float:
         """The most that the motor can supply at stall, before friction."""
-        return self._drive.stall_force_n(self._demand())
+        return self._drive.force_n(self._demand()._replace(target_m=1.0, current_per_m=math.inf), 0.0, 0.0)
 
     @property
     def speed_m_s(self) -> float:
@@ -178,25 +178,20 @@ class DynamixelEmulator:
         return b""
 
     def _answer(self, packet: bytes, now_s: float) -> None:
-        own_id, instruction = self.table["id"], packet[7]
-        if packet[4] not in (own_id, BROADCAST):
+        if packet[4] != SERVO_ID:
             return
         try:
             if _sealed(packet[:-2]) != packet:
                 raise Refusal(BAD_CRC)
             self._fed_s = now_s
             parameters = re.sub(rb"(?<=\xff\xff\xfd)\xfd", b"", packet[8:-2])
-            self.requests.append((instruction, parameters))
-            error, data = 0, self._obey(instruction, parameters, now_s)
+            self.requests.append((packet[7], parameters))
+            error, data = 0, self._obey(packet[7], parameters, now_s)
         except Refusal as refusal:
             error, data = refusal.args[0], b""
-        level_needed = 1 if instruction == READ else 2
-        if instruction == PING or (packet[4] == own_id and self.table["status_level"] >= level_needed):
-            alert = 0x80 if self.table["hardware_error"] else 0
-            body = re.sub(rb"(?<=\xff\xff\xfd)", b"\xfd", bytes([0x55, error | alert]) + data)
-            self._reply(
-                _sealed(b"\xff\xff\xfd\x00" + struct.pack("<BH", own_id, len(body) + 2) + body), now_s
-            )
+        alert = 0x80 if self.table["hardware_error"] else 0
+        body = re.sub(rb"(?<=\xff\xff\xfd)", b"\xfd", bytes([0x55, error | alert]) + data)
+        self._reply(_sealed(b"\xff\xff\xfd\x00" + struct.pack("<BH", SERVO_ID, len(body) + 2) + body), now_s)
 
     def _reply(self, status: bytes, now_s: float) -> None:
         fault = self.reply_faults.popleft() if self.reply_faults else ""
@@ -218,7 +213,7 @@ class DynamixelEmulator:
         if len(parameters) < (4 if instruction == READ else 3):
             raise Refusal(TOO_SHORT)
         if instruction == READ:
-            self.table.update(position=self._present_tick(), tick=int(now_s * 1000) % 32768)
+            self.table["position"] = self._present_tick()
             return registers.read(self.table, *struct.unpack_from("<HH", parameters))
         (address,) = struct.unpack_from("<H", parameters)
         for name, value in registers.parse_write(self.table, address, parameters[2:]).items():
@@ -228,8 +223,6 @@ class DynamixelEmulator:
 
     def _set(self, name: str, value: int) -> None:
         table, was_powered = self.table, self.powered
-        if name == "homing_offset":
-            self.slack_tick += value - table[name]
         if name == "drive_mode" and (value ^ table[name]) & 1:
             self.slack_tick = 4095 - self.slack_tick
         if name != "watchdog" or table[name] >= 0 or value == 0:  # Only 0 clears a tripped watchdog.
@@ -289,14 +282,12 @@ class DynamixelEmulator:
             demand, self.position_m, self._pull_n, friction_n, step_s
         )
         self.position_m += self.velocity_m_s * step_s
-        motor_n = self._drive.force_n(demand, self.position_m, self.velocity_m_s)
-        current, pwm = self._drive.registers(motor_n, self.velocity_m_s) if demand else (0.0, 0.0)
+        current = pwm = 0.0
         if demand:
+            current, pwm = self._drive.registers(demand, self.position_m, self.velocity_m_s)
             current += (
                 self._noise.gauss(0, self.current_noise_a) / VARIANTS[self.table["model"]].amperes_per_unit
             )
         sign = math.copysign(1, self._m_per_tick)
         velocity = round(sign * self.velocity_m_s / self._m_s_per_rpm / 0.229)
-        self.table.update(
-            current=round(sign * current), pwm=round(sign * pwm), velocity=velocity, moving=int(velocity != 0)
-        )
+        self.table.update(current=round(sign * current), pwm=round(sign * pwm), velocity=velocity)

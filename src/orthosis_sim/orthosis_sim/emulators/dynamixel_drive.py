@@ -46,16 +46,12 @@ class Drive:
         duty = min(max(math.copysign(size, current) + speed, -demand.max_duty), demand.max_duty)
         return (duty - speed) * self.stall_n
 
-    def registers(self, force_n: float, velocity_m_s: float) -> tuple[float, float]:
+    def registers(self, demand: Demand, position_m: float, velocity_m_s: float) -> tuple[float, float]:
         """Present Current and Present PWM of a powered motor."""
-        force = force_n / self.stall_n
+        force = self.force_n(demand, position_m, velocity_m_s) / self.stall_n
         duty = force + velocity_m_s / self.free_m_s
         current = force * max(duty if force > 0 else -duty, 0.0) if self._senses_supply else force
         return current * self.stall_units, duty * FULL_PWM
-
-    def stall_force_n(self, demand: Demand) -> float:
-        far_off = demand._replace(target_m=1.0, current_per_m=math.inf)
-        return self.force_n(far_off, 0.0, 0.0)
 
     def velocity_m_s(
         self,

@@ -1,4 +1,4 @@
-"""The emulated servo's control table, and its rules for reads and writes."""
+"""The emulated servo's control table, and its rules for reads and writes. Items left out are refused."""
 
 import struct
 from typing import NamedTuple
@@ -20,13 +20,10 @@ class Variant(NamedTuple):
     defaults: dict[str, int]
 
 
+_XL330_DEFAULTS = {"current_limit": 1750, "shutdown": 53, "position_p": 400}
 VARIANTS = {
     1020: Variant(12.0, 4.1, 2.3, 46, 0.00269, False, 0.04, 45, {"current_limit": 1193}),
-    1200: Variant(
-        *(5.0, 0.52, 1.47, 103, 0.001, True, 0.015, 46),
-        {"current_limit": 1750, "temperature_limit": 70, "max_voltage": 70, "min_voltage": 35}
-        | {"velocity_limit": 445, "shutdown": 53, "position_p": 400, "voltage": 50},
-    ),
+    1200: Variant(5.0, 0.52, 1.47, 103, 0.001, True, 0.015, 46, _XL330_DEFAULTS),
 }
 
 
@@ -40,27 +37,15 @@ class Item(NamedTuple):
 ITEMS = {
     "model": Item(0, "<H"),
     "firmware": Item(6, "<B"),
-    "id": Item(7, "<B", 1, range(253)),
-    "baud": Item(8, "<B", 1, range(7)),
-    "return_delay": Item(9, "<B", 250, range(255)),
     "drive_mode": Item(10, "<B", 0, range(16)),
     "operating_mode": Item(11, "<B", 3, (0, 1, 3, 4, 5, 16)),
-    "homing_offset": Item(20, "<i", 0, range(-1044479, 1044480)),
-    "temperature_limit": Item(31, "<B", 80, range(101)),
-    "max_voltage": Item(32, "<H", 160, range(161)),
-    "min_voltage": Item(34, "<H", 95, range(161)),
+    "homing_offset": Item(20, "<i"),
     "pwm_limit": Item(36, "<H", 885, range(886)),
     "current_limit": Item(38, "<H", 0, range(1751)),
-    "velocity_limit": Item(44, "<I", 200, range(2048)),
-    "max_position": Item(48, "<I", 4095, range(4096)),
-    "min_position": Item(52, "<I", 0, range(4096)),
     "startup": Item(60, "<B", 0, range(4)),
     "shutdown": Item(63, "<B", 52, range(64)),
     "torque": Item(64, "<B", 0, (0, 1)),
-    "status_level": Item(68, "<B", 2, (0, 1, 2)),
     "hardware_error": Item(70, "<B"),
-    "position_d": Item(80, "<H", 0, range(16384)),
-    "position_i": Item(82, "<H", 0, range(16384)),
     "position_p": Item(84, "<H", 800, range(16384)),
     "watchdog": Item(98, "<b", 0, range(128)),
     "goal_pwm": Item(100, "<h", FULL_PWM, range(-FULL_PWM, FULL_PWM + 1)),
@@ -68,14 +53,11 @@ ITEMS = {
     "profile_acceleration": Item(108, "<I", 0, range(32768)),
     "profile_velocity": Item(112, "<I", 0, range(32768)),
     "goal_position": Item(116, "<i", 0, range(-1048575, 1048576)),
-    "tick": Item(120, "<H"),
-    "moving": Item(122, "<B"),
     "pwm": Item(124, "<h"),
     "current": Item(126, "<h"),
     "velocity": Item(128, "<i"),
     "position": Item(132, "<i"),
-    "voltage": Item(144, "<H", 120),
-    "temperature": Item(146, "<B", 30),
+    "voltage": Item(144, "<H"),
 }
 _NAME_AT = {item.address: name for name, item in ITEMS.items()}
 _GOALS = ("goal_pwm", "goal_current", "goal_position")
@@ -130,6 +112,5 @@ def _check(table: dict[str, int], name: str, value: int) -> None:
     if name == "goal_pwm" and abs(value) > table["pwm_limit"]:
         raise Refusal(OVER_LIMIT)
     # The position limits bind in plain position mode only.
-    bounded = name == "goal_position" and table["operating_mode"] == 3
-    if bounded and not table["min_position"] <= value <= table["max_position"]:
+    if name == "goal_position" and table["operating_mode"] == 3 and not 0 <= value < 4096:
         raise Refusal(OVER_LIMIT)

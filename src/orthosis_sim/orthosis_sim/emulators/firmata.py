@@ -16,18 +16,15 @@ class FirmataBoard:
         self._counts = counts
         self._boot_s = boot_s
         self.silent = False  # A fault: it neither hears nor sends.
-        self.reboot()
+        self.on_open()
 
-    def reboot(self) -> None:
+    def on_open(self) -> None:
         self._ready_s: float | None = None
         self._booting = True
         self._command = bytearray()
         self._interval_s = _DEFAULT_INTERVAL_S
         self._reported_s = 0.0
         self._reset()
-
-    def on_open(self) -> None:
-        self.reboot()
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         if self._ready_s is None:
@@ -73,11 +70,6 @@ class FirmataBoard:
                 return self._report(command & 15)
             case [0xF0, 0x7A, low, high, 0xF7]:
                 self._interval_s = max(1, low + 128 * high) / 1000
-            case [0xF0, 0x79, 0xF7]:
-                return _FIRMWARE
             case [0xF0, 0x69, 0xF7]:
                 return bytes([0xF0, 0x6A, *[0x7F] * _ANALOG_PINS.start, *range(len(_ANALOG_PINS)), 0xF7])
-            case [0xF0, 0x6B, 0xF7]:
-                digital, analog = [0, 1, 1, 1, 0x7F], [0, 1, 1, 1, _ANALOG_MODE, 10, 0x7F]
-                return bytes([0xF0, 0x6C, *digital * _ANALOG_PINS.start, *analog * len(_ANALOG_PINS), 0xF7])
         return b""

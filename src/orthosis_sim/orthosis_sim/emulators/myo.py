@@ -1,11 +1,12 @@
-"""The BLED112 dongle, speaking BGAPI to the host and Bluetooth to any number of bands."""
+"""The BLED112 dongle, speaking BGAPI to the host and Bluetooth to any number of bands.
+
+It knows only the commands that a Myo's driver needs, and refuses the rest as unknown.
+"""
 
 import struct
 from dataclasses import dataclass
 
-from orthosis_sim.emulators.myo_band import ImuReading, MyoBand
-
-__all__ = ["ImuReading", "MyoBand", "MyoDongle"]
+from orthosis_sim.emulators.myo_band import MyoBand
 
 BAD_PARAMETER, WRONG_STATE, UNKNOWN_COMMAND, TIMEOUT, NOT_CONNECTED = 0x180, 0x181, 0x184, 0x185, 0x186
 SUPERVISION_TIMEOUT, TOO_MANY_CONNECTIONS, PEER_HUNG_UP, WE_HUNG_UP = 0x208, 0x209, 0x213, 0x216
@@ -15,11 +16,19 @@ ADVERT_PERIOD_S = 0.1
 _ADVERT = bytes.fromhex("09084D796F0000000000 020106 1106 4248124A7F2C4847B9DE04A9010006D5")
 # A bystander with the same name and another service.
 _BYSTANDER = bytes.fromhex("010203040506"), bytes.fromhex("04094D796F 020106 03030F18")
-#: Payload lengths; the two writes add a byte array to theirs.
+# Each command's class and number, and its payload's length. A write adds a byte array to that.
+HELLO, CAPACITY, DISCONNECT, READ, WRITE = (0, 1), (0, 6), (3, 0), (4, 4), (4, 5)
+DISCOVER, CONNECT, END_PROCEDURE = (6, 2), (6, 3), (6, 4)
 _LENGTHS = {
-    (0, 0): 1, (0, 1): 0, (0, 6): 0, (3, 0): 1, (3, 1): 1, (3, 2): 9, (4, 4): 3, (4, 5): 4, (4, 6): 4,
-    (6, 2): 1, (6, 3): 15, (6, 4): 0, (6, 7): 5,
-}  # fmt: skip
+    HELLO: 0,
+    CAPACITY: 0,
+    DISCONNECT: 1,
+    READ: 3,
+    WRITE: 4,
+    DISCOVER: 1,
+    CONNECT: 15,
+    END_PROCEDURE: 0,
+}
 
 
 @dataclass
@@ -48,9 +57,9 @@ class MyoDongle:
         self._received = b""
         self._output = bytearray()
 
-    def drop_links(self, reason: int = SUPERVISION_TIMEOUT) -> None:
+    def drop_links(self) -> None:
         for connection in list(self._links):
-            self._drop(connection, reason)
+            self._drop(connection, SUPERVISION_TIMEOUT)
 
     def exchange(self, received: bytes, now_s: float) -> bytes:
         # The radio goes first, so its events fall between a command and the response.
@@ -73,72 +82,49 @@ class MyoDongle:
         while len(self._received) >= 4 and len(self._received) >= (end := 4 + self._received[1]):
             (kind, _, group, number), payload = self._received[:4], self._received[4:end]
             self._received, self._command_s = self._received[end:], now_s
-            array = payload[3] if (group, number) in ((4, 5), (4, 6)) and len(payload) > 3 else 0
-            if kind or (group, number) not in _LENGTHS:
+            command = group, number
+            array = payload[3] if command == WRITE and len(payload) > 3 else 0
+            if kind or command not in _LENGTHS:
                 self._event(0, 6, "H", UNKNOWN_COMMAND)
-            elif len(payload) != _LENGTHS[group, number] + array:
+            elif len(payload) != _LENGTHS[command] + array:
                 self._event(0, 6, "H", BAD_PARAMETER)
             elif group == 0:
-                self._system(number, payload)
+                self._send(0, command, b"" if command == HELLO else bytes([MAX_CONNECTIONS]))
             elif group == 6:
-                self._gap(number, payload, now_s)
+                self._send(0, command, self._gap(command, payload, now_s))
             else:
-                self._on_connection(group, number, payload, now_s)
+                self._on_connection(command, payload)
 
-    def _system(self, number: int, payload: bytes) -> None:
-        if number == 0:
-            self.on_plug()
-            self.deaf = payload == b"\1"  # Firmware-update mode.
-            if not self.deaf:
-                self._event(0, 0, "5H2B", 1, 2, 2, 100, 3, 1, 3)
-        else:
-            self._send(0, 0, number, b"" if number == 1 else bytes([MAX_CONNECTIONS]))
-
-    def _gap(self, number: int, payload: bytes, now_s: float) -> None:
-        connecting = [connection for connection, link in self._links.items() if not link.band]
-        busy = self._scanning or bool(connecting)
-        if number == 2:
+    def _gap(self, command: tuple[int, int], payload: bytes, now_s: float) -> bytes:
+        busy = self._scanning or not all(link.band for link in self._links.values())
+        if command == DISCOVER:
             self._scanning |= not busy
-            self._respond(6, 2, "H", WRONG_STATE if busy else 0)
-        elif number == 4:
+            return struct.pack("<H", WRONG_STATE if busy else 0)
+        if command == END_PROCEDURE:
             self._scanning = False
-            for connection in connecting:
-                del self._links[connection]
-            self._respond(6, 4, "H", 0 if busy else WRONG_STATE)
-        elif number == 7:
-            self._respond(6, 7, "H", 0)
-        else:
-            address, _, shortest, longest, timeout, latency = struct.unpack("<6sB4H", payload)
-            free = min(set(range(MAX_CONNECTIONS + 1)) - set(self._links))
-            result = WRONG_STATE if busy else TOO_MANY_CONNECTIONS if free == MAX_CONNECTIONS else 0
-            result = result or _check_timing(shortest, longest, timeout)
-            if not result:
-                self._links[free] = _Link(address, longest, timeout, latency, now_s)
-            self._respond(6, 3, "HB", result, 0 if result else free)
+            self._links = {connection: link for connection, link in self._links.items() if link.band}
+            return struct.pack("<H", 0 if busy else WRONG_STATE)
+        address, _, shortest, longest, timeout, latency = struct.unpack("<6sB4H", payload)
+        free = set(range(MAX_CONNECTIONS)) - set(self._links)
+        if busy or not free:
+            return struct.pack("<HB", WRONG_STATE if busy else TOO_MANY_CONNECTIONS, 0)
+        # Bluetooth's ranges. They catch a host that has swapped latency and timeout.
+        if not (6 <= shortest <= longest <= 3200 and 10 <= timeout <= 3200):
+            return struct.pack("<HB", BAD_PARAMETER, 0)
+        self._links[min(free)] = _Link(address, longest, timeout, latency, now_s)
+        return struct.pack("<HB", 0, min(free))
 
-    def _on_connection(self, group: int, number: int, payload: bytes, now_s: float) -> None:
+    def _on_connection(self, command: tuple[int, int], payload: bytes) -> None:
         connection, result = payload[0], 0
         link = self._links.get(connection)
-        if (group, number) == (3, 1):
-            self._respond(3, 1, "Bb", connection, -56 if link else 0)
-            return
         if not link or not link.band:
             result = NOT_CONNECTED
-        elif (group, number) == (3, 2):
-            shortest, longest, latency, timeout = struct.unpack("<4H", payload[1:])
-            if not (result := _check_timing(shortest, longest, timeout)):
-                link.interval, link.timeout, link.latency = longest, timeout, latency
-                self._status(connection, link, flags=9)
-        elif group == 4:
-            handle = int.from_bytes(payload[1:3], "little")
-            if link.operation:
-                result = WRONG_STATE
-            elif number == 6:
-                link.band.write(handle, payload[4:], now_s)
-            else:
-                link.operation = handle, payload[4:] if number == 5 else None
-        self._respond(group, number, "BH", connection, result)
-        if (group, number, result) == (3, 0, 0):
+        elif command != DISCONNECT and link.operation:
+            result = WRONG_STATE
+        elif command != DISCONNECT:
+            link.operation = int.from_bytes(payload[1:3], "little"), payload[4:] if command == WRITE else None
+        self._send(0, command, struct.pack("<BH", connection, result))
+        if command == DISCONNECT and not result:
             self._drop(connection, WE_HUNG_UP)
 
     def _free_bands(self) -> dict[bytes, MyoBand]:
@@ -157,7 +143,8 @@ class MyoDongle:
             link.band, link.heard_s = self._free_bands().get(link.address), now_s
             if link.band:
                 link.band.connect(now_s)
-                self._status(connection, link, flags=5)
+                timing = link.interval, link.timeout, link.latency
+                self._event(3, 0, "BB6sB3HB", connection, 5, link.address, 0, *timing, 0xFF)
             return
         # Data crosses only on connection events, so it comes in clumps.
         event_s = now_s - now_s % (link.interval * 0.00125)
@@ -185,23 +172,11 @@ class MyoDongle:
         del self._links[connection]
         self._event(3, 4, "BH", connection, reason)
 
-    def _status(self, connection: int, link: _Link, flags: int) -> None:
-        timing = link.interval, link.timeout, link.latency
-        self._event(3, 0, "BB6sB3HB", connection, flags, link.address, 0, *timing, 0xFF)
-
     def _value(self, connection: int, handle: int, kind: int, value: bytes) -> None:
         self._event(4, 5, f"BHB{len(value) + 1}p", connection, handle, kind, value)
 
     def _event(self, group: int, number: int, layout: str, *fields: object) -> None:
-        self._send(0x80, group, number, struct.pack("<" + layout, *fields))
+        self._send(0x80, (group, number), struct.pack("<" + layout, *fields))
 
-    def _respond(self, group: int, number: int, layout: str, *fields: object) -> None:
-        self._send(0, group, number, struct.pack("<" + layout, *fields))
-
-    def _send(self, kind: int, group: int, number: int, payload: bytes) -> None:
-        self._output += bytes([kind, len(payload), group, number]) + payload
-
-
-def _check_timing(shortest: int, longest: int, timeout: int) -> int:
-    """Bluetooth's ranges. They catch a host that has swapped latency and timeout."""
-    return 0 if 6 <= shortest <= longest <= 3200 and 10 <= timeout <= 3200 else BAD_PARAMETER
+    def _send(self, kind: int, message: tuple[int, int], payload: bytes) -> None:
+        self._output += bytes([kind, len(payload), *message]) + payload

@@ -21,7 +21,7 @@ BAD_HANDLE, NOT_READABLE, NOT_WRITABLE, BAD_LENGTH = 0x0401, 0x0402, 0x0403, 0x0
 _COMMAND, _IMU, _RECTIFIED = 0x19, 0x1C, 0x27
 _RAW = (0x2B, 0x2E, 0x31, 0x34)
 _NOTIFYING = (0x11, _IMU, 0x1F, 0x23, _RECTIFIED, *_RAW)
-_COMMAND_LENGTHS = {0x01: 3, 0x03: 1, 0x04: 0, 0x06: 6, 0x07: 18, 0x09: 1, 0x0A: 1, 0x0B: 1}
+_COMMAND_LENGTHS = {0x01: 3, 0x03: 1, 0x09: 1}  # Mode, vibration and sleep. Any other is refused.
 _SLOT_S = 0.01
 # The band's own smoothing is undocumented. These bring raw recordings to the range of rectified ones.
 _ENVELOPE_GAIN, _ENVELOPE_SMOOTHING = 12.0, 0.35
@@ -94,13 +94,7 @@ class MyoBand:
 
     def read(self, handle: int) -> bytes | int:
         """The attribute's value, or an error code."""
-        values = {
-            0x03: b"Myo",
-            0x11: bytes([self.battery_percent]),
-            0x15: bytes.fromhex(self.address.replace(":", ""))[::-1] + bytes(14),
-            0x17: struct.pack("<4H", *self.firmware),
-            **{value + 1: bytes([self._subscribed.get(value, 0), 0]) for value in _NOTIFYING},
-        }
+        values = {0x11: bytes([self.battery_percent]), 0x17: struct.pack("<4H", *self.firmware)}
         return values.get(handle, NOT_READABLE if handle in (_COMMAND, *_NOTIFYING) else BAD_HANDLE)
 
     def write(self, handle: int, value: bytes, now_s: float) -> int:
@@ -119,9 +113,7 @@ class MyoBand:
             self._slot_s, self._slot = now_s, 0
         elif value[0] == 0x03:
             self.vibrations.append(value[2])
-        elif value[0] == 0x04:
-            self.in_range = False
-        elif value[0] == 0x09:
+        else:
             self.never_sleep = value[2] == 1
         return 0
 
