@@ -17,7 +17,7 @@ from emg_runtime.errors import IntendonError
 from emg_runtime.health import Level
 from emg_runtime.install.shipped import launch_dir
 from intendon.doctor import checks, discovery, ports
-from intendon.doctor.electrodes import check_electrodes
+from intendon.doctor.checks import check_electrodes
 from intendon.rig.file import find_rig, read_rig
 from intendon.rig.nodes import SENSORS
 from intendon.rig.plan import Choices, configure

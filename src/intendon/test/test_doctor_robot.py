@@ -7,8 +7,8 @@ import yaml
 
 from emg_runtime.health import Level
 from emg_runtime.settings import settings_from
+from intendon.doctor.checks import check_robot
 from intendon.doctor.finding import Finding
-from intendon.doctor.robot import check_robot
 from orthosis_controller.bridge.checks import RobotSurvey, judge_robot
 from orthosis_controller.bridge.settings import INTERFACE_TYPES, BridgeSettings
 from robot_drivers import Arm, FrankaHand, Robotiq, shipped_bridge

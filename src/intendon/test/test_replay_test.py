@@ -13,7 +13,7 @@ from emg_recordings.recording.playback import Acknowledgements
 from emg_runtime.install.shipped import bags_dir
 from intendon.cli import main
 from intendon.replay_test.reference import Reference, Replayed, first_difference
-from intendon.rig import recorded_inputs
+from intendon.rig import plan as planning
 from intendon.rig.plan import Choices, plan
 from intent_inference.model.schedule import load_schedule
 
@@ -128,14 +128,14 @@ def test_a_replay_searches_a_bag_for_its_models_once(tmp_path, monkeypatch):
     searched, search = [], bags.recorded_models
     monkeypatch.setattr(bags, "recorded_models", lambda path: searched.append(path) or search(path))
 
-    monkeypatch.setattr(recorded_inputs, "recorded_models", bags.recorded_models)
+    monkeypatch.setattr(planning, "recorded_models", bags.recorded_models)
 
     plan(Choices("replay", replay=V1 / "bag"), tmp_path)
     given = load_schedule(
         json.loads((tmp_path / "intent.yaml").read_text())["/**"]["ros__parameters"]["model"]
     )
 
-    assert recorded_inputs._was_live(str(tmp_path / "models.schedule"), V1 / "bag")
+    assert planning._was_live(str(tmp_path / "models.schedule"), V1 / "bag")
     assert searched == [V1 / "bag"]
     recorded = load_schedule(V1 / "bag")
     assert given.first.id == recorded.first.id

@@ -14,7 +14,7 @@ from command_line import output_of
 from emg_recordings.recording import Recording, Signal
 from emg_runtime.health import Level
 from intendon import api
-from intendon.doctor.electrodes import check_electrodes
+from intendon.doctor.checks import check_electrodes
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream.pipeline import decide
 from openbci import playback_settings

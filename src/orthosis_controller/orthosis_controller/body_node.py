@@ -15,9 +15,11 @@ from emg_runtime.orientation import finger_angle_rad
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
-from orthosis_controller.body import ROOT_FRAME, joint_positions
 from orthosis_controller.safety.limits import Limits
 
+ROOT_FRAME = "base_link"
+# The knuckle's flexion with a slack tendon, for rigs with no finger IMUs.
+SLACK_ANGLE_RAD = 1.2
 PERIOD_S = 0.04
 STALE_NS = 10**9
 BAR_M = 0.15
@@ -62,6 +64,13 @@ class BodyNode(RigNode):
         for marker in markers:
             marker.header, marker.lifetime = header, Duration(seconds=1).to_msg()
         self._markers.publish(MarkerArray(markers=markers))
+
+
+def joint_positions(position_m: float, travel_m: float, angle_rad: float) -> dict[str, float]:
+    """Each joint that mimics no other, within the URDF's limits. The tendon stands in for a NaN angle."""
+    if not math.isfinite(angle_rad):
+        angle_rad = SLACK_ANGLE_RAD * (1 - _share(position_m, travel_m))
+    return {"tendon": min(max(position_m, 0.0), 0.2), "finger": min(max(angle_rad, -0.3), 1.6)}
 
 
 def _intent_markers(intent: Intent | None) -> list[Marker]:

@@ -38,12 +38,12 @@ class BridgeNode(MotorNode):
         self._settings = settings = self.settings(BridgeSettings)
         if "gripper_demo" not in self.rig_nodes:
             settings.require_fit_for_robot()
-        self._bridge = Bridge(settings)
         self._interface = (
             ActionInterface(self, settings, self._on_outcome)
             if settings.uses_action
             else TopicInterface(self, settings)
         )
+        self._bridge = Bridge(settings, self._interface.cancel)
         if settings.is_franka and settings.max_effort < FRANKA_MIN_FORCE_N:
             warning = f"a Franka Hand grips with at least {FRANKA_MIN_FORCE_N:g} N, not max_effort"
             print(f"warning: {warning}", flush=True)
@@ -85,12 +85,10 @@ class BridgeNode(MotorNode):
 
     def stop(self, reason: str = "stop was called") -> tuple[bool, str]:
         self._bridge.stop(reason)
-        self._cancel_if_due()
         return True, "stopped: the bridge sends no more motion, but the robot may finish its last goal"
 
     def press(self, topic: str, button: Button) -> None:
         self._bridge.press(topic, button.action, stamp_ns(button) - self.clock_step_ns(), self.steady_ns())
-        self._cancel_if_due()
         if self._bridge.armed:
             self._inputs.note(topic, button.action[:20], stamp_ns(button))
 
@@ -105,17 +103,12 @@ class BridgeNode(MotorNode):
             self._absent_s = time.monotonic()
         if pose := bridge.step(now_ns):
             self._interface.send(pose)
-        self._cancel_if_due()
         # There is no tendon, but the console and the recorder learn here whether the rig is armed.
         no_tendon = dict.fromkeys(("position_m", "velocity_m_s", "force_n"), math.nan)
         status = {"state": bridge.state.value, "reason": bridge.reason, "armed": bridge.armed}
         self._socket.report({"time_ns": now_ns, **status, **no_tendon})
         self._states.publish(MotorState(header=header_at(self.now_ns()), **status, **no_tendon))
         self._inputs.follow(bridge, limits={})
-
-    def _cancel_if_due(self) -> None:
-        if self._bridge.take_cancel():
-            self._interface.cancel()
 
     def _on_outcome(self, outcome: Outcome) -> None:
         self._bridge.finish_goal(outcome, self.steady_ns())
@@ -136,13 +129,11 @@ class BridgeNode(MotorNode):
         if stop_reason and self._bridge.armed:
             self._bridge.stop(stop_reason)
         self._bridge.set_scheme(self._session.owner.session.scheme, self.steady_ns())
-        self._cancel_if_due()
 
     def _on_intent(self, intent: Intent) -> None:
         decision = self._session.decision(intent, armed=self._bridge.armed)
         decision = decision._replace(time_ns=decision.time_ns - self.clock_step_ns())
         self._bridge.decide(decision, self.steady_ns())
-        self._cancel_if_due()
 
 
 def main() -> None:

@@ -8,7 +8,6 @@ import pytest
 import yaml
 
 from emg_runtime.install.shipped import launch_dir
-from orthosis_controller.body import joint_positions
 from waiting import wait_until
 
 URDF = ElementTree.parse(files("orthosis_controller") / "orthosis.urdf").getroot()
@@ -29,7 +28,9 @@ def test_the_urdf_is_one_tree_of_primitives():
 
 
 @pytest.mark.parametrize(("position_m", "angle_rad"), [(-1, -9), (0.02, math.nan), (9, 9)])
-def test_every_moving_joint_is_posed_within_its_limits(position_m, angle_rad):
+def test_every_moving_joint_is_posed_within_its_limits(ros, position_m, angle_rad):
+    from orthosis_controller.body_node import joint_positions
+
     posed = joint_positions(position_m, 0.05, angle_rad)
 
     for name, joint in MOVING.items():

@@ -28,7 +28,7 @@ GRIPPER |= {"interface": "gripper", "gestures": {"open": [1.0]}}
 
 class Robot:
     def __init__(self, **changes):
-        self.bridge = Bridge(BridgeSettings(**ARM | changes))
+        self.bridge = Bridge(BridgeSettings(**ARM | changes), cancel_goal=lambda: None)
         self.pose, self.sent, self.now_ns = (0.0, 1.0), [], 10**12
         self.follows = self.reports = True
         self.run(0.02)

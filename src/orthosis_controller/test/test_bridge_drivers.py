@@ -26,7 +26,7 @@ class Bench:
 
     def __init__(self, rig, driver):
         self.settings = settings_from(BridgeSettings, rig)
-        self.bridge, self.driver = Bridge(self.settings), driver
+        self.bridge, self.driver = Bridge(self.settings, self._cancel), driver
         self.now_ns, self.ticks, self.newest = 10**12, 0, None
         self.run(0.2)
         self.arm()
@@ -47,9 +47,6 @@ class Bench:
                 )
             if label:
                 self.bridge.decide(Decision(self.now_ns, 0, label), self.now_ns)
-            if self.bridge.take_cancel():
-                self.newest = None
-                self.driver.cancel()
             if self._is_due(self.settings.rate_hz) and (pose := self.bridge.step(self.now_ns)):
                 self._send(pose)
             forces.append(getattr(self.driver, "force_n", 0))
@@ -57,6 +54,10 @@ class Bench:
 
     def _is_due(self, rate_hz):
         return self.ticks % round(1 / rate_hz / TICK_S) == 0
+
+    def _cancel(self):
+        self.newest = None
+        self.driver.cancel()
 
     def _send(self, pose):
         if not self.settings.uses_action:

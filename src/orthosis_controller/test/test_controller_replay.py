@@ -1,8 +1,9 @@
 """The controller on message time: offline, and as a node."""
 
+from itertools import chain
+
 import pytest
 
-from orthosis_controller.replay import replay
 from orthosis_controller.replay.controller import Replay
 from orthosis_controller.replay.recorded_inputs import Input
 from orthosis_controller.safety.controller import Rules
@@ -19,6 +20,11 @@ def decisions(*spans, start_s=0.0):
         if label:
             made += [(START_NS + n * 20_000_000, 4 * n, label, *(strength or [0.5]), False) for n in steps]
     return made
+
+
+def replay(fed, rules=None):
+    player = Replay(rules)
+    return [list(chain(*parts)) for parts in zip(*(player.feed(*each) for each in fed), strict=True)]
 
 
 def test_open_draws_in_close_pays_out_and_relax_keeps_the_last_command():

@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 
 from arduino import MotorBoard
 from dc_bench import DcBench
-from orthosis_controller.motors.dc_board import Command
+from orthosis_controller.motors.dc import Command
 from orthosis_controller.motors.interface import MotorFault
 from orthosis_controller.safety.limits import Limits
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from orthosis_controller.motors import dynamixel_codec as codec
-from orthosis_controller.motors.dynamixel_codec import PING, READ, STATUS, WRITE, Status
+from orthosis_controller.motors import dynamixel_bus as codec
+from orthosis_controller.motors.dynamixel_bus import PING, READ, STATUS, WRITE, Status
 
 AWKWARD = st.lists(st.sampled_from(b"\xff\xff\xff\xfd\xfd\x00\x55\x01"), max_size=40).map(bytes)
 

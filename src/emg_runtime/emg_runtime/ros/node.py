@@ -86,12 +86,6 @@ class RigNode(Node):
         self._steady_timers.add(timer := SteadyTimer(self, timer_period_sec, callback))
         return timer
 
-    def destroy_timer(self, timer: Any) -> None:
-        if isinstance(timer, SteadyTimer):
-            timer.cancel()
-        else:  # `destroy_node` calls this until rclpy has no timer left.
-            super().destroy_timer(timer)
-
     def cancel_timers(self) -> None:
         for timer in list(self._steady_timers):
             timer.cancel()

@@ -56,9 +56,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if sys.platform == "win32":
         raise IntendonError("the drivers need Linux; run this on the computer that will run the rig")
-    from intendon.doctor.checks import check_rig
+    from intendon.doctor.checks import check_rig, check_robot
     from intendon.doctor.motor import check_with_spring_scale, controller_of
-    from intendon.doctor.robot import check_robot
 
     if args.spring_scale and (args.json or not args.rig):
         raise IntendonError("--spring-scale asks questions about one rig; name a RIG, and leave out --json")

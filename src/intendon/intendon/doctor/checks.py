@@ -1,7 +1,9 @@
 """Running each device of a rig for a few seconds, and judging what comes."""
 
+import json
 import math
 import statistics
+import subprocess
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -9,24 +11,31 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from emg_driver.devices import DEVICES
 from emg_driver.myo.band import BLUETOOTH
 from emg_driver.readings import GRAVITY_M_S2, EmgPacket, FsrSample, ImuSample, SensorData, Source
 from emg_recordings.recording import Signal
+from emg_runtime.electrodes import clipped_shares, hum_shares, judge_electrodes
 from emg_runtime.errors import IntendonError
 from emg_runtime.health import Health, Level
+from emg_runtime.install.ros_environment import python_module, ros_environment
 from emg_runtime.settings import own_parameters, settings_from
-from intendon.doctor.electrodes import check_electrodes
 from intendon.doctor.finding import Finding
 from intendon.doctor.motor import check_motor
 from intendon.doctor.ports import check_port
 from intendon.rig.file import Rig
 from intendon.rig.nodes import SENSORS, is_absent
+from orthosis_controller.bridge.checks import RobotSurvey, judge_robot
+from orthosis_controller.bridge.settings import BridgeSettings
 
 START_S = 10.0
 LISTEN_S = 3.0
 MAX_LOST_SHARE = 0.01
+DRIFT_S = 0.1  # What changes more slowly than this is not muscle.
+MAX_LOUDNESS = 10.0  # Times the median electrode's.
 
 
 def check_rig(rig: Rig) -> list[Finding]:
@@ -89,6 +98,33 @@ def _judge_stream(name: str, health: Health) -> Finding:
     return Finding(name, "stream", level, message, values)
 
 
+def check_electrodes(device: str, emg: NDArray[np.float64], signal: Signal) -> Iterator[Finding]:
+    """One finding for each channel of samples × channels, taken with the arm at rest."""
+    finite = np.asarray(np.isfinite(emg).all(axis=0))
+    emg = np.where(finite, emg, 0.0)
+    drift = uniform_filter1d(emg, max(2, round(DRIFT_S * signal.rate_hz)), axis=0)
+    levels = emg.mean(axis=0) if signal.envelope else (emg - drift).std(axis=0)
+    usual = float(np.median(levels))
+    hums = np.zeros(len(levels)) if signal.envelope else hum_shares(emg, signal.rate_hz)
+    verdicts = judge_electrodes(emg, signal.rate_hz, envelope=signal.envelope)
+    for channel, (size, hum, clipped) in enumerate(zip(levels, hums, clipped_shares(emg), strict=True)):
+        level = Level.WARN
+        if not finite[channel]:
+            level, message = Level.ERROR, "values are not numbers; check the amplifier's channels"
+        elif verdicts[channel] == "flat":
+            level, message = Level.ERROR, "flat; clean the electrode, and check that it touches the skin"
+        elif verdicts[channel] == "hum":
+            message = "mostly mains hum; tighten the band, dampen the skin, and move away from power supplies"
+        elif verdicts[channel] == "clipping":
+            message = "clipping; relax the arm, and if it stays, seat the electrode again"
+        elif size > MAX_LOUDNESS * usual > 0:
+            message = "far louder than the others; relax the arm, and if it stays, seat the electrode again"
+        else:
+            level, message = Level.OK, f"amplitude {size:.3g}"
+        measured = {"amplitude": float(size), "hum_share": float(hum), "clipped_share": float(clipped)}
+        yield Finding(device, f"electrode {channel + 1}", level, message, measured)
+
+
 def _judge_gravity(name: str, size_m_s2: float) -> Finding:
     level, message = Level.OK, f"{size_m_s2:.1f} m/s^2"
     if abs(size_m_s2 / GRAVITY_M_S2 - 1) > 0.2:
@@ -104,3 +140,26 @@ def _judge_pressure(counts: list[int], full_scale: int) -> Finding:
     elif not high:
         message = "0 counts, which is also what a broken wire reads; to tell, press it during a check"
     return Finding("fsr", "pressure", level, message, {"min_counts": low, "max_counts": high})
+
+
+def check_robot(parameters: Mapping[str, Any], namespace: str = "") -> list[Finding]:
+    """Check a bridge against the running robot, as `arm` does."""
+    try:
+        settings = settings_from(BridgeSettings, own_parameters(parameters))
+        settings.require_fit_for_robot()
+        return [Finding("bridge", *each) for each in judge_robot(settings, _survey(settings, namespace))]
+    except IntendonError as error:
+        return [Finding("bridge", "set-up", Level.ERROR, str(error))]
+
+
+def _survey(settings: BridgeSettings, namespace: str) -> RobotSurvey:
+    names = [namespace, settings.topic, settings.joint_states, *settings.joints]
+    command = [*python_module("intendon.ros.robot_survey"), *names]
+    done = subprocess.run(command, env=ros_environment(), capture_output=True, text=True, errors="replace")
+    # The middleware may print lines of its own.
+    for line in done.stdout.splitlines():
+        if line.startswith('{"topic"'):
+            return RobotSurvey(**json.loads(line))
+    causes = [line for line in done.stderr.splitlines() if "Error" in line or "Exception" in line]
+    cause = causes[-1].partition(": ")[2] if causes else f"exit code {done.returncode}"
+    raise IntendonError(f"cannot look for the robot ({cause}); check topic, joint_states and the namespace")

@@ -21,7 +21,7 @@ from emg_runtime.serial_port import SKETCH_BAUD, open_port
 from intendon.doctor.finding import Finding
 from intendon.rig.file import Rig, read_rig
 from intendon.rig.nodes import EMG_DRIVERS, SENSORS
-from orthosis_controller.motors import dc_board
+from orthosis_controller.motors import dc
 from orthosis_controller.motors.dynamixel import BAUDS
 from orthosis_controller.motors.dynamixel_bus import Bus
 from orthosis_controller.motors.interface import MotorFault
@@ -127,8 +127,8 @@ def _firmata(port: str) -> Device | None:
 
 
 def _sketch(port: str) -> Device | None:
-    for heard in _ask(port, SKETCH_BAUD, dc_board.HELLO, BOARD_BOOT_S / 2):
-        if dc_board.replies().push(heard):
+    for heard in _ask(port, SKETCH_BAUD, dc.HELLO, BOARD_BOOT_S / 2):
+        if dc.replies().push(heard):
             return Device("controller", {"motor": "dc", "device.port": port})
         if packets := emg_packets().push(heard):
             return Device("analog_emg", {"port": port, "envelope": is_resting_envelope(packets[-1][1::PINS])})

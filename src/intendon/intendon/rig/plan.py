@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from emg_recordings.bags import read_messages, recorded_models
 from emg_recordings.importers.folders import is_bag
 from emg_recordings.importers.tables.names import as_list
 from emg_recordings.recording.channel_names import in_order_of, order_for
@@ -18,14 +19,16 @@ from emg_runtime.install.ros_environment import python_module
 from emg_runtime.settings import own_parameters, settings_from
 from intendon.rig.file import FORMAT_VERSION, Rig, find_rig, read_rig, rig_text
 from intendon.rig.nodes import EMG_DRIVERS, NODES, SENSORS, is_absent
-from intendon.rig.recorded_inputs import follow_bag
 from intent_inference.model.schedule import load_schedule, save_schedule
+from orthosis_controller.replay.recorded_inputs import INPUT_TOPIC, inputs_of, save_inputs
 
 #: How long a node may take to end before it is killed.
 END_TIMEOUT_S = 30.0
 # More time, to pay out 0.2 m of tendon, the most that a rig allows, at 2 mm/s.
 RELEASE_S = 100.0
 _SECRET = re.compile(r"token|password|passphrase|secret|api_?key", re.IGNORECASE)
+# The bag says when the real hand stalled, so the simulated one must never resist.
+_SLACK_HAND = {"device.stiffness_n_m": 1.0}
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ def plan(choices: Choices, run_dir: Path) -> list[PlannedNode]:
     rig = configure(choices, run_dir)
     _check_bag(rig)
     model = _checked_model(rig, run_dir)
-    follow_bag(rig, model, run_dir)
+    _follow_bag(rig, model, run_dir)
     rig_file = run_dir / "rig-record.yaml"
     rig_file.write_text(rig_text(_without_secrets(rig)), encoding="utf-8")
     nodes = []
@@ -219,3 +222,30 @@ def _calibrate_demo_wearer(path: Path) -> None:
     from orthosis_sim.demo import calibration_recording
 
     calibrate([calibration_recording()]).save(path)
+
+
+def _follow_bag(rig: Rig, model: str, run_dir: Path) -> None:
+    """Give a replay's controller the arms, stops, buttons and settings that its bag recorded.
+
+    What the rig's own controller sets holds over the recorded rig's, and the wearer's over both.
+    """
+    controller, bag = rig.get("controller", {}), Path(rig.get("player", {}).get("recording", ""))
+    on_message_time = "player" in rig and controller.get("clock") == "message"
+    if not (on_message_time and controller.get("follow_bag", True) and is_bag(bag)):
+        return
+    logged = ((logged_ns, message) for _, logged_ns, message in read_messages(bag, [INPUT_TOPIC]))
+    rules, inputs = inputs_of(logged)
+    if not inputs:
+        return
+    if any(each.model_ids is not None for each in inputs) and not _was_live(model, bag):
+        # A model that is being tried on the recording stands in for the wearer's own.
+        inputs = [each._replace(model_ids=None) for each in inputs]
+    save_inputs(file := run_dir / "controller-inputs.json", inputs)
+    rig["controller"] = {**_SLACK_HAND, **rules, **controller, "inputs_file": str(file)}
+
+
+def _was_live(model: str, bag: Path) -> bool:
+    schedule = load_schedule(model)
+    if schedule.bag and schedule.bag.samefile(bag):
+        return True
+    return schedule.first.id in {model_id for _, model_id, _ in recorded_models(bag)}

@@ -1,7 +1,7 @@
 """Intents to the joint positions of another robot: a state machine with no clock and no I/O."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from orthosis_controller.bridge.joint_following import JointFollowing
 from orthosis_controller.bridge.robot_goals import FrankaGoals, GoalFailed, Outcome, PreemptingGoals
@@ -22,8 +22,8 @@ CONTACT_S = 0.15
 class Bridge:
     """Halting a robot means asking no more of it. It is never made to let go: it may hold something."""
 
-    def __init__(self, settings: BridgeSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: BridgeSettings, cancel_goal: Callable[[], object]) -> None:
+        self._settings, self._cancel_goal = settings, cancel_goal
         self._inputs = Inputs(
             settings.scheme_settings, settings.targets, settings.stale_s, settings.proportional
         )
@@ -34,7 +34,7 @@ class Bridge:
         self._measured: dict[str, tuple[float, int]] = {}
         self._setpoint: Pose = ()
         self._grasp: Pose | None = None  # The last target, if it was a grasp. A halt keeps it.
-        self._has_ordered = self._cancel_due = False
+        self._has_ordered = False
         self._now_ns = 0
         self._effort = 0.0
         self.state, self.reason = State.DISARMED, "not armed yet"
@@ -117,11 +117,6 @@ class Bridge:
         except GoalFailed as failure:
             self.fail(f"{failure}, then call arm")
             return None
-
-    def take_cancel(self) -> bool:
-        """True, once, when a halt needs the running goal to be cancelled."""
-        due, self._cancel_due = self._cancel_due, False
-        return due
 
     def _listens(self, now_ns: int) -> bool:
         self._check(now_ns)
@@ -232,6 +227,6 @@ class Bridge:
         # To cancel loosens a grip. A streamed goal is only a step away, and a Franka may ignore a cancel.
         can_cancel = not (self._settings.stream or self._settings.is_franka or self._is_touching())
         if can_cancel and self._goals.running:
-            self._cancel_due = True
+            self._cancel_goal()
             self._goals.restart(gripping=False)
         self.state, self.reason, self.target = state, reason, None
