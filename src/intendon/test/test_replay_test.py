@@ -12,19 +12,19 @@ from command_line import intendon
 from emg_recordings.recording.playback import Acknowledgements
 from emg_runtime.install.shipped import bags_dir
 from intendon.cli import main
-from intendon.replay_test.reference import Reference, Replayed, first_difference
+from intendon.replay_test.reference import Reference, first_difference
 from intendon.rig import plan as planning
 from intendon.rig.plan import Choices, plan
 from intent_inference.model.schedule import load_schedule
 
 V1 = Path(__file__).parent / "fixtures" / "v1"
 OPEN, CLOSE = (f"{action} mm at 30.0 mm/s and 40.0 N" for action in ("open to 50.0", "close to 0.0"))
-REPLAYED = Replayed(
-    {"steady": 0.9, "later_score": 1.0},
-    ["sample 3: relax", "sample 99: open", "sample 299: close"],
-    [f"sample 99: {OPEN}", f"sample 299: {CLOSE}"],
-    [(sample, sample / 200) for sample in range(3, 400, 4)],
+REPLAYED = Reference(
+    scores={"steady": 0.9, "later_score": 1.0},
+    intents=["sample 3: relax", "sample 99: open", "sample 299: close"],
+    commands=[f"sample 99: {OPEN}", f"sample 299: {CLOSE}"],
 )
+DECISIONS = [(sample, sample / 200) for sample in range(3, 400, 4)]
 STORED = Reference(scores={"steady": 0.901}, intents=REPLAYED.intents, commands=REPLAYED.commands)
 
 
@@ -119,7 +119,7 @@ def test_a_report_replaces_no_other_file(tmp_path, capsys):
     ],
 )
 def test_a_failure_names_the_first_difference_in_time(change, words):
-    assert first_difference(replace(STORED, **change), REPLAYED) == words
+    assert first_difference(replace(STORED, **change), REPLAYED, DECISIONS) == words
 
 
 def test_a_replay_searches_a_bag_for_its_models_once(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import statistics
 import subprocess
 import time
@@ -153,13 +154,13 @@ def check_robot(parameters: Mapping[str, Any], namespace: str = "") -> list[Find
 
 
 def _survey(settings: BridgeSettings, namespace: str) -> RobotSurvey:
-    names = [namespace, settings.topic, settings.joint_states, *settings.joints]
-    command = [*python_module("intendon.ros.robot_survey"), *names]
+    options = json.dumps({**vars(settings), "namespace": namespace})
+    command = [*python_module("intendon.ros"), "intendon.ros.robot_survey:run", options]
     done = subprocess.run(command, env=ros_environment(), capture_output=True, text=True, errors="replace")
     # The middleware may print lines of its own.
     for line in done.stdout.splitlines():
         if line.startswith('{"topic"'):
             return RobotSurvey(**json.loads(line))
-    causes = [line for line in done.stderr.splitlines() if "Error" in line or "Exception" in line]
+    causes = [line for line in done.stderr.splitlines() if re.search("Error|Exception|^error", line)]
     cause = causes[-1].partition(": ")[2] if causes else f"exit code {done.returncode}"
     raise IntendonError(f"cannot look for the robot ({cause}); check topic, joint_states and the namespace")

@@ -4,7 +4,7 @@ import os
 import re
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -92,22 +92,16 @@ def _check(path: Path, options: Options) -> tuple[str, str]:
     if "label_file" in reading:
         reading["label_file"] = str(here / str(reading["label_file"]))
 
-    replayed = replay(path, model, rig, reading)
+    replayed, decisions = replay(path, model, rig, reading)
+    difference = first_difference(stored, replayed, decisions)
 
     if not options.update:
-        difference = first_difference(stored, replayed)
-        return (FAILED, difference) if difference else (PASSED, f"{len(replayed.decisions)} decisions")
+        return (FAILED, difference) if difference else (PASSED, f"{len(decisions)} decisions")
     if "label_file" in reading:
         reading["label_file"] = _relative(reading["label_file"], here)
-    Reference(
-        model=_relative(model, here) if model else "",
-        rig=_relative(rig, here) if Path(rig).is_file() else rig,
-        reading=reading,
-        scores=replayed.scores,
-        intents=replayed.intents,
-        commands=replayed.commands,
-    ).save(file)
-    return STORED, first_difference(stored, replayed) if stored.commands else file.name
+    rig = _relative(rig, here) if Path(rig).is_file() else rig
+    replace(replayed, model=_relative(model, here) if model else "", rig=rig, reading=reading).save(file)
+    return STORED, difference if stored.commands else file.name
 
 
 def _recordings_in(folder: Path) -> Iterator[Path]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import chain, zip_longest
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import msgspec
 
@@ -19,6 +19,8 @@ FORMAT_VERSION = 2
 SCORE_TOLERANCE = 0.002
 
 Event = Annotated[str, msgspec.Meta(pattern=r"^sample \d{1,20}: .+\Z")]
+#: Each decision's sample, and its seconds from the recording's start.
+Decisions = Sequence[tuple[int, float]]
 
 
 class NewerFormatError(IntendonError):
@@ -39,13 +41,6 @@ class Reference:
 
     def save(self, path: Path) -> None:
         write_atomically(path, (json.dumps(asdict(self), indent=1) + "\n").encode(), overwrite=True)
-
-
-class Replayed(NamedTuple):
-    scores: dict[str, float]
-    intents: list[str]
-    commands: list[str]
-    decisions: list[tuple[int, float]]  # Each decision's sample, and its seconds from the recording's start.
 
 
 def reference_path(recording: Path) -> Path:
@@ -70,15 +65,15 @@ def read_reference(path: Path) -> Reference:
     return reference
 
 
-def first_difference(stored: Reference, replayed: Replayed) -> str:
+def first_difference(stored: Reference, replayed: Reference, decisions: Decisions) -> str:
     """The earliest difference in time, and any in the scores. Empty if there is none."""
     commands = replayed.commands
     found = []
     if stored.format_version == 1:
         commands = [command.rpartition(" at ")[0] for command in commands]
     else:
-        found += _first_unequal("intent", stored.intents, replayed.intents, replayed.decisions)
-    found += _first_unequal("motor command", stored.commands, commands, replayed.decisions)
+        found += _first_unequal("intent", stored.intents, replayed.intents, decisions)
+    found += _first_unequal("motor command", stored.commands, commands, decisions)
     # At one decision, the intent comes before the command that it causes.
     parts = [min(found, key=lambda each: each[0])[1]] if found else []
     for name, expected in stored.scores.items():
@@ -89,7 +84,7 @@ def first_difference(stored: Reference, replayed: Replayed) -> str:
 
 
 def _first_unequal(
-    kind: str, expected: Sequence[str], got: Sequence[str], decisions: Sequence[tuple[int, float]]
+    kind: str, expected: Sequence[str], got: Sequence[str], decisions: Decisions
 ) -> list[tuple[int, str]]:
     """The number of the decision at which the events part, and that in words."""
     position = 0
@@ -104,7 +99,7 @@ def _first_unequal(
     return []
 
 
-def _decision_at(event: str, decisions: Sequence[tuple[int, float]], start: int) -> int:
+def _decision_at(event: str, decisions: Decisions, start: int) -> int:
     """The search begins at the event before, because a recording's sample numbers can start again."""
     sample = int(event.removeprefix("sample ").partition(":")[0])
     later = range(start, len(decisions))

@@ -18,7 +18,7 @@ from emg_recordings.recording import UNLABELLED, Recording
 from emg_runtime.errors import IntendonError
 from emg_runtime.settings import settings_from
 from emg_runtime.stamps import stamp_ns
-from intendon.replay_test.reference import Replayed
+from intendon.replay_test.reference import Decisions, Reference
 from intendon.rig.file import Rig, read_rig, rig_text
 from intendon.rig.plan import Choices
 from intendon.rig.runner import run_rig
@@ -29,7 +29,9 @@ from intent_inference.stream.pipeline import decide_blocks
 _SPEED = 1000.0
 
 
-def replay(path: Path, model: Path | None, rig: str, reading: Mapping[str, Any]) -> Replayed:
+def replay(
+    path: Path, model: Path | None, rig: str, reading: Mapping[str, Any]
+) -> tuple[Reference, Decisions]:
     with tempfile.TemporaryDirectory(prefix="intendon-replay-") as folder:
         scratch = Path(folder)
         given = read_rig(rig or "replay", scratch)
@@ -59,7 +61,7 @@ def replay(path: Path, model: Path | None, rig: str, reading: Mapping[str, Any])
         if run_rig(choices, f"replay_test_{os.getpid()}", raise_on_signal=True):
             raise IntendonError("a node failed; its message is above")
         known = {name: round(float(value), 4) for name, value in scores.items() if math.isfinite(value)}
-        return _read_results(scratch / "out", count, start_ns)._replace(scores=known)
+        return _read_results(scratch / "out", known, count, start_ns)
 
 
 def _survey(schedule: Schedule, recording: Recording) -> tuple[int, int, bool]:
@@ -86,14 +88,16 @@ def _write_rig(given: Rig, path: Path) -> Path:
     return path
 
 
-def _read_results(bag: Path, count: int, start_ns: int) -> Replayed:
-    results = Replayed({}, [], [], [])
+def _read_results(
+    bag: Path, scores: dict[str, float], count: int, start_ns: int
+) -> tuple[Reference, Decisions]:
+    results, decisions = Reference(scores=scores), []
     held = None
     last_ns = {}
     for topic, _, message in read_messages(bag, ["intent", "motor/command", "motor/state"]):
         last_ns[topic] = stamp_ns(message)
         if topic == "intent":
-            results.decisions.append((message.sample, (stamp_ns(message) - start_ns) / 1e9))
+            decisions.append((message.sample, (stamp_ns(message) - start_ns) / 1e9))
             words = f"{message.label}, off the arm" if message.off_arm else message.label
             if words != held:
                 results.intents.append(f"sample {message.sample}: {words}")
@@ -103,11 +107,9 @@ def _read_results(bag: Path, count: int, start_ns: int) -> Replayed:
                 f"sample {message.sample}: {message.action} to {message.position_m * 1000:.1f} mm "
                 f"at {message.speed_m_s * 1000:.1f} mm/s and {message.force_n:.1f} N"
             )
-    if len(results.decisions) != count:
-        raise IntendonError(
-            f"the nodes made {len(results.decisions)} decisions, but the recording gives {count}"
-        )
+    if len(decisions) != count:
+        raise IntendonError(f"the nodes made {len(decisions)} decisions, but the recording gives {count}")
     if last_ns.get("motor/state") != last_ns["intent"]:
         raise IntendonError("the controller did not follow the replay to its end")
-    results.intents.append(f"sample {results.decisions[-1][0]}: the last of {count} decisions")
-    return results
+    results.intents.append(f"sample {decisions[-1][0]}: the last of {count} decisions")
+    return results, decisions
