@@ -69,12 +69,12 @@ class RecorderNode(RigNode):
         self._heard[name] += 1
         if name in _STATE_TOPICS:
             self._state[name] = topic, data
-        self._write(name, topic, data)
+        self._write(topic, data)
         if self._replaying and name in COUNTED_TOPICS and self._heard[name] % _REPORT_EVERY_MESSAGES == 0:
             self.report_health()
 
-    def _write(self, name: str, topic: Topic, data: bytes) -> None:
-        self._with_bag(lambda bag: bag.write(topic, data, latched=name in LATCHED_TOPICS))
+    def _write(self, topic: Topic, data: bytes) -> None:
+        self._with_bag(lambda bag: bag.write(topic, data))
 
     def _with_bag(self, action: Callable[[LiveBag], None]) -> None:
         try:
@@ -108,8 +108,8 @@ class RecorderNode(RigNode):
         except IntendonError as error:
             response.message = str(error)
             return response
-        for name, (topic, data) in self._state.items():
-            self._write(name, topic, data)
+        for topic, data in self._state.values():
+            self._write(topic, data)
         self.report_health()
         response.success, response.message = not self._failure, self._failure or str(path)
         return response

@@ -248,6 +248,7 @@ SUMMARIES = {
     "total": lambda row: [row("Total")],
     "after an empty row": lambda row: [[], row('"Grand total:"'), [], ["Exported by the lab"]],
     "statistics": lambda row: [row(word) for word in ("Mean", "Std. Dev.", "Min", "Max")],
+    "other statistics": lambda row: [row("count"), row("25%"), row("Skew"), ["Exported on 2024-03-01"]],
     "a lone maximum": lambda row: [row("max")],
     "german": lambda row: [row("Summe")],
 }

@@ -10,10 +10,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from command_line import output_of
 from emg_files import gestures
-from emg_recordings.bags.copying import write_copy
 from emg_recordings.bags.live import LiveBag
 from emg_recordings.bags.reader import Bag
-from emg_recordings.bags.writer import write_bag
+from emg_recordings.bags.writer import write_bag, write_copy
 from emg_recordings.sources import open_recording
 from intent_inference.calibration.calibrate import calibrate
 

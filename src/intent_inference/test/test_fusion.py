@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from emg_recordings.recording import SIDE_INPUTS, Recording
-from emg_recordings.recording.side_inputs import NearestPairing, SideJoiner
+from emg_recordings.recording.side_inputs import SideJoiner, nearest_pairing
 from emg_runtime.orientation import finger_angle_rad
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.stream.pipeline import decide
@@ -54,23 +54,23 @@ def test_each_sample_takes_the_newest_earlier_reading_until_it_is_stale():
 
 @pytest.mark.parametrize("pairing", ["offline", "message_filters"])
 def test_both_pairings_give_the_same_pairs(pairing, request):
-    create, message = NearestPairing, stamped
+    create, message = nearest_pairing, stamped
     if pairing == "message_filters":
         request.getfixturevalue("ros")
         pytest.importorskip("message_filters", reason="only a full ROS 2 installation has message_filters")
         from sensor_msgs.msg import Imu
 
         from emg_runtime.ros.stamps import header_at
-        from intent_inference.ros.imu_pairing import FilterPairing as create
+        from intent_inference.ros.imu_pairing import imu_pairing as create
 
         def message(time_ms):
             return Imu(header=header_at(time_ms * MS))
 
     pairs = []
-    paired = create(lambda *both: pairs.append(tuple(each.header.stamp.nanosec // MS for each in both)))
+    hand, finger = create(lambda *both: pairs.append(tuple(each.header.stamp.nanosec // MS for each in both)))
     # A hand frame is lost, two finger frames come late, and then the finger is silent.
     for imu, time_ms in zip("hfhffhhffhhh", [10, 13, 20, 23, 31, 40, 50, 43, 53, 60, 70, 80], strict=True):
-        (paired.add_hand if imu == "h" else paired.add_finger)(message(time_ms))
+        (hand if imu == "h" else finger)(message(time_ms))
 
     assert pairs == [(10, 13), (20, 23), (40, 43), (50, 53)]
 

@@ -16,7 +16,7 @@ from adaptation_server.outcome import in_thread
 from adaptation_server.profiles.archive import write_archive
 from adaptation_server.profiles.profile import Profile
 from adaptation_server.profiles.storage import storing
-from emg_recordings.bags.copying import write_copy
+from emg_recordings.bags.writer import write_copy
 from emg_recordings.export.table import write_plain_csv
 from emg_recordings.recording import Recording
 from emg_recordings.sources import open_recording

@@ -16,10 +16,9 @@ from adaptation_server.recalibration.cueing import Guide, Report, await_signal, 
 from adaptation_server.recalibration.emg_buffer import Cued
 from adaptation_server.recalibration.goal import BAGS, CUED, GUIDED, NO_METHOD, RECORD, Goal
 from adaptation_server.recalibration.stream_buffer import TRAILING_NS, IsOwn
-from emg_recordings.bags.copying import write_copy
 from emg_recordings.bags.definitions import END_OF_PROTOCOL, our_types
 from emg_recordings.bags.live import LiveBag
-from emg_recordings.bags.writer import SessionWriter
+from emg_recordings.bags.writer import SessionWriter, write_copy
 from emg_recordings.recording import CLOSE, OPEN, RELAX, Block, Recording
 from emg_recordings.sources import open_recording
 from emg_runtime.errors import IntendonError

@@ -10,16 +10,16 @@ import numpy as np
 from rosbags.serde import SerdeError
 
 from adaptation_server.recalibration.emg_buffer import EmgBuffer
-from emg_recordings.bags.copying import IN_A_RECORDING, write_session
 from emg_recordings.bags.definitions import LATCHED_TOPICS, TOPIC_TYPES, RawMessage, Topic, our_types
 from emg_recordings.bags.provenance import Provenance
+from emg_recordings.bags.writer import write_session
 from emg_recordings.recording import SIDE_INPUTS, Recording
 from emg_recordings.recording.side_inputs import SIDE_TOPICS
 
 IsOwn = Callable[[str], bool]
 
-#: RViz's drawing is no measurement, and /diagnostics also holds other rigs' reports.
-KEPT_TOPICS = tuple(name for name in TOPIC_TYPES if name not in (*IN_A_RECORDING, "markers", "/diagnostics"))
+#: A Recording holds the first two. RViz's drawing is no measurement, and /diagnostics has other rigs' too.
+KEPT_TOPICS = tuple(name for name in TOPIC_TYPES if name not in ("emg", "cue", "markers", "/diagnostics"))
 #: Decisions and motor commands come this long after the samples that they are about.
 TRAILING_NS = 200_000_000
 

@@ -1,7 +1,6 @@
 """The topics of a rig, and the definitions of their messages."""
 
 import functools
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -111,7 +110,7 @@ def new_header(time_ns: int, frame_id: str = "") -> Any:
     return new_message("std_msgs/msg/Header", stamp=stamp, frame_id=frame_id)
 
 
-def own_message(topic: str, time_ns: int, fields: Mapping[str, Any]) -> RawMessage:
+def own_message(topic: str, time_ns: int, **fields: Any) -> RawMessage:
     """A message for one of TOPIC_TYPES, from all its fields but the header."""
     if abs(time_ns) >= 2**31 * 10**9:
         raise IntendonError(f"a time of {time_ns / 1e9:.0f} s does not fit a ROS stamp; check the clock")

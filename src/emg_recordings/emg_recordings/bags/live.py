@@ -11,7 +11,8 @@ from typing import Any
 import yaml
 from rosbags.serde import SerdeError
 
-from emg_recordings.bags.definitions import CHANNEL_NAMES, EMG, TOPIC_TYPES, Topic, our_types, types_of
+from emg_recordings.bags import definitions as known
+from emg_recordings.bags.definitions import LATCHED_TOPICS, TOPIC_TYPES, Topic, our_types, types_of
 from emg_recordings.bags.mcap_writer import McapWriter
 from emg_recordings.bags.provenance import Provenance
 from emg_recordings.export.protection import require_replaceable
@@ -59,10 +60,10 @@ class LiveBag:
     def __contains__(self, topic: str) -> bool:
         return topic in self._channels
 
-    def write(self, topic: Topic, data: bytes, *, latched: bool = False, time_ns: int | None = None) -> None:
+    def write(self, topic: Topic, data: bytes, time_ns: int | None = None) -> None:
         """Log a message at `time_ns`, or now. The mark that starts a protocol joins the provenance."""
         if topic.name not in self:
-            self._add_topic(topic, latched=latched)
+            self._add_topic(topic)
         if topic.type == TOPIC_TYPES["mark"]:
             with contextlib.suppress(SerdeError):
                 if protocol := getattr(types_of(topic).deserialize_cdr(data, topic.type), "protocol", ""):
@@ -109,8 +110,8 @@ class LiveBag:
                 "what came before is kept; free some disk space and record again"
             ) from error
 
-    def _add_topic(self, topic: Topic, *, latched: bool) -> None:
-        types = types_of(topic)
+    def _add_topic(self, topic: Topic) -> None:
+        types, latched = types_of(topic), topic.type in map(TOPIC_TYPES.get, LATCHED_TOPICS)
         # A player that offers reliable delivery suits every subscriber, whatever the publisher offered.
         qos = (
             f"- history: 1\n  depth: {1 if latched else 2000}\n  reliability: 1\n"
@@ -120,8 +121,8 @@ class LiveBag:
         )
         offered, digest = {"offered_qos_profiles": qos}, types.hash_rihs01(topic.type)
         metadata = {**offered, "topic_type_hash": digest}
-        if self.channel_names and topic.type == EMG:
-            metadata[CHANNEL_NAMES] = "\n".join(self.channel_names)
+        if self.channel_names and topic.type == known.EMG:
+            metadata[known.CHANNEL_NAMES] = "\n".join(self.channel_names)
         definition = types.generate_msgdef(topic.type, ros_version=2)[0]
         described = {"name": topic.name, "type": topic.type, "serialization_format": "cdr", **offered}
         described["type_description_hash"] = digest

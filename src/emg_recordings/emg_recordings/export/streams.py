@@ -5,7 +5,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -37,19 +37,17 @@ class Streams:
         """`path` is where the recording was opened from, since a bag holds more than a Recording does."""
         self.recording = recording
         self._path = path.parent if path and path.name == METADATA else path
+        self._topics = cache(_topics_by_stream)
+        self._wearers, self._clock = cache(WearerNames), cache(BagClock)  # Each reads all of the bag.
 
     @cached_property
     def bag(self) -> Bag | None:
         return Bag(self._path, self.recording.findings.topic) if self._path and is_bag(self._path) else None
 
-    @cached_property
-    def _topics(self) -> dict[str, str]:
-        return _topics_by_stream(self.bag) if self.bag else {}
-
     @property
     def names(self) -> list[str]:
         """The streams beside the EMG."""
-        return list(self._topics) if self.bag else ["imu_forearm"] * any(self.recording.imu())
+        return list(self._topics(self.bag)) if self.bag else ["imu_forearm"] * any(self.recording.imu())
 
     def emg(self) -> Iterator[Table]:
         """Consecutive parts of the EMG's table, all with the same columns."""
@@ -61,30 +59,19 @@ class Streams:
     def table(self, name: str) -> Table:
         """A stream beside the EMG. One that the recording lacks has no columns."""
         if not self.bag:
-            return self._imu_of_a_file() if name == "imu_forearm" else {}
-        if name not in self._topics:
+            return self._imu_of_a_file() if name in self.names else {}
+        if not ((topic := self._topics(self.bag).get(name)) and self.bag.can_decode(topic)):
             return {}
-        topic = self._topics[name]
         try:
-            table = table_of(_rows(self.bag, topic, self.wearers)) if self.bag.can_decode(topic) else {}
+            table = table_of(_rows(self.bag, topic, self._wearers(self.bag)))
         except (OverflowError, AttributeError):
             self.bag.warn(f"{topic} is left out: it has lists of over {_LONGEST_LIST} values, or an odd type")
             return {}
         if not table:
             return {}
-        times_ns, elapsed_ns = self._clock.place(table.pop(" stamp"), table.pop(" logged"))
+        times_ns, elapsed_ns = self._clock(self.bag).place(table.pop(" stamp"), table.pop(" logged"))
         own = {f"{column}_" if column in TIMES else column: cells for column, cells in table.items()}
         return {"time_s": times_ns / 1e9, "elapsed_s": elapsed_ns / 1e9, **own}
-
-    @cached_property
-    def wearers(self) -> WearerNames:
-        assert self.bag
-        return WearerNames(self.bag)
-
-    @cached_property
-    def _clock(self) -> BagClock:
-        assert self.bag
-        return BagClock(self.bag)
 
     @cached_property
     def _filled(self) -> set[str]:
@@ -97,12 +84,9 @@ class Streams:
         }
 
     def _imu_of_a_file(self) -> Table:
-        names = ["time_ns", *(name.replace(".", "_") for name in IMU_FIELDS)]
-        readings = ((time_ns, *values) for time_ns, values in self.recording.imu())
-        table = table_of(dict(zip(names, reading, strict=True)) for reading in readings)
-        if not table:
-            return {}
-        times_ns = table.pop("time_ns")
+        readings = np.fromiter(self.recording.imu(), [("time_ns", "i8"), ("values", "f8", len(IMU_FIELDS))])
+        times_ns, values = readings["time_ns"], readings["values"].T
+        table = {name.replace(".", "_"): cells for name, cells in zip(IMU_FIELDS, values, strict=True)}
         elapsed_ns = times_ns - next(timed_blocks(self.recording))[0].time_ns[0]
         for block, block_elapsed_ns in timed_blocks(self.recording):
             inside = times_ns >= block.time_ns[0]

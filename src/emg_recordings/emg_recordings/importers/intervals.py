@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -123,14 +124,8 @@ class LabelTrack:
 
 
 def _changes(intervals: list[Interval]) -> list[tuple[int, str]]:
-    spans = [(start_ns, stop_ns or 0, label) for start_ns, stop_ns, label in intervals]
-    waiting = sorted(spans, key=lambda each: (-each[0], each[1]))
-    inside: list[tuple[int, int, str]] = []
-    changes = []
-    for time_ns in sorted({edge for span in spans for edge in span[:2]}):
-        while waiting and waiting[-1][0] <= time_ns:
-            inside.append(waiting.pop())
-        while inside and inside[-1][1] <= time_ns:
-            inside.pop()
-        changes.append((time_ns, inside[-1][2] if inside else UNLABELLED))
-    return changes
+    edges_ns = sorted({edge or 0 for each in intervals for edge in each[:2]})
+    labels = np.full(len(edges_ns), UNLABELLED, object)
+    for start_ns, stop_ns, label in sorted(intervals, key=lambda each: (-each[0], each[1]))[::-1]:
+        labels[bisect_left(edges_ns, start_ns) : bisect_left(edges_ns, stop_ns or 0)] = label
+    return list(zip(edges_ns, labels, strict=True))

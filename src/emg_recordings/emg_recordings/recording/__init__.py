@@ -85,14 +85,7 @@ class Block:
     def __getitem__(self, rows: slice | NDArray[np.intp] | NDArray[np.bool_]) -> Block:
         # This runs on every live packet, and the constructor of a frozen class would double its time.
         part = object.__new__(Block)
-        part.__dict__.update(
-            index=self.index[rows],
-            time_ns=self.time_ns[rows],
-            emg=self.emg[rows],
-            labels=None if self.labels is None else self.labels[rows],
-            strength=None if self.strength is None else self.strength[rows],
-            side=None if self.side is None else self.side[rows],
-        )
+        vars(part).update({name: None if each is None else each[rows] for name, each in vars(self).items()})
         return part
 
     def stamps(self) -> Iterator[tuple[int, int]]:
@@ -112,22 +105,16 @@ class Block:
 
     @staticmethod
     def join(blocks: Sequence[Block]) -> Block:
-        def optional(name: str, blank: Any, *width: int) -> Any:
-            columns = [getattr(block, name) for block in blocks]
-            if all(column is None for column in columns):
+        def column(name: str) -> Any:
+            parts = [getattr(block, name) for block in blocks]
+            if (like := next((part for part in parts if part is not None), None)) is None:
                 return None
-            for at, block in enumerate(blocks):
-                columns[at] = np.full((len(block), *width), blank) if columns[at] is None else columns[at]
-            return np.concatenate(columns)
+            blank = UNLABELLED if name == "labels" else np.float32("nan")
+            for at in (at for at, part in enumerate(parts) if part is None):
+                parts[at] = np.full((len(blocks[at]), *like.shape[1:]), blank)
+            return np.concatenate(parts)
 
-        return Block(
-            np.concatenate([block.index for block in blocks]),
-            np.concatenate([block.time_ns for block in blocks]),
-            np.concatenate([block.emg for block in blocks]),
-            optional("labels", UNLABELLED),
-            optional("strength", np.float32("nan")),
-            optional("side", np.float32("nan"), len(SIDE_INPUTS)),
-        )
+        return Block(*(column(field.name) for field in dataclasses.fields(Block)))
 
 
 @dataclass(frozen=True)

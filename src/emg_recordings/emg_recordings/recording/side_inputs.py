@@ -8,7 +8,8 @@ import math
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,77 +28,53 @@ PAIR_SLOP_S = 0.008
 _STALE_NS = int(STALE_S * 1e9)
 _KEPT_NS = 60 * 10**9
 
-
-class ImuPairing(Protocol):
-    """Calls back with each (hand, finger) pair of messages taken at about the same time."""
-
-    def add_hand(self, message: Any) -> None: ...
-
-    def add_finger(self, message: Any) -> None: ...
+Add = Callable[[Any], None]
+OnPair = Callable[[Any, Any], None]
 
 
-class NearestPairing:
-    """Pairs a message with the nearest unused one from the other IMU, as message_filters does."""
+def nearest_pairing(on_pair: OnPair) -> tuple[Add, Add]:
+    """What takes the hand's messages, and the finger's. Each pairs with the other's nearest unused one."""
+    hands, fingers = deque[Any](maxlen=10), deque[Any](maxlen=10)
 
-    def __init__(self, on_pair: Callable[[Any, Any], None]) -> None:
-        self._on_pair = on_pair
-        self._hands: deque[Any] = deque(maxlen=10)
-        self._fingers: deque[Any] = deque(maxlen=10)
-
-    def add_hand(self, message: Any) -> None:
-        if (finger := self._take_partner(message, self._hands, self._fingers)) is not None:
-            self._on_pair(message, finger)
-
-    def add_finger(self, message: Any) -> None:
-        if (hand := self._take_partner(message, self._fingers, self._hands)) is not None:
-            self._on_pair(hand, message)
-
-    @staticmethod
-    def _take_partner(message: Any, own: deque[Any], others: deque[Any]) -> Any:
-        now_ns = stamp_ns(message)
-        apart_ns = [abs(stamp_ns(other) - now_ns) for other in others]
-        if not apart_ns or min(apart_ns) >= PAIR_SLOP_S * 1e9:
+    def add(own: deque[Any], others: deque[Any], message: Any) -> None:
+        apart_ns = [abs(stamp_ns(other) - stamp_ns(message)) for other in others]
+        if min(apart_ns, default=math.inf) >= PAIR_SLOP_S * 1e9:
             own.append(message)
-            return None
-        position = apart_ns.index(min(apart_ns))
-        partner = others[position]
+            return
+        partner = others[position := apart_ns.index(min(apart_ns))]
         del others[position]
-        return partner
+        on_pair(*((message, partner) if own is hands else (partner, message)))
+
+    return partial(add, hands, fingers), partial(add, fingers, hands)
 
 
 class SideJoiner:
     """Feed it each sensor message with `add`, then ask `at` for EMG sample times up to a minute back."""
 
-    def __init__(self, pairing: Callable[[Callable[[Any, Any], None]], ImuPairing] = NearestPairing) -> None:
-        self._motor, self._angle, self._pressure = _Series(), _Series(), _Series()
-        self._angle_rate, self._pressure_rate = _Series(), _Series()
-        self._pairing = pairing(self._add_pair)
+    def __init__(self, pairing: Callable[[OnPair], tuple[Add, Add]] = nearest_pairing) -> None:
+        self._inputs = self._motor, self._angle_rate, self._pressure_rate = _Series(), _Series(), _Series()
+        self._angle, self._pressure = _Series(), _Series()
+        self._add_imu = dict(zip(("imu/hand", "imu/finger"), pairing(self._add_pair), strict=True))
 
     @property
     def heard(self) -> tuple[bool, ...]:
         """For each of SIDE_INPUTS, whether it has ever had a reading."""
-        return tuple(bool(series.times_ns) for series in self._inputs())
+        return tuple(bool(series.times_ns) for series in self._inputs)
 
     def add(self, topic: str, message: Any) -> None:
         if topic == "motor/state":
             self._motor.add(stamp_ns(message), message.position_m)
         elif topic == "fsr/thumb":
             _add_rate(self._pressure, self._pressure_rate, stamp_ns(message), float(message.counts))
-        elif topic == "imu/hand":
-            self._pairing.add_hand(message)
-        elif topic == "imu/finger":
-            self._pairing.add_finger(message)
+        else:
+            self._add_imu[topic](message)
 
     def at(self, times_ns: NDArray[np.int64]) -> NDArray[np.float32] | None:
         """Samples × SIDE_INPUTS, or None while no sensor has been heard."""
         if not any(self.heard):
             return None
-        inputs = self._inputs()
-        rows = [[series.at(time_ns) for series in inputs] for time_ns in times_ns.tolist()]
-        return np.array(rows, np.float32).reshape(-1, len(inputs))
-
-    def _inputs(self) -> tuple["_Series", ...]:
-        return self._motor, self._angle_rate, self._pressure_rate
+        rows = [[series.at(time_ns) for series in self._inputs] for time_ns in times_ns.tolist()]
+        return np.array(rows, np.float32).reshape(-1, len(self._inputs))
 
     def _add_pair(self, hand: Any, finger: Any) -> None:
         angle_rad = finger_angle_rad(hand.orientation, finger.orientation)

@@ -36,10 +36,11 @@ _ARRAY = re.compile(
     r"""[\[(]([-+\d.eE ,;naif]{3,9999})[\])](?:, dtype=\w+)?\)?(?(1) *")"""
 )
 
-# All the words of a row that sums up those above it. The second kind may as well name a class.
+# All the words of a row that sums up those above it.
+_SUMMARY_OR_CLASS = re.compile(r"min(imum)?|max(imum)?|count")
 _SUMMARY = re.compile(
-    r"((?:grand |sub ?)?totals?(?: rows| samples)?|sum|mean|average|avg|median|sd|st?d? ?dev|std"
-    r"|summe|gesamt|mittelwert|somme|moyenne|suma|promedio|totale)|min(?:imum)?|max(?:imum)?|count"
+    r"(grand |sub ?)?totals?( rows| samples)?|sum|mean|average|avg|median|sd|st?d? ?dev|std"
+    rf"|summe|gesamt|mittelwert|somme|moyenne|suma|promedio|totale|{_SUMMARY_OR_CLASS.pattern}"
 )
 _WORD = re.compile(r"#\S{3,6}[!?]|#n/a|\bnan\b|([^\W\d_]{2,})")  # A spreadsheet's errors are none.
 
@@ -110,22 +111,20 @@ class CellFile:
                 done += text.count("\n")
 
     def _without_summary(self, text: str) -> str:
-        """The end of the file, without last rows such as `Total` and `Mean`. A label would repeat."""
-        lines = text.rsplit("\n", _MOST_SUMMARY_LINES)
-        start, found = 0, dict[str, bool]()
-        for at in range(len(lines) - 1, 0, -1):
-            words = " ".join(filter(None, _WORD.findall(lines[at][:20_000].lower())))
-            if words in found:
-                return text
-            if summary := _SUMMARY.fullmatch(words):
-                lone = text.count("\n") > HEAD_LINES and text.lower().count(words) == 1
-                start, found[words] = at, bool(summary[1] or lone)
-            elif re.search(r"\d", lines[at]):
+        """The end of the file, up to a last row such as `Total` or `Mean`. A label would recur."""
+        lines, starts = text.rsplit("\n", HEAD_LINES), dict[str, int]()
+        # In a short table, as of labels, each row counts. There, only plain summaries are left out.
+        short = len(lines) <= HEAD_LINES
+        for at in range(len(lines) - 1, 0, -1)[:_MOST_SUMMARY_LINES]:
+            words = _words_in(lines[at])
+            if _SUMMARY.fullmatch(words) and list(map(_words_in, lines[1:])).count(words) == 1:
+                starts[words] = at
+            elif short and re.search(r"\d", lines[at]):
                 break
-        if not any(found.values()):
+        if not starts or (short and all(map(_SUMMARY_OR_CLASS.fullmatch, starts))):
             return text
-        _warn_once(f"{self.path}: the summary at its end ({', '.join(reversed(found))}) was left out")
-        return "\n".join(lines[:start]) + "\n"
+        _warn_once(f"{self.path}: the summary at its end ({', '.join(reversed(starts))}) was left out")
+        return "\n".join(lines[: min(starts.values())]) + "\n"
 
     def lines_of(self, text: str) -> list[str]:
         if not text.isascii() or "\x1a" in text:
@@ -188,6 +187,10 @@ class CellFile:
             self.format, self.packed = "table of arrays", True
             return _array_spreader(lines)
         return None
+
+
+def _words_in(line: str) -> str:
+    return " ".join(filter(None, _WORD.findall(line[:20_000].lower())))
 
 
 def _as_text(value: object) -> str:

@@ -85,7 +85,7 @@ def written_times_ns(cells: NDArray[np.str_]) -> NDArray[np.float64]:
             column[fits] = ord("0")
     starts = run_starts(cells)
     whole_ns = list(map(time_text_ns, cells[starts].tolist()))
-    return np.add(fractions_ns, np.repeat(whole_ns, np.diff(starts, append=len(cells))), dtype=np.float64)
+    return np.asarray(np.repeat(whole_ns, np.diff(starts, append=len(cells))) + fractions_ns)
 
 
 def time_text_ns(cell: str) -> float:
