@@ -17,7 +17,7 @@ from emg_recordings.recording.playback import (
     paced,
 )
 from emg_runtime.errors import IntendonError
-from emg_runtime.health import Health
+from emg_runtime.health import Health, reports_in
 from emg_runtime.ros.node import RigNode, run_node
 from emg_runtime.ros.qos import LOSSLESS, RECENT
 from emg_runtime.ros.stamps import header_at
@@ -46,7 +46,6 @@ class PlayerNode(RigNode):
         self._started_ns = 0
         self._intent = Decisions(expected="intent" in self.rig_nodes)
         self._recorder = Receipts(expected="recorder" in self.rig_nodes)
-        self._recorder_name = f"{self.get_namespace().rstrip('/')}/recorder"
         self._message = Emg()  # Reused: building one costs more than sending it.
         self._emg = self.create_publisher(Emg, "emg", LOSSLESS)
         self._cues = self.create_publisher(Cue, "cue", LOSSLESS)
@@ -81,11 +80,9 @@ class PlayerNode(RigNode):
         self._controller.heard(stamp_ns(message))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        for status in message.status:
-            if status.name == self._recorder_name:
-                values = {pair.key: pair.value for pair in status.values}
-                counts = {topic: int(values.get(key, 0)) for topic, key in COUNTED_TOPICS.items()}
-                self._recorder.heard(Counter(counts))
+        if report := reports_in(message, self.get_namespace()).get("recorder"):
+            counts = {topic: int(report.values.get(key, 0)) for topic, key in COUNTED_TOPICS.items()}
+            self._recorder.heard(Counter(counts))
 
     def _tick(self) -> None:
         now_s = time.monotonic()

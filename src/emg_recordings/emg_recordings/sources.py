@@ -117,8 +117,13 @@ def _open_session(folder: Path, given: Overrides) -> Recording:
         files = [file for file in files if file not in label_files]
         if parts:
             left_out.update(dict.fromkeys(files, "it is not of the same kind as the other files"))
-        else:
-            parts = _open_each(files, given, left_out)
+            continue
+        for file in files:
+            try:
+                _refuse_copy(file, files)
+                parts[file] = _open_file(file, given)
+            except (IntendonError, OSError) as error:
+                left_out[file] = error
     if not parts:
         raise _no_recording(folder, left_out)
     parts = _keep_alike(parts, given, left_out)
@@ -148,22 +153,11 @@ def _no_recording(folder: Path, left_out: LeftOut) -> IntendonError:
     return IntendonError(str(faults[0]) if faults else f"{folder} holds no recording; name a bag or a file")
 
 
-def _open_each(files: list[Path], given: Overrides, left_out: LeftOut) -> Parts:
-    parts = {}
-    for file in files:
-        try:
-            if not layouts.recognise(file) and (original := _original_of(file, files)):
-                raise IntendonError(f"{file} is a copy of {original.name}")
-            parts[file] = _open_file(file, given)
-        except (IntendonError, OSError) as error:
-            left_out[file] = error
-    return parts
-
-
-def _original_of(file: Path, files: Sequence[Path]) -> Path | None:
+def _refuse_copy(file: Path, files: Sequence[Path]) -> None:
     """A copy has the same bytes, and a name such as `a (copy).csv` or `Copy of a.csv`."""
-    named = (other for other in files if other.stem in file.stem and other.stem != file.stem)
-    return next((other for other in named if filecmp.cmp(other, file, shallow=False)), None)
+    for other in () if layouts.recognise(file) else files:
+        if other.stem in file.stem and other.stem != file.stem and filecmp.cmp(other, file, shallow=False):
+            raise IntendonError(f"{file} is a copy of {other.name}")
 
 
 def _keep_alike(parts: Parts, given: Overrides, left_out: LeftOut) -> Parts:

@@ -255,6 +255,7 @@ SUMMARIES = {
 #: Which of the clean file's columns a table has, and a summary row for it.
 SUMMED_TABLES = {
     "word for a time": (slice(None), lambda word: [word, *SUMS, "#DIV/0!"]),
+    "word beside a label": (slice(None), lambda word: [word, *SUMS, "relax" * (word == "Total")]),
     "word for a label": (slice(None), lambda word: [898.5, *SUMS, word]),
     "no clock": (slice(1, None), lambda word: [*SUMS, word]),
     "label first": (slice(None, 0, -1), lambda word: [word, *SUMS[::-1]]),

@@ -109,9 +109,7 @@ def dataframes(source: str | os.PathLike[str] | Recording, **reading: Any) -> di
 
     Give a bag's path, since a Recording holds only its EMG and labels. `reading` goes to open_recording.
     """
-    streams = _streams(source, reading)
-    others = {name: data_frame([table]) for name in streams.names if (table := streams.table(name))}
-    return {"emg": data_frame(streams.emg()), **others}
+    return {name: data_frame(parts) for name, parts in _streams(source, reading).tables()}
 
 
 def aligned_dataframe(source: str | os.PathLike[str] | Recording, **reading: Any) -> Any:

@@ -4,8 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from emg_runtime.errors import IntendonError
 from emg_runtime.files import staged
@@ -13,16 +13,11 @@ from emg_runtime.files import staged
 NO_LICENCE = "none stated"
 
 
-@dataclass(frozen=True)
-class DataSet:
-    repository: str
+class DataSet(NamedTuple):
+    repository: str  # On GitHub.
     licence: str
     credit: str
     holds: str
-
-    @property
-    def url(self) -> str:
-        return f"https://github.com/{self.repository}"
 
 
 DATA_SETS = {

@@ -1,5 +1,6 @@
 """Every stream on one clock: a row for each EMG sample, with the newest value of everything else."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,18 +20,14 @@ def aligned(streams: Streams) -> Iterator[Table]:
     others = {name: table for name in names if (table := in_order(streams.table(name)))}
     marks = others.pop("mark", None)
     marks_shown = 0
-    parts = streams.emg()
-    part = next(parts, None)
-    while part is not None:
-        following = next(parts, None)
+    for part, following in itertools.pairwise(itertools.chain(streams.emg(), [{}])):
         for name, table in others.items():
             part |= _newest(name, table, part)
         if marks:
-            stop = len(marks["text"]) if following is None else newest_rows(marks, part["elapsed_s"][-1]) + 1
+            stop = newest_rows(marks, part["elapsed_s"][-1]) + 1 if following else len(marks["text"])
             part |= _marks(marks, range(marks_shown, stop), part)
             marks_shown = max(marks_shown, int(stop))
         yield part
-        part = following
 
 
 def _newest(name: str, table: Table, emg: Table) -> Table:

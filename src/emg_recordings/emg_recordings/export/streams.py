@@ -4,7 +4,7 @@ import dataclasses
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -48,6 +48,11 @@ class Streams:
     def names(self) -> list[str]:
         """The streams beside the EMG."""
         return list(self._topics(self.bag)) if self.bag else ["imu_forearm"] * any(self.recording.imu())
+
+    def tables(self) -> Iterator[tuple[str, Iterable[Table]]]:
+        """The name and the parts of each table that has rows."""
+        yield "emg", self.emg()
+        yield from ((name, [table]) for name in self.names if (table := self.table(name)))
 
     def emg(self) -> Iterator[Table]:
         """Consecutive parts of the EMG's table, all with the same columns."""

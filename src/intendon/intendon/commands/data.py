@@ -52,5 +52,5 @@ def run(args: argparse.Namespace) -> None:
     caution = " (ask its authors before you share it or anything made from it)"
     licence = entry.licence + (caution if entry.licence == NO_LICENCE else "")
     print(f"{args.name}: {entry.holds}\nCredit: {entry.credit}\nLicence: {licence}", flush=True)
-    clone(args.url or entry.url, folder, overwrite=args.force)
+    clone(args.url or f"https://github.com/{entry.repository}", folder, overwrite=args.force)
     print(f"Saved in {folder}")

@@ -38,17 +38,11 @@ def run(args: argparse.Namespace) -> None:
     (recording,) = open_recordings([args.recording], args)
     streams = Streams(recording, args.recording)
     write = write_csv if args.format == "csv" else write_parquet
-    names = ["aligned"] if args.aligned else ["emg", *streams.names]
+    tables = [("aligned", aligned(streams))] if args.aligned else streams.tables()
     written = []
     # All files appear together, or none does.
     with ExitStack() as stack, progress_bar("exporting") as progress:
-        for done, name in enumerate(names):
-            if name in ("aligned", "emg"):
-                parts = aligned(streams) if args.aligned else streams.emg()
-            elif table := streams.table(name):
-                parts = iter([table])
-            else:
-                continue
+        for name, parts in tables:
             target = args.output / f"{name}.{args.format}"
             # An earlier export is a recording too, and may be replaced unless it was just read.
             in_source = target.exists() and target.resolve().parent == args.recording.resolve()
@@ -59,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
                 protect_recordings(target, ())
             write(stack.enter_context(staged(target, overwrite=args.force)), parts)
             written.append(target)
-            progress((done + 1) / len(names))
+            progress(1 if args.aligned else len(written) / (1 + len(streams.names)))
     for target in written:
         print(f"Wrote {target}")
 

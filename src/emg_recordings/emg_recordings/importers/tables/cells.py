@@ -190,6 +190,8 @@ class CellFile:
 
 
 def _words_in(line: str) -> str:
+    if re.match(r'(?i)"?totals?:?"?[,;|\t]', line):  # Its other cells may be anything.
+        return "total"
     return " ".join(filter(None, _WORD.findall(line[:20_000].lower())))
 
 
