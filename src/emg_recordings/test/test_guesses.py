@@ -372,3 +372,13 @@ def test_the_one_channel_that_outlasts_another_column_keeps_every_sample(tmp_pat
     text = "".join(f"{value}\t15\n" if row < 7000 else f"{value}\n" for row, value in enumerate(emg))
 
     np.testing.assert_array_equal(opened(tmp_path, text, rate_hz=1000).load().emg, emg[:, None])
+
+
+def test_the_leads_of_an_ecg_are_not_read_as_emg(tmp_path):
+    (tmp_path / "a.edf").write_bytes(edf({"MLII": EMG[:, 0], "V5": EMG[:, 1]}, 3))
+    with pytest.raises(IntendonError, match=r"no EMG among MLII, V5.*--columns"):
+        open_recording(tmp_path / "a.edf")
+
+    beside = opened(tmp_path, table("t,II,aVR,V1,left,right", N / 200, EMG[:, :3], EMG[:, 2:]))
+    assert beside.channel_names == ("left", "right")
+    assert opened(tmp_path, table("t,V1,V2", N / 200, EMG[:, :2])).signal.channels == 2

@@ -72,7 +72,11 @@ _OTHER_KIND = (
     r"e[ceko]g[a-z]?|[hv]eog|eda|gsr|ppg|rsp|resp|respiration|skin|heart|pulse|spo|temp|temperature|acc|accel\w*"
     r"|gyro?\w*|force|torque|moment|angle|gonio\w*|press\w*|status|trig\w*|markers?|events?|misc|digital|sync"
 )
-_SCALP = re.compile(r"(?:eeg_)?(?:(fp[12z]|[fcpo]z)|(?:af|f|fc|ft|c|cp|tp|t|p|po|o)\d\d?)(?:_.*)?")
+# Names of places on the scalp and of the heart's leads. Those in the first group can mean nothing else.
+_PLACES = {
+    "EEG": re.compile(r"(?:eeg_)?(?:(fp[12z]|[fcpo]z)|(?:af|f|fc|ft|c|cp|tp|t|p|po|o)\d\d?)(?:_.*)?"),
+    "ECG": re.compile(r"(?:lead_)?(?:(mli{1,3}|av[rlf])|i{1,3}|v[1-6xyz])"),
+}
 _OTHER_UNIT = re.compile(r"(?i)n|n.?mm?|kgf?|g|deg.*|rad.*|m/s.*|[uµμ]s|micro(?:siemens|mho)|mmhg|bpm|°.*")
 _MUSCLE = (
     r"flex\w*|ext|extens\w*|bicep\w*|tricep\w*|delt\w*|trap\w*|brachio\w*|pronator|supinator|abductor|adductor"
@@ -148,12 +152,15 @@ def is_other_kind(description: str) -> bool:
 
 def other_kinds(signals: Sequence[tuple[str, str, str]]) -> list[str]:
     """For each name, kind and unit: what they show the signal to be, if that is surely not EMG."""
-    places = [_SCALP.fullmatch(simplify(name)) for name, _, _ in signals]
-    # F1 and C3 may as well be electrodes on an arm, unless they come with a name such as Cz.
-    on_scalp = any(place and place[1] for place in places)
+    places: dict[str, str] = {}
+    for kind, pattern in _PLACES.items():
+        matches = [match for name, _, _ in signals if (match := pattern.fullmatch(simplify(name)))]
+        # F1 and V5 may as well be electrodes on an arm, unless they come with a name such as Cz or aVR.
+        if any(match[1] for match in matches):
+            places |= {match[0]: kind for match in matches}
     found = []
-    for (name, kind, unit), place in zip(signals, places, strict=True):
-        what = f"in {unit}" if _OTHER_UNIT.fullmatch(unit) else "EEG" if place and on_scalp else ""
+    for name, kind, unit in signals:
+        what = f"in {unit}" if _OTHER_UNIT.fullmatch(unit) else places.get(simplify(name), "")
         found.append(printable(kind if is_other_kind(kind) else "" if is_emg(kind) or is_emg(name) else what))
     return found
 
