@@ -8,11 +8,13 @@ import pytest
 from intent_inference.calibration.advice import advice, is_clear
 from intent_inference.calibration.calibrate import calibrate
 from intent_inference.calibration.checks.of_tries import harmful_gestures, proven_gestures
-from intent_inference.calibration.outcomes import Tally, outcomes
+from intent_inference.calibration.outcomes import Outcomes, Tally, outcomes
 from intent_inference.calibration.scheme_advice import scheme_advice, suggested_scheme
+from intent_inference.calibration.scheme_outcomes import best_scheme
 from intent_inference.calibration.scores import timeline
 from intent_inference.model import Model
 from intent_inference.model.expected import HELD_OUT_TRIES
+from orthosis_controller.schemes.settings import SchemeSettings
 from orthosis_sim.session import motions, simulate
 from orthosis_sim.wearer import Wearer
 
@@ -89,3 +91,14 @@ def test_a_gesture_that_looks_like_rest_stays_on_if_its_hidden_tries_work():
     tallies = {"worked": Tally(3, (1, 1)), "once": Tally(2, (1,)), "by chance": Tally(3, (1, 1), 2, 60.0)}
 
     assert proven_gestures(tallies) == {"worked"}
+
+
+@pytest.mark.parametrize(
+    ("worked", "tries", "unwanted", "best"),
+    [(3, 4, 1, "two-gesture"), (6, 8, 0, "hold"), (4, 4, 2, "hold"), (2, 4, 0, "hold")],
+)
+def test_one_miss_or_one_unwanted_move_does_not_rule_out_two_gestures(worked, tries, unwanted, best):
+    both, grip = Tally(tries, (1.0,) * worked, unwanted, 20.0), Tally(tries, (1.0,) * tries, 0, 20.0)
+    by_scheme = {SchemeSettings("two-gesture"): both, SchemeSettings("hold", "close"): grip}
+
+    assert best_scheme({key: Outcomes(each, each) for key, each in by_scheme.items()}).name == best

@@ -25,7 +25,7 @@ CANDIDATES = (
 MIN_SHARE = 0.65
 #: and if the hand moves unasked no more often than this, in each direction. In a short test, once is chance.
 MAX_FALSE_PER_MIN = 2.0
-#: A less natural scheme must be better by this share of the tries.
+#: A less natural scheme must be better by this share of the tries, and by more than one try.
 CLEARLY_BETTER = 0.2
 
 _CLASSES = (RELAX, OPEN, CLOSE)
@@ -61,7 +61,8 @@ def works(each: Outcomes) -> bool:
 def best_scheme(by_scheme: Mapping[SchemeSettings, Outcomes]) -> SchemeSettings:
     """`manual` if none works."""
     shares = {key: min(each.open.share, each.close.share) for key, each in by_scheme.items() if works(each)}
-    near_best = (key for key in shares if shares[key] > max(shares.values()) - CLEARLY_BETTER)
+    margins = {key: max(CLEARLY_BETTER, 1.5 / by_scheme[key].open.tries) for key in shares}
+    near_best = (key for key in shares if shares[key] > max(shares.values()) - margins[key])
     return min(near_best, key=CANDIDATES.index, default=SchemeSettings(MANUAL))
 
 
