@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from emg_recordings.importers import NO_COLUMN, NotARecordingError, Overrides, layouts
-from emg_recordings.importers.folders import METADATA, is_bag
+from emg_recordings.importers.folders import is_bag, whole_of
 from emg_recordings.importers.formats import format_of, inner_session, session_files
 from emg_recordings.importers.label_files import is_label_file, label_file_beside, labelled_from
 from emg_recordings.recording import Block, Recording, Signal
@@ -101,7 +101,7 @@ def _kept_once_reread(blocks: Callable[[], Iterator[Block]]) -> Callable[[], Ite
 
 
 def _open_file(path: Path, given: Overrides) -> Recording:
-    recording = format_of(path).open(path.parent if path.name == METADATA else path, given)
+    recording = format_of(path).open(whole_of(path), given)
     unlabelled = not recording.findings.labels and given.label_column is None and path.is_file()
     beside = label_file_beside(path) if unlabelled else None
     return labelled_from(recording, beside, given.labels, trusted=False) if beside else recording

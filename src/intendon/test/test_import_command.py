@@ -21,6 +21,14 @@ def test_import_applies_the_reading_options_and_replaces_only_a_bag_and_only_whe
     assert "holds the source" in refusal(*command, source, "--force")
 
 
+def test_a_bag_named_by_its_metadata_keeps_its_models(tmp_path):
+    write_bag(tmp_path / "a", [gestures()], models=[(0, "m", b"weights")])
+
+    intendon("import", tmp_path / "a" / "metadata.yaml", "-o", tmp_path / "b")
+
+    assert recorded_models(tmp_path / "b") == [(0, "m", b"weights")]
+
+
 def test_importing_a_damaged_bag_mends_it_and_keeps_its_models(tmp_path, caplog):
     write_bag(tmp_path / "a.mcap", [gestures()], models=[(0, "m", b"weights")])
     (tmp_path / "a.mcap").write_bytes((tmp_path / "a.mcap").read_bytes()[:-100])

@@ -23,7 +23,7 @@ from emg_recordings.bags.provenance import Provenance, read_provenance
 from emg_recordings.bags.reader import Bag, BagClock
 from emg_recordings.bags.wearer_names import WearerNames
 from emg_recordings.export.protection import require_replaceable
-from emg_recordings.importers.folders import is_bag
+from emg_recordings.importers.folders import is_bag, whole_of
 from emg_recordings.recording import IMU_PARTS, Block, ImuReading, Recording, Signal
 from emg_recordings.recording.channel_names import telling_names
 from emg_recordings.recording.joining import joined, require_length, within_limits
@@ -118,7 +118,7 @@ def write_bag(
 
 def write_copy(path: Path, recording: Recording, source: Path) -> None:
     """`recording` was opened from `source`. If that is a bag, its other streams and its rig come along."""
-    if not is_bag(source):
+    if not is_bag(source := whole_of(source)):
         write_bag(path, [recording])
         return
     bag = Bag(source, recording.findings.topic)

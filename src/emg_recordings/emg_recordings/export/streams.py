@@ -16,7 +16,7 @@ from emg_recordings.bags.definitions import TOPIC_TYPES
 from emg_recordings.bags.reader import Bag, BagClock, stamp_or_zero
 from emg_recordings.bags.wearer_names import WearerNames
 from emg_recordings.export.table import Table, table_of
-from emg_recordings.importers.folders import METADATA, is_bag
+from emg_recordings.importers.folders import is_bag, whole_of
 from emg_recordings.recording import IMU_FIELDS, SIDE_INPUTS, Block, Recording
 from emg_recordings.recording.elapsed import timed_blocks
 
@@ -36,7 +36,7 @@ class Streams:
     def __init__(self, recording: Recording, path: Path | None = None) -> None:
         """`path` is where the recording was opened from, since a bag holds more than a Recording does."""
         self.recording = recording
-        self._path = path.parent if path and path.name == METADATA else path
+        self._path = whole_of(path) if path else None
         self._topics = cache(_topics_by_stream)
         self._wearers, self._clock = cache(WearerNames), cache(BagClock)  # Each reads all of the bag.
 

@@ -18,6 +18,11 @@ def is_bag(path: Path) -> bool:
     return bool(storage_files(path)) or entries(path) == [path / METADATA]
 
 
+def whole_of(path: Path) -> Path:
+    """A file chooser cannot pick a folder, so people name a bag by its metadata."""
+    return path.parent if path.name == METADATA else path
+
+
 def storage_files(folder: Path) -> list[Path]:
     return [entry for entry in entries(folder) if is_storage(entry) and entry.is_file()]
 

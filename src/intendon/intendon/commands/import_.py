@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from emg_recordings.bags import recorded_models, write_bag
     from emg_recordings.export.protection import protect_recordings, require_replaceable
-    from emg_recordings.importers.folders import is_bag
+    from emg_recordings.importers.folders import is_bag, whole_of
     from emg_recordings.recording import Block
     from emg_recordings.recording.inspection import inspect_recording
 
@@ -42,8 +42,9 @@ def run(args: argparse.Namespace) -> None:
     require_replaceable(args.output, overwrite=args.force)
     recordings = open_recordings(args.sources, args)
     # Joined after another source, a bag's samples are renumbered, and its models' first samples are not.
-    one_bag = len(recordings) == 1 and is_bag(args.sources[0]) and not args.columns
-    models = recorded_models(args.sources[0], args.topic or None) if one_bag else []
+    first = whole_of(args.sources[0])
+    one_bag = len(recordings) == 1 and is_bag(first) and not args.columns
+    models = recorded_models(first, args.topic or None) if one_bag else []
     for recording in recordings:
         print(inspect_recording(recording).summary)
     expected = sum(recording.sample_count or 0 for recording in recordings)

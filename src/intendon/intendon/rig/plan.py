@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from emg_recordings.bags import read_messages, recorded_models
-from emg_recordings.importers.folders import is_bag
+from emg_recordings.importers.folders import is_bag, whole_of
 from emg_recordings.importers.tables.names import as_list
 from emg_recordings.recording.channel_names import in_order_of, order_for
 from emg_recordings.recording.playback import PlayerSettings
@@ -201,10 +201,10 @@ def _checked_model(rig: Rig, run_dir: Path) -> str:
         _calibrate_demo_wearer(run_dir / "demo.model")
     if "player" in rig:
         player = settings_from(PlayerSettings, own_parameters(rig["player"]))
-        recording = player.open()
-        if not intent.get("model") and not is_bag(Path(player.recording)):
+        recording, path = player.open(), whole_of(Path(player.recording))
+        if not intent.get("model") and not is_bag(path):
             raise IntendonError("a replay needs a model: make one with intendon calibrate, and pass --model")
-        intent["model"] = intent.get("model") or player.recording
+        intent["model"] = intent.get("model") or str(path)
     if not (model := intent.get("model", "")):
         return ""
     schedule = load_schedule(model)
@@ -229,7 +229,7 @@ def _follow_bag(rig: Rig, model: str, run_dir: Path) -> None:
 
     What the rig's own controller sets holds over the recorded rig's, and the wearer's over both.
     """
-    controller, bag = rig.get("controller", {}), Path(rig.get("player", {}).get("recording", ""))
+    controller, bag = rig.get("controller", {}), whole_of(Path(rig.get("player", {}).get("recording", "")))
     on_message_time = "player" in rig and controller.get("clock") == "message"
     if not (on_message_time and controller.get("follow_bag", True) and is_bag(bag)):
         return
