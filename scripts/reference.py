@@ -169,6 +169,7 @@ def parameters() -> str:
 
 def ros_names() -> str:
     import rclpy
+    from diagnostic_msgs.msg import DiagnosticArray
 
     namespace = f"/reference_{os.getpid()}"
     rig = yaml.safe_load((launch_dir() / "rigs" / "demo.yaml").read_text())
@@ -180,12 +181,18 @@ def ros_names() -> str:
         own_files = {**os.environ, "INTENDON_HOME": folder, "XDG_STATE_HOME": folder}
         with subprocess.Popen(command, env=own_files, stdout=subprocess.DEVNULL) as running:
             node = rclpy.create_node("reference", enable_rosout=False)
-            deadline = time.monotonic() + 90
-            while (
-                not MEANINGS.keys() <= (found := names_in(node, namespace)).keys()
-                and time.monotonic() < deadline
-            ):
-                time.sleep(1)
+            # A client shows a name before its server has started. A node that reports has made all its own.
+            silent = {name.replace("/**", namespace) for name in rig if name != "/**"}
+            node.create_subscription(
+                DiagnosticArray,
+                "/diagnostics",
+                lambda array: silent.difference_update(each.name for each in array.status),
+                50,
+            )
+            deadline, found = time.monotonic() + 90, {}
+            while (silent or MEANINGS.keys() - found) and time.monotonic() < deadline:
+                rclpy.spin_once(node, timeout_sec=1)
+                found = names_in(node, namespace)
             node.destroy_node()
             running.send_signal(signal.SIGINT)
     rclpy.shutdown()
