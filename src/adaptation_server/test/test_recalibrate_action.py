@@ -293,6 +293,18 @@ def test_each_check_keeps_a_bad_model_from_going_live_and_says_what_to_do(bench,
     ]
 
 
+def test_a_first_model_need_not_beat_a_rigs_model_that_the_wearer_may_not_use(graph, tmp_path):
+    from live_wearer import Bench
+
+    bench = Bench(graph, tmp_path, calibrate([simulate(motions(2), WEARER, take=9)]), WEARER)
+    cues = [(name, 3, strength) for strength in (0.3, 1) for name in ("relax", "open", "relax", "close")]
+    write_bag(tmp_path / "uneven", [simulate(cues, WEARER, take=3)])
+    goal = {"bags": [str(tmp_path / "uneven")], **LDA}
+
+    assert bench.send(**goal).result().error == "worse_than_current"
+    assert bench.recalibrate(wearer="P01", **goal).model_id
+
+
 def test_cues_that_another_node_gave_label_the_recent_stream(bench):
     from emg_msgs.msg import Cue
 

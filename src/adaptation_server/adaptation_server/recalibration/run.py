@@ -182,7 +182,8 @@ class Recalibration:
 
         goal, index = self._goal, self._profile.read()
         choices = {"preset": goal.preset, "seed": goal.seed, "steadiness": index.steadiness}
-        job = Job(bags, index.dead_electrodes, goal.labelled, goal.fresh, goal.screen, choices)
+        must_beat = current is not None and self._wearers.model.may_move(current)
+        job = Job(bags, index.dead_electrodes, goal.labelled, goal.fresh, goal.screen, must_beat, choices)
         return worker.run(job, current, self._lab.prior, report)
 
     def _go_live(self, worker: Worker, **entry: object) -> Model:

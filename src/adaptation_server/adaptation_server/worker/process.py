@@ -37,6 +37,7 @@ class Job:
     labelled: bool
     fresh: bool
     screen: bool
+    must_beat: bool  # The current model may move the hand, so the wearer has it to fall back on.
     choices: dict[str, Any]  # The preset, the seed and the steadiness.
 
 

@@ -59,7 +59,7 @@ def _work(job: Job, method: str, report: Callable[[str, float], None], verdict: 
     if job.screen:
         # It comes first, because it has an answer also for a wearer of whom no model can be made.
         verdict.screening = asdict(screen(recordings, method, partial(report, "checking"), **choices))
-    checks = Checks(current, strict=True, known_dead=job.known_dead)
+    checks = Checks(current, strict=True, known_dead=job.known_dead, must_beat=job.must_beat)
     choices |= {"earlier": None if job.fresh else current, "labelled": job.labelled}
     try:
         model = calibrate(recordings, method, progress=progress, checks=checks, **choices)

@@ -12,6 +12,7 @@ from intent_inference.model import Model
 @dataclass
 class Checks:
     current: Model | None = None  # The model to beat. By default it is the earlier one.
+    must_beat: bool = True  # With cues. False if the wearer cannot use the current model anyway.
     #: A failed check raises CheckError. Otherwise it becomes one of the model's doubts.
     strict: bool = False
     known_dead: Sequence[int] = ()  # Electrodes that the model may do without.

@@ -221,7 +221,7 @@ class Review:
 
     def _compare(self, after: Score, held_out: HeldOut) -> None:
         current, recordings = self._checks.current, self._request.recordings
-        if not current or has_learned_from(current, recordings):
+        if not (current and self._checks.must_beat) or has_learned_from(current, recordings):
             return
         if before := Score.of(count_decisions(current, recordings, held_out.spans)):
             with self._checks.checking():
