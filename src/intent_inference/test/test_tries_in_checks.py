@@ -31,3 +31,12 @@ def test_a_model_that_opens_is_not_refused_for_one_that_only_has_the_better_accu
 def test_a_refusal_gives_the_tries_of_both_models():
     with pytest.raises(CheckError, match=r"open 2 of 4, close 4 of 4, 3 unwanted.*open 0 of 4, close 4 of 4"):
         check_accuracy(scored(0.7, opened=2, unwanted=3), before=scored(1.0, opened=0))
+
+
+def test_gestures_that_were_recorded_one_after_the_other_each_lose_only_their_first_try():
+    cues = [(label, 2) for gesture in ("open", "close") for label in ("relax", gesture) * 3]
+    checks = Checks()
+
+    calibrate([simulate(cues, Wearer(impairment=0.1))], "lda", checks=checks)
+
+    assert checks.after.tries == {"open": (2, 2), "close": (2, 2)}

@@ -63,9 +63,12 @@ def like_later_use(holds: Sequence[Hold]) -> Sequence[Hold]:
     """Without the first motion, if it can be spared. It is made from true rest, and later ones are not."""
     if count_repetitions(holds) < ENOUGH_TO_TELL:
         return holds
-    firsts = {hold.label: hold for hold in reversed(holds) if hold.label != RELAX}
-    ends = {hold.recording: hold.stop for hold in sorted(firsts.values())}
-    return [hold for hold in holds if hold.stop > ends.get(hold.recording, 0)]
+    firsts = set({hold.label: hold for hold in reversed(holds) if hold.label != RELAX}.values())
+    starts = {(hold.recording, hold.start) for hold in firsts}
+    rests = {hold for hold in holds if hold.label == RELAX}
+    leading = {hold for hold in rests if (hold.recording, hold.stop) in starts}
+    spared = firsts | leading if rests - leading else firsts
+    return [hold for hold in holds if hold not in spared]
 
 
 def folds_of(recordings: Sequence[Recording], holds: Sequence[Hold]) -> list[Spans]:

@@ -88,6 +88,7 @@ class WearerStats:
         share = (unseen + (1 - unseen) * worth * self.seconds / seconds)[:, None]
         means = share * (self.means + unseen[:, None] * shared_shift) + (1 - share) * today.means
         past = self.seconds.sum() / (self.seconds + today.seconds).sum()
+        # A history that is worth more than today, as against a correction, keeps more of the say.
         covariance_share = 1 - (1 - HISTORY_SHARE_OF_COVARIANCES * past) / np.sqrt(max(worth.max(), 1))
         covariances = covariance_share * self.covariances + (1 - covariance_share) * today.covariances
         # What a dead electrode would have read is best remembered, not learned.
