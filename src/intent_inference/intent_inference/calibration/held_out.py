@@ -116,24 +116,20 @@ def cross_validate(
 
 
 def relabelled(recording: Recording, names: Mapping[str, str]) -> Recording:
-    def blocks() -> Iterator[Block]:
-        for block in recording.blocks():
-            labels = block.labels
-            for old, new in names.items():
-                labels = None if labels is None else np.where(labels == old, new, labels)
-            yield replace(block, labels=labels)
+    def renamed(block: Block) -> Block:
+        labels = block.labels
+        for old, new in names.items():
+            labels = None if labels is None else np.where(labels == old, new, labels)
+        return replace(block, labels=labels)
 
-    return replace(recording, blocks=blocks)
+    return recording.map(renamed)
 
 
 def without_input(recording: Recording, name: str) -> Recording:
     stale = np.where(np.array(SIDE_INPUTS) == name, np.nan, 0).astype(np.float32)
-
-    def blocks() -> Iterator[Block]:
-        for block in recording.blocks():
-            yield block if block.side is None else replace(block, side=block.side + stale)
-
-    return replace(recording, blocks=blocks)
+    return recording.map(
+        lambda block: block if block.side is None else replace(block, side=block.side + stale)
+    )
 
 
 def _continues(before: Hold, hold: Hold) -> bool:
